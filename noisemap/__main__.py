@@ -1,0 +1,4 @@
+from noisemap.cli import main
+
+if __name__ == "__main__":
+    main()

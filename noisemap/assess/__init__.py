@@ -1,0 +1,1 @@
+"""From sound energy to what the directive asks for."""

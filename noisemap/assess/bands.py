@@ -1,0 +1,35 @@
+"""The 5 dB bands. One rule for their edges serves contours and tables alike."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The lowest band and the open top band of each mapped indicator.
+_RANGES_DB = {"lden": (45, 75), "lnight": (40, 70)}
+MAPPED_INDICATORS = tuple(_RANGES_DB)
+
+
+class Band(NamedTuple):
+    """low_db <= level < high_db"""
+
+    label: str
+    low_db: float
+    high_db: float
+
+
+def bands_of(indicator: str, band_edges: str) -> list[Band]:
+    lowest, top = _RANGES_DB[indicator]
+    shift_db = -0.5 if band_edges == "rounded" else 0.0
+    closed = [
+        Band(f"{low}-{low + 4}", low + shift_db, low + 5 + shift_db)
+        for low in range(lowest, top, 5)
+    ]
+    return [*closed, Band(f"{top}+", top + shift_db, math.inf)]
+
+
+def band_numbers(levels_db: NDArray, bands: list[Band]) -> NDArray[np.intp]:
+    """0 for no level or one under the lowest band, 1 for the lowest band, and so on."""
+    numbers = np.searchsorted([band.low_db for band in bands], levels_db, side="right")
+    return np.where(np.isnan(levels_db), 0, numbers)

@@ -1,0 +1,68 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LOG_EVERY_S = 10.0
+
+
+def _printable(text: str) -> str:
+    """Names from users' files must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def say(*lines: str) -> None:
+    print(_printable("\n".join(lines)))
+
+
+def report(kind: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        print(_printable(f"{kind}: {message}"), file=sys.stderr)
+
+
+def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> list[str]:
+    """Lines of aligned columns. Columns from ``numbers_from`` on are aligned right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    first_right = len(widths) if numbers_from is None else numbers_from
+    return [
+        "  ".join(
+            cell.rjust(width) if column >= first_right else cell.ljust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar in a terminal; in a log, a line now and then."""
+    if not sys.stderr.isatty():
+        last_s = time.monotonic()
+
+        def log(label: str, done: int, total: int) -> None:
+            nonlocal last_s
+            if time.monotonic() - last_s >= _LOG_EVERY_S:
+                last_s = time.monotonic()
+                print(f"{label}: {done / total:.0%}", file=sys.stderr)
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        starting = bar.add_task("Starting (the first run compiles)", total=None)
+        tasks: dict[str, TaskID] = {}
+
+        def show(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                bar.update(starting, visible=False)
+                tasks[label] = bar.add_task(label, total=total)
+            bar.update(tasks[label], completed=done)
+
+        yield show

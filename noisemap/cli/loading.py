@@ -1,0 +1,48 @@
+"""The first step of the commands that take a project."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from noisemap.cli import console
+from noisemap.findings import Findings
+
+if TYPE_CHECKING:
+    from noisemap.job import Job
+
+
+def load_job(project_file: Path, method: str | None) -> "Job":
+    """Read and check a project. Its warnings are printed, also when it is refused."""
+    from noisemap.pipeline import prepare
+    from noisemap.project_file import read_project
+
+    findings = Findings()
+    try:
+        return prepare(read_project(project_file, findings, method), findings)
+    finally:
+        console.report("warning", findings.warnings)
+
+
+def describe_job(job: "Job") -> list[list[str]]:
+    from noisemap.findings import counted
+    from noisemap.inputs.crs import label
+
+    counts = job.scene.counts
+    length_km = job.scene.tracks.clean.length.sum() / 1000
+    read = [
+        f"{counted(counts['tracks'], 'track')} ({length_km:,.1f} km)",
+        counted(counts["traffic_rows"], "traffic row"),
+        *(counted(counts[key], key[:-1]) for key in ("buildings", "receivers") if counts[key]),
+    ]
+    grid = "none"
+    if job.grid:
+        rows, columns = job.grid.shape
+        grid = (
+            f"{columns:,} x {rows:,} cells of {job.grid.spacing_m:g} m at a height of "
+            f"{job.grid.height_m:g} m, about {job.grid.cells_in_reach:,} in reach"
+        )
+    return [
+        ["Method", job.method.title],
+        ["CRS", label(job.scene.crs)],
+        ["Inputs", ", ".join(read)],
+        ["Grid", grid],
+    ]

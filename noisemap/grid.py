@@ -1,0 +1,127 @@
+"""The receiver grid, and its division into tiles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.errors import InputError
+from noisemap.findings import Findings
+from noisemap.geometry import Bounds, grown, within_reach_of
+from noisemap.inputs import limits
+from noisemap.inputs.crs import label
+from noisemap.methods.base import SoundField
+from noisemap.project import GridSettings
+from noisemap.scene import Scene
+
+TILE_CELLS = 256
+TileKey = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell (column, row) has its centre at ((column + 0.5), (row + 0.5)) x spacing in the CRS.
+
+    Tile (i, j) owns TILE_CELLS columns from i x TILE_CELLS, and rows likewise, counted northwards.
+    It also holds the next column and row, so that it can be contoured on its own.
+    """
+
+    spacing_m: float
+    height_m: float
+    columns: range
+    rows: range
+    area: shapely.Geometry | None
+    # The part of the grid that can have a level, slightly enlarged.
+    reached: shapely.Geometry
+
+    @property
+    def bounds(self) -> Bounds:
+        edges = self.columns.start, self.rows.start, self.columns.stop, self.rows.stop
+        xmin, ymin, xmax, ymax = (edge * self.spacing_m for edge in edges)
+        return xmin, ymin, xmax, ymax
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def outline(self) -> shapely.Geometry:
+        box = shapely.box(*self.bounds)
+        return box if self.area is None else box.intersection(self.area)
+
+    @property
+    def cells_in_reach(self) -> int:
+        return round(self.reached.intersection(self.outline).area / self.spacing_m**2)
+
+    def tiles(self) -> list[TileKey]:
+        """The tiles that touch the reached part; the others are never looked at."""
+        if self.reached.is_empty:
+            return []
+        size_m = TILE_CELLS * self.spacing_m
+        first_i, first_j, last_i, last_j = (math.floor(v / size_m) for v in self.reached.bounds)
+        i, j = np.mgrid[first_i : last_i + 1, first_j : last_j + 1].reshape(2, -1)
+        boxes = shapely.box(i * size_m, j * size_m, (i + 1) * size_m, (j + 1) * size_m)
+        shapely.prepare(self.reached)
+        touched = shapely.intersects(self.reached, boxes)
+        return list(zip(i[touched].tolist(), j[touched].tolist(), strict=True))
+
+    def centres(self, tile: TileKey) -> tuple[NDArray, NDArray]:
+        """x of each column and y of each row that a tile holds."""
+        x, y = ((np.arange(TILE_CELLS + 1) + k * TILE_CELLS + 0.5) * self.spacing_m for k in tile)
+        return x, y
+
+
+def plan_grid(
+    settings: GridSettings, scene: Scene, field: SoundField, findings: Findings
+) -> Grid | None:
+    """The grid of a project, or None if it has none. Refuses a grid that is too large."""
+    area, sources = scene.area, field.source_shapes
+    if not len(sources) and not findings.errors:
+        findings.warn("No track in reach has traffic outside a tunnel, so the map is empty.")
+    if not settings.enabled:
+        return None
+    track_bounds = tuple(scene.tracks.clean.total_bounds)
+    bounds = settings.bounds or (
+        grown(track_bounds, field.reach_m) if area is None else area.bounds
+    )
+    if not np.isfinite(bounds).all():
+        return None
+    spacing_m = settings.spacing_m
+    # Bounds that are a multiple of the spacing but for rounding must not gain a cell.
+    columns, rows = (
+        range(math.floor(low / spacing_m + 1e-6), math.ceil(high / spacing_m - 1e-6))
+        for low, high in (bounds[::2], bounds[1::2])
+    )
+    # Contours need levels just outside the map's edge, to run right up to it.
+    halo_m = 2 * spacing_m
+    audible = within_reach_of(sources, field.reach_m + halo_m)
+    wanted = shapely.box(*grown(bounds, halo_m + spacing_m))
+    if area is not None:
+        wanted = wanted.intersection(area.buffer(halo_m + spacing_m, quad_segs=2))
+    no_track_near = (
+        area is None and not (shapely.distance(wanted, scene.tracks.shapes) < field.reach_m).any()
+    )
+    if settings.bounds and (wanted.is_empty or no_track_near):
+        raise InputError(
+            f"grid.bounds = {list(bounds)}: they are outside the area, or out of reach of every "
+            f"track. Give them in the CRS of the run, {label(scene.crs)}, or remove them."
+        )
+    grid = Grid(spacing_m, settings.height_m, columns, rows, area, wanted.intersection(audible))
+
+    box_cells = (columns.stop - columns.start) * (rows.stop - rows.start)
+    for cells, limit, what in (
+        (box_cells, limits.MAX_CELLS_IN_BOX, "in all"),
+        (grid.cells_in_reach, limits.MAX_CELLS_IN_REACH, "within reach of a track"),
+    ):
+        if cells > limit:
+            enough_m = math.ceil(spacing_m * math.sqrt(cells / limit))
+            raise InputError(
+                f"grid.spacing_m = {spacing_m:g}: the grid has {cells:,} cells {what}, over the "
+                f"limit of {limit:,}. Raise spacing_m to at least {enough_m}, or map less with "
+                "grid.bounds or inputs.area."
+            )
+    if box_cells == 0:
+        raise InputError(f"grid.bounds = {list(bounds)}: they hold no cell. Make them larger.")
+    return grid

@@ -1,0 +1,63 @@
+"""The columns of each input, with their units, ranges and defaults."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from noisemap.scene import PERIODS
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "number", "flag"] = "number"
+    required: bool = False
+    low: float = 0.0
+    high: float = math.inf
+    unit: str = ""
+    # GIS layers often hold 0 for "not known" in columns where 0 is no possible value.
+    zero_is_blank: bool = False
+    whole: bool = False
+
+
+def _flags(*names: str) -> list[Column]:
+    return [Column(name, "flag") for name in names]
+
+
+COLUMNS: dict[str, list[Column]] = {
+    "tracks": [
+        Column("id", "text", required=True),
+        Column("rail_height", high=200, unit="m"),
+        Column("max_speed_kmh", low=1, high=600, unit="km/h", zero_is_blank=True),
+        Column("track_type", "text"),
+        *_flags("jointed", "bridge", "tunnel", "crossing", "major"),
+        Column("curve_radius", unit="m", zero_is_blank=True),
+        Column("correction_db", low=-50, high=50, unit="dB"),
+        Column("parallel_tracks", low=1, high=30, zero_is_blank=True, whole=True),
+        Column("track_spacing", high=50, unit="m", zero_is_blank=True),
+    ],
+    "traffic": [
+        Column("track_id", "text", required=True),
+        Column("train", "text", required=True),
+        Column("speed_kmh", required=True, low=1, high=600, unit="km/h"),
+        *[Column(period, required=True, high=100_000, unit="trains") for period in PERIODS],
+        Column("vehicles", low=0.1, high=1000, zero_is_blank=True),
+        Column("length_m", low=1, high=10_000, unit="m", zero_is_blank=True),
+        Column("braking_share", high=1),
+    ],
+    "buildings": [
+        Column("id", "text"),
+        Column("residents"),
+        Column("dwellings"),
+        Column("use", "text"),
+        Column("height", high=1000, unit="m", zero_is_blank=True),
+        Column("floors", high=300, zero_is_blank=True),
+    ],
+    "receivers": [Column("id", "text"), Column("height", high=1000, unit="m")],
+    "area": [Column("name", "text")],
+}
+
+BUILDING_USES = ("residential", "school", "hospital", "other")
+DEFAULT_RAIL_HEIGHT_M = 0.5
+DEFAULT_TRACK_SPACING_M = 4.0
+DEFAULT_TRACK_TYPE = "concrete_sleepers"

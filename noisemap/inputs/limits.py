@@ -1,0 +1,10 @@
+"""Sizes that are refused at once. Each is above what a whole country needs."""
+
+MAX_FEATURES = 100_000_000
+MAX_TABLE_ROWS = 5_000_000
+MAX_TABLE_BYTES = 1_000_000_000
+MAX_CELLS_IN_REACH = 3_000_000_000
+MAX_CELLS_IN_BOX = 50_000_000_000
+
+# A buildings layer up to this size is read whole, so that far buildings stay in the results.
+READ_WHOLE_FEATURES = 50_000

@@ -1,0 +1,130 @@
+"""The result folder: replaced as a whole or not at all, and never at the cost of another's file.
+
+New files are written under .noisemap/new. Once all are there, the earlier ones move to
+.noisemap/old and the new ones take their place. A journal lets the next run undo a swap that a
+crash cut short. run.json lists each file with its checksum, which is how a run knows its own.
+"""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from noisemap.errors import InputError, NoisemapError
+
+RECORD_NAME = "run.json"
+_SQLITE_HEADER_BYTES = 100
+
+
+def fingerprint(path: Path) -> str:
+    """SHA-256 of an output. A GeoPackage's header is skipped: merely opening it can change that."""
+    with path.open("rb") as file:
+        file.seek(_SQLITE_HEADER_BYTES if path.suffix == ".gpkg" else 0)
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class ResultFolder:
+    def __init__(self, path: Path, names: Collection[str], inputs: Iterable[Path]) -> None:
+        """``names`` are the files that the run will write."""
+        self.path, self._names, self._inputs = path, {*names, RECORD_NAME}, list(inputs)
+        self._work = path / ".noisemap"
+        self._new, self._old = self._work / "new", self._work / "old"
+        self._journal = self._work / "swap.json"
+
+    @contextmanager
+    def replacing(self) -> Iterator[Path]:
+        """Gives a folder to write into. If the block succeeds, its files become the results."""
+        if not self._work.exists():
+            self._earlier_results()  # refuse before leaving any trace in somebody's folder
+        try:
+            self._work.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self._work / "lock")
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise NoisemapError(
+                f"{self.path}: another run is writing there. Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: results cannot be written there ({error.strerror}). "
+                "Choose another folder with --out."
+            ) from None
+        try:
+            self._recover()
+            self._earlier_results()
+            self._new.mkdir()
+            yield self._new
+            self._swap(self._earlier_results())
+        finally:
+            try:
+                self._recover()
+            finally:
+                lock.release()
+
+    def _earlier_results(self) -> list[str]:
+        """The files of the last run that may go. Raises if any other file is in the way."""
+        recorded: dict[str, str] = {}
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = json.loads((self.path / RECORD_NAME).read_text(encoding="utf-8"))
+            if record["program"] == "noisemap":
+                recorded = dict(record["outputs"]) | {RECORD_NAME: ""}
+        ours, problems = [], []
+        for name in sorted(self._names | set(recorded)):
+            file = self.path / name
+            if Path(name).name != name or not (file.exists() or file.is_symlink()):
+                continue
+            obstacle = self._obstacle(file, recorded.get(name))
+            if obstacle is None:
+                ours.append(name)
+            elif name in self._names:
+                problems.append(f"{file}: {obstacle}, or choose another folder with --out.")
+        if problems:
+            raise InputError(*problems)
+        return ours
+
+    def _obstacle(self, file: Path, recorded: str | None) -> str | None:
+        if file.exists() and any(path.exists() and file.samefile(path) for path in self._inputs):
+            return "this is an input of the project, and would be overwritten. Rename it"
+        if recorded is None or not file.is_file():
+            return "noisemap did not write this, and will not overwrite it. Move it away"
+        unsaved = file.with_name(f"{file.name}-wal")
+        if unsaved.exists() and unsaved.stat().st_size:
+            return "it is being edited in another program. Close it there"
+        if file.name != RECORD_NAME and fingerprint(file) != recorded:
+            return "it was changed after noisemap wrote it. Move or delete it"
+        return None
+
+    def _swap(self, earlier: list[str]) -> None:
+        incoming = sorted(file.name for file in self._new.iterdir())
+        self._old.mkdir()
+        draft = self._journal.with_suffix(".tmp")
+        draft.write_text(json.dumps(incoming), encoding="utf-8")
+        draft.replace(self._journal)
+        try:
+            # run.json leaves first and arrives last, so it never describes a mixed folder.
+            for name in sorted(earlier, key=lambda name: name != RECORD_NAME):
+                (self.path / name).replace(self._old / name)
+            for name in sorted(incoming, key=lambda name: name == RECORD_NAME):
+                (self._new / name).replace(self.path / name)
+        except PermissionError as error:
+            raise NoisemapError(
+                f"{error.filename}: cannot be replaced. Close it in QGIS and other programs, and "
+                "run again. The earlier results are unchanged."
+            ) from None
+        self._journal.unlink()
+
+    def _recover(self) -> None:
+        """Undo an unfinished swap, and clear the work folders."""
+        if self._journal.exists():
+            for name in json.loads(self._journal.read_text(encoding="utf-8")):
+                if not (self._new / name).exists() and (self.path / name).exists():
+                    (self.path / name).replace(self._new / name)
+            for file in list(self._old.iterdir()):
+                file.replace(self.path / file.name)
+            self._journal.unlink()
+        for folder in (self._new, self._old):
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,91 @@
+"""run.json: what a run was given, what it assumed, and what it made."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from noisemap import __version__
+from noisemap.job import Job
+from noisemap.outputs.folder import RECORD_NAME, fingerprint
+from noisemap.project import Input, named_inputs, train_types
+
+FORMAT_VERSION = 1
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+
+
+def files_of(source: Input) -> list[Path]:
+    """All files behind an input."""
+    path = source.path
+    if path is None:
+        return []
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.is_file())
+    parts = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
+    beside = [p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in parts]
+    return [path, *sorted(beside)]
+
+
+def describe(job: Job) -> dict[str, Any]:
+    """The part of the record that is known before anything is computed."""
+    return {
+        "program": "noisemap",
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "method": job.method.title,
+        "crs": job.scene.crs.to_string(),
+        "settings": _resolved_settings(job),
+        "inputs": {key: _checksums(source) for key, source in named_inputs(job.project).items()},
+    }
+
+
+def _resolved_settings(job: Job) -> dict[str, Any]:
+    project = job.project
+    settings = project.model_dump(mode="json", exclude_none=True)
+    settings["crs"] = job.scene.crs.to_string()
+    if job.grid:
+        settings["grid"]["bounds"] = list(job.grid.bounds)
+    if job.emission.resolved_settings:
+        settings[job.method.name].update(job.emission.resolved_settings)
+    used = {*project.trains, *job.scene.flows["train"]}
+    settings["trains"] = {
+        name: project.trains.get(name, train).model_dump(mode="json", exclude_none=True)
+        for name, train in train_types(project).items()
+        if name in used
+    }
+    return settings
+
+
+def _checksums(source: Input) -> dict[str, Any]:
+    if source.path is None:
+        assert source.data is not None
+        frame = pd.DataFrame(getattr(source.data, "to_wkb", source.data.copy)())
+        return {"path": None, "sha256": hashlib.sha256(frame.to_csv().encode()).hexdigest()}
+    digests = {}
+    for file in files_of(source):
+        status = file.stat()
+        digests[file.name] = _sha256(file, status.st_size, status.st_mtime_ns)
+    return {
+        "path": str(source.path),
+        "sha256": digests.pop(source.path.name, None),
+        **({"parts": digests} if digests else {}),
+    }
+
+
+@lru_cache(maxsize=64)
+def _sha256(path: Path, _size: int, _modified_ns: int) -> str:
+    """One GeoPackage often holds several inputs."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_record(folder: Path, record: Mapping[str, Any]) -> None:
+    outputs = {file.name: fingerprint(file) for file in sorted(folder.iterdir())}
+    text = json.dumps({**record, "outputs": outputs}, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")

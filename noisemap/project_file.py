@@ -1,0 +1,90 @@
+"""Reads a project file, also as Notepad saves it and with Windows paths."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from noisemap.errors import InputError
+from noisemap.findings import Findings
+from noisemap.project import Project, ProjectSettings
+from noisemap.settings import describe_errors
+from noisemap.text import decode, read_bytes
+
+_MAX_BYTES = 10_000_000
+_COMMENT_OR_STRING = re.compile(r"""#[^\n]*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
+_MEANT_ESCAPE = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
+# The data cannot be checked without these tables, or would be checked against the wrong values.
+_NEEDED_TO_CHECK_DATA = {"inputs", "trains", "method", "crs"}
+
+
+def load_project(path: str | os.PathLike[str], *, method: str | None = None) -> Project:
+    """Read a project file. ``method`` replaces the file's method. Raises InputError."""
+    findings = Findings()
+    project = read_project(Path(path), findings, method)
+    findings.raise_errors()
+    return project
+
+
+def read_project(path: Path, findings: Findings, method: str | None = None) -> Project:
+    """Read a project file, recording its faults.
+
+    A faulty table falls back to its defaults, so that the data get checked in the same pass.
+    """
+    settings = _parse(path, findings)
+    if method is not None:
+        settings["method"] = method
+    _resolve_paths(settings.get("inputs"), path.parent)
+    try:
+        ProjectSettings(**settings)
+    except ValidationError as error:
+        for problem in describe_errors(error, ProjectSettings):
+            findings.error(f"{path.name}: {problem}")
+        faulty = {detail["loc"][0] for detail in error.errors()}
+        if faulty & _NEEDED_TO_CHECK_DATA:
+            findings.raise_errors()
+        settings = {key: value for key, value in settings.items() if key not in faulty}
+    project = Project(**settings)
+    project._file = path.absolute()
+    return project
+
+
+def _parse(path: Path, findings: Findings) -> dict[str, Any]:
+    text = decode(read_bytes(path, _MAX_BYTES), path.name, findings)
+    if "\0" in text:
+        raise InputError(
+            f"{path.name}: this is no project file. Give a .toml file; "
+            f"'noisemap init {path.name}' writes one from data."
+        )
+    lines = [line.lstrip("\u00a0") for line in re.split(r"\r\n|\r|\n", text)]
+    try:
+        return tomllib.loads(_COMMENT_OR_STRING.sub(_keep_backslashes, "\n".join(lines)))
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = lines[int(found[1]) - 1].strip() if found else lines[-1].strip()
+        raise InputError(
+            f"{path.name}: {error}: {line[:200]!r}. Write each key once, as key = value, with "
+            'text in straight quotes ("city.gpkg"), numbers with a decimal point (0.5), and '
+            "true and false in lower case."
+        ) from None
+
+
+def _keep_backslashes(match: re.Match[str]) -> str:
+    r"""Take "data\traffic.csv" as a path: TOML alone would read a tab into it."""
+    token = match[0]
+    if token.startswith('"') and "\\" in _MEANT_ESCAPE.sub("", token):
+        return token.replace("\\", "\\\\")
+    return token
+
+
+def _resolve_paths(inputs: object, folder: Path) -> None:
+    if not isinstance(inputs, dict):
+        return
+    for key, value in inputs.items():
+        source = {"path": value} if isinstance(value, str) else value
+        if isinstance(source, dict) and isinstance(source.get("path"), str):
+            typed = os.path.expanduser(source["path"].strip().replace("\\", "/"))  # noqa: PTH111
+            inputs[key] = source | {"path": (folder / typed).absolute()}

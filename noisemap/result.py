@@ -1,0 +1,84 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+from pyproj import CRS
+from rasterio.transform import Affine
+
+from noisemap.assess.indicators import INDICATORS
+from noisemap.outputs.rasters import transform_of
+from noisemap.tile_store import Levels, TileStore
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The levels of a run, in dB(A). Made by ``noisemap.run``; do not build one yourself.
+
+    ``lday``, ``levening``, ``lnight`` and ``lden`` are float32 arrays, north up, with NaN for no
+    level; ``transform`` and ``crs`` place them. Each is put together on first use. They are None
+    without a grid, as are the contours. The other GeoDataFrames are None without their input.
+    ``record`` is the content of run.json.
+    """
+
+    crs: CRS
+    record: dict[str, Any]
+    _layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+    _store: TileStore | None = None
+
+    def _array(self, name: str) -> Levels | None:
+        return self._store.array(INDICATORS.index(name)) if self._store else None
+
+    @cached_property
+    def lday(self) -> Levels | None:
+        return self._array("lday")
+
+    @cached_property
+    def levening(self) -> Levels | None:
+        return self._array("levening")
+
+    @cached_property
+    def lnight(self) -> Levels | None:
+        return self._array("lnight")
+
+    @cached_property
+    def lden(self) -> Levels | None:
+        return self._array("lden")
+
+    @property
+    def transform(self) -> Affine | None:
+        return transform_of(self._store.grid) if self._store else None
+
+    @property
+    def contours_lden(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("contours_lden")
+
+    @property
+    def contours_lnight(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("contours_lnight")
+
+    @property
+    def tracks(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("tracks")
+
+    @property
+    def buildings(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("buildings")
+
+    @property
+    def facades(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("facades")
+
+    @property
+    def receivers(self) -> gpd.GeoDataFrame | None:
+        return self._layers.get("receivers")
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.record["warnings"]
+
+    @property
+    def assumptions(self) -> list[str]:
+        return self.record["assumptions"]

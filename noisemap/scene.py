@@ -1,0 +1,77 @@
+"""Clean data in true metres: what the inputs become, and all that the methods see."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from noisemap.geometry import Bounds
+
+Floats = NDArray[np.float64]
+PERIODS = ("day", "evening", "night")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Features twice over, row for row.
+
+    ``clean`` has the geometry and our columns, typed and with defaults filled in.
+    ``original`` has the user's columns as they came, to be handed back with the results.
+    """
+
+    clean: gpd.GeoDataFrame
+    original: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.clean)
+
+    @property
+    def shapes(self) -> NDArray[np.object_]:
+        return np.asarray(self.clean.geometry.array)
+
+    def select(self, keep: NDArray[np.bool_]) -> Self:
+        return type(self)(
+            self.clean[keep].reset_index(drop=True), self.original[keep].reset_index(drop=True)
+        )
+
+
+@dataclass(frozen=True)
+class Scene:
+    """``flows`` has one row per traffic row and track feature outside tunnels.
+
+    Its columns are the track's, with ``track`` as its position in ``tracks``; the traffic row's,
+    with ``day``, ``evening`` and ``night`` in trains per hour and ``length_ratio`` against the
+    train type; and ``traffic_place`` and ``track_place`` for messages.
+    """
+
+    crs: CRS
+    tracks: Layer
+    flows: pd.DataFrame
+    buildings: Layer | None = None
+    receivers: Layer | None = None
+    area: shapely.Geometry | None = None
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """Points at which levels are wanted. Heights are above the ground."""
+
+    x: Floats
+    y: Floats
+    height_m: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: NDArray) -> Self:
+        return type(self)(self.x[rows], self.y[rows], self.height_m[rows])
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.x.min(), self.y.min(), self.x.max(), self.y.max()

@@ -1,0 +1,72 @@
+"""Holds the computed tiles of a grid: in memory, and on disk once they grow too many."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.grid import TILE_CELLS, Grid, TileKey
+
+_MEMORY_BYTES = 400_000_000
+
+Levels = NDArray[np.float32]
+
+
+class TileStore:
+    """A tile is an array (indicator, row northwards, column) in dB, NaN where there is no level."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._tiles: dict[TileKey, Levels | Path] = {}
+        self._outside: dict[TileKey, NDArray[np.uint8]] = {}  # cells outside the area, as bits
+        self._spill: tempfile.TemporaryDirectory[str] | None = None
+
+    def add(self, key: TileKey, levels: Levels) -> None:
+        area, (x, y) = self.grid.area, self.grid.centres(key)
+        if area is not None and not area.contains(shapely.box(x[0], y[0], x[-1], y[-1])):
+            outside = ~shapely.intersects_xy(area, x[None, :], y[:, None])
+            self._outside[key] = np.packbits(outside, axis=1)
+        if (len(self._tiles) + 1) * levels.nbytes <= _MEMORY_BYTES:
+            self._tiles[key] = levels
+            return
+        self._spill = self._spill or tempfile.TemporaryDirectory(prefix="noisemap-")
+        path = Path(self._spill.name, f"{key[0]}_{key[1]}.npy")
+        np.save(path, levels)
+        self._tiles[key] = path
+
+    def keys(self) -> list[TileKey]:
+        return sorted(self._tiles)
+
+    def layer(self, key: TileKey, indicator: int) -> Levels:
+        """One indicator of a whole tile, with its extra row and column and beyond the map's edge."""
+        tile = self._tiles[key]
+        return (
+            np.array(np.load(tile, mmap_mode="r")[indicator])
+            if isinstance(tile, Path)
+            else tile[indicator]
+        )
+
+    def windows(self, indicator: int) -> Iterator[tuple[int, int, Levels]]:
+        """Top row, left column and values of each piece of the raster, north up, cut to the map."""
+        grid = self.grid
+        for key in self.keys():
+            west, south = (k * TILE_CELLS for k in key)
+            left, right = max(west, grid.columns.start), min(west + TILE_CELLS, grid.columns.stop)
+            bottom, top = max(south, grid.rows.start), min(south + TILE_CELLS, grid.rows.stop)
+            if left >= right or bottom >= top:
+                continue
+            rows, columns = slice(bottom - south, top - south), slice(left - west, right - west)
+            values = self.layer(key, indicator)[rows, columns]
+            if key in self._outside:
+                outside = np.unpackbits(self._outside[key], axis=1, count=TILE_CELLS + 1)
+                values = np.where(outside[rows, columns], np.float32(np.nan), values)
+            yield grid.rows.stop - top, left - grid.columns.start, values[::-1]
+
+    def array(self, indicator: int) -> Levels:
+        out = np.full(self.grid.shape, np.nan, np.float32)
+        for top, left, values in self.windows(indicator):
+            out[top : top + values.shape[0], left : left + values.shape[1]] = values
+        return out
