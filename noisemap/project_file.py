@@ -15,6 +15,7 @@ from noisemap.settings import describe_errors
 from noisemap.text import decode, read_bytes
 
 _MAX_BYTES = 10_000_000
+_DATA_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".fgb", ".pbf", ".csv", ".xlsx", ".dbf")
 _COMMENT_OR_STRING = re.compile(r"""#[^\n]*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
 _MEANT_ESCAPE = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
 # The data cannot be checked without these tables, or would be checked against the wrong values.
@@ -53,8 +54,9 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
 
 
 def _parse(path: Path, findings: Findings) -> dict[str, Any]:
-    text = decode(read_bytes(path, _MAX_BYTES), path.name, findings)
-    if "\0" in text:
+    is_data = path.suffix.lower() in _DATA_SUFFIXES and path.exists()
+    text = "" if is_data else decode(read_bytes(path, _MAX_BYTES), path.name, findings)
+    if is_data or "\0" in text:
         raise InputError(
             f"{path.name}: this is no project file. Give a .toml file; "
             f"'noisemap init {path.name}' writes one from data."

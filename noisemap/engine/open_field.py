@@ -185,14 +185,29 @@ def _open_box(
             pending[count] = s
             count += 1
             continue
-        for row in range(_ORDER):
-            for column in range(_ORDER):
-                share = _along_segment(
-                    centre_x + half_m * _NODES[column], centre_y + half_m * _NODES[row],
-                    segments, s, tables, table_of_segment[s], reach_m, _GAUSS_STEP, _MIDPOINT_STEP,
-                )  # fmt: skip
-                for period in range(3):
-                    values[period, row, column] += share * segments[s, ENERGY + period]
+        # One quadrature serves all nodes, so it is sized for the nearest.
+        relative_length = segments[s, LENGTH] / (nearest_m - corner_m)
+        panels = math.ceil(relative_length / _GAUSS_STEP)
+        points = 1 if relative_length < _MIDPOINT_STEP else 2 * panels
+        weight_m, table = segments[s, LENGTH] / points, table_of_segment[s]
+        by_day, by_evening, by_night = (
+            segments[s, ENERGY],
+            segments[s, ENERGY + 1],
+            segments[s, ENERGY + 2],
+        )
+        for point in range(points):
+            offset = 0.0 if points == 1 else _GAUSS_OFFSET * (2 * (point & 1) - 1)
+            along_m = ((point >> 1) + 0.5 + offset) / panels * segments[s, LENGTH]
+            px, py = dx + along_m * segments[s, UX], dy + along_m * segments[s, UY]
+            for row in range(_ORDER):
+                for column in range(_ORDER):
+                    distance_m2 = (px - half_m * _NODES[column]) ** 2 + (
+                        py - half_m * _NODES[row]
+                    ) ** 2
+                    share = weight_m * _look_up(tables, table, distance_m2)
+                    values[0, row, column] += share * by_day
+                    values[1, row, column] += share * by_evening
+                    values[2, row, column] += share * by_night
     return count
 
 

@@ -23,7 +23,7 @@ FIRST_INDEX = int(np.float64(OFFSET_M2).view(np.int64)) >> INDEX_SHIFT
 _STEPS_PER_DOUBLING = 128
 _FIRST_DOUBLING = -8  # d = 6 cm; every line law is flat inside that
 _TAIL_DOUBLINGS = 18  # what lies beyond 512 times the reach is under 1e-5 of any entry
-_SMOOTH_CURVATURE = 2.0  # |d² ln g / d(ln s)²| is far under this, except at a kink of f
+_CURVATURE_JUMP = 0.5  # d² ln g / d(ln s)² changes far less per step, except at a kink of f
 
 
 class PointKernel(NamedTuple):
@@ -46,9 +46,9 @@ def tabulate(line_law: Callable[[Floats], Floats], reach_m: float) -> PointKerne
     squares_m2 = squares_m2[:count]
     log_kernel = np.log(np.maximum(-2 / np.pi * np.sqrt(squares_m2) * sums, 1e-300))
 
-    curvature = np.abs(np.diff(log_kernel, 2)) / (np.log(2) / _STEPS_PER_DOUBLING) ** 2
-    kinks = np.flatnonzero((curvature > _SMOOTH_CURVATURE) & (squares_m2[2:] < reach_m**2))
-    smooth_beyond_m = float(np.sqrt(squares_m2[kinks[-1] + 2])) if len(kinks) else 0.0
+    jumps = np.abs(np.diff(log_kernel, 3)) / (np.log(2) / _STEPS_PER_DOUBLING) ** 2
+    kinks = np.flatnonzero((jumps > _CURVATURE_JUMP) & (squares_m2[3:] < reach_m**2))
+    smooth_beyond_m = float(np.sqrt(squares_m2[kinks[-1] + 3])) if len(kinks) else 0.0
 
     last_index = int(np.float64(2.0**last_doubling).view(np.int64)) >> INDEX_SHIFT
     indices = np.arange(FIRST_INDEX, last_index + 1, dtype=np.int64)

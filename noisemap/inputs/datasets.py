@@ -1,5 +1,6 @@
 """Opens one layer of a GDAL dataset, or a data frame, and reads as much of it as is needed."""
 
+import tempfile
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,8 +12,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import pyogrio.raw
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings, listing, suggestion
@@ -71,12 +75,15 @@ def list_layers(path: Path) -> dict[str, tuple[str, str | None]]:
     require_file(path)
     with gdal_errors(path.name):
         integrity.check_whole(path)
-        return {
+        layers = {
             name: (gdal_path, geometry_type)
             for gdal_path in integrity.paths_for_gdal(path)
             for name, geometry_type in pyogrio.list_layers(gdal_path)
             if name != "layer_styles"
         }
+        if not layers:
+            raise ValueError("it has no layer")
+        return layers
 
 
 @dataclass(frozen=True)
@@ -187,7 +194,7 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
         source=source,
         origin=origin,
         feature_count=info["features"],
-        declared_crs=info["crs"],
+        declared_crs=_known_to_pyproj(info["crs"]),
         bounds=_finite(info["total_bounds"]) if info["features"] else None,
         has_geometry=geometry_type is not None,
         findings=findings,
@@ -195,6 +202,18 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
         layer=layer,
         fid_column=info["fid_column"],
     )
+
+
+def _known_to_pyproj(definition: str | None) -> str | None:
+    """GDAL may name a code from a newer registry than pyproj has. Then it must spell it out."""
+    try:
+        return definition and CRS(definition).srs
+    except CRSError:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "crs.shp")
+            no_shapes = np.array([], object)
+            pyogrio.raw.write(str(path), no_shapes, [], [], geometry_type="Point", crs=definition)
+            return path.with_suffix(".prj").read_text(encoding="utf-8")
 
 
 def _from_frame(key: str, source: Input, findings: Findings) -> Dataset:

@@ -60,7 +60,7 @@ def read_traffic(
             f"{table.rows(repeated)}: duplicate rows. All are counted: delete the copies unless "
             "they are further trains."
         )
-    traffic[list(PERIODS)] /= project.periods.hours
+    traffic[list(PERIODS)] /= np.array(project.periods.hours)
     traffic["braking_share"] = traffic["braking_share"].fillna(0.0)
     traffic["traffic_place"] = table.places()
     _fill_sizes(traffic, project, trains, table)

@@ -28,7 +28,8 @@ class LineLaw(Protocol):
 
 
 def slant_distance_m(distance_m: Floats | float, height_difference_m: float) -> Floats:
-    return np.maximum(np.hypot(distance_m, height_difference_m), MIN_SLANT_DISTANCE_M)
+    """A rounded floor, 0.002 dB off at 2 m: a sharp one would ripple along the track's axis."""
+    return (np.hypot(distance_m, height_difference_m) ** 8 + MIN_SLANT_DISTANCE_M**8) ** (1 / 8)
 
 
 def emission_from(

@@ -160,7 +160,7 @@ def _convert_traffic(
         f"of {len(per_track):,}: up to {per_track.max():.0f} an hour on a single track."
     )
     if per_hour if per_hour is not None else not like_totals:
-        counts = counts * Periods().hours
+        counts = counts * np.array(Periods().hours)
         reading = "as trains per hour, as that layout documents, and multiplied by 12, 4 and 8 h."
         other, doubtful = "per-period", impossible.any()
     else:

@@ -1,0 +1,173 @@
+import json
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from helpers import LEVELS, layer, lines, points
+from shapely import box
+
+import noisemap
+
+
+def init(folder, *arguments):
+    outcome = folder.command("init", *arguments, "--out", folder / "new")
+    assert outcome.status == 0, outcome.err
+    return outcome
+
+
+def run_new(folder):
+    text = (folder / "new/project.toml").read_text(encoding="utf-8")
+    folder.write("new/project.toml", text.replace("# enabled = false", "enabled = false"))
+    return noisemap.run(folder / "new/project.toml")
+
+
+def fill_in(folder):
+    table = pd.read_csv(folder / "new/traffic.csv", dtype=str)
+    table.assign(train="emu", speed_kmh=80, day=10, evening=2, night=1).to_csv(
+        folder / "new/traffic.csv", index=False
+    )
+    return table
+
+
+def test_layers_and_columns_are_proposed(folder):
+    city = folder / "Łódź's city.gpkg"
+    tracks = folder.tracks.rename(columns={"id": "LINE_NO"}).assign(
+        LINE_NO=["=A1", "-2"], VMAX=[60, 0]
+    )
+    lines([(0, 9), (9, 9)]).to_file(city, layer="roads")
+    tracks.to_file(city, layer="Gleise")
+    layer([box(0, 20, 10, 30)], Einwohner=[3], HOEHE=[9.5]).to_file(city, layer="Gebäude")
+    layer([box(-99, -99, 99, 99)]).to_file(city, layer="Stadtgrenze")
+    init(folder, city)
+
+    inputs = noisemap.load_project(folder / "new/project.toml").inputs
+    assert (inputs.tracks.layer, inputs.buildings.layer, inputs.area.layer) == (
+        "Gleise",
+        "Gebäude",
+        "Stadtgrenze",
+    )
+    assert inputs.tracks.columns == {"id": "LINE_NO", "max_speed_kmh": "VMAX"}
+    assert inputs.buildings.columns == {"residents": "Einwohner", "height": "HOEHE"}
+    unfilled = folder.command("check", folder / "new/project.toml")
+    assert unfilled.status == 2 and "Fill them in" in unfilled.err
+    assert list(fill_in(folder)["track_id"]) == ["'=A1", "'-2"]
+    assert run_new(folder).tracks["emission_day_db"].notna().all()
+
+
+def test_an_existing_timetable_is_used(folder):
+    expected = folder.levels()
+    text = (folder / "traffic.csv").read_text().split("\n", 1)[1]
+    folder.write("plan.csv", "Rozkład\nTor,Pociąg,Prędkość,Dzień,Wieczór,Noc\n" + text, "cp1250")
+    init(folder, folder / "tracks.gpkg", folder / "receivers.gpkg", folder / "plan.csv")
+    assert not (folder / "new/traffic.csv").exists()
+    assert np.array_equal(run_new(folder).receivers[LEVELS].to_numpy(), expected)
+
+
+def test_tracks_without_id_or_crs(folder):
+    folder.tracks[["geometry"]].assign(kind="a").to_file(folder / "t.shp")
+    (folder / "t.prj").unlink()
+    init(folder, folder / "t.shp", "--crs", "EPSG:3067")
+    assert list(fill_in(folder)["track_id"]) == ["0", "1"]
+    assert run_new(folder).tracks["emission_day_db"].notna().all()
+
+
+def test_nothing_is_overwritten(folder):
+    before = (folder / "traffic.csv").read_bytes()
+    outcome = folder.command("init", folder / "tracks.gpkg", "--out", folder.path)
+    assert outcome.status == 2 and "traffic.csv: it exists already" in outcome.err
+    assert (folder / "traffic.csv").read_bytes() == before
+    assert not (folder / "project.toml").exists()
+
+
+def test_no_lines(folder):
+    points([(0, 0)]).to_file(folder / "dots.gpkg")
+    outcome = folder.command("init", folder / "dots.gpkg", "--out", folder / "new")
+    assert outcome.status == 2 and "no layer of lines" in outcome.err
+
+
+def test_openstreetmap(folder):
+    ways = [
+        ([1, 2], {"railway": "rail", "maxspeed": "50 mph", "bridge": "viaduct"}),
+        ([2, 3], {"railway": "subway", "tunnel": "yes", "maxspeed": "signals"}),
+        ([3, 4], {"railway": "tram", "tunnel": "building_passage", "maxspeed": "30;40"}),
+        ([1, 4], {"railway": "abandoned"}),
+        ([5, 6, 7, 5], {"building": "apartments", "building:levels": "4"}),
+        ([5, 7, 8, 5], {"building": "yes", "amenity": "school", "height": "7,5 m"}),
+        ([5, 6, 8, 5], {"building": "roof"}),
+    ]
+    places = [(0, 0), (0, 5), (0, 9), (1, 12), (2, 2), (2, 3), (3, 3), (3, 2)]
+    nodes = [
+        f'<node id="{n}" lat="{60 + a / 2e3}" lon="{25 + b / 1e3}"/>'
+        for n, (a, b) in enumerate(places, 1)
+    ]
+    elements = [
+        f'<way id="{n}">'
+        + "".join(f'<nd ref="{ref}"/>' for ref in refs)
+        + "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+        + "</way>"
+        for n, (refs, tags) in enumerate(ways, 1)
+    ]
+    folder.write(
+        "x.osm", f'<?xml version="1.0"?><osm version="0.6">{"".join(nodes + elements)}</osm>'
+    )
+    assert "'signals' is left empty" in init(folder, folder / "x.osm").err
+    fill_in(folder)
+    result = run_new(folder)
+    tracks, buildings = result.tracks, result.buildings
+    assert list(tracks["tunnel"]) == [False, True, False]
+    assert list(tracks["bridge"]) == [True, False, False]
+    assert list(tracks["max_speed_kmh"]) == pytest.approx([80.47, np.nan, 40], nan_ok=True)
+    assert list(zip(buildings["use"], buildings["height"], strict=True)) == [
+        ("residential", 12),
+        ("school", 7.5),
+    ]
+
+
+@pytest.mark.parametrize(("options", "day"), [([], 36), (["--counts", "per-period"], 3)])
+def test_noisemodelling_layout(folder, options, day):
+    sections = folder.tracks.rename(columns={"id": "IDSECTION"}).assign(
+        NTRACK=[2, 1], TRACKSPD=[120, 160], COMSPD=[140, 90], TRANSFER=["EU9", "EU4"],
+        IMPACT=["", "EU3"], CURVATURE=[0, 2], ISTUNNEL=[0, 1],
+    )  # fmt: skip
+    sections.to_file(folder / "RAIL_SECTIONS.shp")
+    traffic = {
+        "IDSECTION": [7],
+        "TRAINTYPE": "Z27500-4U2",
+        "TRAINSPD": 160,
+        "TDAY": 3,
+        "TEVENING": 2,
+        "TNIGHT": 1,
+    }
+    pyogrio.write_dataframe(pd.DataFrame(traffic), folder / "RAIL_TRAFFIC.dbf")
+    outcome = init(folder, folder / "RAIL_SECTIONS.shp", folder / "RAIL_TRAFFIC.dbf", *options)
+    assert "TDAY, TEVENING and TNIGHT were read as" in outcome.err
+    result = run_new(folder)
+    tracks = result.tracks
+    assert list(tracks["max_speed_kmh"]) == [120, 90]
+    assert list(tracks["jointed"]) == list(tracks["tunnel"]) == [False, True]
+    # Eight cars of category 8 on wooden sleepers.
+    expected = 25.7 + 16.1 * np.log10(120) + 2 + 10 * np.log10(8 * day / 12)
+    assert tracks["emission_day_db"][0] == pytest.approx(expected)
+    assert any("still guesses" in warning for warning in result.warnings)
+
+
+def test_the_real_network(reference, folder):
+    source = reference / "scenes/peer-rail-network"
+    outcome = init(folder, source)
+    assert "Z = -1000" in outcome.err and "read as totals per period" in outcome.err
+    written = pd.read_csv(folder / "new/traffic.csv")
+    assert written["day"].sum() == pytest.approx(
+        gpd.read_file(source / "RAIL_TRAFFIC.dbf")["TDAY"].sum()
+    )
+    text = (folder / "new/project.toml").read_text(encoding="utf-8")
+    folder.write("new/project.toml", text.replace("spacing_m = 10", "spacing_m = 100"))
+    assert folder.command("run", folder / "new/project.toml", "--out", folder / "out").status == 0
+    record = json.loads((folder / "out/run.json").read_text(encoding="utf-8"))
+    assert record["counts"]["tracks"] == 592
+    assert record["counts"]["cells_with_lden"] == pytest.approx(90_000, rel=0.02)
+
+    forced = folder.command("init", source, "--counts", "per-hour", "--out", folder / "hourly")
+    assert "implausible" in forced.err
+    assert "implausible flows" in folder.command("check", folder / "hourly/project.toml").err
