@@ -16,7 +16,7 @@ from noisemap.text import decode, read_bytes
 
 _MAX_BYTES = 10_000_000
 _DATA_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".fgb", ".pbf", ".csv", ".xlsx", ".dbf")
-_COMMENT_OR_STRING = re.compile(r"""#[^\n]*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
+_COMMENT_OR_STRING = re.compile(r"""\u00a0|#[^\n]*|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
 _MEANT_ESCAPE = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
 # The data cannot be checked without these tables, or would be checked against the wrong values.
 _NEEDED_TO_CHECK_DATA = {"inputs", "trains", "method", "crs"}
@@ -61,7 +61,7 @@ def _parse(path: Path, findings: Findings) -> dict[str, Any]:
             f"{path.name}: this is no project file. Give a .toml file; "
             f"'noisemap init {path.name}' writes one from data."
         )
-    lines = [line.lstrip("\u00a0") for line in re.split(r"\r\n|\r|\n", text)]
+    lines = re.split(r"\r\n|\r|\n", text)
     try:
         return tomllib.loads(_COMMENT_OR_STRING.sub(_keep_backslashes, "\n".join(lines)))
     except tomllib.TOMLDecodeError as error:
@@ -77,6 +77,8 @@ def _parse(path: Path, findings: Findings) -> dict[str, Any]:
 def _keep_backslashes(match: re.Match[str]) -> str:
     r"""Take "data\traffic.csv" as a path: TOML alone would read a tab into it."""
     token = match[0]
+    if token == "\u00a0":  # a no-break space, pasted from a web page
+        return " "
     if token.startswith('"') and "\\" in _MEANT_ESCAPE.sub("", token):
         return token.replace("\\", "\\\\")
     return token

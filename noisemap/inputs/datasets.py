@@ -121,14 +121,19 @@ class Dataset:
             guess = not self.source.encoding and integrity.has_undeclared_encoding(
                 self.source.path, self.layer
             )
-            frame = pyogrio.read_dataframe(
+            # Not read_dataframe, which fails on a CRS code that pyproj does not know.
+            meta, numbers, wkb, values = pyogrio.raw.read(
                 self.gdal_path,
                 layer=self.layer,
                 encoding="ISO-8859-1" if guess else self.source.encoding,
-                fid_as_index=True,
-                on_invalid="fix",
+                return_fids=True,
                 **options,
             )
+            frame = pd.DataFrame(dict(zip(meta["fields"], values, strict=True)), index=numbers)
+            if wkb is not None:
+                shapes = gpd.GeoSeries(shapely.from_wkb(wkb, on_invalid="fix"), index=numbers)
+                frame = frame.rename(columns={"geometry": "geometry_input"})
+                frame = gpd.GeoDataFrame(frame, geometry=shapes)
         # A dbf counts its deleted records, and its size has been checked already.
         whole = options.get("mask") is None and "max_features" not in options
         countable = whole and not self.gdal_path.lower().endswith((".shp", ".dbf"))
@@ -145,7 +150,7 @@ class Dataset:
         for name in dict.fromkeys([self.fid_column, "fid"]):
             if cells.name_key(name) in asked_for:
                 frame.insert(0, name, frame.index)
-        return frame.rename_axis(None)
+        return frame
 
     def _recoded(self, frame: pd.DataFrame, known_words: Collection[str]) -> pd.DataFrame:
         """Read again the text that was taken byte for byte."""
