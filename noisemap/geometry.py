@@ -8,6 +8,8 @@ Shapes = NDArray[np.object_]
 Bounds = tuple[float, float, float, float]
 
 POINTS, LINES, POLYGONS = 0, 1, 2
+# Neighbours drawn with one shared edge overlap by less than this after reprojection.
+_NEGLIGIBLE_M2 = 0.01
 _COLLECTORS = {
     POINTS: shapely.multipoints,
     LINES: shapely.multilinestrings,
@@ -61,3 +63,54 @@ def parts_of_kind(shapes: Shapes, kind: int) -> Shapes:
     single = shapely.get_num_geometries(out) == 1
     out[single] = shapely.get_geometry(out[single], 0)
     return out
+
+
+def boxes_touch(boxes: NDArray, bounds: Bounds) -> NDArray[np.bool_]:
+    xmin, ymin, xmax, ymax = boxes.T
+    return (xmin <= bounds[2]) & (xmax >= bounds[0]) & (ymin <= bounds[3]) & (ymax >= bounds[1])
+
+
+def outline_pieces(polygons: Shapes) -> tuple[NDArray, NDArray, NDArray]:
+    """Start, end and row of every piece of the outlines, with the inside on the right."""
+    parts, row_of_part = shapely.get_parts(shapely.normalize(polygons), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    starts, ends, ring = straight_pieces(rings)
+    return starts, ends, row_of_part[part_of_ring[ring]]
+
+
+def containing(polygons: Shapes, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+    """Every pair of a polygon's row and the row of a point that lies in it."""
+    if not len(polygons) or not len(x):
+        return np.empty(0, int), np.empty(0, int)
+    polygon, point = shapely.STRtree(shapely.points(x, y)).query(polygons, predicate="intersects")
+    return polygon, point
+
+
+def canonical_order(shapes: Shapes) -> NDArray[np.intp]:
+    """An order that does not depend on that of the features."""
+    return np.lexsort((shapely.length(shapes), *shapely.bounds(shapes).T))
+
+
+def cut_overlaps(
+    polygons: Shapes, strength: tuple[NDArray, ...]
+) -> tuple[NDArray[np.intp], Shapes]:
+    """The rows that overlap a stronger polygon, and what is left of each, or None.
+
+    The last array of ``strength`` counts most.
+    """
+    one, other = shapely.STRtree(polygons).query(polygons, predicate="intersects")
+    one, other = one[one < other], other[one < other]
+    apart = shapely.touches(polygons[one], polygons[other])
+    one, other = one[~apart], other[~apart]
+    shared_m2 = shapely.area(shapely.intersection(polygons[one], polygons[other]))
+    one, other = (side[shared_m2 > _NEGLIGIBLE_M2] for side in (one, other))
+    if not len(one):
+        return one, polygons[one]
+    rank = np.lexsort((*shapely.bounds(polygons).T, *strength)).argsort()
+    losers = np.where(rank[one] < rank[other], one, other)
+    order = np.argsort(losers, kind="stable")
+    rows, starts = np.unique(losers[order], return_index=True)
+    groups = np.split((one + other - losers)[order], starts[1:])
+    taken = [shapely.union_all(polygons[group]) for group in groups]
+    rest = parts_of_kind(shapely.difference(polygons[rows], taken), POLYGONS)
+    return rows, only(rest, shapely.area(rest) > _NEGLIGIBLE_M2)

@@ -12,11 +12,10 @@ from noisemap.findings import Findings
 from noisemap.geometry import Bounds, grown, within_reach_of
 from noisemap.inputs import limits
 from noisemap.inputs.crs import label
-from noisemap.methods.base import SoundField
+from noisemap.methods.base import Emission
 from noisemap.project import GridSettings
 from noisemap.scene import Scene
 
-TILE_CELLS = 256
 TileKey = tuple[int, int]
 
 
@@ -24,7 +23,7 @@ TileKey = tuple[int, int]
 class Grid:
     """Cell (column, row) has its centre at ((column + 0.5), (row + 0.5)) x spacing in the CRS.
 
-    Tile (i, j) owns TILE_CELLS columns from i x TILE_CELLS, and rows likewise, counted northwards.
+    Tile (i, j) owns tile_cells columns from i x tile_cells, and rows likewise, counted northwards.
     It also holds the next column and row, so that it can be contoured on its own.
     """
 
@@ -32,6 +31,7 @@ class Grid:
     height_m: float
     columns: range
     rows: range
+    tile_cells: int
     area: shapely.Geometry | None
     # The part of the grid that can have a level, slightly enlarged.
     reached: shapely.Geometry
@@ -59,7 +59,7 @@ class Grid:
         """The tiles that touch the reached part; the others are never looked at."""
         if self.reached.is_empty:
             return []
-        size_m = TILE_CELLS * self.spacing_m
+        size_m = self.tile_cells * self.spacing_m
         first_i, first_j, last_i, last_j = (math.floor(v / size_m) for v in self.reached.bounds)
         i, j = np.mgrid[first_i : last_i + 1, first_j : last_j + 1].reshape(2, -1)
         boxes = shapely.box(i * size_m, j * size_m, (i + 1) * size_m, (j + 1) * size_m)
@@ -69,20 +69,25 @@ class Grid:
 
     def centres(self, tile: TileKey) -> tuple[NDArray, NDArray]:
         """x of each column and y of each row that a tile holds."""
-        x, y = ((np.arange(TILE_CELLS + 1) + k * TILE_CELLS + 0.5) * self.spacing_m for k in tile)
+        x, y = (
+            (np.arange(self.tile_cells + 1) + k * self.tile_cells + 0.5) * self.spacing_m
+            for k in tile
+        )
         return x, y
 
 
 def plan_grid(
-    settings: GridSettings, scene: Scene, field: SoundField, findings: Findings
+    settings: GridSettings, scene: Scene, emission: Emission, findings: Findings
 ) -> Grid | None:
     """The grid of a project, or None if it has none. Refuses a grid that is too large."""
-    area, sources = scene.area, field.source_shapes
+    area, sources = scene.area, emission.source_shapes
+    field = emission.field
     if not len(sources) and not findings.errors:
         findings.warn("No track in reach has traffic outside a tunnel, so the map is empty.")
     if not settings.enabled:
         return None
-    track_bounds = tuple(scene.tracks.clean.total_bounds)
+    every_source = np.append(scene.tracks.shapes, scene.sources.shapes if scene.sources else [None])
+    track_bounds = tuple(shapely.total_bounds(every_source))
     bounds = settings.bounds or (
         grown(track_bounds, field.reach_m) if area is None else area.bounds
     )
@@ -101,14 +106,22 @@ def plan_grid(
     if area is not None:
         wanted = wanted.intersection(area.buffer(halo_m + spacing_m, quad_segs=2))
     no_track_near = (
-        area is None and not (shapely.distance(wanted, scene.tracks.shapes) < field.reach_m).any()
+        area is None and not (shapely.distance(wanted, every_source) < field.reach_m).any()
     )
     if settings.bounds and (wanted.is_empty or no_track_near):
         raise InputError(
             f"grid.bounds = {list(bounds)}: they are outside the area, or out of reach of every "
             f"track. Give them in the CRS of the run, {label(scene.crs)}, or remove them."
         )
-    grid = Grid(spacing_m, settings.height_m, columns, rows, area, wanted.intersection(audible))
+    grid = Grid(
+        spacing_m,
+        settings.height_m,
+        columns,
+        rows,
+        field.tile_cells,
+        area,
+        wanted.intersection(audible),
+    )
 
     box_cells = (columns.stop - columns.start) * (rows.stop - rows.start)
     for cells, limit, what in (

@@ -49,14 +49,21 @@ def prepare(project: Project, findings: Findings) -> Job:
         scene = read_scene(project, findings)
     with stopwatch.stage("emit"):
         emission = method.emit(scene, method_setup(project, findings))
+    findings.assume(
+        f"The ground factor is {scene.ground.default:g} (0 is hard, 1 is soft) wherever no ground "
+        f"polygon says otherwise, and sound is followed for {emission.field.reach_m:g} m. Both "
+        "are under [propagation]."
+    )
     with stopwatch.stage("plan"):
         grid = placed = None
         with findings.collecting():
-            grid = plan_grid(project.grid, scene, emission.field, findings)
+            grid = plan_grid(project.grid, scene, emission, findings)
         findings.raise_errors()
         if scene.buildings is not None:
             height_m, facades = project.grid.height_m, project.exposure.facades
-            placed = building_receivers(scene.buildings, height_m, facades, findings)
+            placed = building_receivers(
+                scene.buildings, scene.footprints, height_m, facades, findings
+            )
     return Job(project, method, scene, emission, grid, placed, findings, stopwatch)
 
 
@@ -98,5 +105,6 @@ def propagate(job: Job, threads: int, progress: Progress) -> Computed:
     if named is not None:
         heights_m = np.asarray(named.clean["height"], float)
         receivers = Receivers(shapely.get_x(named.shapes), shapely.get_y(named.shapes), heights_m)
-        at_receivers = propagate_points(field, receivers, threads, progress, "Receivers")
+        rows = 3 + len(job.emission.band_columns)
+        at_receivers = propagate_points(field, receivers, threads, progress, "Receivers", rows)
     return Computed(store, at_buildings, at_receivers)

@@ -74,11 +74,24 @@ class Input(Settings):
 
 
 class Inputs(Settings):
-    tracks: Input
-    traffic: Input
+    tracks: Input | None = None
+    traffic: Input | None = None
     buildings: Input | None = None
     receivers: Input | None = None
     area: Input | None = None
+    barriers: Input | None = None
+    ground: Input | None = None
+    terrain: Input | None = None
+    sources: Input | None = None
+
+    @model_validator(mode="after")
+    def _check_sound(self) -> Self:
+        missing = [key for key in ("tracks", "traffic") if getattr(self, key) is None]
+        if missing and not (self.sources and len(missing) == 2):
+            raise ValueError(
+                f"{' and '.join(missing)} missing. Give tracks and traffic, or sources"
+            )
+        return self
 
 
 class GridSettings(Settings):
@@ -221,14 +234,18 @@ def named_inputs(project: Project) -> dict[str, Input]:
     return {key: source for key, source in project.inputs if source is not None}
 
 
+def method_settings(project: Project) -> Any:
+    return getattr(project, project.method, None)
+
+
 def method_setup(project: Project, findings: Findings) -> Setup:
     for name in RESERVED_NAMES:
         if getattr(project, name) is not None:
             findings.assume(f"[{name}] is not used: this version has no such method.")
     return Setup(
         trains=train_types(project),
-        settings=getattr(project, project.method, None),
-        ground_factor=project.propagation.ground_factor,
+        settings=method_settings(project),
+        hours=project.periods.hours,
         reach_m=project.propagation.max_distance_m,
         exact=project.propagation.exact,
         findings=findings,

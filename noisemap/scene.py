@@ -11,9 +11,14 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.geometry import Bounds
+from noisemap.landscape import GroundCover, Terrain
 
 Floats = NDArray[np.float64]
 PERIODS = ("day", "evening", "night")
+OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
+BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
+BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
+IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,13 @@ class Scene:
     crs: CRS
     tracks: Layer
     flows: pd.DataFrame
+    ground: GroundCover
+    terrain: Terrain
     buildings: Layer | None = None
+    # All that stand in the way, also outside the area; ``buildings`` are those to assess.
+    footprints: Layer | None = None
+    barriers: Layer | None = None
+    sources: Layer | None = None
     receivers: Layer | None = None
     area: shapely.Geometry | None = None
     counts: dict[str, int] = field(default_factory=dict)
@@ -65,12 +76,15 @@ class Receivers:
     x: Floats
     y: Floats
     height_m: Floats
+    # For facade receivers, (n, 2): from the wall, whose reflection is left out, to the receiver.
+    from_wall_m: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: NDArray) -> Self:
-        return type(self)(self.x[rows], self.y[rows], self.height_m[rows])
+        from_wall_m = None if self.from_wall_m is None else self.from_wall_m[rows]
+        return type(self)(self.x[rows], self.y[rows], self.height_m[rows], from_wall_m)
 
     @property
     def bounds(self) -> Bounds:

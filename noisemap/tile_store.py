@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.grid import TILE_CELLS, Grid, TileKey
+from noisemap.grid import Grid, TileKey
 
 _MEMORY_BYTES = 400_000_000
 
@@ -51,17 +51,17 @@ class TileStore:
 
     def windows(self, indicator: int) -> Iterator[tuple[int, int, Levels]]:
         """Top row, left column and values of each piece of the raster, north up, cut to the map."""
-        grid = self.grid
+        grid, cells = self.grid, self.grid.tile_cells
         for key in self.keys():
-            west, south = (k * TILE_CELLS for k in key)
-            left, right = max(west, grid.columns.start), min(west + TILE_CELLS, grid.columns.stop)
-            bottom, top = max(south, grid.rows.start), min(south + TILE_CELLS, grid.rows.stop)
+            west, south = (k * cells for k in key)
+            left, right = max(west, grid.columns.start), min(west + cells, grid.columns.stop)
+            bottom, top = max(south, grid.rows.start), min(south + cells, grid.rows.stop)
             if left >= right or bottom >= top:
                 continue
             rows, columns = slice(bottom - south, top - south), slice(left - west, right - west)
             values = self.layer(key, indicator)[rows, columns]
             if key in self._outside:
-                outside = np.unpackbits(self._outside[key], axis=1, count=TILE_CELLS + 1)
+                outside = np.unpackbits(self._outside[key], axis=1, count=cells + 1)
                 values = np.where(outside[rows, columns], np.float32(np.nan), values)
             yield grid.rows.stop - top, left - grid.columns.start, values[::-1]
 

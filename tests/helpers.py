@@ -12,6 +12,7 @@ import shapely
 
 import noisemap
 from noisemap.cli import main
+from noisemap.scene import BAND_POWERS
 
 ROOT = Path(__file__).parents[1]
 CRS = "EPSG:3067"
@@ -33,6 +34,10 @@ def lines(*paths, **columns):
 
 def points(coordinates, **columns):
     return layer(shapely.points(np.array(coordinates, float)), **columns)
+
+
+def sources(shapes, powers_db=(93,) * 8, **columns):
+    return layer(shapes, **dict(zip(BAND_POWERS, powers_db, strict=True)), **columns)
 
 
 def straight(half_length_m=3000, **columns):

@@ -44,6 +44,9 @@ def result_layers(job: Job, computed: Computed, threads: int) -> Layers:
 
         layers.update(in_threads(contours, MAPPED_INDICATORS, threads))
     layers["tracks"] = _with_columns(scene.tracks, job.emission.track_columns)
+    for name, given in (("barriers", scene.barriers), ("sources", scene.sources)):
+        if given:
+            layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
 
     placed = job.building_receivers
     if scene.buildings is not None and placed and computed.at_buildings is not None:
@@ -60,8 +63,10 @@ def result_layers(job: Job, computed: Computed, threads: int) -> Layers:
             points = shapely.points(facades.x, facades.y)
             layers["facades"] = gpd.GeoDataFrame(columns, geometry=points, crs=scene.crs)
     if scene.receivers is not None and computed.at_receivers is not None:
-        levels = levels_db(computed.at_receivers, hours)
-        layers["receivers"] = _with_columns(scene.receivers, _level_columns(levels))
+        columns = _level_columns(levels_db(computed.at_receivers[:3], hours))
+        for name, band in zip(job.emission.band_columns, computed.at_receivers[3:], strict=True):
+            columns[name] = 10 * np.log10(np.where(band > 0, band, np.nan))
+        layers["receivers"] = _with_columns(scene.receivers, columns)
 
     for name in ("buildings", "receivers"):
         if name in layers and (silent := int(layers[name]["lden"].isna().sum())):
@@ -119,5 +124,5 @@ def _validity(job: Job, computed: Computed, layers: Layers) -> Validity:
             [np.empty((0, 2)), *(shapely.get_coordinates(p.centroid) for p in points)]
         ).T
         of, sample = "receivers", (x, y, np.concatenate([[], *(p["lden"] for p in points)]))
-    sources = job.emission.field.source_shapes
-    return assess_validity(job.method, sources, job.scene.buildings, of, sample)
+    sources = job.emission.source_shapes
+    return assess_validity(job.method, sources, job.scene.footprints, of, sample)

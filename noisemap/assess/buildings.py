@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess.facades import Facades, place_facades
+from noisemap.assess.facades import OFFSET_M, Facades, place_facades
 from noisemap.findings import Findings, counted
 from noisemap.geometry import POINTS, POLYGONS, only
 from noisemap.scene import Layer, Receivers
@@ -31,13 +31,17 @@ class BuildingReceivers:
 
 
 def building_receivers(
-    buildings: Layer, height_m: float, with_facades: bool, findings: Findings
+    buildings: Layer,
+    footprints: Layer | None,
+    height_m: float,
+    with_facades: bool,
+    findings: Findings,
 ) -> BuildingReceivers:
     shapes = buildings.shapes
     dimensions = shapely.get_dimensions(shapes)
     is_footprint = dimensions == POLYGONS
     walled = is_footprint & ~buildings.clean["covered"].to_numpy(bool) & with_facades
-    facades = place_facades(only(shapes, walled))
+    facades = place_facades(only(shapes, walled), footprints.shapes if footprints else shapes[:0])
     points, point_building = shapely.get_coordinates(
         only(shapes, dimensions == POINTS), return_index=True
     )
@@ -58,5 +62,6 @@ def building_receivers(
         )
     elif len(enclosed):
         findings.assume("exposure.facades is off, so footprints get no level.")
-    receivers = Receivers(x, y, np.full(len(x), height_m))
+    from_wall_m = np.vstack([facades.normal * OFFSET_M, np.zeros_like(points)])
+    receivers = Receivers(x, y, np.full(len(x), height_m), from_wall_m)
     return BuildingReceivers(receivers, building, facades, stand_in)

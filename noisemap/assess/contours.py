@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from noisemap.assess.bands import Band
 from noisemap.geometry import POLYGONS, Shapes, parts_of_kind
-from noisemap.grid import TILE_CELLS, TileKey
+from noisemap.grid import TileKey
 from noisemap.tile_store import Levels, TileStore
 
 # A level exactly on an edge would put a contour through a cell centre, and pinch the polygon.
@@ -37,7 +37,8 @@ def contour_polygons(
         if not band_pieces:
             continue
         polygons = shapely.transform(
-            _joined(np.concatenate(band_pieces)), lambda cell: (cell + 0.5) * store.grid.spacing_m
+            _joined(np.concatenate(band_pieces), store.grid.tile_cells),
+            lambda cell: (cell + 0.5) * store.grid.spacing_m,
         )
         cut = ~shapely.contains(outline, polygons)
         polygons[cut] = parts_of_kind(shapely.intersection(polygons[cut], outline), POLYGONS)
@@ -67,7 +68,7 @@ def _tile_polygons(levels_db: Levels, key: TileKey, bands: list[Band]) -> dict[i
             break
         (points,), (ring_starts,), (polygon_starts,) = generator.filled(band.low_db, band.high_db)
         if points is not None:
-            cells = np.round(points / _SNAP) * _SNAP + np.multiply(key, TILE_CELLS)
+            cells = np.round(points / _SNAP) * _SNAP + np.multiply(key, len(levels_db) - 1)
             offsets = ring_starts.astype(np.int64), polygon_starts.astype(np.int64)
             polygons[number] = shapely.from_ragged_array(
                 shapely.GeometryType.POLYGON, cells, offsets
@@ -75,9 +76,9 @@ def _tile_polygons(levels_db: Levels, key: TileKey, bands: list[Band]) -> dict[i
     return polygons
 
 
-def _joined(polygons: Shapes) -> Shapes:
+def _joined(polygons: Shapes, tile_cells: int) -> Shapes:
     """Dissolve the tile seams."""
-    on_seam = (shapely.bounds(polygons) % TILE_CELLS == 0).any(axis=1)
+    on_seam = (shapely.bounds(polygons) % tile_cells == 0).any(axis=1)
     try:
         joined = shapely.coverage_union_all(polygons[on_seam])
     except shapely.errors.GEOSException:

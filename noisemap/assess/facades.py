@@ -27,10 +27,10 @@ class Facades(NamedTuple):
     normal: Floats
 
 
-def place_facades(footprints: NDArray[np.object_]) -> Facades:
+def place_facades(footprints: NDArray[np.object_], neighbours: NDArray[np.object_]) -> Facades:
     """Receivers around each footprint and its courtyards; None entries get none.
 
-    Receivers on a wall shared with another footprint are left out.
+    Receivers on a wall shared with one of ``neighbours`` are left out.
     """
     outlines = shapely.normalize(shapely.simplify(footprints, _TOLERANCE_M))
     polygons, building_of_polygon = shapely.get_parts(outlines, return_index=True)
@@ -62,7 +62,7 @@ def place_facades(footprints: NDArray[np.object_]) -> Facades:
     along_m = at_m - (wall_ends_m - lengths_m)[wall]
     x, y = (starts[wall] + direction * along_m[:, None] + normal * OFFSET_M).T
 
-    inside = shapely.STRtree(footprints).query(shapely.points(x, y), predicate="intersects")[0]
+    inside = shapely.STRtree(neighbours).query(shapely.points(x, y), predicate="intersects")[0]
     free = np.ones(len(x), bool)
     free[inside] = False
     return Facades(building[wall][free], x[free], y[free], interval_m[free], normal[free])

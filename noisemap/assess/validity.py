@@ -26,6 +26,7 @@ class Validity:
     share_beyond_range: float | None
     share_beyond_range_above_lden_55: float | None
     share_screened: float | None
+    models_screening: bool
 
     def __str__(self) -> str:
         text = f"The method is valid for {self.range}."
@@ -34,6 +35,8 @@ class Validity:
         text += f" Outside that range: {self.share_beyond_range:.0%} of the {self.of} by distance"
         if self.share_beyond_range_above_lden_55 is not None:
             text += f" ({self.share_beyond_range_above_lden_55:.0%} where Lden is 55 dB or more)"
+        if self.models_screening:
+            return f"{text}."
         if self.share_screened is None:
             return f"{text}; screening is unknown without footprints, and overstates levels."
         return (
@@ -62,14 +65,14 @@ def sample_grid(store: TileStore) -> tuple[Floats, Floats, Floats]:
 def assess_validity(
     method: Method,
     sources: NDArray[np.object_],
-    buildings: Layer | None,
+    footprints: Layer | None,
     of: str,
     sample: tuple[Floats, Floats, Floats],
 ) -> Validity:
     """Judge each sampled point by its straight line to the nearest track with traffic."""
     x, y, lden_db = (values[~np.isnan(sample[2])] for values in sample)
     if not len(x):
-        return Validity(method.validity, method.valid_to_m, of, None, None, None)
+        return Validity(method.validity, method.valid_to_m, of, None, None, None, method.obstacles)
     step = math.ceil(len(x) / (2 * _SAMPLE_SIZE))
     points, lden_db = shapely.points(x[::step], y[::step]), lden_db[::step]
     sight_lines = shapely.shortest_line(points, sources[shapely.STRtree(sources).nearest(points)])
@@ -77,8 +80,8 @@ def assess_validity(
     loud = lden_db >= _REPORTED_FROM_LDEN_DB
 
     share_screened = None
-    if buildings and (is_footprint := shapely.get_dimensions(buildings.shapes) == 2).any():
-        tree = shapely.STRtree(buildings.shapes[is_footprint])
+    if footprints and not method.obstacles:
+        tree = shapely.STRtree(footprints.shapes)
         share_screened = len(set(tree.query(sight_lines, predicate="intersects")[0])) / len(points)
     return Validity(
         method.validity,
@@ -87,4 +90,5 @@ def assess_validity(
         float(beyond.mean()),
         float(beyond[loud].mean()) if loud.any() else None,
         share_screened,
+        method.obstacles,
     )

@@ -16,7 +16,10 @@ def methods() -> None:
         rows = [["From", method.origin], ["Valid for", method.validity]]
         rows += [list(choice) for choice in method.train_choices().items()]
         console.say(f"{method.name}: {method.title}", *indented(rows), "")
-        track_types = dict(method.track_types) | track_types
+        track_types = (
+            dict(method.track_types(method.settings_model and method.settings_model()))
+            | track_types
+        )
     trains = [
         [name, f"{train.vehicles:g}", f"{train.length_m:g}", train.description]
         for name, train in built_in_trains().items()

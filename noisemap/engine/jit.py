@@ -1,12 +1,15 @@
 """Compile options for every kernel, with their reasons."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = njit  # its type hints lack the options used here
 _OPTIONS: dict[str, Any] = {
     # Tiles run on plain threads. That compiles faster than Numba's parallel loops, keeps Ctrl-C
     # working, and leaves the thread count to the caller.
@@ -15,17 +18,30 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Fused multiply-add only. Sums keep their order, so a level does not depend on the tiling.
     "fastmath": {"contract"},
+    # Kernels allocate nothing, so they can do without reference counts, over which threads fight.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
+# Numba checks only the file of the function it caches, not the files of those it calls.
+_ENGINE_VERSION = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result beside the package or in the user's cache."""
+    """Called from Python. Compiled on first use, and kept beside the package or in the user's cache."""
+    function.__qualname__ += f"_{_ENGINE_VERSION}"
     try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither place is writable: compile in every run.
-        return cast(Function, njit(**_OPTIONS)(function))
+        return cast(Function, _njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Called from kernels only."""
+    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
-    """A helper of an inner loop. Inlining spares the reference counts on its array arguments."""
-    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+    """A helper of an inner loop."""
+    return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

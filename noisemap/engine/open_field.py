@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.jit import inline, kernel
+from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.point_kernel import FIRST_INDEX, INDEX_SHIFT, OFFSET_M2, Floats
 
 Integers = NDArray[np.int64]
@@ -102,7 +102,7 @@ def _sort_into_leaves(
 
 
 @inline
-def _look_up(tables: Floats, table: int, distance_m2: float) -> float:
+def look_up(tables: Floats, table: int, distance_m2: float) -> float:
     bits = np.float64(distance_m2 + OFFSET_M2).view(np.int64)
     row, index = np.uint64(table), np.uint64((bits >> INDEX_SHIFT) - FIRST_INDEX)
     low = tables[row, index]
@@ -128,7 +128,7 @@ def _along_segment(
     if end_m > start_m:
         middle_m2 = side_m2 + (0.5 * (start_m + end_m)) ** 2
         if (end_m - start_m) ** 2 < midpoint_step * midpoint_step * middle_m2:
-            total = (end_m - start_m) * _look_up(tables, table, middle_m2)
+            total = (end_m - start_m) * look_up(tables, table, middle_m2)
         else:
             # Outwards on each side of the foot, in steps that grow with the distance.
             for _ in range(2):
@@ -136,15 +136,15 @@ def _along_segment(
                 while at_m < end_m:
                     next_m = min(at_m + gauss_step * math.sqrt(side_m2 + at_m * at_m + 0.25), end_m)
                     middle_m, spread_m = 0.5 * (at_m + next_m), _GAUSS_OFFSET * (next_m - at_m)
-                    near = _look_up(tables, table, side_m2 + (middle_m - spread_m) ** 2)
-                    far = _look_up(tables, table, side_m2 + (middle_m + spread_m) ** 2)
+                    near = look_up(tables, table, side_m2 + (middle_m - spread_m) ** 2)
+                    far = look_up(tables, table, side_m2 + (middle_m + spread_m) ** 2)
                     total += 0.5 * (next_m - at_m) * (near + far)
                     at_m = next_m
                 start_m, end_m = -end_m, -start_m
     return total
 
 
-@kernel
+@helper
 def _transform(values: Floats, along_x: Floats, along_y: Floats, work: Floats, out: Floats) -> None:
     """out[period] = along_y @ values[period] @ along_x.T; ``out`` may be ``values``."""
     for period in range(3):
@@ -162,7 +162,7 @@ def _transform(values: Floats, along_x: Floats, along_y: Floats, work: Floats, o
                 out[period, row, column] = total
 
 
-@kernel
+@helper
 def _open_box(
     centre_x: float, centre_y: float, half_m: float, candidates: Integers,
     segments: Floats, table_of_segment: Integers, tables: Floats,
@@ -204,14 +204,14 @@ def _open_box(
                     distance_m2 = (px - half_m * _NODES[column]) ** 2 + (
                         py - half_m * _NODES[row]
                     ) ** 2
-                    share = weight_m * _look_up(tables, table, distance_m2)
+                    share = weight_m * look_up(tables, table, distance_m2)
                     values[0, row, column] += share * by_day
                     values[1, row, column] += share * by_evening
                     values[2, row, column] += share * by_night
     return count
 
 
-@kernel
+@helper
 def _add_far_field(u: Floats, v: Floats, powers: Floats, sums: Floats) -> None:
     """Evaluate one period's polynomial at offsets from the leaf's centre."""
     for i in range(len(u)):
@@ -224,7 +224,7 @@ def _add_far_field(u: Floats, v: Floats, powers: Floats, sums: Floats) -> None:
         sums[i] = total
 
 
-@kernel
+@helper
 def _add_pending(
     u: Floats, v: Floats, centre_x: float, centre_y: float,
     pending: Integers, segments: Floats, table_of_segment: Integers, tables: Floats,
@@ -263,8 +263,8 @@ def _add_pending(
             continue
         # Far off, a parabola in d² stands in for the table, and the loop becomes vector arithmetic.
         centre_m2, half_m2 = 0.5 * (high_m**2 + low_m**2), 0.5 * (high_m**2 - low_m**2)
-        low, high = _look_up(tables, table, low_m**2), _look_up(tables, table, high_m**2)
-        c0 = _look_up(tables, table, centre_m2)
+        low, high = look_up(tables, table, low_m**2), look_up(tables, table, high_m**2)
+        c0 = look_up(tables, table, centre_m2)
         c1, c2 = 0.5 * (high - low) / half_m2, (0.5 * (high + low) - c0) / half_m2**2
         side_m, foot_m = dx * uy - dy * ux, dx * ux + dy * uy
         for i in range(len(u)):

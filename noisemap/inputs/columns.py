@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from noisemap.scene import PERIODS
+from noisemap.scene import BAND_ABSORPTIONS, BAND_POWERS, PERIODS
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,19 @@ def _flags(*names: str) -> list[Column]:
     return [Column(name, "flag") for name in names]
 
 
+_ABSORPTIONS = [Column(name, high=1) for name in ("absorption", *BAND_ABSORPTIONS)]
+
 COLUMNS: dict[str, list[Column]] = {
     "tracks": [
         Column("id", "text", required=True),
         Column("rail_height", high=200, unit="m"),
         Column("max_speed_kmh", low=1, high=600, unit="km/h", zero_is_blank=True),
         Column("track_type", "text"),
-        *_flags("jointed", "bridge", "tunnel", "crossing", "major"),
+        *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout"),
         Column("curve_radius", unit="m", zero_is_blank=True),
         Column("correction_db", low=-50, high=50, unit="dB"),
+        Column("joints_per_100m", high=100),
+        Column("bridge_transfer", "text"),
         Column("parallel_tracks", low=1, high=30, zero_is_blank=True, whole=True),
         Column("track_spacing", high=50, unit="m", zero_is_blank=True),
     ],
@@ -44,6 +48,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("vehicles", low=0.1, high=1000, zero_is_blank=True),
         Column("length_m", low=1, high=10_000, unit="m", zero_is_blank=True),
         Column("braking_share", high=1),
+        *[Column(f"idle_{period}_h", high=10_000, unit="h") for period in PERIODS],
     ],
     "buildings": [
         Column("id", "text"),
@@ -52,6 +57,17 @@ COLUMNS: dict[str, list[Column]] = {
         Column("use", "text"),
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True),
+        Column("roof_z", low=-500, high=9000, unit="m"),
+        *_ABSORPTIONS,
+    ],
+    "barriers": [Column("id", "text"), Column("height", high=100, unit="m"), *_ABSORPTIONS],
+    "ground": [Column("ground_factor", required=True, high=1)],
+    "terrain": [],
+    "sources": [
+        Column("id", "text"),
+        Column("height", required=True, high=1000, unit="m"),
+        *[Column(name, required=True, low=-200, high=200, unit="dB") for name in BAND_POWERS],
+        Column("ground_factor", high=1),
     ],
     "receivers": [Column("id", "text"), Column("height", high=1000, unit="m")],
     "area": [Column("name", "text")],

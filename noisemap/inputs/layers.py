@@ -54,7 +54,7 @@ class GeoDataset:
         *,
         keep_z: bool = False,
     ) -> Features:
-        """The features that touch ``region``, or all. ``kinds`` are the geometries allowed."""
+        """The features that touch ``region``, or all. ``kinds`` are the geometries allowed, if not all."""
         dataset = self.dataset
         mask = None if region is None else crs_tools.reproject_region(region, target, self.crs)
         frame = dataset.read(mask)
@@ -103,7 +103,7 @@ def require_near(layer: GeoDataset, tracks: GeoDataset, reach_m: float) -> None:
             )
     raise InputError(
         f"{layer.dataset.origin}: the {layer.dataset.key} layer, in {crs_tools.label(layer.crs)}, "
-        f"lies {gap_m / 1000:,.0f} km from the tracks of {tracks.dataset.origin}, in "
+        f"lies {gap_m / 1000:,.0f} km from the {tracks.dataset.key} of {tracks.dataset.origin}, in "
         f"{crs_tools.label(tracks.crs)}. {remedy}"
     )
 
@@ -116,6 +116,8 @@ def _checked(shapes: Shapes, table: Table, kinds: tuple[int, ...]) -> Shapes:
         broken, lambda _: "it has a coordinate that is not on Earth. Correct or delete it."
     )
     shapes[broken] = None
+    if not kinds:
+        return shapes
 
     dimensions = shapely.get_dimensions(shapes)
     for row in np.flatnonzero(

@@ -8,3 +8,5 @@ MAX_CELLS_IN_BOX = 50_000_000_000
 
 # A buildings layer up to this size is read whole, so that far buildings stay in the results.
 READ_WHOLE_FEATURES = 50_000
+# A terrain raster with more cells in reach is read more coarsely.
+MAX_TERRAIN_CELLS = 100_000_000

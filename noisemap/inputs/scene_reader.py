@@ -1,189 +1,248 @@
 """Reads all inputs of a project into a Scene, recording every fault on the way."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 from pyproj import CRS
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings, counted
-from noisemap.geometry import POINTS, POLYGONS, grown, within_reach_of
+from noisemap.geometry import POLYGONS, Bounds, grown, within_reach_of
 from noisemap.inputs import crs as crs_tools
 from noisemap.inputs import limits
 from noisemap.inputs.buildings import read_buildings
-from noisemap.inputs.layers import GeoDataset, open_layer, repair_polygons, require_near
+from noisemap.inputs.layers import GeoDataset, open_layer, require_near
+from noisemap.inputs.places import read_area, read_receivers
+from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
 from noisemap.inputs.tracks import all_track_ids, read_tracks
-from noisemap.inputs.traffic import join_flows, read_traffic
+from noisemap.inputs.traffic import join_flows, no_traffic, read_traffic
+from noisemap.landscape import GroundCover, Terrain
 from noisemap.methods import METHODS
-from noisemap.project import Project, named_inputs
+from noisemap.project import Input, Project, method_settings, named_inputs
 from noisemap.scene import Layer, Scene
+
+Read = TypeVar("Read")
+Region: TypeAlias = shapely.Geometry | None
 
 # Wider than any rounding of a region's outline, and than a building on its edge.
 _MARGIN_M = 200.0
+_NEED_OBSTACLES = ("barriers", "terrain", "sources")
 
 
 def read_scene(project: Project, findings: Findings) -> Scene:
     """Raises InputError if no scene can be built; lesser errors are left in ``findings``."""
-    layers = _open_layers(project, findings)
-    crs = area = receivers = buildings = tracks = track_ids = traffic = None
-    with findings.collecting():
-        crs = _choose_crs(project, layers, findings)
-    if crs is None:
-        # Go on in any CRS, only to find the faults in the other layers' columns.
-        crs = next((layer.crs for layer in layers.values()), crs_tools.WGS84)
+    return _Reader(project, findings).scene()
 
-    with findings.collecting():
-        area = _read_area(layers["area"], crs) if "area" in layers else None
-    with findings.collecting():
-        if "receivers" in layers:
-            receivers = _read_receivers(layers["receivers"], crs, project)
-    mapped = area
-    if area is None and project.grid.enabled and project.grid.bounds:
-        mapped = shapely.box(*project.grid.bounds)
 
-    def buildings_in(region: shapely.Geometry | None) -> Layer | None:
+class _Reader:
+    def __init__(self, project: Project, findings: Findings) -> None:
+        self.project, self.findings, self.method = project, findings, METHODS[project.method]
+        self.reach_m = project.propagation.max_distance_m + _MARGIN_M + 2 * project.grid.spacing_m
+        self.inputs = self._usable_inputs()
+        self.layers: dict[str, GeoDataset] = {}
+        self._open_layers()
+        # After an error here, any CRS will do to find the faults in the layers' columns.
+        self.crs = next((layer.crs for layer in self.layers.values()), crs_tools.WGS84)
         with findings.collecting():
-            if "buildings" in layers:
-                return _read_buildings(layers["buildings"], crs, region, area)
-        return None
+            if anchor := self._anchor():
+                lon_lat = self.layers.get("area", anchor).lon_lat
+                assert lon_lat is not None
+                self.crs = crs_tools.working_crs(project.crs, anchor.crs, lon_lat, findings)
 
-    # With a mapped region, that decides which tracks are needed. Without, the tracks decide.
-    if mapped is not None:
-        buildings = buildings_in(mapped)
-    with findings.collecting():
-        if "tracks" in layers:
-            region = _track_region(project, mapped, [buildings, receivers])
-            track_types = METHODS[project.method].track_types
-            tracks = read_tracks(layers["tracks"], crs, region, track_types)
-            track_ids = _track_ids(layers["tracks"], tracks)
-    if mapped is None:
-        reach_m = project.propagation.max_distance_m + _MARGIN_M
-        buildings = buildings_in(tracks and within_reach_of(tracks.shapes, reach_m))
-    with findings.collecting():
-        traffic = read_traffic(project.inputs.traffic, project, track_ids, findings)
+    def scene(self) -> Scene:
+        project, findings = self.project, self.findings
+        area = self._read("area", read_area)
+        receivers = self._read("receivers", partial(read_receivers, height_m=project.grid.height_m))
+        mapped = area
+        if area is None and project.grid.enabled and project.grid.bounds:
+            mapped = shapely.box(*project.grid.bounds)
 
-    if tracks is None or traffic is None:
-        raise InputError(*findings.errors)
-    flows = join_flows(tracks, traffic, findings)
-    counts = _counts(tracks, traffic, buildings, receivers)
-    return Scene(crs, tracks, flows, buildings, receivers, area, counts)
+        # With a mapped region, that decides which sources are needed. Without, the sources decide.
+        buildings = footprints = region = None
+        if mapped is not None:
+            region = self._around(mapped, receivers)
+            buildings, footprints = self._buildings(
+                region if self.method.obstacles else mapped, area
+            )
+            region = self._around(mapped, receivers, buildings)
+        tracks, track_ids = self._tracks(region)
+        sources = self._read("sources", partial(read_sources, region=region))
+        sounding = np.concatenate(
+            [layer.shapes for layer in (tracks, sources) if layer] or [np.empty(0, object)]
+        )
+        reached = within_reach_of(sounding, self.reach_m)
+        if mapped is None:
+            region = None if reached.is_empty else reached
+            buildings, footprints = self._buildings(region, area)
 
-
-def _open_layers(project: Project, findings: Findings) -> dict[str, GeoDataset]:
-    layers: dict[str, GeoDataset] = {}
-    for key, source in named_inputs(project).items():
-        if key == "traffic":
-            continue
+        default_ground = project.propagation.ground_factor
+        ground = self._read("ground", partial(read_ground, region=region, default=default_ground))
+        barriers = self._read("barriers", partial(read_barriers, region=region))
+        terrain, traffic = Terrain(), None
         with findings.collecting():
-            layer = open_layer(key, source, findings)
-            if layer.dataset.bounds is None:
-                message = f"{layer.dataset.origin}: the {key} layer has no features with geometry."
-                if key in ("tracks", "area"):
-                    raise InputError(f"{message} Name another file or layer.")
-                findings.warn(message)
-            if "tracks" in layers:
-                require_near(layer, layers["tracks"], project.propagation.max_distance_m)
-            layers[key] = layer
-    return layers
+            if "terrain" in self.inputs and not reached.is_empty and self._anchor():
+                heard = reached if region is None else reached.intersection(region)
+                terrain = self._terrain(self.inputs["terrain"], heard, sounding)
+        with findings.collecting():
+            source = project.inputs.traffic
+            traffic = read_traffic(source, project, track_ids, findings) if source else no_traffic()
+        if tracks is None or traffic is None or not self._anchor():
+            raise InputError(*findings.errors)
 
+        named = {
+            "tracks": tracks,
+            "traffic_rows": traffic,
+            "buildings": buildings,
+            "receivers": receivers,
+        }
+        named |= {"barriers": barriers, "sources": sources}
+        return Scene(
+            crs=self.crs,
+            tracks=tracks,
+            flows=join_flows(tracks, traffic, findings, self.method.idling),
+            ground=ground or GroundCover(default_ground, np.empty(0, object), np.empty(0)),
+            terrain=terrain,
+            buildings=buildings,
+            footprints=footprints,
+            barriers=barriers,
+            sources=sources,
+            receivers=receivers,
+            area=area,
+            counts={name: 0 if rows is None else len(rows) for name, rows in named.items()},
+        )
 
-def _choose_crs(project: Project, layers: dict[str, GeoDataset], findings: Findings) -> CRS | None:
-    if "tracks" not in layers:
+    def _usable_inputs(self) -> dict[str, Input]:
+        inputs = named_inputs(self.project)
+        if self.method.obstacles:
+            return inputs
+        able = " or ".join(f'"{method.name}"' for method in METHODS.values() if method.obstacles)
+        if "tracks" not in inputs:
+            raise InputError(
+                f"inputs.sources: {self.method.title} takes only tracks. Set method = {able}."
+            )
+        if ignored := [key for key in _NEED_OBSTACLES if key in inputs]:
+            self.findings.warn(
+                f"{self.method.title} knows only tracks over open ground. It ignores the "
+                f"{', '.join(ignored)} of this project, and buildings screen nothing. "
+                f"method = {able} takes them into account."
+            )
+        return {key: source for key, source in inputs.items() if key not in ignored}
+
+    def _anchor(self) -> GeoDataset | None:
+        """The layer that says where the map is."""
+        return self.layers.get("tracks" if "tracks" in self.inputs else "sources")
+
+    def _open_layers(self) -> None:
+        for key in sorted(
+            self.inputs.keys() - {"traffic", "terrain"},
+            key=lambda key: (key != "tracks", key != "sources", key),
+        ):
+            with self.findings.collecting():
+                self.layers[key] = self._open(key)
+
+    def _open(self, key: str) -> GeoDataset:
+        layer, anchor = open_layer(key, self.inputs[key], self.findings), self._anchor()
+        if layer.dataset.bounds is None:
+            message = f"{layer.dataset.origin}: the {key} layer has no features with geometry."
+            if key in ("tracks", "area", "terrain") or (
+                key == "sources" and "tracks" not in self.inputs
+            ):
+                raise InputError(f"{message} Name another file or layer.")
+            self.findings.warn(message)
+        if anchor:
+            require_near(layer, anchor, self.project.propagation.max_distance_m)
+        return layer
+
+    def _read(self, key: str, reader: Callable[[GeoDataset, CRS], Read]) -> Read | None:
+        with self.findings.collecting():
+            if key in self.layers:
+                return reader(self.layers[key], self.crs)
         return None
-    lon_lat = layers.get("area", layers["tracks"]).lon_lat
-    assert lon_lat is not None
-    return crs_tools.working_crs(project.crs, layers["tracks"].crs, lon_lat, findings)
 
+    def _around(self, mapped: shapely.Geometry, *assessed: Layer | None) -> shapely.Geometry:
+        """All that can be heard from any cell, building or receiver."""
+        boxes = [mapped.bounds, *(layer.clean.total_bounds for layer in assessed if layer)]
+        corners = np.array([*boxes, self.project.grid.bounds or mapped.bounds])
+        whole = (*np.nanmin(corners[:, :2], axis=0), *np.nanmax(corners[:, 2:], axis=0))
+        return shapely.box(*grown(whole, self.reach_m))
 
-def _read_area(layer: GeoDataset, crs: CRS) -> shapely.Geometry:
-    features = layer.read(crs, (POLYGONS,))
-    repair_polygons(features)
-    area = shapely.union_all(features.shapes[shapely.get_dimensions(features.shapes) == POLYGONS])
-    if area.is_empty:
-        raise InputError(f"{layer.dataset.origin}: it encloses no area. Give polygons as the area.")
-    shapely.prepare(area)
-    return area
-
-
-def _read_receivers(layer: GeoDataset, crs: CRS, project: Project) -> Layer:
-    features = layer.read(crs, (POINTS,))
-    table, values, shapes = features.table, features.values, features.shapes
-    point_counts = shapely.get_num_geometries(shapes)
-    table.refuse(
-        point_counts > 1,
-        lambda row: (
-            f"it has {point_counts[row]} points, and a receiver is one. Run 'Multipart to "
-            "singleparts' on the layer in QGIS."
-        ),
-    )
-    shapes[:] = shapely.get_geometry(shapes, 0)
-    missing = shapely.is_missing(shapes) & table.valid
-    if missing.any():
-        table.findings.warn(f"{table.rows(missing)}: there is no geometry, so there is no level.")
-    no_height = values["height"].isna()
-    if no_height.any():
-        table.findings.assume(
-            f"{table.origin}: {no_height.sum():,} of {len(values):,} receivers have no height, "
-            f"and stand {project.grid.height_m:g} m above the ground. Z is not read."
+    def _tracks(self, region: Region) -> tuple[Layer | None, list[str] | None]:
+        track_types = self.method.track_types(method_settings(self.project))
+        keep_z = "terrain" in self.inputs
+        if "tracks" not in self.inputs:
+            empty = Input(data=gpd.GeoDataFrame({"id": []}, geometry=[], crs=self.crs))
+            return read_tracks(
+                open_layer("tracks", empty, self.findings), self.crs, None, track_types
+            ), []
+        tracks = self._read(
+            "tracks", partial(read_tracks, region=region, track_types=track_types, keep_z=keep_z)
         )
-    values["height"] = values["height"].fillna(project.grid.height_m)
-    return features.finish()
-
-
-def _read_buildings(
-    layer: GeoDataset, crs: CRS, region: shapely.Geometry | None, area: shapely.Geometry | None
-) -> Layer:
-    total = layer.dataset.feature_count
-    if total <= limits.READ_WHOLE_FEATURES or region is None:
-        buildings = read_buildings(layer, crs, None)
-    else:
-        buildings = read_buildings(layer, crs, within_reach_of(np.array([region]), _MARGIN_M))
-    if area is not None:
-        # One point decides, so that neighbouring areas never both claim a building.
-        anchors = shapely.point_on_surface(buildings.shapes)
-        buildings = buildings.select(
-            shapely.intersects(area, anchors) | shapely.is_missing(anchors)
+        if tracks is None:
+            return None, None
+        dataset = self.layers["tracks"].dataset
+        if (unread := dataset.feature_count - len(tracks)) <= 0:
+            return tracks, list(tracks.clean["id"].unique())
+        self.findings.assume(
+            f"{dataset.origin}: {counted(unread, 'track')} out of reach of the map, or without "
+            "geometry, and not read."
         )
-    if len(buildings) < total:
-        layer.dataset.findings.assume(
-            f"{layer.dataset.origin}: {total - len(buildings):,} of {total:,} buildings lie "
-            f"{'out of reach' if area is None else 'outside the area'}, and are left out."
-        )
-    return buildings
+        return tracks, all_track_ids(self.layers["tracks"])
 
+    def _buildings(self, region: Region, area: Region) -> tuple[Layer | None, Layer | None]:
+        """The buildings to assess, and all footprints, which stand in the way also outside the area."""
+        if "buildings" not in self.layers:
+            return None, None
+        dataset = self.layers["buildings"].dataset
+        total = dataset.feature_count
+        whole = total <= limits.READ_WHOLE_FEATURES or region is None
+        region = None if whole else within_reach_of(np.array([region]), _MARGIN_M)
+        buildings = self._read("buildings", partial(read_buildings, region=region))
+        if buildings is None:
+            return None, None
+        is_footprint = shapely.get_dimensions(buildings.shapes) == POLYGONS
+        footprints = buildings.select(is_footprint & ~buildings.clean["covered"].to_numpy(bool))
+        if area is not None:
+            # One point decides, so that neighbouring areas never both claim a building.
+            anchors = shapely.point_on_surface(buildings.shapes)
+            buildings = buildings.select(
+                shapely.intersects(area, anchors) | shapely.is_missing(anchors)
+            )
+        if len(buildings) < total:
+            self.findings.assume(
+                f"{dataset.origin}: {total - len(buildings):,} of {total:,} buildings lie "
+                f"{'out of reach' if area is None else 'outside the area'}, and are not assessed."
+            )
+        return buildings, footprints
 
-def _track_region(
-    project: Project, mapped: shapely.Geometry | None, assessed: list[Layer | None]
-) -> shapely.Geometry | None:
-    """Where track can be heard from any cell, building or receiver; None for everywhere."""
-    if mapped is None:
-        return None
-    boxes = [mapped.bounds, *(layer.clean.total_bounds for layer in assessed if layer)]
-    if project.grid.bounds:
-        boxes.append(project.grid.bounds)
-    corners = np.array(boxes)
-    whole = (*np.nanmin(corners[:, :2], axis=0), *np.nanmax(corners[:, 2:], axis=0))
-    margin_m = project.propagation.max_distance_m + _MARGIN_M + 2 * project.grid.spacing_m
-    return shapely.box(*grown(whole, margin_m))
+    def _terrain(self, source: Input, heard: shapely.Geometry, sounding: np.ndarray) -> Terrain:
+        # Imported here: SciPy is slow to load, and most open-field runs have no terrain.
+        from noisemap.inputs import terrain_raster, terrain_vector
 
-
-def _track_ids(layer: GeoDataset, tracks: Layer) -> list[str]:
-    unread = layer.dataset.feature_count - len(tracks)
-    if unread <= 0:
-        return list(tracks.clean["id"].unique())
-    layer.dataset.findings.assume(
-        f"{layer.dataset.origin}: {counted(unread, 'track')} out of reach of the map, or without "
-        "geometry, and not read."
-    )
-    return all_track_ids(layer)
-
-
-def _counts(
-    tracks: Layer, traffic: pd.DataFrame, buildings: Layer | None, receivers: Layer | None
-) -> dict[str, int]:
-    return {
-        "tracks": len(tracks),
-        "traffic_rows": len(traffic),
-        "buildings": len(buildings or ()),
-        "receivers": len(receivers or ()),
-    }
+        if heard.is_empty:
+            return Terrain()
+        needed: Bounds = heard.bounds
+        if source.path and source.path.suffix.lower() in terrain_raster.RASTER_SUFFIXES:
+            terrain, outline = terrain_raster.read_raster(source, self.crs, needed, self.findings)
+        else:
+            layer = self._open("terrain")
+            whole = layer.dataset.feature_count <= limits.READ_WHOLE_FEATURES
+            terrain, outline = terrain_vector.read_vector(
+                layer, self.crs, None if whole else heard, needed
+            )
+        name = source.path.name if source.path else "the terrain data frame"
+        if (uncovered := 1 - outline.intersection(heard).area / heard.area) > 0.005:
+            in_use = sounding[shapely.intersects(heard, sounding)]
+            report = (
+                self.findings.assume
+                if shapely.covers(outline, in_use).all()
+                else self.findings.warn
+            )
+            report(
+                f"{name} leaves out {uncovered:.0%} of the ground within reach of the sources. "
+                "Beyond its edge, the altitudes of that edge continue."
+            )
+        return terrain

@@ -20,6 +20,8 @@ _DBF_NAME_LENGTH = 10
 def header_keys(name: str, mapping: Mapping[str, str]) -> list[str]:
     """The spellings under which one of our columns is looked for, best first."""
     wanted = mapping.get(name, name)
+    if re.fullmatch(r"absorption_\d+", wanted):  # Cut to ten letters, the bands would all be one.
+        return [cells.name_key(wanted), cells.name_key(wanted.replace("absorption", "abs"))]
     return [cells.name_key(wanted), cells.name_key(wanted[:_DBF_NAME_LENGTH])]
 
 
@@ -145,7 +147,8 @@ class Table:
     def parse(self) -> pd.DataFrame:
         """All our columns, typed. An empty cell is '', NaN or False. Faults clear ``valid``."""
         parsers = {"text": self._words, "number": self._numbers, "flag": self._flags}
-        return pd.DataFrame({column.name: parsers[column.kind](column) for column in self.columns})
+        parsed = {column.name: parsers[column.kind](column) for column in self.columns}
+        return pd.DataFrame(parsed, index=range(len(self.frame)))
 
     def choose(
         self, name: str, typed: pd.Series, valid: Iterable[str], unknown: Callable[[str], str]

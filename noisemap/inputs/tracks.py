@@ -23,13 +23,17 @@ _SUSPECT_RAIL_HEIGHT_M = 50.0
 
 
 def read_tracks(
-    layer: GeoDataset, crs: CRS, region: shapely.Geometry | None, track_types: Collection[str]
+    layer: GeoDataset,
+    crs: CRS,
+    region: shapely.Geometry | None,
+    track_types: Collection[str],
+    keep_z: bool = False,
 ) -> Layer:
     """The tracks that touch the region. Their ``valid`` column is False where one has a fault.
 
     ``source_lines`` is the geometry, or the parallel tracks that a centreline stands for.
     """
-    features = layer.read(crs, (LINES,), region)
+    features = layer.read(crs, (LINES,), region, keep_z=keep_z)
     table, values, shapes = features.table, features.values, features.shapes
     findings = table.findings
     values["track_type"] = table.choose(
@@ -55,6 +59,13 @@ def read_tracks(
                 f"{table.origin}: {defaulted.sum():,} of {len(values):,} tracks have no {name}, "
                 f"and take the default, {default}."
             )
+    bridge_kinds = ("plus10", "plus15")
+    values["bridge_transfer"] = table.choose(
+        "bridge_transfer",
+        values["bridge_transfer"],
+        bridge_kinds,
+        lambda _: "is not plus10 or plus15. Write one of them.",
+    )
     values["correction_db"] = values["correction_db"].fillna(0.0)
 
     shapes[shapely.length(shapes) == 0] = None

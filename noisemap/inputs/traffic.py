@@ -8,11 +8,12 @@ import shapely
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings, counted, listing, suggestion
+from noisemap.inputs.columns import COLUMNS
 from noisemap.inputs.table import Table
 from noisemap.inputs.table_files import read_table
 from noisemap.methods.base import TrainType
 from noisemap.project import Input, Project, train_types
-from noisemap.scene import PERIODS, Layer
+from noisemap.scene import IDLE_HOURS, PERIODS, Layer
 
 # The busiest metro lines run 40 trains an hour on one track, and tram streets about 60. A line
 # drawn once for both directions may carry twice that.
@@ -62,6 +63,7 @@ def read_traffic(
         )
     traffic[list(PERIODS)] /= np.array(project.periods.hours)
     traffic["braking_share"] = traffic["braking_share"].fillna(0.0)
+    traffic[IDLE_HOURS] = traffic[IDLE_HOURS].fillna(0.0)
     traffic["traffic_place"] = table.places()
     _fill_sizes(traffic, project, trains, table)
     _report_trains(traffic[table.valid], project, trains, table)
@@ -118,14 +120,26 @@ def _report_trains(
         )
 
 
-def join_flows(tracks: Layer, traffic: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def no_traffic() -> pd.DataFrame:
+    names = [column.name for column in COLUMNS["traffic"]]
+    return pd.DataFrame(columns=[*names, "traffic_place", "length_ratio"], dtype=float)
+
+
+def join_flows(
+    tracks: Layer, traffic: pd.DataFrame, findings: Findings, with_idling: bool
+) -> pd.DataFrame:
     """One row per traffic row and sounding feature with its id. See Scene for the columns."""
     features = pd.DataFrame(tracks.clean.drop(columns=["geometry", "source_lines"])).rename(
         columns={"id": "track_id"}
     )
     features["track"] = np.arange(len(features))
     audible = features[features["valid"] & ~features["tunnel"] & ~shapely.is_missing(tracks.shapes)]
-    running = traffic[traffic[list(PERIODS)].sum(axis=1) > 0]
+    idling = traffic[IDLE_HOURS].sum(axis=1) > 0
+    if idling.any() and not with_idling:
+        findings.warn(
+            f"{listing(traffic['traffic_place'][idling], 1)}: this method leaves out idling."
+        )
+    running = traffic[(traffic[list(PERIODS)].sum(axis=1) > 0) | (idling & with_idling)]
     as_text = {"track_id": object}
     flows = audible.astype(as_text).merge(running.astype(as_text), on="track_id")
 

@@ -1,6 +1,6 @@
 """One module per published method. Nothing outside this package asks for a method by name."""
 
-from noisemap.methods import dutch, polish
+from noisemap.methods import cnossos, dutch, polish
 from noisemap.methods.base import Method
 
 METHODS: dict[str, Method] = {
@@ -8,12 +8,11 @@ METHODS: dict[str, Method] = {
     for method in (
         dutch.METHOD,
         polish.METHOD,
+        cnossos.METHOD,
     )
 }
 
 # The project format keeps these keys for further methods. Their tables are accepted and not used.
 RESERVED_NAMES = tuple(
-    name
-    for name in ("cnossos", "schall03", "egyptian", "british", "slovak", "korean")
-    if name not in METHODS
+    name for name in ("schall03", "egyptian", "british", "slovak", "korean") if name not in METHODS
 )

@@ -1,8 +1,9 @@
 """What a method is to the rest of the program."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from noisemap.findings import Findings
+from noisemap.geometry import Bounds
 from noisemap.scene import Floats, Receivers, Scene
 from noisemap.settings import Number, Settings
 
@@ -24,12 +26,13 @@ class TrainType(Settings):
     length_m: Number | None = Field(None, gt=0, le=10_000)
 
 
-def resized_parts(counts: Floats, usual_vehicles: float, flows: pd.DataFrame) -> Floats:
+def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floats:
     """The count of each part of a train in each flow, shape (parts, flows).
 
     The most numerous part takes up the difference: a longer train has more wagons, not more
     locomotives.
     """
+    usual_vehicles = train.vehicles if train.vehicles and len(counts) == 1 else counts.sum()
     ratios = (flows["vehicles"] / usual_vehicles).fillna(flows["length_ratio"]).to_numpy(float)
     largest = counts.argmax()
     resized = np.repeat(counts[:, None], len(ratios), axis=1)
@@ -43,30 +46,38 @@ class Setup:
 
     trains: Mapping[str, TrainType]
     settings: Any
-    ground_factor: float
+    hours: tuple[float, float, float]
     reach_m: float
     exact: bool
     findings: Findings
 
 
-class SoundField(Protocol):
-    """The sources of a scene, ready to be evaluated anywhere."""
+class SoundField(ABC):
+    """The sources of a scene and what lies around them, ready to be evaluated anywhere."""
 
-    @property
-    def reach_m(self) -> float: ...
+    reach_m: float
+    # Cells along a tile's side: about a second's work, or less.
+    tile_cells: int
 
-    @property
-    def source_shapes(self) -> NDArray[np.object_]:
-        """The geometries that make sound."""
+    @abstractmethod
+    def part(self, bounds: Bounds) -> Self:
+        """All that receivers in this box depend on, and little else. It can be pickled."""
 
+    @abstractmethod
     def energies(self, receivers: Receivers) -> Floats:
-        """10^(L/10) by day, evening and night, shape (3, n); 0 where nothing is in reach.
+        """10^(L/10), shape (rows, n); 0 where nothing is in reach.
 
-        The value at a receiver does not depend on the other receivers. Safe across threads.
+        The rows are day, evening and night, and then any bands, A-weighted, by day. The value at
+        a receiver depends neither on the other receivers nor on the part it is computed in.
         """
 
+    @abstractmethod
     def seconds_per_receiver(self) -> float:
         """A rough time on one core, for `check`."""
+
+    def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
+        """Which points are inside a building that the field takes into account."""
+        return np.zeros(x.shape, bool)
 
 
 @dataclass(frozen=True)
@@ -74,8 +85,11 @@ class Emission:
     """``track_columns`` has a row per track feature, and goes into the `tracks` layer."""
 
     field: SoundField
+    source_shapes: NDArray[np.object_]
     track_columns: pd.DataFrame
     resolved_settings: Mapping[str, Any]
+    # Result columns for the rows of the field beyond the three periods.
+    band_columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,9 +99,13 @@ class Method:
     origin: str
     validity: str
     valid_to_m: float
-    track_types: Mapping[str, str]
+    # Names and descriptions, given the method's settings.
+    track_types: Callable[[Any], Mapping[str, str]]
     train_model: type[Settings]
     emit: Callable[[Scene, Setup], Emission]
     settings_model: type[Settings] | None = None
     # The values that the method's key in a train type can take, for `noisemap methods`.
     train_choices: Callable[[], Mapping[str, str]] = dict
+    # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.
+    obstacles: bool = False
+    idling: bool = False

@@ -1,18 +1,21 @@
 """Connects a broadband method, which is an emission and a line law, to the open-field kernel."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.engine import open_field
+from noisemap.engine import ground_cover, open_field
+from noisemap.engine.edges import NUDGE_M, index_edges
 from noisemap.engine.point_kernel import PointKernel, tabulate
-from noisemap.geometry import grown, straight_pieces
-from noisemap.methods.base import Emission, Setup
+from noisemap.geometry import Bounds, grown, straight_pieces
+from noisemap.landscape import GroundCover
+from noisemap.methods.base import Emission, Setup, SoundField
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
 
 # The laws grow without bound towards the source line, where no receiver can stand.
@@ -24,7 +27,9 @@ class LineLaw(Protocol):
 
     def __hash__(self) -> int: ...
 
-    def __call__(self, distance_m: Floats, rail_height_m: float, height_m: float) -> Floats: ...
+    def __call__(
+        self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+    ) -> Floats: ...
 
 
 def slant_distance_m(distance_m: Floats | float, height_difference_m: float) -> Floats:
@@ -51,95 +56,114 @@ def emission_from(
     )
     sounding = energies.any(axis=1)
     tracks = scene.tracks.clean[sounding]
-    field = OpenField(
-        tracks["source_lines"].to_numpy(object),
-        energies[sounding] / tracks[["parallel_tracks"]].to_numpy(float),
-        tracks["rail_height"].to_numpy(float),
-        law,
-        setup.reach_m,
-        setup.exact,
+    field = _open_field(tracks, energies[sounding], law, scene.ground, setup)
+    return Emission(
+        field, tracks["source_lines"].to_numpy(object), columns, resolved_settings or {}
     )
-    setup.findings.assume(
-        f"The ground factor is {setup.ground_factor:g} everywhere (0 is hard, 1 is soft), and "
-        f"track beyond {setup.reach_m:g} m of a receiver is left out. Both are under [propagation]."
-    )
-    return Emission(field, columns, resolved_settings or {})
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
 def _point_kernel(
-    law: LineLaw, rail_height_m: float, height_m: float, reach_m: float
+    law: LineLaw, rail_height_m: float, height_m: float, ground_factor: float, reach_m: float
 ) -> PointKernel:
-    return tabulate(
-        lambda distance_m: 10 ** (-law(distance_m, rail_height_m, height_m) / 10), reach_m
-    )
+    return tabulate(lambda d: 10 ** (-law(d, rail_height_m, height_m, ground_factor) / 10), reach_m)
 
 
-class OpenField:
-    """Tracks over open, level ground."""
+@dataclass(frozen=True)
+class OpenField(SoundField):
+    """Tracks over open, level ground. ``segments`` are the kernel's rows, sorted by x."""
 
-    def __init__(
-        self,
-        lines: NDArray[np.object_],
-        energies: Floats,
-        rail_heights_m: Floats,
-        law: LineLaw,
-        reach_m: float,
-        exact: bool,
-    ) -> None:
-        self.source_shapes, self.reach_m = lines, reach_m
-        self._law, self._exact = law, exact
-        starts, ends, line = straight_pieces(shapely.segmentize(lines, open_field.LEAF_M))
-        steps = ends - starts
-        lengths_m = np.hypot(*steps.T)[:, None]
-        segments = np.hstack([starts, steps / lengths_m, lengths_m, energies[line]])
-        # One order, whatever the order of the features; it also makes the x search a bisection.
-        order = np.lexsort(segments.T[::-1])
-        self._segments = segments[order]
-        self._start_x = self._segments[:, open_field.X].copy()
-        # Whole centimetres keep the number of tables small.
-        self._rail_heights_m = rail_heights_m[line][order].round(2)
-        # A kink of a line law lies farthest out for the lowest or the highest rail.
-        self._extreme_rail_heights_m = (
-            {self._rail_heights_m.min(), self._rail_heights_m.max()} if len(order) else set()
+    segments: Floats
+    rail_heights_m: Floats
+    # A kink of a line law lies farthest out for the lowest or the highest rail of the whole scene.
+    extreme_rail_heights_m: tuple[float, ...]
+    law: LineLaw
+    ground: GroundCover
+    mixed_ground: bool
+    reach_m: float
+    exact: bool
+    tile_cells: int
+
+    def part(self, bounds: Bounds) -> Self:
+        xmin, ymin, xmax, ymax = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
+        x, y = self.segments[:, open_field.X], self.segments[:, open_field.Y]
+        near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
+        near = near[(y[near] >= ymin) & (y[near] <= ymax)]
+        return replace(
+            self,
+            segments=self.segments[near],
+            rail_heights_m=self.rail_heights_m[near],
+            ground=self.ground.part(around),
         )
 
     def energies(self, receivers: Receivers) -> Floats:
-        xmin, ymin, xmax, ymax = grown(receivers.bounds, self.reach_m + 3 * open_field.LEAF_M)
-        near = np.arange(*np.searchsorted(self._start_x, [xmin, xmax]))
-        start_y = self._segments[near, open_field.Y]
-        near = near[(start_y >= ymin) & (start_y <= ymax)]
-        if not len(near):
+        if not len(self.segments):
             return np.zeros((len(PERIODS), len(receivers)))
         if np.ptp(receivers.height_m) == 0:
-            return self._at_one_height(receivers, near)
+            return self._at_one_height(receivers)
         out = np.empty((len(PERIODS), len(receivers)))
         heights_m = receivers.height_m.round(2)
         for height_m in np.unique(heights_m):
             rows = np.flatnonzero(heights_m == height_m)
-            out[:, rows] = self._at_one_height(receivers[rows], near)
+            out[:, rows] = self._at_one_height(receivers[rows])
         return out
 
-    def _at_one_height(self, receivers: Receivers, near: NDArray[np.intp]) -> Floats:
-        def kernel_for(rail_height_m: float) -> PointKernel:
+    def _at_one_height(self, receivers: Receivers) -> Floats:
+        def kernel_for(rail_height_m: float, ground_factor: float) -> PointKernel:
             height_m = float(receivers.height_m[0].round(2))
-            return _point_kernel(self._law, float(rail_height_m), height_m, self.reach_m)
+            return _point_kernel(
+                self.law, float(rail_height_m), height_m, float(ground_factor), self.reach_m
+            )
 
-        rail_heights_m, table_of_segment = np.unique(
-            self._rail_heights_m[near], return_inverse=True
+        rail_heights_m, table_of_segment = np.unique(self.rail_heights_m, return_inverse=True)
+        factors = ground_cover.GROUND_FACTORS if self.mixed_ground else [self.ground.default]
+        tables = np.array(
+            [kernel_for(rail_m, factor).table for rail_m in rail_heights_m for factor in factors]
+        )
+        sources = self.segments, table_of_segment.astype(np.int64), tables
+        if self.mixed_ground:
+            x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
+            boundaries = index_edges(self.ground.edges(grown(receivers.bounds, self.reach_m + 1)))
+            return ground_cover.sum_over_mixed_ground(
+                x, y, self.ground.at(x, y), boundaries, *sources, self.reach_m, self.exact
+            )
+        smooth_beyond_m = max(
+            kernel_for(rail_m, self.ground.default).smooth_beyond_m
+            for rail_m in self.extreme_rail_heights_m
         )
         return open_field.sum_segments(
-            receivers.x,
-            receivers.y,
-            self._segments[near],
-            table_of_segment.astype(np.int64),
-            np.array([kernel_for(rail_m).table for rail_m in rail_heights_m]),
-            max(kernel_for(rail_m).smooth_beyond_m for rail_m in self._extreme_rail_heights_m),
-            self.reach_m,
-            self._exact,
+            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
         )
 
     def seconds_per_receiver(self) -> float:
-        squares = np.unique(self._segments[:, :2] // (2 * self.reach_m), axis=0)
-        in_reach = len(self._segments) / max(len(squares), 1)
-        return 5e-8 + in_reach * (2e-8 if self._exact else 1e-9)
+        squares = np.unique(self.segments[:, :2] // (2 * self.reach_m), axis=0)
+        in_reach = len(self.segments) / max(len(squares), 1)
+        return 5e-8 + in_reach * (1e-7 if self.mixed_ground else 1e-9) * (20 if self.exact else 1)
+
+
+def _open_field(
+    tracks: pd.DataFrame, energies: Floats, law: LineLaw, ground: GroundCover, setup: Setup
+) -> OpenField:
+    lines = tracks["source_lines"].to_numpy(object)
+    starts, ends, line = straight_pieces(shapely.segmentize(lines, open_field.LEAF_M))
+    steps = ends - starts
+    lengths_m = np.hypot(*steps.T)[:, None]
+    per_line = energies / tracks[["parallel_tracks"]].to_numpy(float)
+    segments = np.hstack([starts, steps / lengths_m, lengths_m, per_line[line]])
+    order = np.lexsort(segments.T[::-1])  # one order, whatever that of the features
+    # Whole centimetres keep the number of tables small.
+    rail_heights_m = tracks["rail_height"].to_numpy(float)[line][order].round(2)
+    extremes = (float(rail_heights_m.min()), float(rail_heights_m.max())) if len(order) else ()
+    mixed = len(ground.shapes) > 0
+    tile_cells = 64 if mixed or setup.exact else 256
+    return OpenField(
+        segments[order],
+        rail_heights_m,
+        extremes,
+        law,
+        ground,
+        mixed,
+        setup.reach_m,
+        setup.exact,
+        tile_cells,
+    )

@@ -6,7 +6,6 @@ bijlage IV. docs/methods.md lists the departures from the paper.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple, Self
@@ -104,12 +103,10 @@ def attenuation(
     )
 
 
-@dataclass(frozen=True)
-class DutchLaw:
-    ground_factor: float
-
-    def __call__(self, distance_m: Floats, rail_height_m: float, height_m: float) -> Floats:
-        return np.sum(attenuation(distance_m, rail_height_m, height_m, self.ground_factor), axis=0)
+def line_law(
+    distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+) -> Floats:
+    return np.sum(attenuation(distance_m, rail_height_m, height_m, ground_factor), axis=0)
 
 
 @cache
@@ -200,8 +197,7 @@ def _fault_of(
 def _units(train: TrainType, parts: Sequence[Part], flows: pd.DataFrame) -> Floats:
     """Units per part and flow."""
     counts = np.array([part.count or train.vehicles or 1.0 for part in parts])
-    usual_vehicles = train.vehicles if train.vehicles and len(parts) == 1 else counts.sum()
-    return resized_parts(counts, usual_vehicles, flows)
+    return resized_parts(counts, train, flows)
 
 
 def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findings) -> Floats:
@@ -271,7 +267,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     for name, flows in scene.flows.groupby("train"):
         levels_db[flows.index] = train_emission_db(name, setup.trains[name], flows, setup.findings)
     report_unmodelled(scene.flows, setup.findings)
-    return emission_from(scene, setup, levels_db, DutchLaw(setup.ground_factor))
+    return emission_from(scene, setup, levels_db, line_law)
 
 
 METHOD = Method(
@@ -281,7 +277,7 @@ METHOD = Method(
     validity="open, level ground with no screening, to 1000 m from the track "
     "(compared with measurements to 200 m)",
     valid_to_m=1000.0,
-    track_types=TRACK_TYPES,
+    track_types=lambda _: TRACK_TYPES,
     train_model=DutchTrain,
     emit=_emit,
     train_choices=lambda: {f"category {key}": stock for key, stock in categories().items()},

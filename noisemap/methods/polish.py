@@ -43,14 +43,17 @@ def exposure_at_1m_db(power_db: float, length_m: Floats, speed_kmh: Floats) -> F
 
 @dataclass(frozen=True)
 class PolishLaw:
-    gamma: float
+    gamma: float | None  # None: in proportion to the ground factor
     alpha_per_m: float
 
-    def __call__(self, distance_m: Floats, rail_height_m: float, height_m: float) -> Floats:
+    def __call__(
+        self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+    ) -> Floats:
         """10 lg D - B_ga (Eq. 22), with the source at the top of rail."""
         slant_m = slant_distance_m(distance_m, height_m - rail_height_m)
         mean_height_m = max((rail_height_m + height_m) / 2, 0.005)
-        k = slant_m / mean_height_m * np.sqrt(self.gamma)
+        gamma = SOFT_GROUND_GAMMA * ground_factor if self.gamma is None else self.gamma
+        k = slant_m / mean_height_m * np.sqrt(gamma)
         root = np.sqrt(1 + k**2)
         ground = 1 / (root * (root + k))  # 1 - k/root, in a form that keeps its digits far away
         air = 1 / (1 + np.sqrt(2) * self.alpha_per_m * slant_m)
@@ -87,13 +90,15 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     dutch.report_unmodelled(scene.flows, setup.findings)
 
     settings: PolishSettings = setup.settings
-    gamma = SOFT_GROUND_GAMMA * setup.ground_factor if settings.gamma is None else settings.gamma
+    gamma = SOFT_GROUND_GAMMA * scene.ground.default if settings.gamma is None else settings.gamma
     if settings.gamma is None or "alpha_per_m" not in settings.model_fields_set:
         setup.findings.assume(
             f"Method II uses gamma = {gamma:g} and alpha_per_m = {settings.alpha_per_m:g}. The "
             "paper gives no values; the defaults are derived to match Method I near 100 m."
         )
-    law = PolishLaw(gamma, settings.alpha_per_m)
+    if settings.gamma is not None and len(scene.ground.shapes):
+        setup.findings.warn("polish.gamma is set, so the ground layer has no effect.")
+    law = PolishLaw(settings.gamma, settings.alpha_per_m)
     return emission_from(scene, setup, levels_db, law, {"gamma": gamma})
 
 
@@ -104,7 +109,7 @@ METHOD = Method(
     validity="open, level ground with no screening, to 200 m from the track "
     "(as far as it was compared with measurements)",
     valid_to_m=200.0,
-    track_types=dutch.TRACK_TYPES,
+    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=PolishTrain,
     settings_model=PolishSettings,
     emit=_emit,

@@ -7,6 +7,7 @@ from noisemap.inputs.columns import COLUMNS
 from noisemap.inputs.datasets import open_dataset
 from noisemap.inputs.table import Table
 from noisemap.project import Input
+from noisemap.scene import IDLE_HOURS
 from noisemap.starter.draft import Draft
 
 _TRAIN_OF_RAILWAY = {"tram": "tram", "light_rail": "tram", "subway": "metro"}
@@ -24,7 +25,8 @@ def blank_timetable(draft: Draft, findings: Findings) -> pd.DataFrame:
     # Faults in the tracks are for `check` to report.
     tracks = Table("tracks", dataset.origin, attributes, source.columns, Findings()).parse()
 
-    table = pd.DataFrame(index=tracks.index, columns=[column.name for column in COLUMNS["traffic"]])
+    names = [column.name for column in COLUMNS["traffic"] if column.name not in IDLE_HOURS]
+    table = pd.DataFrame(index=tracks.index, columns=names)
     table["track_id"], table["speed_kmh"] = tracks["id"], tracks["max_speed_kmh"]
     if "railway" in attributes:
         table["train"] = attributes["railway"].map(_TRAIN_OF_RAILWAY)

@@ -1,0 +1,366 @@
+"""The path kernel: CNOSSOS-EU levels at receivers, through terrain, buildings and barriers.
+
+A line source has endless paths, and the few that slip through a gap between buildings can outweigh
+all the others. So the work is split. Cheap rays at fine steps of bearing sort every stretch of
+source, seen directly or in a wall, by how deep it lies in shadow. A fixed number of full paths is
+then dealt out by expected energy, and each stands for an equal share of its class. No source power
+is dropped: it travels on the path of its share.
+
+Point sources take every path. With ``exact`` so does every sliver of a line, in every wall.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.octaves import load, store
+from noisemap.engine.profile import Record
+from noisemap.engine.site import (
+    BEARING,
+    DIRECTIVITY,
+    PIECE,
+    SETTINGS,
+    SOURCES_PER_GROUP,
+    SPECTRUM_ROWS,
+    VIEW,
+    Lists,
+    Scratch,
+    Site,
+    new_scratch,
+)
+from noisemap.engine.transfer import transfer
+from noisemap.engine.views import (
+    bin_of,
+    cut_into_slivers,
+    find_shadows,
+    find_views,
+    look_at_wall,
+    mirror_of,
+    reflects_for,
+    unfolded,
+)
+
+BINS, EXACT_BINS = 1024, 4096
+_RADIAL_SHARE, _EXACT_RADIAL_SHARE = 0.1, 0.02
+# What gets through, as first guessed: in the open, grazed, shaded and blocked; the same after a
+# reflection; and off a hidden wall.
+_GUESSES = np.array([1.0, 0.2, 0.05, 0.012, 0.7, 0.14, 0.035, 0.009, 0.003])
+_REFLECTED, _HIDDEN = 4, 8
+_CLASSES = 3 * len(_GUESSES)  # for each kind of source
+_SECTORS = 64
+_HALVING_M = 600.0
+# A share that brings more than this many times the mean is split and done again.
+_SURPRISE, _MAX_SPLIT = 3.0, 16
+
+
+def group_sources(lines: NDArray) -> NDArray[np.float64]:
+    """Circles around runs of line sources, to pass over many at once."""
+    if not len(lines):
+        return np.empty((0, 3))
+    starts = np.column_stack([lines["x"], lines["y"]])
+    ends = starts + np.column_stack([lines["ux"], lines["uy"]]) * lines["length_m"][:, None]
+    firsts = np.arange(0, len(lines), SOURCES_PER_GROUP)
+    low = np.minimum.reduceat(np.minimum(starts, ends), firsts)
+    high = np.maximum.reduceat(np.maximum(starts, ends), firsts)
+    return np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2 + 1e-3])
+
+
+def bin_directions(exact: bool) -> NDArray[np.float64]:
+    angles = np.linspace(0, 2 * np.pi, 2 * (EXACT_BINS if exact else BINS) + 1)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def band_energies(site: Site, settings: NDArray, receivers: NDArray) -> NDArray[np.float32]:
+    """Energy at each receiver, shape (n, period, band), weighted as the spectra are."""
+    assert settings.dtype == SETTINGS
+    out, done, size = np.zeros((len(receivers), 3, 8), np.float32), 0, 256
+    # A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones.
+    while done < len(receivers):
+        shares = int(settings["direct_paths"][0] + settings["reflected_paths"][0]) + 2 * _CLASSES
+        lists = Lists(
+            views=np.zeros(16 * size, VIEW),
+            run_of_wall=np.zeros(len(site.grid.edges), np.int32),
+            bearings=np.zeros(len(site.directions) // 2, BEARING),
+            slivers=np.zeros(64 * size, PIECE),
+            pieces=np.zeros(64 * size, PIECE),
+            order=np.zeros(64 * size, np.int32),
+            cumulative=np.zeros(64 * size + 1),
+            key_starts=np.zeros(_CLASSES * _SECTORS + 2, np.int32),
+            strata=np.zeros((shares, 3)),
+            powers=np.zeros((SPECTRUM_ROWS, 8), np.float32),
+            sums=np.zeros((shares, 3, 8), np.float32),
+        )
+        done += _at_receivers(
+            site, new_scratch(size), lists, settings, receivers[done:], out[done:]
+        )
+        size *= 2
+    return out
+
+
+@kernel
+def _at_receivers(
+    site: Site,
+    scratch: Scratch,
+    lists: Lists,
+    all_settings: NDArray,
+    receivers: NDArray,
+    out: NDArray,
+) -> int:
+    settings = all_settings[0]
+    for index in range(len(receivers)):
+        receiver, sums = receivers[index], out[index]
+        for period in range(3):
+            store(sums, period, 0.0)
+        if site.line_count and not settings.exact:
+            _add_sampled_paths(site, scratch, lists, settings, receiver, sums)
+        if settings.exact or len(site.sources) > site.line_count:
+            _add_every_path(site, scratch, lists, settings, receiver, sums)
+        if scratch.path[0].full:
+            return index
+    return len(receivers)
+
+
+@inline
+def _add(sums: Any, factors: Any, powers: Any, first_row: int, scale: float) -> None:
+    for row in range(DIRECTIVITY):
+        store(
+            sums,
+            row % 3,
+            load(sums, row % 3) + load(powers, first_row + row) * scale * load(factors, row),
+        )
+
+
+@helper
+def _add_every_path(
+    site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record, sums: Any
+) -> None:
+    view, edges = lists.views[0], site.grid.edges
+    view.hidden, view.weight = 0, 1.0
+    for wall in range(-1, len(edges) if settings.reflections else 0):
+        view.wall = wall
+        if wall >= 0:
+            if not reflects_for(edges[wall], receiver):
+                continue
+            look_at_wall(view, edges[wall], receiver)
+        nx, ny, wall_m = mirror_of(site, view, receiver)
+        for index in range(site.line_count, len(site.sources)):
+            source = site.sources[index]
+            x, y = unfolded(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
+            in_view = (
+                wall < 0
+                or min(view.from_x * y - view.from_y * x, x * view.to_y - y * view.to_x) > -1e-6
+            )
+            if (
+                in_view
+                and x * x + y * y <= settings.reach_m**2
+                and transfer(site, scratch, settings, receiver, source, 0.0, wall)
+            ):
+                _add(sums, scratch.transfer, site.spectra, source.spectrum * SPECTRUM_ROWS, 1.0)
+        if not settings.exact:
+            continue
+        count = cut_into_slivers(site, settings, receiver, view, _EXACT_RADIAL_SHARE, lists.slivers)
+        if count == len(lists.slivers):
+            scratch.path[0].full = 1
+            return
+        for index in range(count):
+            sliver = lists.slivers[index]
+            source, along_m = site.sources[sliver.source], 0.5 * (sliver.from_m + sliver.to_m)
+            distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, wall)
+            if distance_m2:
+                _add(
+                    sums,
+                    scratch.transfer,
+                    site.spectra,
+                    source.spectrum * SPECTRUM_ROWS,
+                    sliver.weight * distance_m2,
+                )
+
+
+@helper
+def _collect_pieces(
+    site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record
+) -> int:
+    """Join the slivers of all views into pieces of one class and sector. Returns their number."""
+    lists.views[0].wall, lists.views[0].hidden, lists.views[0].weight = -1, 0, 1.0
+    view_count = find_views(site, scratch, lists, settings, receiver) if settings.reflections else 1
+    pieces, count, bins_per_sector = lists.pieces, 0, len(lists.bearings) // _SECTORS
+    for view_index in range(view_count):
+        view = lists.views[view_index]
+        sliver_count = cut_into_slivers(
+            site, settings, receiver, view, _RADIAL_SHARE, lists.slivers
+        )
+        if count + sliver_count >= len(pieces):
+            scratch.path[0].full = 1
+            return 0
+        if sliver_count and not view.hidden:
+            find_shadows(site, scratch, lists, receiver, view, sliver_count)
+        first = count
+        for index in range(sliver_count):
+            sliver = lists.slivers[index]
+            bearing, distance_m, depth = lists.bearings[sliver.bin], sliver.distance_m, _HIDDEN
+            if not view.hidden:
+                depth = (_REFLECTED if view_index else 0) + (distance_m > bearing.grazed_m)
+                depth += (distance_m > bearing.shaded_m) + (distance_m > bearing.blocked_m)
+            key = (
+                site.sources[sliver.source].kind * len(_GUESSES) + depth
+            ) * _SECTORS + sliver.bin // bins_per_sector
+            last = pieces[max(count - 1, 0)]
+            if (
+                count > first
+                and last.key == key
+                and last.source == sliver.source
+                and abs(distance_m - last.distance_m) < _RADIAL_SHARE * distance_m
+            ):
+                last.to_m = sliver.to_m
+                last.weight += sliver.weight
+            else:
+                pieces[count] = sliver
+                pieces[count].key, pieces[count].seen_in = key, view_index
+                count += 1
+    return count
+
+
+@inline
+def _fading(distance_m: float) -> float:
+    """The part of the guess that stands for air and ground."""
+    return _HALVING_M / (_HALVING_M + distance_m)
+
+
+@helper
+def _add_sampled_paths(
+    site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record, sums: Any
+) -> None:
+    count = _collect_pieces(site, scratch, lists, settings, receiver)
+    pieces, starts, cumulative, strata = (
+        lists.pieces,
+        lists.key_starts,
+        lists.cumulative,
+        lists.strata,
+    )
+    if count == 0:
+        return
+    for key in range(len(starts)):
+        starts[key] = 0
+    for index in range(count):
+        starts[pieces[index].key + 2] += 1
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    for index in range(count):
+        lists.order[starts[pieces[index].key + 1]] = index
+        starts[pieces[index].key + 1] += 1
+
+    # The expected energy, summed along the pieces in order of class and bearing.
+    for rank in range(count):
+        piece = pieces[lists.order[rank]]
+        guess = _GUESSES[piece.key // _SECTORS % len(_GUESSES)] * _fading(piece.distance_m)
+        cumulative[rank + 1] = (
+            cumulative[rank] + piece.weight * site.sources[piece.source].power * guess
+        )
+    budget, shares, total = (
+        settings.direct_paths + settings.reflected_paths * (pieces[count - 1].seen_in > 0),
+        0,
+        0.0,
+    )
+    for group in range(_CLASSES):
+        low, high = cumulative[starts[group * _SECTORS]], cumulative[starts[(group + 1) * _SECTORS]]
+        parts = math.ceil(budget * (high - low) / cumulative[count])
+        for part in range(parts):
+            strata[shares, 0], strata[shares, 1] = (
+                low + (high - low) * part / parts,
+                low + (high - low) * (part + 1) / parts,
+            )
+            shares += 1
+
+    for attempt in range(2):
+        limit = _SURPRISE * total / shares
+        for share in range(shares):
+            parts = (
+                1
+                if attempt == 0
+                else min(int(_SURPRISE * strata[share, 2] / max(limit, 1e-300)), _MAX_SPLIT)
+            )
+            if attempt and parts < _SURPRISE:
+                continue
+            share_sums, low, width = (
+                lists.sums[share],
+                strata[share, 0],
+                (strata[share, 1] - strata[share, 0]) / parts,
+            )
+            for period in range(3):
+                store(share_sums, period, 0.0)
+            for part in range(parts):
+                _add_share(
+                    site,
+                    scratch,
+                    lists,
+                    settings,
+                    receiver,
+                    count,
+                    low + part * width,
+                    low + (part + 1) * width,
+                    share_sums,
+                )
+            energy = 0.0
+            for band in range(8):
+                energy += share_sums[0, band] + share_sums[1, band] + 6 * share_sums[2, band]
+            strata[share, 2] = energy
+            total += energy
+    for share in range(shares):
+        for period in range(3):
+            store(sums, period, load(sums, period) + load(lists.sums[share], period))
+
+
+@helper
+def _add_share(
+    site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record,
+    count: int, low: float, high: float, sums: Any,
+) -> None:  # fmt: skip
+    """Send the power of all pieces between two marks along the path of the point midway."""
+    cumulative, rank, after = lists.cumulative, 0, count
+    while after - rank > 1:
+        middle = (rank + after) // 2
+        rank, after = (middle, after) if cumulative[middle] <= low else (rank, middle)
+    for row in range(DIRECTIVITY):
+        store(lists.powers, row, 0.0)
+    chosen, place, midway = lists.pieces[lists.order[rank]], 0.5, 0.5 * (low + high)
+    while rank < count and cumulative[rank] < high:
+        piece, start, end = lists.pieces[lists.order[rank]], cumulative[rank], cumulative[rank + 1]
+        rank += 1
+        if end <= start:
+            continue
+        if start <= midway < end:
+            chosen, place = piece, (midway - start) / (end - start)
+        scale = (
+            (min(end, high) - max(start, low))
+            / (end - start)
+            * piece.weight
+            * _fading(piece.distance_m)
+        )
+        first_row = site.sources[piece.source].spectrum * SPECTRUM_ROWS
+        for row in range(DIRECTIVITY):
+            store(
+                lists.powers,
+                row,
+                load(lists.powers, row) + load(site.spectra, first_row + row) * scale,
+            )
+
+    source, view = site.sources[chosen.source], lists.views[chosen.seen_in]
+    along_m = chosen.from_m + place * (chosen.to_m - chosen.from_m)
+    if not view.hidden:  # Move onto the ray that gave the piece its class.
+        nx, ny, wall_m = mirror_of(site, view, receiver)
+        x, y = unfolded(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
+        ux, uy = unfolded(source.ux, source.uy, nx, ny, 0.0)
+        centre = 2 * bin_of(x + along_m * ux, y + along_m * uy, len(lists.bearings)) + 1
+        dx, dy = site.directions[centre, 0], site.directions[centre, 1]
+        crossing_m = (x * dy - y * dx) / (dx * uy - dy * ux)
+        if (
+            chosen.from_m < crossing_m < chosen.to_m
+            and abs(crossing_m - along_m) < 0.02 * chosen.distance_m
+        ):
+            along_m = crossing_m
+    distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, np.int64(view.wall))
+    if distance_m2:
+        _add(sums, scratch.transfer, lists.powers, 0, distance_m2 / _fading(chosen.distance_m))

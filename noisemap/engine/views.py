@@ -1,0 +1,348 @@
+"""What a receiver sees in plan: the walls that mirror sources, and the sources by bearing."""
+
+import math
+from typing import Any
+
+from noisemap.engine.edges import BARRIER, GROUND, WALL, cast
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.profile import MIN_REFLECTOR_HEIGHT_M, Record, wall_normal
+from noisemap.engine.site import RAIL, SOURCES_PER_GROUP, Lists, Scratch, Site
+from noisemap.engine.transfer import MIN_DISTANCE_M2
+
+# Path differences that part grazed from shaded, and shaded from blocked.
+_SHADED_DETOUR_M, _BLOCKED_DETOUR_M = 0.15, 1.0
+# Walls behind a blocking building are sought along every n-th bearing only.
+HIDDEN_STRIDE = 8
+_FIRST_CAST_M = 40.0
+
+
+@inline
+def bin_of(x: float, y: float, bins: int) -> int:
+    """The bin of a bearing, by an arctangent good to 1e-5."""
+    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
+    r2 = ratio * ratio
+    angle = ratio * (
+        0.9998660 + r2 * (-0.3302995 + r2 * (0.1801410 + r2 * (-0.0851330 + r2 * 0.0208351)))
+    )
+    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
+    angle = math.pi - angle if x < 0 else angle
+    angle = 2 * math.pi - angle if y < 0 else angle
+    return min(int(angle * (bins / (2 * math.pi))), bins - 1)
+
+
+@inline
+def reflects_for(wall: Record, receiver: Record) -> bool:
+    """Whether the receiver is in front of a wall other than its own facade."""
+    if wall.kind == GROUND:
+        return False
+    nx, ny, front_m = wall_normal(wall, receiver)
+    if wall.kind == BARRIER:
+        return True
+    offset_m = math.sqrt(receiver.wall_x**2 + receiver.wall_y**2)
+    is_own = (
+        abs(front_m - offset_m) < 0.15
+        and receiver.wall_x * nx + receiver.wall_y * ny > 0.9 * offset_m
+    )
+    return front_m > 0 and not is_own
+
+
+@inline
+def look_at_wall(view: Record, wall: Record, receiver: Record) -> None:
+    """Open the view to the wall's ends, anticlockwise."""
+    ax, ay, bx, by = (
+        wall.ax - receiver.x,
+        wall.ay - receiver.y,
+        wall.bx - receiver.x,
+        wall.by - receiver.y,
+    )
+    if ax * by < ay * bx:
+        ax, ay, bx, by = bx, by, ax, ay
+    a_m, b_m = max(math.sqrt(ax * ax + ay * ay), 1e-9), max(math.sqrt(bx * bx + by * by), 1e-9)
+    view.from_x, view.from_y, view.to_x, view.to_y = ax / a_m, ay / a_m, bx / b_m, by / b_m
+    view.weight = 1.0
+
+
+@helper
+def narrow_to_bins(site: Site, view: Record, receiver: Record) -> None:
+    """Open the view to the part of its wall within its bins, and weight it to stand for them all."""
+    directions = site.directions
+    look_at_wall(view, site.grid.edges[view.wall], receiver)
+    low, high = 2 * view.first_bin, 2 * view.last_bin + 2
+    if view.from_x * directions[low, 1] > view.from_y * directions[low, 0]:
+        view.from_x, view.from_y = directions[low, 0], directions[low, 1]
+    if view.to_x * directions[high, 1] < view.to_y * directions[high, 0]:
+        view.to_x, view.to_y = directions[high, 0], directions[high, 1]
+    opening = math.atan2(
+        view.from_x * view.to_y - view.from_y * view.to_x,
+        view.from_x * view.to_x + view.from_y * view.to_y,
+    )
+    bins = HIDDEN_STRIDE if view.hidden else view.last_bin - view.first_bin + 1
+    view.weight = bins * (4 * math.pi / (len(directions) - 1)) / max(opening, 1e-9)
+
+
+@inline
+def _detour_estimate_m(
+    u: float, top_z: float, receiver_z: float, source_m: float, source_z: float
+) -> float:
+    """Roughly δ of one edge under a downward-bent ray; negative if the ray clears it."""
+    rest_m = source_m - u
+    ray_z = (
+        receiver_z
+        + (source_z - receiver_z) * u / source_m
+        + u * rest_m / max(2000.0, 16 * source_m)
+    )
+    above_m = top_z - ray_z
+    return (
+        above_m
+        * abs(above_m)
+        * (0.5 / (u + 0.5 * abs(above_m)) + 0.5 / (rest_m + 0.5 * abs(above_m)))
+    )
+
+
+@helper
+def find_views(
+    site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record
+) -> int:
+    """List the walls around the receiver as views 1 onwards. Returns the number of views."""
+    bins, views, hits, count = len(site.directions) // 2, lists.views, scratch.hits, 1
+    for bin in range(bins):
+        dx, dy = site.directions[2 * bin + 1, 0], site.directions[2 * bin + 1, 1]
+        goes_on, hidden = bin % HIDDEN_STRIDE == HIDDEN_STRIDE // 2, False
+        from_m, last_u, last_z = 0.0, -1.0, 0.0
+        while from_m < settings.reach_m and (goes_on or not hidden):
+            to_m = (
+                settings.reach_m if goes_on else min(2 * from_m + _FIRST_CAST_M, settings.reach_m)
+            )
+            hit_count = cast(site.grid, receiver.x, receiver.y, dx, dy, from_m, to_m, 0.0, hits, 0)
+            if hit_count == len(hits) or count + hit_count >= len(views):
+                scratch.path[0].full = 1
+                return 1
+            from_m = to_m
+            for index in range(hit_count):
+                hit = hits[index]
+                wall = site.grid.edges[hit.edge]
+                if wall.kind == GROUND:
+                    continue
+                if wall.kind == WALL and hit.sign < 0:
+                    last_u, last_z = hit.u, hit.z
+                    continue
+                if (
+                    index + 1 < hit_count
+                    and hits[index + 1].u < hit.u + 1e-3
+                    and hits[index + 1].sign < 0
+                ):
+                    last_u, last_z = hit.u, hits[index + 1].z
+                is_shared = hit.u < last_u + 1e-3 and hit.z < last_z + MIN_REFLECTOR_HEIGHT_M
+                if not is_shared and reflects_for(wall, receiver):
+                    run = lists.run_of_wall[hit.edge]
+                    known = (
+                        0 < run < count and views[run].wall == hit.edge and not views[run].hidden
+                    )
+                    if known and not hidden and views[run].last_bin == bin - 1:
+                        views[run].last_bin = bin
+                    else:
+                        view = views[count]
+                        view.wall, view.first_bin, view.last_bin, view.hidden = (
+                            hit.edge,
+                            bin,
+                            bin,
+                            hidden,
+                        )
+                        if not hidden:
+                            lists.run_of_wall[hit.edge] = count
+                        count += 1
+                far_m = settings.reach_m + hit.u
+                if (
+                    wall.kind == WALL
+                    and _detour_estimate_m(hit.u, hit.z, receiver.z, far_m, receiver.z)
+                    > _SHADED_DETOUR_M
+                ):
+                    hidden = True
+                    if not goes_on:
+                        break
+    for index in range(1, count):
+        view = views[index]
+        run = lists.run_of_wall[view.wall]
+        # A wall that is partly in the open keeps its one bin, lest the view take in the open part.
+        if view.hidden and not (
+            0 < run < count and views[run].wall == view.wall and not views[run].hidden
+        ):
+            view.first_bin -= HIDDEN_STRIDE // 2
+            view.last_bin = view.first_bin + HIDDEN_STRIDE - 1
+        narrow_to_bins(site, view, receiver)
+    return count
+
+
+@inline
+def mirror_of(site: Site, view: Record, receiver: Record) -> tuple[float, float, float]:
+    """The normal from the receiver to the view's wall and the distance; zeros for the direct view."""
+    if view.wall < 0:
+        return 0.0, 0.0, 0.0
+    nx, ny, front_m = wall_normal(site.grid.edges[view.wall], receiver)
+    return (-nx, -ny, front_m) if front_m > 0 else (nx, ny, -front_m)
+
+
+@inline
+def unfolded(x: float, y: float, nx: float, ny: float, wall_m: float) -> tuple[float, float]:
+    """The image of a point given from the receiver; with wall_m = 0, of a direction."""
+    before_m = wall_m - x * nx - y * ny
+    return x + 2 * before_m * nx, y + 2 * before_m * ny
+
+
+@inline
+def _clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple[float, float]:
+    """The part of a stretch on which at_start + per_m·t is positive."""
+    if per_m == 0:
+        return (from_m, to_m) if at_start > 0 else (1.0, 0.0)
+    return (
+        (max(from_m, -at_start / per_m), to_m)
+        if per_m > 0
+        else (from_m, min(to_m, -at_start / per_m))
+    )
+
+
+@helper
+def cut_into_slivers(
+    site: Site, settings: Record, receiver: Record, view: Record, radial_share: float, slivers: Any
+) -> int:
+    """Cut the line sources in a view at every bin's edge, and where they run along the bearing.
+
+    A hidden view is not cut at bins. Returns the count, or the length of ``slivers`` if it filled up.
+    """
+    nx, ny, wall_m = mirror_of(site, view, receiver)
+    directions, reach_m, count = site.directions, settings.reach_m, 0
+    bins, mirrored = len(directions) // 2, view.wall >= 0
+    for group in range(len(site.groups)):
+        x, y = unfolded(
+            site.groups[group, 0] - receiver.x, site.groups[group, 1] - receiver.y, nx, ny, wall_m
+        )
+        radius_m = site.groups[group, 2]
+        inside_m = min(
+            view.from_x * y - view.from_y * x,
+            x * view.to_y - y * view.to_x,
+            x * nx + y * ny - wall_m,
+        )
+        if (mirrored & (inside_m < -radius_m)) | (x * x + y * y > (reach_m + radius_m) ** 2):
+            continue
+        for index in range(
+            group * SOURCES_PER_GROUP, min((group + 1) * SOURCES_PER_GROUP, site.line_count)
+        ):
+            source = site.sources[index]
+            x, y = unfolded(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
+            ux, uy = unfolded(source.ux, source.uy, nx, ny, 0.0)
+            at_m, end_m = 0.0, source.length_m
+            if mirrored:
+                left_m, right_m = view.from_x * y - view.from_y * x, x * view.to_y - y * view.to_x
+                if min(left_m, right_m) < -end_m:
+                    continue
+                at_m, end_m = _clipped(at_m, end_m, left_m, view.from_x * uy - view.from_y * ux)
+                at_m, end_m = _clipped(at_m, end_m, right_m, ux * view.to_y - uy * view.to_x)
+                at_m, end_m = _clipped(at_m, end_m, x * nx + y * ny - wall_m, ux * nx + uy * ny)
+            side_m, foot_m = x * uy - y * ux, -(x * ux + y * uy)
+            half_chord_m = math.sqrt(max(reach_m * reach_m - side_m * side_m, 0.0))
+            at_m, end_m = max(at_m, foot_m - half_chord_m), min(end_m, foot_m + half_chord_m)
+            if at_m >= end_m:
+                continue
+            rise_m2 = (source.z + 0.5 * source.length_m * source.slope - receiver.z) ** 2
+            turn = 1 if side_m > 0 else -1
+            bin = bin_of(x + at_m * ux, y + at_m * uy, bins)
+            distance_m = math.sqrt(side_m * side_m + (at_m - foot_m) ** 2)
+            while at_m < end_m:
+                next_m, next_bin = min(at_m + radial_share * max(distance_m, 1.0), end_m), bin
+                if not view.hidden:
+                    ex, ey = directions[2 * bin + turn + 1, 0], directions[2 * bin + turn + 1, 1]
+                    closing = turn * (ex * uy - ey * ux)
+                    gap_m = turn * (x * ey - y * ex)
+                    if closing > 0 and gap_m < next_m * closing:
+                        next_m, next_bin = max(gap_m / closing, at_m), bin + turn
+                        next_bin = bins - 1 if next_bin < 0 else 0 if next_bin == bins else next_bin
+                if next_m > at_m:
+                    if count == len(slivers):
+                        return count
+                    plan_m2 = max(side_m * side_m + (0.5 * (at_m + next_m) - foot_m) ** 2, 1e-12)
+                    distance_m, slant_m2 = (
+                        math.sqrt(plan_m2),
+                        max(plan_m2 + rise_m2, MIN_DISTANCE_M2),
+                    )
+                    dipole_m2 = (
+                        0.01 * plan_m2 + 0.99 * side_m * side_m if source.kind == RAIL else plan_m2
+                    )  # (2.3.15)
+                    sliver = slivers[count]
+                    sliver.from_m, sliver.to_m, sliver.distance_m = at_m, next_m, distance_m
+                    sliver.weight = view.weight * (next_m - at_m) * dipole_m2 / (plan_m2 * slant_m2)
+                    sliver.source, sliver.bin = index, bin
+                    count += 1
+                at_m, bin = next_m, next_bin
+    return count
+
+
+@helper
+def find_shadows(
+    site: Site, scratch: Scratch, lists: Lists, receiver: Record, view: Record, count: int
+) -> None:
+    """For each bearing with slivers, the distances at which obstacles begin to shade it."""
+    bearings, hits, low, high = lists.bearings, scratch.hits, len(lists.bearings), -1
+    for index in range(count):
+        sliver = lists.slivers[index]
+        bearing, low, high = bearings[sliver.bin], min(low, sliver.bin), max(high, sliver.bin)
+        if bearing.farthest_m == 0 or sliver.distance_m < bearing.nearest_m:
+            bearing.nearest_m = sliver.distance_m
+        if sliver.distance_m > bearing.farthest_m:
+            bearing.farthest_m, bearing.source_z = sliver.distance_m, site.sources[sliver.source].z
+
+    nx, ny, wall_m = mirror_of(site, view, receiver)
+    # The second leg is cast from the receiver's image, so that its distances are unfolded ones.
+    image_x, image_y = receiver.x + 2 * wall_m * nx, receiver.y + 2 * wall_m * ny
+    blocker, blocker_leg = -1, 0
+    for bin in range(low, high + 1):
+        bearing = bearings[bin]
+        source_m, bearing.farthest_m = bearing.farthest_m, 0.0
+        if source_m == 0:
+            continue
+        bearing.grazed_m = bearing.shaded_m = bearing.blocked_m = math.inf
+        dx, dy = site.directions[2 * bin + 1, 0], site.directions[2 * bin + 1, 1]
+        turn_m = wall_m / max(dx * nx + dy * ny, 1e-9) if view.wall >= 0 else math.inf
+        mirrored_x, mirrored_y = unfolded(dx, dy, nx, ny, 0.0)
+        if blocker >= 0:  # Most often the wall that blocked the last bearing blocks this one too.
+            wall = site.grid.edges[blocker]
+            x, y, ex, ey = (
+                (image_x, image_y, mirrored_x, mirrored_y)
+                if blocker_leg
+                else (receiver.x, receiver.y, dx, dy)
+            )
+            ax, ay, bx, by = wall.ax - x, wall.ay - y, wall.bx - x, wall.by - y
+            side_a, side_b = ex * ay - ey * ax, ex * by - ey * bx
+            if (side_a > 0) != (side_b > 0):
+                u = (ax * by - ay * bx) / (side_b - side_a)
+                detour_m = _detour_estimate_m(
+                    u, min(wall.za, wall.zb), receiver.z, source_m, bearing.source_z
+                )
+                if (
+                    0 < u < bearing.nearest_m
+                    and (u > turn_m) == (blocker_leg == 1)
+                    and detour_m > _BLOCKED_DETOUR_M
+                ):
+                    bearing.grazed_m = bearing.shaded_m = bearing.blocked_m = u
+                    continue
+        from_m = 0.0
+        while from_m < source_m and bearing.blocked_m == math.inf:
+            leg = 1 if from_m >= turn_m else 0
+            to_m = min(2 * from_m + _FIRST_CAST_M, source_m, math.inf if leg else turn_m)
+            x, y, ex, ey = (
+                (image_x, image_y, mirrored_x, mirrored_y)
+                if leg
+                else (receiver.x, receiver.y, dx, dy)
+            )
+            for index in range(cast(site.grid, x, y, ex, ey, from_m, to_m, 0.0, hits, 0)):
+                hit = hits[index]
+                if site.grid.edges[hit.edge].kind == GROUND or abs(hit.u - turn_m) < 1e-3:
+                    continue
+                detour_m = _detour_estimate_m(hit.u, hit.z, receiver.z, source_m, bearing.source_z)
+                if detour_m > 0:
+                    bearing.grazed_m = min(bearing.grazed_m, hit.u)
+                if detour_m > _SHADED_DETOUR_M:
+                    bearing.shaded_m = min(bearing.shaded_m, hit.u)
+                if detour_m > _BLOCKED_DETOUR_M:
+                    bearing.blocked_m, blocker, blocker_leg = hit.u, hit.edge, leg
+                    break
+            from_m = to_m

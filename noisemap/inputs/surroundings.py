@@ -1,0 +1,83 @@
+"""Reads barriers, ground polygons and fixed sources."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from noisemap.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
+from noisemap.inputs.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
+from noisemap.landscape import GroundCover
+from noisemap.scene import BAND_ABSORPTIONS, Layer
+
+
+def fill_band_absorptions(features: Features) -> None:
+    """One `absorption` stands for all eight bands. Where neither is given, they stay NaN."""
+    values = features.values
+    given = values[BAND_ABSORPTIONS].notna()
+    features.table.refuse(
+        (given.any(axis=1) & ~given.all(axis=1) & values["absorption"].isna()).to_numpy()
+        & features.table.valid,
+        lambda row: (
+            f"{', '.join(given.columns[~given.iloc[row]])} missing. Give all eight bands, "
+            "or one absorption."
+        ),
+    )
+    for name in BAND_ABSORPTIONS:
+        values[name] = values[name].fillna(values["absorption"])
+
+
+def _placed(features: Features) -> Layer:
+    """The sound features that have a geometry; the lack of one is reported."""
+    table = features.table
+    missing = shapely.is_missing(features.shapes) & table.valid
+    if missing.any():
+        table.findings.warn(f"{table.rows(missing)}: there is no geometry, so it is left out.")
+    features.values["place"] = pd.Series(table.places(), dtype=object)
+    return features.finish().select(table.valid & ~missing)
+
+
+def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
+    features = layer.read(crs, (LINES,), region, keep_z=True)
+    table, shapes = features.table, features.shapes
+    points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    no_z = np.isin(np.arange(len(shapes)), row[~np.isfinite(points[:, 2])])
+    table.refuse(
+        no_z & features.values["height"].isna().to_numpy() & table.valid,
+        lambda _: (
+            "the barrier has neither a height nor a Z for its top. Give it a height in metres."
+        ),
+    )
+    fill_band_absorptions(features)
+    return _placed(features)
+
+
+def read_sources(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
+    features = layer.read(crs, (POINTS, LINES), region)
+    copies = duplicate_shapes(features.shapes) & features.values.duplicated(keep=False).to_numpy()
+    if copies.any():
+        features.table.findings.warn(
+            f"{features.table.rows(copies)}: duplicate sources. All are counted."
+        )
+    return _placed(features)
+
+
+def read_ground(
+    layer: GeoDataset, crs: CRS, region: shapely.Geometry | None, default: float
+) -> GroundCover:
+    features = layer.read(crs, (POLYGONS,), region)
+    repair_polygons(features)
+    table, factors = features.table, features.values["ground_factor"].to_numpy()
+    shapes = only(
+        features.shapes, (shapely.get_dimensions(features.shapes) == POLYGONS) & table.valid
+    )
+    rows, rest = cut_overlaps(shapes, (-factors, -shapely.area(shapes).round(2)))
+    shapes[rows] = rest
+    if len(rows):
+        table.findings.warn(
+            f"{table.rows(np.isin(np.arange(len(shapes)), rows))}: ground polygons overlap. The "
+            "smaller one counts there."
+        )
+    keep = ~shapely.is_missing(shapes) & (factors != default)
+    order = canonical_order(shapes[keep])
+    return GroundCover(default, shapes[keep][order], factors[keep][order])

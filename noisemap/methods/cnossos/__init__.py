@@ -1,0 +1,118 @@
+"""CNOSSOS-EU for railways: Directive 2002/49/EC, Annex II, as amended by Directive (EU) 2021/1226."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from noisemap.engine import site
+from noisemap.engine.octaves import A_WEIGHTING_DB
+from noisemap.findings import counted, listing
+from noisemap.methods.base import Emission, Method, Setup
+from noisemap.methods.cnossos import source
+from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain
+from noisemap.methods.cnossos.field import PathField, air_absorption_db_per_km
+from noisemap.methods.cnossos.obstacles import obstacles_of
+from noisemap.methods.cnossos.placement import place_sources
+from noisemap.methods.cnossos.traffic import track_powers
+from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
+
+# Full paths per receiver, and how many more when walls reflect.
+DIRECT_PATHS, REFLECTED_PATHS = 64, 160
+_TERRAIN_STEP_SHARE = 0.03
+
+
+def _kernel_settings(setup: Setup) -> np.ndarray:
+    given: CnossosSettings = setup.settings
+    settings = np.zeros(1, site.SETTINGS)
+    settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
+    settings["terrain_step_share"] = 0.0 if setup.exact else _TERRAIN_STEP_SHARE
+    for period, share in zip(PERIODS, given.favourable, strict=True):
+        settings[f"favourable_{period}"] = share
+    settings["reflections"], settings["body_reflections"] = (
+        given.reflection_order,
+        given.body_reflections,
+    )
+    settings["direct_paths"], settings["reflected_paths"] = DIRECT_PATHS, REFLECTED_PATHS
+    return settings
+
+
+def _emit(scene: Scene, setup: Setup) -> Emission:
+    settings: CnossosSettings = setup.settings
+    powers = track_powers(scene, setup)
+    obstacles = obstacles_of(scene, settings, setup.findings)
+    sources, spectra = place_sources(scene, setup, powers, obstacles)
+    air = air_absorption_db_per_km(
+        settings.temperature_c, settings.humidity_percent, settings.pressure_pa
+    )
+    tile_cells = (
+        16 if setup.exact else 32 if settings.reflection_order and len(obstacles.edges) else 64
+    )
+    field = PathField(
+        sources,
+        spectra,
+        obstacles,
+        scene.ground,
+        scene.terrain,
+        air,
+        _kernel_settings(setup),
+        setup.reach_m,
+        tile_cells,
+    )
+    _report(scene, setup, field)
+
+    per_m = (source.in_octaves(powers) * source.energy(A_WEIGHTING_DB)).sum(axis=(2, 3))
+    columns = pd.DataFrame(
+        10 * np.log10(np.where(per_m > 0, per_m, np.nan)),
+        columns=[f"emission_{period}_db" for period in PERIODS],
+    )
+    shapes = scene.tracks.clean["source_lines"].to_numpy(object)[per_m.any(axis=1)]
+    shapes = shapely.force_2d(np.append(shapes, scene.sources.shapes if scene.sources else []))
+    return Emission(field, shapes, columns, {}, tuple(f"lday_{hz}" for hz in OCTAVES_HZ))
+
+
+def _report(scene: Scene, setup: Setup, field: PathField) -> None:
+    settings: CnossosSettings = setup.settings
+    setup.findings.assume(
+        f"The air is at {settings.temperature_c:g} C and {settings.humidity_percent:g} %, and "
+        f"conditions are favourable {', '.join(f'{share:.0%}' for share in settings.favourable)} of "
+        f"the day, evening and night in every direction. Roughness is interpolated by "
+        f"{settings.interpolation}. All are under [cnossos]."
+    )
+    if not scene.terrain.is_given:
+        setup.findings.assume(
+            "There is no terrain, so the ground is flat and no track's Z is read."
+        )
+    if scene.receivers:
+        placed = scene.receivers.select(~shapely.is_missing(scene.receivers.shapes))
+        x, y = shapely.get_coordinates(placed.shapes).T
+        enclosed = field.enclosed(Receivers(x, y, placed.clean["height"].to_numpy()))
+        if enclosed.any():
+            places = (
+                f"({east:.1f}, {north:.1f})"
+                for east, north in zip(x[enclosed], y[enclosed], strict=True)
+            )
+            setup.findings.warn(
+                f"{counted(enclosed.sum(), 'receiver')} in or on the wall of a building, at "
+                f"{listing(places, 3)}: each is computed 0.1 m outside the nearest wall."
+            )
+
+
+METHOD = Method(
+    name="cnossos",
+    title="CNOSSOS-EU (2021)",
+    origin="Directive 2002/49/EC, Annex II, sections 2.3 and 2.5, as amended by Directive (EU) 2021/1226",
+    validity="built-up and hilly ground, to 800 m from the source",
+    valid_to_m=800.0,
+    track_types=lambda settings: {
+        name: kind.description for name, kind in settings.all_track_types().items()
+    },
+    train_model=CnossosTrain,
+    settings_model=CnossosSettings,
+    emit=_emit,
+    train_choices=lambda: {
+        f"vehicle {name}": kind.description
+        for name, kind in CnossosSettings().all_vehicles().items()
+    },
+    obstacles=True,
+    idling=True,
+)

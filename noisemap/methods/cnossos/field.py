@@ -1,0 +1,127 @@
+"""The sound field of CNOSSOS-EU: a scene in the form that the path kernel takes."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.engine import paths, site
+from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
+from noisemap.geometry import Bounds, boxes_touch, grown
+from noisemap.landscape import GroundCover, Terrain, edges_touching
+from noisemap.methods.base import SoundField
+from noisemap.methods.cnossos.obstacles import Obstacles
+from noisemap.scene import Floats, Receivers
+
+_LONGEST_SOURCE_M = 50.0
+
+
+def air_absorption_db_per_km(
+    temperature_c: float, humidity_percent: float, pressure_pa: float
+) -> Floats:
+    """ISO 9613-1, at the exact mid-band frequencies."""
+    kelvin, pressure = temperature_c + 273.15, pressure_pa / 101_325
+    warmth, hz2 = kelvin / 293.15, (1000 * 10 ** (0.3 * np.arange(-4, 4))) ** 2
+    vapour = humidity_percent * 10 ** (4.6151 - 6.8346 * (273.16 / kelvin) ** 1.261) / pressure
+    oxygen_hz = pressure * (24 + 40_400 * vapour * (0.02 + vapour) / (0.391 + vapour))
+    nitrogen_hz = (
+        pressure * warmth**-0.5 * (9 + 280 * vapour * np.exp(-4.170 * (warmth ** (-1 / 3) - 1)))
+    )
+    oxygen = 0.01275 * np.exp(-2239.1 / kelvin) / (oxygen_hz + hz2 / oxygen_hz)
+    nitrogen = 0.1068 * np.exp(-3352.0 / kelvin) / (nitrogen_hz + hz2 / nitrogen_hz)
+    return 8686 * hz2 * (1.84e-11 * warmth**0.5 / pressure + warmth**-2.5 * (oxygen + nitrogen))
+
+
+@dataclass(frozen=True)
+class PathField(SoundField):
+    sources: NDArray
+    spectra: NDArray[np.float32]
+    obstacles: Obstacles
+    ground: GroundCover
+    terrain: Terrain
+    air_db_per_km: Floats
+    settings: NDArray
+    reach_m: float
+    tile_cells: int
+
+    def part(self, bounds: Bounds) -> Self:
+        around = grown(bounds, self.reach_m + 1)
+        starts = np.column_stack([self.sources[axis] for axis in "xyxy"])
+        sources = self.sources[boxes_touch(starts, grown(around, _LONGEST_SOURCE_M))]
+        spectra, sources["spectrum"] = np.unique(sources["spectrum"], return_inverse=True)
+        obstacles, renumbered = self.obstacles.part(around)
+        sources["roof"] = renumbered[sources["roof"]]
+        ground, terrain = self.ground.part(around), self.terrain.part(around)
+        return replace(
+            self,
+            sources=sources,
+            spectra=self.spectra[spectra],
+            obstacles=obstacles,
+            ground=ground,
+            terrain=terrain,
+        )
+
+    def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
+        """Inside a footprint, even a lower one than the grid."""
+        return (
+            self.obstacles.building_at(x.ravel() + NUDGE_M[0], y.ravel() + NUDGE_M[1]).reshape(
+                x.shape
+            )
+            >= 0
+        )
+
+    def energies(self, receivers: Receivers) -> Floats:
+        if not len(self.sources):
+            return np.zeros((3 + 8, len(receivers)))
+        placed = self._placed(receivers)
+        bands = paths.band_energies(self._site(placed), self.settings, placed).astype(float)
+        return np.vstack([bands.sum(axis=2).T, bands[:, 0].T])
+
+    def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
+        """Which receivers are inside a building and under its roof."""
+        x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
+        z = self.terrain.locate(x, y)[0] + receivers.height_m
+        return self.obstacles.is_below_roof(self.obstacles.building_at(x, y), z)
+
+    def _placed(self, receivers: Receivers) -> NDArray:
+        x, y = receivers.x.copy(), receivers.y.copy()
+        for row in np.flatnonzero(self.enclosed(receivers)):
+            x[row], y[row] = self.obstacles.nearest_outside(x[row], y[row])
+        placed = np.zeros(len(receivers), site.RECEIVER)
+        x, y = placed["x"], placed["y"] = x + NUDGE_M[0], y + NUDGE_M[1]
+        placed["ground_z"], placed["triangle"] = self.terrain.locate(x, y)
+        placed["z"] = placed["ground_z"] + receivers.height_m
+        placed["ground_factor"] = self.ground.at(x, y)
+        placed["roof"] = self.obstacles.building_at(x, y)
+        placed["roof_z"] = np.append(self.obstacles.roof_z, 0.0)[placed["roof"]]
+        if receivers.from_wall_m is not None:
+            placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T
+        return placed
+
+    def _site(self, placed: NDArray) -> site.Site:
+        around = grown(
+            (placed["x"].min(), placed["y"].min(), placed["x"].max(), placed["y"].max()),
+            self.reach_m + 1,
+        )
+        edges = np.concatenate(
+            [edges_touching(self.obstacles.edges, around), self.ground.edges(around)], dtype=EDGE
+        )
+        lines = self.sources[self.sources["length_m"] > 0]
+        return site.Site(
+            grid=index_edges(edges),
+            surface=self.terrain.surface,
+            sources=self.sources,
+            groups=paths.group_sources(lines),
+            line_count=len(lines),
+            spectra=np.ascontiguousarray(self.spectra),
+            absorption=np.ascontiguousarray(self.obstacles.absorption),
+            air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),
+            directions=paths.bin_directions(bool(self.settings["exact"][0])),
+        )
+
+    def seconds_per_receiver(self) -> float:
+        settings = self.settings[0]
+        reflects = settings["reflections"] and len(self.obstacles.edges) > 0
+        seconds = (2e-3 if reflects else 3e-4) * (2 if self.terrain.is_given else 1)
+        return seconds * (200 if settings["exact"] else 1)

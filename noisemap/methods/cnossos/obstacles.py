@@ -1,0 +1,195 @@
+"""Buildings and barriers as the edges that the path kernel reads."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.engine.edges import BARRIER, WALL
+from noisemap.findings import Findings, counted, listing
+from noisemap.geometry import (
+    Bounds,
+    Shapes,
+    boxes_touch,
+    canonical_order,
+    containing,
+    outline_pieces,
+    straight_pieces,
+)
+from noisemap.landscape import Terrain, edges_touching, new_edges
+from noisemap.methods.cnossos.catalogue import CnossosSettings
+from noisemap.scene import BAND_ABSORPTIONS, Floats, Layer, Scene
+
+# A top that follows the terrain is set out in steps of this length.
+DRAPE_STEP_M = 5.0
+_TALLER_THAN_LIKELY_M = 100.0
+_OUTSIDE_WALL_M = 0.1
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    """An edge's ``building`` is a row of ``footprints``, and its ``material`` one of ``absorption``."""
+
+    footprints: Shapes
+    boxes: Floats
+    roof_z: Floats
+    edges: NDArray
+    absorption: NDArray
+
+    def part(self, bounds: Bounds) -> tuple[Self, NDArray[np.int32]]:
+        """Also the new number of each building; the last entry turns -1 into -1."""
+        keep = boxes_touch(self.boxes, bounds)
+        renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)
+        edges = edges_touching(self.edges, bounds)
+        edges["building"] = renumbered[edges["building"]]
+        materials, edges["material"] = np.unique(edges["material"], return_inverse=True)
+        part = type(self)(
+            self.footprints[keep],
+            self.boxes[keep],
+            self.roof_z[keep],
+            edges,
+            self.absorption[materials],
+        )
+        return part, renumbered
+
+    def building_at(self, x: Floats, y: Floats) -> NDArray[np.intp]:
+        """The footprint that each point is in, or -1."""
+        building = np.full(len(x), -1)
+        if len(x):
+            near = np.flatnonzero(boxes_touch(self.boxes, (x.min(), y.min(), x.max(), y.max())))
+            footprint, point = containing(self.footprints[near], x, y)
+            building[point] = near[footprint]
+        return building
+
+    def is_below_roof(self, building: NDArray[np.intp], z: Floats) -> NDArray[np.bool_]:
+        return z < np.append(self.roof_z, -np.inf)[building]
+
+    def nearest_outside(self, x: float, y: float) -> tuple[float, float]:
+        """The nearest place just clear of all walls."""
+        point, radius_m = shapely.Point(x, y), 2.0
+        while True:
+            around = point.buffer(radius_m)
+            near = self.footprints[boxes_touch(self.boxes, around.bounds)]
+            free = around.difference(
+                shapely.union_all(shapely.buffer(near, _OUTSIDE_WALL_M, quad_segs=2))
+            )
+            if not free.is_empty:
+                return shapely.shortest_line(point, free).coords[1]
+            radius_m *= 3
+
+
+def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) -> Obstacles:
+    footprints, roof_z, edges, rows = (
+        np.empty(0, object),
+        np.empty(0),
+        [new_edges(np.empty((0, 2)), np.empty((0, 2)), WALL)],
+        [np.empty((0, 8))],
+    )
+    if scene.footprints:
+        buildings = scene.footprints.clean.iloc[canonical_order(scene.footprints.shapes)]
+        footprints = np.asarray(buildings.geometry.array)
+        starts, ends, building = outline_pieces(footprints)
+        roof_z = _roofs(buildings, starts, ends, building, scene.terrain, settings, findings)
+        walls = new_edges(starts, ends, WALL)
+        walls["za"] = walls["zb"] = roof_z[building]
+        walls["building"] = walls["material"] = building
+        edges.append(walls)
+        rows.append(buildings[BAND_ABSORPTIONS].to_numpy(float))
+    elif scene.buildings:
+        findings.warn(
+            "The buildings are points, so they neither screen nor reflect. Give footprints."
+        )
+    if scene.barriers:
+        barriers = _barriers(scene.barriers, scene.terrain, findings)
+        barriers["material"] += len(footprints)
+        edges.append(barriers)
+        rows.append(scene.barriers.clean[BAND_ABSORPTIONS].to_numpy(float))
+
+    absorption = np.vstack(rows)
+    if (unset := np.isnan(absorption[:, 0])).any():
+        findings.assume(
+            f"{unset.sum():,} of {len(unset):,} buildings and barriers have no absorption, and take "
+            f"cnossos.wall_absorption, {listing(f'{share:g}' for share in settings.wall_absorption)}."
+        )
+    absorption = np.where(np.isnan(absorption), settings.wall_absorption, absorption).astype(
+        np.float32
+    )
+    materials, material_of_row = np.unique(absorption, axis=0, return_inverse=True)
+    # Without the dtype, NumPy would drop the padding of the kernel's records.
+    all_edges = np.concatenate(edges, dtype=edges[0].dtype)
+    all_edges["material"] = material_of_row.ravel()[all_edges["material"]]
+    return Obstacles(footprints, shapely.bounds(footprints), roof_z, all_edges, materials)
+
+
+def _roofs(
+    buildings: pd.DataFrame,
+    starts: Floats,
+    ends: Floats,
+    building: NDArray,
+    terrain: Terrain,
+    settings: CnossosSettings,
+    findings: Findings,
+) -> Floats:
+    """A height counts from the mean altitude of the ground along the outline."""
+    lengths_m = np.hypot(*(ends - starts).T)
+    ground_z = np.bincount(
+        building, lengths_m * terrain.altitudes((starts + ends) / 2)
+    ) / np.bincount(building, lengths_m)
+    heights_m, given_z = buildings["height"].to_numpy(), buildings["roof_z"].to_numpy()
+    # Without terrain an altitude has nothing to count from, so a height goes first.
+    by_altitude = ~np.isnan(given_z) & (terrain.is_given | np.isnan(heights_m))
+    if (unknown := np.isnan(heights_m) & ~by_altitude).any():
+        findings.warn(
+            f"{unknown.sum():,} of {len(unknown):,} footprints have no height, floors or roof_z, "
+            f"and are taken as {settings.building_height_m:g} m high (cnossos.building_height_m)."
+        )
+    roof_z = np.where(
+        by_altitude, given_z, ground_z + np.nan_to_num(heights_m, nan=settings.building_height_m)
+    )
+    _report_altitudes("building", "roof_z", (roof_z - ground_z)[by_altitude], terrain, findings)
+    return roof_z
+
+
+def _barriers(barriers: Layer, terrain: Terrain, findings: Findings) -> NDArray:
+    heights_m, shapes = barriers.clean["height"].to_numpy(), barriers.shapes.copy()
+    if terrain.is_given:
+        draped = ~np.isnan(heights_m)
+        shapes[draped] = shapely.segmentize(shapes[draped], DRAPE_STEP_M)
+    starts, ends, row = straight_pieces(shapes, with_z=True)
+    edges, by_altitude = new_edges(starts, ends, BARRIER), np.isnan(heights_m[row])
+    for name, points in (("za", starts), ("zb", ends)):
+        edges[name] = np.where(
+            by_altitude, points[:, 2], terrain.altitudes(points) + heights_m[row]
+        )
+    edges["material"] = row
+    tallest_m = np.full(len(shapes), -np.inf)
+    np.maximum.at(
+        tallest_m,
+        row,
+        np.maximum(edges["za"] - terrain.altitudes(starts), edges["zb"] - terrain.altitudes(ends)),
+    )
+    _report_altitudes("barrier", "Z", tallest_m[np.isnan(heights_m)], terrain, findings)
+    edges = edges[~(heights_m[row] == 0)]
+    return edges[np.lexsort([edges[name] for name in ("by", "bx", "ay", "ax")])]
+
+
+def _report_altitudes(
+    noun: str, column: str, heights_m: Floats, terrain: Terrain, findings: Findings
+) -> None:
+    if not len(heights_m):
+        return
+    if not terrain.is_given:
+        findings.warn(
+            f"{column} of {counted(len(heights_m), noun)} is an altitude, but there is no terrain, "
+            f"so the ground is at 0 m and they are up to {heights_m.max():.0f} m high. If that is "
+            "wrong, give terrain, or a height column."
+        )
+    elif (odd := (heights_m <= 0) | (heights_m > _TALLER_THAN_LIKELY_M)).any():
+        findings.warn(
+            f"{column} puts the top of {counted(odd.sum(), noun)} under the terrain or far above it "
+            f"({listing(f'{height:.0f} m' for height in heights_m[odd])}). It is an altitude; a "
+            "height above the ground goes in the column height."
+        )

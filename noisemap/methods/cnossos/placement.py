@@ -1,0 +1,252 @@
+"""Puts tracks and fixed sources into space, as the rows that the path kernel reads."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.engine import site
+from noisemap.engine.octaves import A_WEIGHTING_DB
+from noisemap.findings import Findings, counted, listing
+from noisemap.geometry import POINTS, Shapes, only, straight_pieces
+from noisemap.landscape import Terrain
+from noisemap.methods.base import Setup
+from noisemap.methods.cnossos import source
+from noisemap.methods.cnossos.obstacles import Obstacles
+from noisemap.scene import BAND_POWERS, Floats, Scene
+
+_LONGEST_PIECE_M, _LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 40.0, 10.0, 1.0
+# A rail this little under the terrain is level with it.
+_BURIED_M = 0.02
+_FLOATING_M = 3.0
+_A_WEIGHTS = source.energy(A_WEIGHTING_DB)
+_LDEN_WEIGHTS = np.array([12, 4 * 10**0.5, 80]) / 24
+
+
+def place_sources(
+    scene: Scene, setup: Setup, powers: Floats, obstacles: Obstacles
+) -> tuple[NDArray, NDArray[np.float32]]:
+    """The source rows, lines before points, and the A-weighted spectra that they refer to."""
+    rail, bridge = _track_spectra(
+        powers / scene.tracks.clean["parallel_tracks"].to_numpy()[:, None, None, None]
+    )
+    rows = _track_rows(scene, setup, powers.sum(axis=(1, 2, 3)) > 0, obstacles)
+    on_bridge = rows[bridge.sum(axis=(1, 2))[rows["spectrum"]] > 0]
+    on_bridge["kind"] = site.BRIDGE
+    on_bridge["spectrum"] += len(rail)
+    groups, spectra = [rows, on_bridge], [rail, bridge]
+    if scene.sources:
+        fixed = np.zeros((len(scene.sources), site.SPECTRUM_ROWS, 8))
+        fixed[:, site.LOW : site.HIGH] = (
+            source.energy(scene.sources.clean[BAND_POWERS]) * _A_WEIGHTS
+        )[:, None]
+        groups.append(_fixed_rows(scene, obstacles, setup.findings))
+        groups[-1]["spectrum"] += 2 * len(rail)
+        spectra.append(fixed)
+
+    rows = np.concatenate(groups, dtype=site.SOURCE)
+    distinct, number = np.unique(
+        np.concatenate(spectra).astype(np.float32), axis=0, return_inverse=True
+    )
+    rows["spectrum"] = number.ravel()[rows["spectrum"]]
+    totals = (
+        distinct[:, : site.DIRECTIVITY].sum(axis=2, dtype=float).reshape(-1, 3, 3).sum(axis=1)
+        @ _LDEN_WEIGHTS
+    )
+    rows["power"] = totals[rows["spectrum"]]
+    # Neighbours in space become neighbours in memory, in an order that is not that of the features.
+    order = np.lexsort(
+        (
+            *(rows[name] for name in ("spectrum", "z", "ux", "y", "x")),
+            _z_order(rows),
+            rows["length_m"] == 0,
+        )
+    )
+    return rows[order], distinct
+
+
+def _z_order(rows: NDArray) -> NDArray[np.uint64]:
+    column, row = ((rows[axis] // 16 + 2**30).astype(np.uint64) for axis in "xy")
+    code = np.zeros(len(rows), np.uint64)
+    for bit in range(31):
+        code |= ((column >> bit & 1) | (row >> bit & 1) << 1) << 2 * bit
+    return code
+
+
+def _track_spectra(powers: Floats) -> tuple[Floats, Floats]:
+    octaves = source.in_octaves(powers) * _A_WEIGHTS
+    rail, bridge = np.zeros((2, len(powers), site.SPECTRUM_ROWS, 8))
+    for first, row in (
+        (site.LOW, source.LOW),
+        (site.HIGH, source.HIGH),
+        (site.AERODYNAMIC, source.AERODYNAMIC),
+    ):
+        rail[:, first : first + 3] = octaves[:, :, row]
+    bridge[:, site.LOW : site.HIGH] = octaves[:, :, source.BRIDGE]
+    # The vertical directivity is defined by third octave; each octave takes its weighted mean.
+    low = powers[:, :, source.LOW].sum(axis=1) + 1e-30
+    rail[:, site.DIRECTIVITY] = source.in_octaves(
+        low * source.DIRECTIVITY_TERM
+    ) / source.in_octaves(low)
+    return rail, bridge
+
+
+def _pieces(
+    lines: Shapes, terrain: Terrain, obstacles: Obstacles
+) -> tuple[Floats, Floats, NDArray]:
+    """Short straight pieces with any Z, shortest where they meet a wall."""
+    starts, ends, row = straight_pieces(lines, with_z=True)
+    backwards = (starts[:, 0] > ends[:, 0]) | (
+        (starts[:, 0] == ends[:, 0]) & (starts[:, 1] > ends[:, 1])
+    )
+    starts[backwards], ends[backwards] = ends[backwards], starts[backwards]
+    longest_m = _LONGEST_PIECE_ON_TERRAIN_M if terrain.is_given else _LONGEST_PIECE_M
+    starts, ends, row = _split(starts, ends, row, np.full(len(row), longest_m))
+    piece, footprint = shapely.STRtree(obstacles.footprints).query(
+        _as_lines(starts, ends), predicate="intersects"
+    )
+    crossing = piece[
+        ~shapely.contains(obstacles.footprints[footprint], _as_lines(starts[piece], ends[piece]))
+    ]
+    return _split(
+        starts,
+        ends,
+        row,
+        np.where(np.isin(np.arange(len(row)), crossing), _LONGEST_PIECE_AT_WALL_M, np.inf),
+    )
+
+
+def _as_lines(starts: Floats, ends: Floats) -> Shapes:
+    return shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
+
+
+def _split(
+    starts: Floats, ends: Floats, row: NDArray, longest_m: Floats
+) -> tuple[Floats, Floats, NDArray]:
+    counts = np.maximum(np.ceil(np.hypot(*(ends - starts).T[:2]) / longest_m - 1e-9), 1).astype(int)
+    whole = np.repeat(np.arange(len(row)), counts)
+    number = (np.arange(len(whole)) - (np.cumsum(counts) - counts)[whole])[:, None]
+    step = ((ends - starts) / counts[:, None])[whole]
+    return starts[whole] + number * step, starts[whole] + (number + 1) * step, row[whole]
+
+
+def _rows(
+    starts: Floats, ends: Floats, kind: int, spectrum: NDArray, obstacles: Obstacles
+) -> NDArray:
+    rows = np.zeros(len(starts), site.SOURCE)
+    steps, is_point = ends - starts, (ends == starts)[:, :2].all(axis=1)
+    rows["x"], rows["y"], rows["z"] = starts.T
+    rows["length_m"] = np.hypot(*steps.T[:2])
+    steps[is_point] = 1.0, 0.0, 0.0
+    rows["ux"], rows["uy"], rows["slope"] = steps.T / np.where(is_point, 1.0, rows["length_m"])
+    rows["kind"], rows["spectrum"], rows["roof"] = kind, spectrum, -1
+    shapes = np.where(is_point, shapely.points(starts[:, :2]), _as_lines(starts, ends))
+    piece, footprint = shapely.STRtree(obstacles.footprints).query(shapes, predicate="intersects")
+    under = obstacles.is_below_roof(footprint, rows["z"][piece]) & ~shapely.touches(
+        shapes[piece], obstacles.footprints[footprint]
+    )
+    rows["roof"][piece[under]] = footprint[under]
+    return rows
+
+
+def _track_rows(
+    scene: Scene, setup: Setup, sounding: NDArray[np.bool_], obstacles: Obstacles
+) -> NDArray:
+    tracks, terrain, findings = scene.tracks.clean, scene.terrain, setup.findings
+    lines = only(tracks["source_lines"].to_numpy(object), sounding)
+    rail_m, is_bridge = tracks["rail_height"].to_numpy(float), tracks["bridge"].to_numpy(bool)
+    if terrain.is_given:
+        spans = is_bridge & sounding & ~shapely.has_z(lines)
+        lines[spans] = _spanning(lines[spans], rail_m[spans], terrain)
+    starts, ends, track = _pieces(lines, terrain, obstacles)
+    above_m = []
+    for points in (starts, ends):
+        ground_z = terrain.altitudes(points)
+        above_m.append(points[:, 2] - ground_z)
+        on_ground = ~(above_m[-1] > -_BURIED_M)  # also where there is no Z
+        points[:, 2] = (
+            np.where(on_ground, ground_z + rail_m[track], points[:, 2]) + site.LOW_SOURCE_M
+        )
+    rows = _rows(starts, ends, site.RAIL, track, obstacles)
+    track_types = setup.settings.all_track_types()
+    rows["ground_factor"] = [
+        track_types[name].ground_factor for name in tracks["track_type"].to_numpy()[track]
+    ]
+
+    def where(affected: NDArray[np.bool_]) -> str:
+        ids = tracks["id"].to_numpy()[track[affected]]
+        length_m = rows["length_m"][affected].sum()
+        return f"{length_m:,.0f} m of {counted(len(set(ids)), 'track')} ({listing(ids)})"
+
+    lowest_m = np.minimum(*above_m)
+    if (buried := lowest_m <= -_BURIED_M).any():
+        findings.warn(
+            f"{where(buried)} lie under the terrain, by up to {-lowest_m[buried].min():.1f} m. They "
+            "were lifted to rail_height above it, so a cutting that the terrain lacks screens "
+            "nothing. Use finer terrain there, or mark tunnels."
+        )
+    if (floating := (lowest_m > _FLOATING_M) & ~is_bridge[track]).any():
+        findings.warn(
+            f"{where(floating)} are up to {lowest_m[floating].max():.1f} m above the terrain and are "
+            "no bridge. They are left there, with no embankment under them."
+        )
+    if terrain.is_given and (no_z := np.isnan(lowest_m)).any():
+        findings.assume(f"{where(no_z)} have no Z, and follow the terrain at rail_height.")
+    if (roofed := rows["roof"] >= 0).any():
+        findings.warn(
+            f"{where(roofed)} run through a building. It is taken as an open-sided roof, which "
+            "does not screen that track; mark the track as a tunnel if it is enclosed."
+        )
+    return rows
+
+
+def _spanning(lines: Shapes, rail_m: Floats, terrain: Terrain) -> Shapes:
+    """Bridges without Z run straight from end to end, also when they are drawn in several features."""
+    chains = (
+        shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.get_parts(lines))))
+        if len(lines)
+        else lines
+    )
+    tree, spanned = shapely.STRtree(chains), np.empty(len(lines), object)
+    for row, line in enumerate(lines):
+        parts = []
+        for part in shapely.get_parts(line):
+            chain = chains[tree.nearest(part.interpolate(0.5, normalized=True))]
+            points = shapely.get_coordinates(part)
+            along = shapely.line_locate_point(chain, shapely.points(points), normalized=True)
+            ends_z = terrain.altitudes(shapely.get_coordinates(chain)[[0, -1]])
+            parts.append(np.column_stack([points, np.interp(along, [0, 1], ends_z) + rail_m[row]]))
+        spanned[row] = shapely.MultiLineString(parts)
+    return spanned
+
+
+def _fixed_rows(scene: Scene, obstacles: Obstacles, findings: Findings) -> NDArray:
+    assert scene.sources is not None
+    given, shapes = scene.sources.clean, scene.sources.shapes
+    is_point = shapely.get_dimensions(shapes) == POINTS
+    points, point_row = shapely.get_coordinates(
+        only(shapes, is_point), include_z=True, return_index=True
+    )
+    starts, ends, row = _pieces(only(shapes, ~is_point), scene.terrain, obstacles)
+    starts, ends, row = (
+        np.vstack([starts, points]),
+        np.vstack([ends, points]),
+        np.append(row, point_row),
+    )
+    for places in (starts, ends):
+        places[:, 2] = scene.terrain.altitudes(places) + given["height"].to_numpy()[row]
+    rows = _rows(starts, ends, site.PLAIN, row, obstacles)
+    x, y, _ = (starts + ends).T / 2
+    beneath = np.clip(scene.ground.at(x + 1e-5, y + 1e-5), 0, 1) * (obstacles.building_at(x, y) < 0)
+    stated = given["ground_factor"].to_numpy()[row]
+    rows["ground_factor"] = np.where(np.isnan(stated), beneath, stated)
+    if (roofed := rows["roof"] >= 0).any():
+        findings.warn(
+            f"{listing(given['place'].to_numpy()[row[roofed]], 3)}: the source is inside a building, "
+            "which is taken as an open-sided roof that does not screen it."
+        )
+    if is_point.any():
+        findings.assume(
+            "Point sources have no paths around the sides of obstacles, "
+            "so levels close behind narrow ones are too low."
+        )
+    return rows

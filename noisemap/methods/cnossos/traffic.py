@@ -1,0 +1,166 @@
+"""From the flows of a scene to the sound power of each track."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from noisemap.findings import Findings, counted, listing, suggestion
+from noisemap.geometry import POLYGONS, parts_of_kind
+from noisemap.methods.base import Setup, resized_parts
+from noisemap.methods.cnossos import source, spectra
+from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain, Vehicle
+from noisemap.scene import IDLE_HOURS, PERIODS, Floats, Scene
+
+_MIN_IDLING_H = 0.5
+_JOINTED_PER_100M = 1.0
+_SQUEAL_RADIUS_M = 500.0
+_SAME_CURVE_M = 0.25
+
+
+def track_powers(scene: Scene, setup: Setup) -> Floats:
+    """Power per metre of each track feature: (track, period, row of the source model, band)."""
+    settings: CnossosSettings = setup.settings
+    vehicles, track_types = settings.all_vehicles(), settings.all_track_types()
+    tracks, findings = scene.tracks.clean, setup.findings
+    stretches = _stretches(scene, settings, findings)
+
+    @cache
+    def running(vehicle: str, track_type: str, stretch: source.Stretch, speed_kmh: float) -> Floats:
+        return source.running_power_per_m(
+            vehicles[vehicle], track_types[track_type], stretch, speed_kmh, settings.interpolation
+        )
+
+    section_m = pd.Series(shapely.length(scene.tracks.shapes)).groupby(tracks["id"]).sum()
+    powers = np.zeros((len(tracks), len(PERIODS), 4, 24))
+    for name, flows in scene.flows.groupby("train"):
+        train = setup.trains[name]
+        spec: CnossosTrain | None = getattr(train, "cnossos", None)
+        if not _is_usable(name, spec, vehicles, flows, findings) or spec is None:
+            continue
+        counts = np.array([part.count for part in spec.parts])
+        counts = resized_parts(counts, train, flows)
+        idle_h = flows[IDLE_HOURS].to_numpy(float)
+        if ((idle_h > 0) & (idle_h <= _MIN_IDLING_H)).any():
+            findings.assume(
+                f"Idling of '{name}' for {_MIN_IDLING_H:g} h or less is left out, as the method says."
+            )
+        idle_per_m = (
+            np.where(idle_h > _MIN_IDLING_H, idle_h, 0)
+            / setup.hours
+            / section_m[flows["track_id"]].to_numpy()[:, None]
+        )
+        per_hour, gain = flows[list(PERIODS)].to_numpy(float), source.energy(flows["correction_db"])
+        for part, part_counts in zip(spec.parts, counts, strict=True):
+            vehicle = vehicles[part.vehicle]
+            idling = source.idling_power(vehicle)
+            for row, flow in enumerate(flows[["track", "track_type", "speed_kmh"]].itertuples()):
+                one = running(part.vehicle, flow.track_type, stretches[flow.track], flow.speed_kmh)
+                by_period = np.multiply.outer(per_hour[row], one) + np.multiply.outer(
+                    idle_per_m[row], idling
+                )
+                powers[flow.track] += part_counts[row] * gain[row] * by_period
+            _report_speeds(name, vehicle, flows[per_hour.any(axis=1)], findings)
+    if (scene.flows["braking_share"] > 0).any():
+        findings.assume("CNOSSOS-EU has no term for braking, so braking_share is not used.")
+    return powers
+
+
+def _is_usable(
+    name: str,
+    spec: CnossosTrain | None,
+    vehicles: dict[str, Vehicle],
+    flows: pd.DataFrame,
+    findings: Findings,
+) -> bool:
+    if spec is None:
+        findings.error(
+            f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this method. Under "
+            f'[trains.{name}], add cnossos = {{ parts = [{{ vehicle = "emu_car", count = 4 }}] }}. '
+            f"Vehicles: {', '.join(vehicles)}."
+        )
+        return False
+    unknown = [part.vehicle for part in spec.parts if part.vehicle not in vehicles]
+    for vehicle in unknown:
+        findings.error(
+            f"trains.{name}.cnossos: vehicle = {vehicle!r} is not known. {suggestion(vehicle, vehicles)}"
+            f"Use one of {', '.join(vehicles)}, or define it under [cnossos.vehicles]."
+        )
+    return not unknown
+
+
+def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: Findings) -> None:
+    slowest_kmh = source.minimum_speed_kmh(vehicle)
+    if (slow := flows["speed_kmh"] < slowest_kmh).any():
+        findings.warn(
+            f"{listing(flows['traffic_place'][slow], 1)}: '{name}' runs under the method's minimum "
+            f"speed of {slowest_kmh:g} km/h. It is as loud as at that speed, for longer, and has no "
+            "impact noise."
+        )
+    if (
+        not vehicle.aerodynamic
+        and (fast := flows["speed_kmh"] > source.AERODYNAMIC_ABOVE_KMH).any()
+    ):
+        findings.warn(
+            f"{listing(flows['traffic_place'][fast], 1)}: '{name}' runs over 200 km/h, but has a "
+            "vehicle with no aerodynamic spectrum."
+        )
+
+
+def _stretches(
+    scene: Scene, settings: CnossosSettings, findings: Findings
+) -> dict[int, source.Stretch]:
+    """By position in the tracks, for those with traffic."""
+    track_types = settings.all_track_types()
+    tracks = scene.flows.drop_duplicates("track").set_index("track")
+    has_joint = tracks["jointed"] | tracks["crossing"] | tracks["turnout"]
+    joints_per_100m = tracks["joints_per_100m"].fillna(has_joint * _JOINTED_PER_100M)
+    curve_lengths_m = _curve_lengths_m(scene)
+    stretches = {}
+    for track in tracks.itertuples():
+        bridge = track_types[track.track_type].bridge_transfer
+        if track.bridge_transfer:
+            bridge = tuple(spectra.table("g7_bridge_transfer")[track.bridge_transfer])
+        radius_m = np.nan_to_num(track.curve_radius, nan=np.inf)
+        is_short = curve_lengths_m[track.Index] < source.MIN_CURVE_LENGTH_M
+        stretches[track.Index] = source.Stretch(
+            joints_per_100m[track.Index] / 100,
+            radius_m,
+            0.0 if is_short else np.inf,
+            track.turnout,
+            bridge,
+        )
+
+    silent_bridge = tracks["bridge"] & np.array(
+        [stretches[row].bridge_transfer is None for row in tracks.index], bool
+    )
+    stand_in = tracks["track_type"].map(lambda name: track_types[name].stand_in).astype(bool)
+    lacking = listing(tracks["track_type"][stand_in])
+    for affected, report, message in (
+        (silent_bridge, findings.warn, "on a bridge with no bridge_transfer, so the structure adds "
+         "no sound. For a loud one, such as steel, set that column to plus10 or plus15."),
+        (stand_in, findings.warn, f"of a type that Appendix G lacks ({lacking}). "
+         "Mono-block sleepers on medium pads stand in; give measured spectra under [cnossos.track_types]."),
+        (has_joint & tracks["joints_per_100m"].isna(), findings.assume, "with joints, a turnout or "
+         "a crossing, taken as one joint per 100 m. The column joints_per_100m sets another figure."),
+        (curve_lengths_m[tracks.index] < source.MIN_CURVE_LENGTH_M, findings.assume, "in a curve "
+         "under 50 m long, where trains do not squeal unless it is a turnout."),
+    ):  # fmt: skip
+        if len(ids := tracks["track_id"][affected]):
+            report(f"{counted(len(ids), 'track')} ({listing(ids)}) {message}")
+    return stretches
+
+
+def _curve_lengths_m(scene: Scene) -> Floats:
+    """The length of the whole curve that each feature is a part of; infinite on straight track."""
+    shapes, lengths_m = scene.tracks.shapes, np.full(len(scene.tracks), np.inf)
+    curved = np.flatnonzero(
+        (scene.tracks.clean["curve_radius"] <= _SQUEAL_RADIUS_M) & ~shapely.is_missing(shapes)
+    )
+    if len(curved):
+        joined = shapely.union_all(shapely.buffer(shapes[curved], _SAME_CURVE_M, quad_segs=2))
+        curves = shapely.get_parts(parts_of_kind(np.array([joined]), POLYGONS))
+        curve = shapely.STRtree(curves).nearest(shapes[curved])
+        lengths_m[curved] = np.bincount(curve, shapely.length(shapes[curved]))[curve]
+    return lengths_m
