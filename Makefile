@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/noisemap run configs/helsinki.toml --out results/helsinki
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

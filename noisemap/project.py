@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -153,6 +154,7 @@ else:
     _MethodTables = create_model("_MethodTables", __base__=Settings, **_method_tables, **_reserved)
 
 
+@cache
 def built_in_trains() -> dict[str, TrainType]:
     text = files("noisemap.methods").joinpath("data/trains.toml").read_text(encoding="utf-8")
     return {name: Train(**train) for name, train in tomllib.loads(text).items()}

@@ -59,7 +59,7 @@ def test_tables_of_other_methods_are_accepted(folder):
     own = (
         "[trains.a]\nvehicles = 2\ndutch = { category = 4 }\nschall03 = { disc_brake_percent = 0 }"
     )
-    folder.project(f"[cnossos]\nreflection_order = 1\n{own}")
+    folder.project(f"[schall03]\n{own}")
     assert folder.check().status == 0
 
 

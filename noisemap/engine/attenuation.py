@@ -256,6 +256,15 @@ def boundary(
     return factor * over_edges, rise
 
 
+@inline
+def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: float) -> float:
+    """δ over one edge with straight rays; negative if the edge is under the line of sight."""
+    detour_m = (
+        _ray_m(u - su, z - sz, 0.0) + _ray_m(ru - u, rz - z, 0.0) - _ray_m(ru - su, rz - sz, 0.0)
+    )
+    return -detour_m if (z - sz) * (ru - su) < (rz - sz) * (u - su) else detour_m
+
+
 @helper
 def between_train_and_barrier(
     path: Record, rail_z: float, source_m: float, absorption: Octaves, reflections: int
@@ -272,29 +281,20 @@ def between_train_and_barrier(
         return spread(1.0)
     beyond_m, height_m = path.barrier_u * path.sine, path.receiver_z - rail_z
     receiver_m = barrier_m + beyond_m
-    from_top_m = math.hypot(beyond_m, height_m - top_m)
     total = unreflected = kept = spread(1.0)
     for n in range(reflections + 1):
         image_m = -2 * n * barrier_m
-        direct_m = math.hypot(receiver_m - image_m, height_m - source_m)
-        detour_m = math.hypot(barrier_m - image_m, top_m - source_m) + from_top_m - direct_m
-        if (top_m - source_m) * (receiver_m - image_m) < (height_m - source_m) * (
-            barrier_m - image_m
-        ):
-            detour_m = -detour_m
-        loss = _diffraction(spread(detour_m)) * (direct_m * direct_m)
+        detour_m = _signed_detour_m(image_m, source_m, barrier_m, top_m, receiver_m, height_m)
+        direct_m2 = (receiver_m - image_m) ** 2 + (height_m - source_m) ** 2
+        loss = _diffraction(spread(detour_m)) * direct_m2
         if n == 0:
             unreflected = loss
             continue
         raised_m = max(height_m, top_m * (receiver_m - image_m) / (barrier_m - image_m))
         for i in range(1, n + 1):
             at_m = -(2 * i - 1) * barrier_m
-            via_top_m = math.hypot(at_m - image_m, top_m - source_m) + math.hypot(
-                receiver_m - at_m, raised_m - top_m
-            )
-            loss = loss * _diffraction(
-                spread(math.hypot(receiver_m - image_m, raised_m - source_m) - via_top_m)
-            )
+            detour_m = _signed_detour_m(image_m, source_m, at_m, top_m, receiver_m, raised_m)
+            loss = loss * _diffraction(spread(-detour_m))
         kept = kept * (1 - absorption)
         total = total + kept * unreflected / loss
     return where_above(absorption, 0.8, 1.0, total)

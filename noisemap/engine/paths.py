@@ -45,15 +45,15 @@ from noisemap.engine.views import (
 
 BINS, EXACT_BINS = 1024, 4096
 _RADIAL_SHARE, _EXACT_RADIAL_SHARE = 0.1, 0.02
-# What gets through, as first guessed: in the open, grazed, shaded and blocked; the same after a
-# reflection; and off a hidden wall.
-_GUESSES = np.array([1.0, 0.2, 0.05, 0.012, 0.7, 0.14, 0.035, 0.009, 0.003])
-_REFLECTED, _HIDDEN = 4, 8
+# What gets through, as first guessed: in the open, grazed and blocked; the same after a reflection;
+# and off a hidden wall. Classes that scatter widely are guessed high, to get more paths.
+_GUESSES = np.array([1.0, 0.08, 0.02, 0.7, 0.08, 0.02, 0.008])
+_REFLECTED, _HIDDEN = 3, 6
 _CLASSES = 3 * len(_GUESSES)  # for each kind of source
 _SECTORS = 64
 _HALVING_M = 600.0
-# A share that brings more than this many times the mean is split and done again.
-_SURPRISE, _MAX_SPLIT = 3.0, 16
+# A share that brings this much of the whole has hit a rare loud path. It is split and done again.
+_SURPRISE, _SPLIT = 0.12, 8
 
 
 def group_sources(lines: NDArray) -> NDArray[np.float64]:
@@ -203,7 +203,7 @@ def _collect_pieces(
             bearing, distance_m, depth = lists.bearings[sliver.bin], sliver.distance_m, _HIDDEN
             if not view.hidden:
                 depth = (_REFLECTED if view_index else 0) + (distance_m > bearing.grazed_m)
-                depth += (distance_m > bearing.shaded_m) + (distance_m > bearing.blocked_m)
+                depth += distance_m > bearing.blocked_m
             key = (
                 site.sources[sliver.source].kind * len(_GUESSES) + depth
             ) * _SECTORS + sliver.bin // bins_per_sector
@@ -275,20 +275,12 @@ def _add_sampled_paths(
             shares += 1
 
     for attempt in range(2):
-        limit = _SURPRISE * total / shares
+        limit, parts = _SURPRISE * total, _SPLIT if attempt else 1
         for share in range(shares):
-            parts = (
-                1
-                if attempt == 0
-                else min(int(_SURPRISE * strata[share, 2] / max(limit, 1e-300)), _MAX_SPLIT)
-            )
-            if attempt and parts < _SURPRISE:
+            if attempt and strata[share, 2] <= limit:
                 continue
-            share_sums, low, width = (
-                lists.sums[share],
-                strata[share, 0],
-                (strata[share, 1] - strata[share, 0]) / parts,
-            )
+            share_sums, low = lists.sums[share], strata[share, 0]
+            width = (strata[share, 1] - low) / parts
             for period in range(3):
                 store(share_sums, period, 0.0)
             for part in range(parts):

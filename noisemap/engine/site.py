@@ -45,7 +45,7 @@ VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden
 # A stretch of a source in one view. `weight` is its length over distance squared, with directivity.
 PIECE = _record("from_m to_m weight distance_m", "source seen_in bin key")
 # For one bearing: the span of its sources, and from what distance on they are how deep in shadow.
-BEARING = _record("nearest_m farthest_m source_z grazed_m shaded_m blocked_m")
+BEARING = _record("nearest_m farthest_m source_z grazed_m blocked_m")
 
 
 class Site(NamedTuple):

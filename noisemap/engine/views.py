@@ -9,10 +9,10 @@ from noisemap.engine.profile import MIN_REFLECTOR_HEIGHT_M, Record, wall_normal
 from noisemap.engine.site import RAIL, SOURCES_PER_GROUP, Lists, Scratch, Site
 from noisemap.engine.transfer import MIN_DISTANCE_M2
 
-# Path differences that part grazed from shaded, and shaded from blocked.
-_SHADED_DETOUR_M, _BLOCKED_DETOUR_M = 0.15, 1.0
-# Walls behind a blocking building are sought along every n-th bearing only.
-HIDDEN_STRIDE = 8
+# An edge with a larger path difference than this blocks a ray; with a smaller one, it grazes it.
+_BLOCKING_DETOUR_M = 0.15
+# Walls are sought along every second bearing; those behind a blocking building along fewer still.
+_WALL_STRIDE, HIDDEN_STRIDE = 2, 16
 _FIRST_CAST_M = 40.0
 
 
@@ -105,8 +105,9 @@ def find_views(
 ) -> int:
     """List the walls around the receiver as views 1 onwards. Returns the number of views."""
     bins, views, hits, count = len(site.directions) // 2, lists.views, scratch.hits, 1
-    for bin in range(bins):
-        dx, dy = site.directions[2 * bin + 1, 0], site.directions[2 * bin + 1, 1]
+    for bin in range(0, bins, _WALL_STRIDE):
+        last_bin, centre = bin + _WALL_STRIDE - 1, 2 * bin + _WALL_STRIDE
+        dx, dy = site.directions[centre, 0], site.directions[centre, 1]
         goes_on, hidden = bin % HIDDEN_STRIDE == HIDDEN_STRIDE // 2, False
         from_m, last_u, last_z = 0.0, -1.0, 0.0
         while from_m < settings.reach_m and (goes_on or not hidden):
@@ -139,15 +140,11 @@ def find_views(
                         0 < run < count and views[run].wall == hit.edge and not views[run].hidden
                     )
                     if known and not hidden and views[run].last_bin == bin - 1:
-                        views[run].last_bin = bin
+                        views[run].last_bin = last_bin
                     else:
                         view = views[count]
-                        view.wall, view.first_bin, view.last_bin, view.hidden = (
-                            hit.edge,
-                            bin,
-                            bin,
-                            hidden,
-                        )
+                        view.wall, view.hidden = hit.edge, hidden
+                        view.first_bin, view.last_bin = bin, last_bin
                         if not hidden:
                             lists.run_of_wall[hit.edge] = count
                         count += 1
@@ -155,7 +152,7 @@ def find_views(
                 if (
                     wall.kind == WALL
                     and _detour_estimate_m(hit.u, hit.z, receiver.z, far_m, receiver.z)
-                    > _SHADED_DETOUR_M
+                    > _BLOCKING_DETOUR_M
                 ):
                     hidden = True
                     if not goes_on:
@@ -163,7 +160,7 @@ def find_views(
     for index in range(1, count):
         view = views[index]
         run = lists.run_of_wall[view.wall]
-        # A wall that is partly in the open keeps its one bin, lest the view take in the open part.
+        # A wall that is partly in the open keeps its own bins, lest the view take in the open part.
         if view.hidden and not (
             0 < run < count and views[run].wall == view.wall and not views[run].hidden
         ):
@@ -291,58 +288,40 @@ def find_shadows(
             bearing.farthest_m, bearing.source_z = sliver.distance_m, site.sources[sliver.source].z
 
     nx, ny, wall_m = mirror_of(site, view, receiver)
-    # The second leg is cast from the receiver's image, so that its distances are unfolded ones.
-    image_x, image_y = receiver.x + 2 * wall_m * nx, receiver.y + 2 * wall_m * ny
-    blocker, blocker_leg = -1, 0
+    # Only the last leg is cast, from the receiver's image so that distances are unfolded ones.
+    x, y, blocker = receiver.x + 2 * wall_m * nx, receiver.y + 2 * wall_m * ny, -1
     for bin in range(low, high + 1):
         bearing = bearings[bin]
         source_m, bearing.farthest_m = bearing.farthest_m, 0.0
         if source_m == 0:
             continue
-        bearing.grazed_m = bearing.shaded_m = bearing.blocked_m = math.inf
+        bearing.grazed_m = bearing.blocked_m = math.inf
         dx, dy = site.directions[2 * bin + 1, 0], site.directions[2 * bin + 1, 1]
-        turn_m = wall_m / max(dx * nx + dy * ny, 1e-9) if view.wall >= 0 else math.inf
-        mirrored_x, mirrored_y = unfolded(dx, dy, nx, ny, 0.0)
+        turn_m = wall_m / max(dx * nx + dy * ny, 1e-9) + 1e-3 if view.wall >= 0 else 0.0
+        dx, dy = unfolded(dx, dy, nx, ny, 0.0)
         if blocker >= 0:  # Most often the wall that blocked the last bearing blocks this one too.
             wall = site.grid.edges[blocker]
-            x, y, ex, ey = (
-                (image_x, image_y, mirrored_x, mirrored_y)
-                if blocker_leg
-                else (receiver.x, receiver.y, dx, dy)
-            )
             ax, ay, bx, by = wall.ax - x, wall.ay - y, wall.bx - x, wall.by - y
-            side_a, side_b = ex * ay - ey * ax, ex * by - ey * bx
+            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
             if (side_a > 0) != (side_b > 0):
                 u = (ax * by - ay * bx) / (side_b - side_a)
                 detour_m = _detour_estimate_m(
                     u, min(wall.za, wall.zb), receiver.z, source_m, bearing.source_z
                 )
-                if (
-                    0 < u < bearing.nearest_m
-                    and (u > turn_m) == (blocker_leg == 1)
-                    and detour_m > _BLOCKED_DETOUR_M
-                ):
-                    bearing.grazed_m = bearing.shaded_m = bearing.blocked_m = u
+                if turn_m < u < bearing.nearest_m and detour_m > _BLOCKING_DETOUR_M:
+                    bearing.grazed_m = bearing.blocked_m = u
                     continue
-        from_m = 0.0
+        from_m = turn_m
         while from_m < source_m and bearing.blocked_m == math.inf:
-            leg = 1 if from_m >= turn_m else 0
-            to_m = min(2 * from_m + _FIRST_CAST_M, source_m, math.inf if leg else turn_m)
-            x, y, ex, ey = (
-                (image_x, image_y, mirrored_x, mirrored_y)
-                if leg
-                else (receiver.x, receiver.y, dx, dy)
-            )
-            for index in range(cast(site.grid, x, y, ex, ey, from_m, to_m, 0.0, hits, 0)):
+            to_m = min(2 * from_m - turn_m + _FIRST_CAST_M, source_m)
+            for index in range(cast(site.grid, x, y, dx, dy, from_m, to_m, 0.0, hits, 0)):
                 hit = hits[index]
-                if site.grid.edges[hit.edge].kind == GROUND or abs(hit.u - turn_m) < 1e-3:
+                if site.grid.edges[hit.edge].kind == GROUND:
                     continue
                 detour_m = _detour_estimate_m(hit.u, hit.z, receiver.z, source_m, bearing.source_z)
                 if detour_m > 0:
                     bearing.grazed_m = min(bearing.grazed_m, hit.u)
-                if detour_m > _SHADED_DETOUR_M:
-                    bearing.shaded_m = min(bearing.shaded_m, hit.u)
-                if detour_m > _BLOCKED_DETOUR_M:
-                    bearing.blocked_m, blocker, blocker_leg = hit.u, hit.edge, leg
+                if detour_m > _BLOCKING_DETOUR_M:
+                    bearing.blocked_m, blocker = hit.u, hit.edge
                     break
             from_m = to_m

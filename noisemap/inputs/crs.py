@@ -25,6 +25,7 @@ def label(crs: CRS) -> str:
     return f"{':'.join(authority)} ({crs.name})" if authority else f"'{crs.name}'"
 
 
+@lru_cache(maxsize=32)
 def horizontal(definition: object) -> CRS:
     """The plan part of a CRS, under its EPSG code if it has an exact match."""
     crs = CRS.from_user_input(definition).to_2d()

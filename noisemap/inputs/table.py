@@ -147,7 +147,13 @@ class Table:
     def parse(self) -> pd.DataFrame:
         """All our columns, typed. An empty cell is '', NaN or False. Faults clear ``valid``."""
         parsers = {"text": self._words, "number": self._numbers, "flag": self._flags}
-        parsed = {column.name: parsers[column.kind](column) for column in self.columns}
+        absent = {"text": "", "number": np.nan, "flag": False}
+        parsed = {
+            column.name: parsers[column.kind](column)
+            if self.has(column.name)
+            else absent[column.kind]
+            for column in self.columns
+        }
         return pd.DataFrame(parsed, index=range(len(self.frame)))
 
     def choose(
@@ -178,6 +184,8 @@ class Table:
         return self.cells(name).dtype.kind in "iuf"
 
     def _texts(self, name: str) -> NDArray[np.object_]:
+        if not self.has(name):
+            return np.full(len(self.frame), "", object)
         codes, distinct = pd.factorize(self.cells(name).map(_hashable), use_na_sentinel=False)
         return np.array([cells.text(cell) for cell in distinct], object)[codes]
 

@@ -8,9 +8,11 @@ import numpy as np
 import rasterio
 import shapely
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
 from rasterio.errors import RasterioError
+from rasterio.features import geometry_mask
 from rasterio.fill import fillnodata
 from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
@@ -63,7 +65,7 @@ def _read(
             "a georeferenced raster with one band of altitudes."
         )
     extent = shapely.box(*raster.bounds)
-    declared = raster.crs.to_wkt() if raster.crs else None
+    declared = _declared_crs(raster)
     dataset = Dataset("terrain", source, path.name, 1, declared, extent.bounds, True, findings)
     own_crs = crs_tools.crs_of(dataset)
     crs_tools.report_reprojection(dataset, own_crs, crs)
@@ -116,12 +118,24 @@ def _read(
         altitudes = warped.read(1)[::-1] * np.float32(
             raster.scales[0] * _metres_per_unit(raster, path, findings)
         )
-    altitudes = _filled(altitudes + np.float32(raster.offsets[0]), path.name, findings)
+        inner = outline.buffer(-2 * max(cell_x_m, cell_y_m)) or outline
+        on_file = geometry_mask([inner], altitudes.shape, warped.transform, invert=True)[::-1]
+    altitudes = _filled(altitudes + np.float32(raster.offsets[0]), on_file, path.name, findings)
     surface = FLAT._replace(
         raster=altitudes, x0=x0 + cell_x_m / 2, y0=y0 + cell_y_m / 2,
         cell_x_m=float(cell_x_m), cell_y_m=float(cell_y_m), first_column=left, first_row=bottom,
     )  # fmt: skip
     return Terrain(surface), outline
+
+
+def _declared_crs(raster: rasterio.DatasetReader) -> str | None:
+    """By its code if possible: GDAL's registry may spell a datum in a way that pyproj's does not."""
+    if not raster.crs:
+        return None
+    try:
+        return CRS.from_epsg(raster.crs.to_epsg() or 0).srs
+    except CRSError:
+        return raster.crs.to_wkt()
 
 
 def _nodata(raster: rasterio.DatasetReader) -> float | None:
@@ -145,7 +159,9 @@ def _metres_per_unit(raster: rasterio.DatasetReader, path: Path, findings: Findi
     return factor
 
 
-def _filled(altitudes: np.ndarray, name: str, findings: Findings) -> np.ndarray:
+def _filled(
+    altitudes: np.ndarray, on_file: np.ndarray, name: str, findings: Findings
+) -> np.ndarray:
     known = (altitudes > LOWEST_M) & (altitudes < HIGHEST_M)
     if known.all():
         return np.ascontiguousarray(altitudes)
@@ -154,10 +170,11 @@ def _filled(altitudes: np.ndarray, name: str, findings: Findings) -> np.ndarray:
             f"{name}: it has no altitude between {LOWEST_M:g} and {HIGHEST_M:g} m within reach of "
             "the map. Give a terrain model in metres that covers the tracks."
         )
-    findings.warn(
-        f"{name}: {(~known).sum():,} cells within reach ({1 - known.mean():.1%}) have no "
-        "altitude, and were filled from the cells around them."
-    )
+    if (holes := on_file & ~known).any():
+        findings.warn(
+            f"{name}: {holes.sum():,} cells within reach ({holes.mean():.1%}) have no altitude, "
+            "and were filled from the cells around them."
+        )
     altitudes = fillnodata(np.where(known, altitudes, np.float32(np.nan)), known.view(np.uint8))
     if (beyond_search := ~np.isfinite(altitudes)).any():
         nearest = distance_transform_edt(beyond_search, return_distances=False, return_indices=True)

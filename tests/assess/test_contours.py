@@ -9,8 +9,10 @@ from scipy.optimize import brentq
 import noisemap
 from noisemap.assess.bands import bands_of
 from noisemap.assess.contours import contour_polygons
-from noisemap.grid import TILE_CELLS, Grid
+from noisemap.grid import Grid
 from noisemap.tile_store import TileStore
+
+TILE_CELLS = 32
 
 
 def assert_partition(contours):
@@ -81,7 +83,7 @@ def test_any_field_gives_a_valid_partition(seed):
     cells = range(TILE_CELLS - 8, TILE_CELLS + 8)
     patch = slice(cells.start - 1, cells.stop + 1)
     field[patch, patch] = random.choice([45, 50, 55, 55, 57.3, 60, 75, 91], (18, 18))
-    store = TileStore(Grid(10.0, 4.0, cells, cells, None, shapely.Polygon()))
+    store = TileStore(Grid(10.0, 4.0, cells, cells, TILE_CELLS, None, shapely.Polygon()))
     for i, j in np.ndindex(2, 2):
         tile = field[j * TILE_CELLS :, i * TILE_CELLS :][: TILE_CELLS + 1, : TILE_CELLS + 1]
         store.add((i, j), tile[None])

@@ -9,7 +9,7 @@ from noisemap.assess.facades import place_facades
 
 
 def facades(*footprints):
-    return place_facades(np.array(footprints, object))
+    return place_facades(*[np.array(footprints, object)] * 2)
 
 
 def test_a_12_m_wall_has_receivers_at_2_6_and_10_m():

@@ -1,6 +1,7 @@
 """Properties of the open-field engine, and its slow twin."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -23,8 +24,9 @@ from rasterio.transform import xy
 from scipy.integrate import quad
 
 import noisemap
-from noisemap import grid, propagation, tile_store
-from noisemap.assess import contours
+from noisemap import tile_store
+from noisemap.findings import Findings
+from noisemap.pipeline import execute, prepare
 
 seeds = st.integers(0, 2**32 - 1)
 methods = st.sampled_from(["dutch", "polish"])
@@ -162,10 +164,9 @@ def test_tiles_threads_and_feature_order_give_the_same_raster(monkeypatch):
     shuffled = noisemap.run(project(tracks[::-1], **settings), threads=1)
     assert np.array_equal(shuffled.lden, many.lden, equal_nan=True)
     for cells, at_least, at_most in ((32, 20, 99), (1024, 1, 1)):
-        for module in (grid, propagation, tile_store, contours):
-            monkeypatch.setattr(module, "TILE_CELLS", cells)
         monkeypatch.setattr(tile_store, "_MEMORY_BYTES", 100_000)
-        other = noisemap.run(project(tracks, **settings), threads=2)
+        job = prepare(project(tracks, **settings), Findings())
+        other = execute(replace(job, grid=replace(job.grid, tile_cells=cells)), None, 2)
         assert at_least <= other.record["counts"]["tiles_computed"] <= at_most
         assert np.array_equal(other.lden, many.lden, equal_nan=True)
         assert other.contours_lden.area.to_numpy() == pytest.approx(

@@ -17,7 +17,7 @@ from noisemap.methods.cnossos.traffic import track_powers
 from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
 
 # Full paths per receiver, and how many more when walls reflect.
-DIRECT_PATHS, REFLECTED_PATHS = 64, 160
+DIRECT_PATHS, REFLECTED_PATHS = 48, 200
 _TERRAIN_STEP_SHARE = 0.03
 
 

@@ -87,14 +87,15 @@ class CnossosSettings(Settings):
     track_types: dict[str, TrackType] = Field(default_factory=dict)
 
     def all_vehicles(self) -> dict[str, Vehicle]:
-        return {
-            name: Vehicle(**entry) for name, entry in _built_in()["vehicles"].items()
-        } | self.vehicles
+        return _entries(Vehicle) | self.vehicles
 
     def all_track_types(self) -> dict[str, TrackType]:
-        return {
-            name: TrackType(**entry) for name, entry in _built_in()["track_types"].items()
-        } | self.track_types
+        return _entries(TrackType) | self.track_types
+
+
+@cache
+def _entries(kind: type[_Entry]) -> dict[str, Any]:
+    return {name: kind(**entry) for name, entry in _built_in()[kind.section].items()}
 
 
 class Part(Settings):
