@@ -21,9 +21,9 @@ from noisemap.engine.profile import Record
 from noisemap.engine.site import (
     BEARING,
     DIRECTIVITY,
+    GROUP,
     PIECE,
     SETTINGS,
-    SOURCES_PER_GROUP,
     SPECTRUM_ROWS,
     VIEW,
     Lists,
@@ -51,21 +51,46 @@ _GUESSES = np.array([1.0, 0.08, 0.02, 0.7, 0.08, 0.02, 0.008])
 _REFLECTED, _HIDDEN = 3, 6
 _CLASSES = 3 * len(_GUESSES)  # for each kind of source
 _SECTORS = 64
+GROUP_SQUARE_M, _SOURCES_PER_GROUP = 64.0, 8
+# Reflections that can bring less than this share of the direct sound are drawn by lot.
+_FAINT_SHARE = 0.01
 _HALVING_M = 600.0
 # A share that brings this much of the whole has hit a rare loud path. It is split and done again.
 _SURPRISE, _SPLIT = 0.12, 8
 
 
-def group_sources(lines: NDArray) -> NDArray[np.float64]:
-    """Circles around runs of line sources, to pass over many at once."""
+def group_corners(sources: NDArray) -> NDArray[np.float64]:
+    """The corner of the square that each source starts in. A tile must take whole squares."""
+    return np.column_stack([sources["x"], sources["y"]]) // GROUP_SQUARE_M * GROUP_SQUARE_M
+
+
+def group_sources(lines: NDArray) -> NDArray:
+    """A tree of circles around runs of line sources, which come square by square in Z order."""
     if not len(lines):
-        return np.empty((0, 3))
+        return np.empty(0, GROUP)
+    row = np.arange(len(lines))
     starts = np.column_stack([lines["x"], lines["y"]])
     ends = starts + np.column_stack([lines["ux"], lines["uy"]]) * lines["length_m"][:, None]
-    firsts = np.arange(0, len(lines), SOURCES_PER_GROUP)
-    low = np.minimum.reduceat(np.minimum(starts, ends), firsts)
-    high = np.maximum.reduceat(np.maximum(starts, ends), firsts)
-    return np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2 + 1e-3])
+    levels = []
+    for squares in (16, 4, 2, 1):
+        opens = np.append(True, np.diff(starts // (squares * GROUP_SQUARE_M), axis=0).any(axis=1))
+        most = _SOURCES_PER_GROUP if squares == 1 else len(lines)
+        firsts = row[(row - np.maximum.accumulate(row * opens)) % most == 0]
+        low = np.minimum.reduceat(np.minimum(starts, ends), firsts)
+        high = np.maximum.reduceat(np.maximum(starts, ends), firsts)
+        level = np.zeros(len(firsts), GROUP)
+        level["x"], level["y"] = (low + high).T / 2
+        level["radius_m"] = np.hypot(*(high - low).T) / 2 + 1e-3
+        level["power"] = np.add.reduceat(lines["power"] * lines["length_m"], firsts)
+        level["first"], level["last"] = firsts, np.append(firsts[1:], len(lines))
+        levels.append(level)
+    groups = np.concatenate(levels, dtype=GROUP)
+    # Parents before their children; one with a single child is that child.
+    groups = groups[
+        np.unique(np.column_stack([groups["first"], -groups["last"]]), axis=0, return_index=True)[1]
+    ]
+    groups["after"] = np.searchsorted(groups["first"], groups["last"])
+    return groups
 
 
 def bin_directions(exact: bool) -> NDArray[np.float64]:
@@ -161,7 +186,9 @@ def _add_every_path(
                 _add(sums, scratch.transfer, site.spectra, source.spectrum * SPECTRUM_ROWS, 1.0)
         if not settings.exact:
             continue
-        count = cut_into_slivers(site, settings, receiver, view, _EXACT_RADIAL_SHARE, lists.slivers)
+        count = cut_into_slivers(
+            site, settings, receiver, view, _EXACT_RADIAL_SHARE, 0.0, scratch.path[0], lists.slivers
+        )
         if count == len(lists.slivers):
             scratch.path[0].full = 1
             return
@@ -187,10 +214,12 @@ def _collect_pieces(
     lists.views[0].wall, lists.views[0].hidden, lists.views[0].weight = -1, 0, 1.0
     view_count = find_views(site, scratch, lists, settings, receiver) if settings.reflections else 1
     pieces, count, bins_per_sector = lists.pieces, 0, len(lists.bearings) // _SECTORS
+    direct, scratch.path[0].lottery = 0.0, 0.5
     for view_index in range(view_count):
         view = lists.views[view_index]
+        faint = _FAINT_SHARE * direct / _GUESSES[_HIDDEN if view.hidden else _REFLECTED]
         sliver_count = cut_into_slivers(
-            site, settings, receiver, view, _RADIAL_SHARE, lists.slivers
+            site, settings, receiver, view, _RADIAL_SHARE, faint, scratch.path[0], lists.slivers
         )
         if count + sliver_count >= len(pieces):
             scratch.path[0].full = 1
@@ -220,6 +249,8 @@ def _collect_pieces(
                 pieces[count] = sliver
                 pieces[count].key, pieces[count].seen_in = key, view_index
                 count += 1
+        for index in range(count if view_index == 0 else 0):
+            direct += _expected(site, pieces[index])
     return count
 
 
@@ -227,6 +258,12 @@ def _collect_pieces(
 def _fading(distance_m: float) -> float:
     """The part of the guess that stands for air and ground."""
     return _HALVING_M / (_HALVING_M + distance_m)
+
+
+@inline
+def _expected(site: Site, piece: Record) -> float:
+    guess = _GUESSES[piece.key // _SECTORS % len(_GUESSES)] * _fading(piece.distance_m)
+    return piece.weight * site.sources[piece.source].power * guess
 
 
 @helper
@@ -254,11 +291,7 @@ def _add_sampled_paths(
 
     # The expected energy, summed along the pieces in order of class and bearing.
     for rank in range(count):
-        piece = pieces[lists.order[rank]]
-        guess = _GUESSES[piece.key // _SECTORS % len(_GUESSES)] * _fading(piece.distance_m)
-        cumulative[rank + 1] = (
-            cumulative[rank] + piece.weight * site.sources[piece.source].power * guess
-        )
+        cumulative[rank + 1] = cumulative[rank] + _expected(site, pieces[lists.order[rank]])
     budget, shares, total = (
         settings.direct_paths + settings.reflected_paths * (pieces[count - 1].seen_in > 0),
         0,

@@ -23,7 +23,9 @@ SOURCE = _record("x y ux uy length_m z slope ground_factor power", "spectrum kin
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
 # and then lg((f + 600) / 200) of the vertical directivity.
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
-SOURCES_PER_GROUP = 8
+# A circle around line sources first to last - 1, with their summed power. Groups form a tree: those
+# inside a group follow it, up to the row `after`.
+GROUP = _record("x y radius_m power", "first last after")
 
 # z and ground_z are altitudes. `roof` is the building that it stands on, or -1. (wall_x, wall_y)
 # points from the facade that it belongs to, whose reflection is left out.
@@ -36,9 +38,10 @@ SETTINGS = _record(
 # A possible diffraction edge, with the integrals of z, u·z and G from the receiver up to it.
 CORNER = _record("u z area moment softness")
 # The path last traced. `barrier` is the one nearest the source, or -1. `full` is set when a work
-# array was too small.
+# array was too small. `lottery` carries the draw of faint reflections from one view to the next.
 PATH = _record(
-    "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine", "corners barrier full"
+    "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine lottery",
+    "corners barrier full",
 )
 # Sources are seen directly (wall -1) or in a wall, between two bearings. Bins are steps of bearing.
 VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden")
@@ -52,9 +55,7 @@ class Site(NamedTuple):
     grid: EdgeGrid
     surface: Surface
     sources: NDArray
-    groups: NDArray[
-        np.float64
-    ]  # a circle (x, y, radius) around each SOURCES_PER_GROUP line sources
+    groups: NDArray
     line_count: int  # points come after the lines
     spectra: NDArray[np.float32]
     absorption: NDArray[np.float32]  # per material

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from noisemap.engine.edges import BARRIER, GROUND, WALL, cast
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.profile import MIN_REFLECTOR_HEIGHT_M, Record, wall_normal
-from noisemap.engine.site import RAIL, SOURCES_PER_GROUP, Lists, Scratch, Site
+from noisemap.engine.site import RAIL, Lists, Scratch, Site
 from noisemap.engine.transfer import MIN_DISTANCE_M2
 
 # An edge with a larger path difference than this blocks a ray; with a smaller one, it grazes it.
@@ -200,30 +202,57 @@ def _clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple
 
 @helper
 def cut_into_slivers(
-    site: Site, settings: Record, receiver: Record, view: Record, radial_share: float, slivers: Any
+    site: Site,
+    settings: Record,
+    receiver: Record,
+    view: Record,
+    radial_share: float,
+    faint: float,
+    path: Record,
+    slivers: Any,
 ) -> int:
     """Cut the line sources in a view at every bin's edge, and where they run along the bearing.
 
-    A hidden view is not cut at bins. Returns the count, or the length of ``slivers`` if it filled up.
+    A hidden view is not cut at bins. Of the groups that can bring less than ``faint`` only some
+    are taken, at even intervals, and weighted to stand for the others. Returns the count, or the
+    length of ``slivers`` if it filled up.
     """
     nx, ny, wall_m = mirror_of(site, view, receiver)
     directions, reach_m, count = site.directions, settings.reach_m, 0
     bins, mirrored = len(directions) // 2, view.wall >= 0
-    for group in range(len(site.groups)):
-        x, y = unfolded(
-            site.groups[group, 0] - receiver.x, site.groups[group, 1] - receiver.y, nx, ny, wall_m
-        )
-        radius_m = site.groups[group, 2]
+    opening = view.from_x * view.to_y - view.from_y * view.to_x
+    if view.from_x * view.to_x + view.from_y * view.to_y < 0:
+        opening = 2.0
+    number = 0
+    while number < len(site.groups):
+        group = site.groups[np.uint64(number)]
+        number += 1
+        x, y = unfolded(group.x - receiver.x, group.y - receiver.y, nx, ny, wall_m)
         inside_m = min(
             view.from_x * y - view.from_y * x,
             x * view.to_y - y * view.to_x,
             x * nx + y * ny - wall_m,
         )
-        if (mirrored & (inside_m < -radius_m)) | (x * x + y * y > (reach_m + radius_m) ** 2):
-            continue
-        for index in range(
-            group * SOURCES_PER_GROUP, min((group + 1) * SOURCES_PER_GROUP, site.line_count)
+        if (mirrored & (inside_m < -group.radius_m)) | (
+            x * x + y * y > (reach_m + group.radius_m) ** 2
         ):
+            number = group.after
+            continue
+        if group.after > number:
+            continue
+        weight = view.weight
+        if faint > 0:
+            centre_m = math.sqrt(x * x + y * y)
+            in_view = min(1.0, opening * centre_m / group.radius_m)
+            nearest_m = max(centre_m - group.radius_m, wall_m, 1.0)
+            chance = weight * group.power * in_view / (nearest_m * nearest_m * faint)
+            if chance < 1:
+                path.lottery += chance
+                if path.lottery < 1:
+                    continue
+                path.lottery -= 1
+                weight /= chance
+        for index in range(group.first, group.last):
             source = site.sources[index]
             x, y = unfolded(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
             ux, uy = unfolded(source.ux, source.uy, nx, ny, 0.0)
@@ -266,7 +295,7 @@ def cut_into_slivers(
                     )  # (2.3.15)
                     sliver = slivers[count]
                     sliver.from_m, sliver.to_m, sliver.distance_m = at_m, next_m, distance_m
-                    sliver.weight = view.weight * (next_m - at_m) * dipole_m2 / (plan_m2 * slant_m2)
+                    sliver.weight = weight * (next_m - at_m) * dipole_m2 / (plan_m2 * slant_m2)
                     sliver.source, sliver.bin = index, bin
                     count += 1
                 at_m, bin = next_m, next_bin

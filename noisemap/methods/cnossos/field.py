@@ -14,8 +14,6 @@ from noisemap.methods.base import SoundField
 from noisemap.methods.cnossos.obstacles import Obstacles
 from noisemap.scene import Floats, Receivers
 
-_LONGEST_SOURCE_M = 50.0
-
 
 def air_absorption_db_per_km(
     temperature_c: float, humidity_percent: float, pressure_pa: float
@@ -47,8 +45,8 @@ class PathField(SoundField):
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)
-        starts = np.column_stack([self.sources[axis] for axis in "xyxy"])
-        sources = self.sources[boxes_touch(starts, grown(around, _LONGEST_SOURCE_M))]
+        squares = np.tile(paths.group_corners(self.sources), 2)
+        sources = self.sources[boxes_touch(squares, grown(around, 4 * paths.GROUP_SQUARE_M))]
         spectra, sources["spectrum"] = np.unique(sources["spectrum"], return_inverse=True)
         obstacles, renumbered = self.obstacles.part(around)
         sources["roof"] = renumbered[sources["roof"]]
