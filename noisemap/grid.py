@@ -35,6 +35,11 @@ class Grid:
     area: shapely.Geometry | None
     # The part of the grid that can have a level, slightly enlarged.
     reached: shapely.Geometry
+    # The same in exact terms, which a change far away leaves alone: within a distance of a source,
+    # and in the window, if there is one.
+    sources: shapely.STRtree | None = None
+    heard_within_m: float = 0.0
+    window: shapely.Geometry | None = None
 
     @property
     def bounds(self) -> Bounds:
@@ -66,6 +71,17 @@ class Grid:
         shapely.prepare(self.reached)
         touched = shapely.intersects(self.reached, boxes)
         return list(zip(i[touched].tolist(), j[touched].tolist(), strict=True))
+
+    def needs(self, blocks: NDArray) -> NDArray[np.bool_]:
+        """Which of these boxes hold a cell that the map can need."""
+        needed = np.zeros(blocks.shape, bool)
+        if self.sources is not None:
+            needed.flat[
+                self.sources.query_nearest(blocks.ravel(), self.heard_within_m, all_matches=False)[
+                    0
+                ]
+            ] = True
+        return needed if self.window is None else needed & shapely.intersects(self.window, blocks)
 
     def centres(self, tile: TileKey) -> tuple[NDArray, NDArray]:
         """x of each column and y of each row that a tile holds."""
@@ -105,6 +121,7 @@ def plan_grid(
     wanted = shapely.box(*grown(bounds, halo_m + spacing_m))
     if area is not None:
         wanted = wanted.intersection(area.buffer(halo_m + spacing_m, quad_segs=2))
+    shapely.prepare(wanted)
     no_track_near = (
         area is None and not (shapely.distance(wanted, every_source) < field.reach_m).any()
     )
@@ -121,6 +138,9 @@ def plan_grid(
         field.tile_cells,
         area,
         wanted.intersection(audible),
+        shapely.STRtree(sources),
+        field.reach_m + halo_m,
+        wanted if settings.bounds or area is not None else None,
     )
 
     box_cells = (columns.stop - columns.start) * (rows.stop - rows.start)

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
 from noisemap.assess.buildings import BuildingReceivers
 from noisemap.findings import Findings
 from noisemap.grid import Grid
-from noisemap.methods.base import Emission, Method
+from noisemap.methods.base import Emission, Method, SoundField
 from noisemap.project import Project
 from noisemap.scene import Scene
+from noisemap.tile_store import TileStore
 
 
 @dataclass
@@ -25,11 +29,24 @@ class Stopwatch:
 
 
 @dataclass(frozen=True)
+class Computed:
+    """Levels on the grid and at the building receivers, and energies at the named receivers."""
+
+    store: TileStore | None
+    at_buildings: NDArray | None
+    at_receivers: NDArray | None = None
+    # Rows of the facades, and Lden 2 m in front of them.
+    at_quiet_facades: tuple[NDArray, NDArray] = (np.empty(0, int), np.empty(0))
+    major: "Computed | None" = None
+
+
+@dataclass(frozen=True)
 class Job:
     project: Project
     method: Method
     scene: Scene
     emission: Emission
+    major_field: SoundField | None
     grid: Grid | None
     building_receivers: BuildingReceivers | None
     findings: Findings

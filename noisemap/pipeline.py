@@ -1,13 +1,10 @@
 """read -> emit -> propagate -> assess -> write"""
 
 import os
-from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-import shapely
-
-from noisemap.assess.assessment import Computed, figures, result_layers
+from noisemap.assess.assessment import assess
 from noisemap.assess.buildings import building_receivers
 from noisemap.errors import InputError
 from noisemap.findings import Findings
@@ -15,13 +12,17 @@ from noisemap.grid import plan_grid
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job import Job, Stopwatch
 from noisemap.methods import METHODS
-from noisemap.outputs.files import staging_folder, write_files
-from noisemap.outputs.record import describe, write_record
+from noisemap.methods.base import SoundField
+from noisemap.outputs.files import check_request, result_folder, write_files
+from noisemap.outputs.folder import write_record
+from noisemap.outputs.record import describe
 from noisemap.project import Project, method_setup
 from noisemap.project_file import read_project
-from noisemap.propagation import Progress, available_cores, propagate_grid, propagate_points
+from noisemap.propagation import propagate
 from noisemap.result import Result
-from noisemap.scene import Receivers
+from noisemap.runner import Runner, available_cores
+from noisemap.scene import Scene
+from noisemap.tile_cache import TileCache
 
 PathLike = str | os.PathLike[str]
 
@@ -39,7 +40,8 @@ def run(
     findings = Findings()
     if not isinstance(project, Project):
         project = read_project(Path(project), findings)
-    return execute(prepare(project, findings), None if out is None else Path(out), threads)
+    job, runner = prepare(project, findings), Runner(threads or available_cores())
+    return compute(job, runner) if out is None else compute_and_write(job, runner, Path(out))
 
 
 def prepare(project: Project, findings: Findings) -> Job:
@@ -49,62 +51,59 @@ def prepare(project: Project, findings: Findings) -> Job:
         scene = read_scene(project, findings)
     with stopwatch.stage("emit"):
         emission = method.emit(scene, method_setup(project, findings))
-    findings.assume(
-        f"The ground factor is {scene.ground.default:g} (0 is hard, 1 is soft) wherever no ground "
-        f"polygon says otherwise, and sound is followed for {emission.field.reach_m:g} m. Both "
-        "are under [propagation]."
-    )
     with stopwatch.stage("plan"):
         grid = placed = None
         with findings.collecting():
             grid = plan_grid(project.grid, scene, emission, findings)
+        check_request(project, scene, findings)
         findings.raise_errors()
         if scene.buildings is not None:
             height_m, facades = project.grid.height_m, project.exposure.facades
             placed = building_receivers(
                 scene.buildings, scene.footprints, height_m, facades, findings
             )
-    return Job(project, method, scene, emission, grid, placed, findings, stopwatch)
+        major_field = _major_field(project, scene, emission.field)
+    return Job(project, method, scene, emission, major_field, grid, placed, findings, stopwatch)
 
 
-def execute(
-    job: Job, out: Path | None, threads: int | None, progress: Progress = lambda *_: None
-) -> Result:
-    threads, stage = threads or available_cores(), job.stopwatch.stage
-    with staging_folder(job, out) if out else nullcontext() as folder:
-        record = describe(job)
-        with stage("propagate"):
-            computed = propagate(job, threads, progress)
-        with stage("assess"):
-            progress("Contours", 0, 1)
-            layers = result_layers(job, computed, threads)
-            record |= figures(job, computed, layers)
-            progress("Contours", 1, 1)
-        record |= {
-            "warnings": job.findings.warnings,
-            "assumptions": job.findings.assumptions,
-            "threads": threads,
-            "seconds": job.stopwatch.seconds,
+def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundField | None:
+    """The sound of the major railways alone; None if no track says whether it is one."""
+    if not scene.tracks.clean["major_is_stated"].any():
+        return None
+    if scene.flows["major"].all() and not scene.sources:
+        return whole
+    major = replace(
+        scene, flows=scene.flows[scene.flows["major"]].reset_index(drop=True), sources=None
+    )
+    return METHODS[project.method].emit(major, method_setup(project, Findings())).field
+
+
+def compute(job: Job, runner: Runner) -> Result:
+    record, stage = describe(job), job.stopwatch.stage
+    with stage("propagate"):
+        computed = propagate(job, runner)
+    with stage("assess"):
+        runner.progress("Contours and exposure", 0, 1)
+        assessment = assess(job, computed, runner.threads)
+        runner.progress("Contours and exposure", 1, 1)
+    record |= assessment.figures | {
+        "warnings": job.findings.warnings,
+        "assumptions": job.findings.assumptions,
+    }
+    record |= {"threads": runner.threads, "seconds": job.stopwatch.seconds}
+    return Result(job.scene.crs, record, assessment, computed.store)
+
+
+def compute_and_write(job: Job, runner: Runner, out: Path) -> Result:
+    folder = result_folder(job, out)
+    with folder.replacing() as staging:
+        cache = TileCache(folder.tiles)
+        result = compute(job, replace(runner, cache=cache))
+        result.record["counts"] |= {
+            "tiles_computed": len(cache.computed),
+            "tiles_reused": len(cache.reused),
         }
-        result = Result(job.scene.crs, record, layers, computed.store)
-        if folder:
-            with stage("write"):
-                write_files(folder, result, threads, progress)
-            write_record(folder, record)
+        write_files(staging, job, result, runner)
+        write_record(staging, result.record)
+        cache.prune(job.project.outputs.keep_tiles)
     return result
-
-
-def propagate(job: Job, threads: int, progress: Progress) -> Computed:
-    field, hours, named = job.emission.field, job.project.periods.hours, job.scene.receivers
-    store = at_buildings = at_receivers = None
-    if job.grid:
-        store = propagate_grid(field, job.grid, hours, threads, progress)
-    if job.building_receivers:
-        receivers = job.building_receivers.receivers
-        at_buildings = propagate_points(field, receivers, threads, progress, "Buildings")
-    if named is not None:
-        heights_m = np.asarray(named.clean["height"], float)
-        receivers = Receivers(shapely.get_x(named.shapes), shapely.get_y(named.shapes), heights_m)
-        rows = 3 + len(job.emission.band_columns)
-        at_receivers = propagate_points(field, receivers, threads, progress, "Receivers", rows)
-    return Computed(store, at_buildings, at_receivers)

@@ -84,6 +84,8 @@ class Inputs(Settings):
     ground: Input | None = None
     terrain: Input | None = None
     sources: Input | None = None
+    census: Input | None = None
+    agglomerations: Input | None = None
 
     @model_validator(mode="after")
     def _check_sound(self) -> Self:
@@ -138,6 +140,51 @@ class Propagation(Settings):
 class Exposure(Settings):
     facades: bool = True
     band_edges: Literal["floor", "rounded"] = "floor"
+    assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
+    floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
+    annoyance_from_db: Literal[45, 50, 55] = 55
+    sleep_disturbance_from_db: Literal[40, 45, 50] = 50
+
+
+class LimitValues(Settings):
+    lden_db: Number | None = Field(None, ge=20, le=120)
+    lnight_db: Number | None = Field(None, ge=20, le=120)
+    lday_db: Number | None = Field(None, ge=20, le=120)
+    levening_db: Number | None = Field(None, ge=20, le=120)
+    ldayevening_db: Number | None = Field(None, ge=20, le=120)
+
+
+class Limits(Settings):
+    preset: Literal["who2018", "aly1999", "none"] | None = None
+    residential: LimitValues | None = None
+    school: LimitValues | None = None
+    hospital: LimitValues | None = None
+    other: LimitValues | None = None
+
+
+class Outputs(Settings):
+    rasters: bool = True
+    geopackage: bool = True
+    tables: bool = True
+    qgis: bool = True
+    maps: bool = True
+    report: bool = True
+    keep_tiles: bool = True
+    palette: Literal["amber", "din18005"] = "amber"
+    title: str | None = None
+    credit: str = ""
+
+
+class Reportnet(Settings):
+    kind: Literal["agglomeration", "major_railway"]
+    id: str
+    estat_unit_code: str | None = None
+    reporting_level: str = "country"
+    year: int | None = Field(None, ge=2000, le=2200)
+    round_to_hundreds: bool = False
+    total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
+    geometry_column: Literal["location", "location_area"] = "location"
 
 
 # Each method brings its own key in a train type, and may bring a table of settings.
@@ -170,6 +217,9 @@ class ProjectSettings(_MethodTables):
     periods: Periods = Periods()
     propagation: Propagation = Propagation()
     exposure: Exposure = Exposure()
+    limits: Limits = Limits()
+    outputs: Outputs = Outputs()
+    reportnet: Reportnet | None = None
     trains: dict[str, Train] = Field(default_factory=dict)
 
     _check_crs = field_validator("crs", mode="before")(checked_crs)
@@ -207,6 +257,8 @@ class Project(ProjectSettings):
     """
 
     _file: Path | None = PrivateAttr(None)
+    # In a batch: the neighbouring areas that have first claim to a building on the common border.
+    _claimed: Any = PrivateAttr(None)
 
     def __init__(self, **settings: Any) -> None:
         try:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,11 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
 
     A faulty table falls back to its defaults, so that the data get checked in the same pass.
     """
-    settings = _parse(path, findings)
+    settings = parse_toml(path, findings)
     if method is not None:
         settings["method"] = method
-    _resolve_paths(settings.get("inputs"), path.parent)
+    if isinstance(inputs := settings.get("inputs"), dict):
+        resolve_inputs(inputs, path.parent, list(inputs))
     try:
         ProjectSettings(**settings)
     except ValidationError as error:
@@ -53,7 +55,7 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
     return project
 
 
-def _parse(path: Path, findings: Findings) -> dict[str, Any]:
+def parse_toml(path: Path, findings: Findings) -> dict[str, Any]:
     is_data = path.suffix.lower() in _DATA_SUFFIXES and path.exists()
     text = "" if is_data else decode(read_bytes(path, _MAX_BYTES), path.name, findings)
     if is_data or "\0" in text:
@@ -84,11 +86,12 @@ def _keep_backslashes(match: re.Match[str]) -> str:
     return token
 
 
-def _resolve_paths(inputs: object, folder: Path) -> None:
-    if not isinstance(inputs, dict):
-        return
-    for key, value in inputs.items():
-        source = {"path": value} if isinstance(value, str) else value
+def resolved_path(typed: str, folder: Path) -> Path:
+    return (folder / os.path.expanduser(typed.strip().replace("\\", "/"))).absolute()  # noqa: PTH111
+
+
+def resolve_inputs(inputs: dict[str, Any], folder: Path, keys: Iterable[str]) -> None:
+    for key in keys:
+        source = {"path": inputs[key]} if isinstance(inputs.get(key), str) else inputs.get(key)
         if isinstance(source, dict) and isinstance(source.get("path"), str):
-            typed = os.path.expanduser(source["path"].strip().replace("\\", "/"))  # noqa: PTH111
-            inputs[key] = source | {"path": (folder / typed).absolute()}
+            inputs[key] = source | {"path": resolved_path(source["path"], folder)}

@@ -1,74 +1,84 @@
-"""Evaluates a sound field on a grid and at scattered points, tile by tile, on several threads."""
+"""Evaluates the sound field wherever a job needs a level."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from dataclasses import replace
 
 import numpy as np
+import shapely
 
+from noisemap.assess import quiet
+from noisemap.assess.indicators import Hours, levels_db
 from noisemap.grid import Grid
+from noisemap.job import Computed, Job
 from noisemap.methods.base import SoundField
+from noisemap.runner import Runner
 from noisemap.scene import Floats, Receivers
 from noisemap.tile_store import TileStore
-from noisemap.tiles import GridTask, Hours, PointTask, grid_task, point_groups, point_task
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-Progress = Callable[[str, int, int], None]
+from noisemap.tiles import grid_task, point_groups, point_task
 
 
-def available_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+def propagate(job: Job, runner: Runner) -> Computed:
+    field, hours, scene = job.emission.field, job.project.periods.hours, job.scene
+    computed = _map_and_buildings(job, field, job.grid, runner)
+    if job.building_receivers and computed.at_buildings is not None and scene.footprints:
+        rows, receivers = quiet.candidates(
+            job.building_receivers, computed.at_buildings[-1], scene.footprints.shapes
+        )
+        energies = at_points(field, receivers, runner, "Quiet facades")
+        computed = replace(computed, at_quiet_facades=(rows, levels_db(energies, hours)[-1]))
+    if (named := scene.receivers) is not None:
+        receivers = Receivers(
+            shapely.get_x(named.shapes),
+            shapely.get_y(named.shapes),
+            np.asarray(named.clean["height"], float),
+        )
+        computed = replace(
+            computed,
+            at_receivers=at_points(
+                field, receivers, runner, "Receivers", 3 + len(job.emission.band_columns)
+            ),
+        )
+    if job.major_field is field:
+        return replace(computed, major=computed)
+    if job.major_field:
+        needs_map = job.project.reportnet and job.project.reportnet.kind == "major_railway"
+        return replace(
+            computed,
+            major=_map_and_buildings(
+                job, job.major_field, job.grid if needs_map else None, runner, " (major railways)"
+            ),
+        )
+    return computed
 
 
-def in_threads(
-    work: Callable[[Item], Outcome], items: Iterable[Item], threads: int
-) -> Iterator[Outcome]:
-    """Outcomes in order. Few are started ahead, which bounds memory and lets Ctrl-C through."""
-    with ThreadPoolExecutor(threads) as pool:
-        started: deque[Future[Outcome]] = deque()
-        try:
-            for item in items:
-                started.append(pool.submit(work, item))
-                if len(started) > 4 * threads:
-                    yield started.popleft().result()
-            while started:
-                yield started.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+def _map_and_buildings(
+    job: Job, field: SoundField, grid: Grid | None, runner: Runner, note: str = ""
+) -> Computed:
+    hours, placed = job.project.periods.hours, job.building_receivers
+    return Computed(
+        store=on_grid(field, grid, hours, runner, f"Grid{note}") if grid else None,
+        at_buildings=levels_db(
+            at_points(field, placed.receivers, runner, f"Buildings{note}"), hours
+        )
+        if placed
+        else None,
+    )
 
 
-def propagate_grid(
-    field: SoundField, grid: Grid, hours: Hours, threads: int, progress: Progress
-) -> TileStore:
+def on_grid(field: SoundField, grid: Grid, hours: Hours, runner: Runner, label: str) -> TileStore:
     store, keys = TileStore(grid), grid.tiles()
     tasks = (grid_task(field, grid, key, hours) for key in keys)
-    for done, (key, tile) in enumerate(
-        zip(keys, in_threads(GridTask.compute, tasks, threads), strict=True), 1
-    ):
+    for key, tile in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
         store.add(key, tile)
-        progress("Grid", done, len(keys))
     return store
 
 
-def propagate_points(
-    field: SoundField,
-    receivers: Receivers,
-    threads: int,
-    progress: Progress,
-    label: str,
-    rows: int = 3,
+def at_points(
+    field: SoundField, receivers: Receivers, runner: Runner, label: str, rows: int = 3
 ) -> Floats:
     """The first ``rows`` of the field's energies. A receiver without coordinates gets none."""
     out = np.zeros((rows, len(receivers)))
     groups = point_groups(receivers, field.tile_cells)
     tasks = (point_task(field, receivers[group], rows) for group in groups)
-    for done, (group, energies) in enumerate(
-        zip(groups, in_threads(PointTask.compute, tasks, threads), strict=True), 1
-    ):
+    for group, energies in zip(groups, runner.compute(label, tasks, len(groups)), strict=True):
         out[:, group] = energies
-        progress(label, done, len(groups))
     return out

@@ -1,13 +1,15 @@
 """What a run returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 from pyproj import CRS
 from rasterio.transform import Affine
 
+from noisemap.assess.assessment import Assessment
 from noisemap.assess.indicators import INDICATORS
 from noisemap.outputs.rasters import transform_of
 from noisemap.tile_store import Levels, TileStore
@@ -25,8 +27,8 @@ class Result:
 
     crs: CRS
     record: dict[str, Any]
-    _layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
-    _store: TileStore | None = None
+    _assessment: Assessment
+    _store: TileStore | None
 
     def _array(self, name: str) -> Levels | None:
         return self._store.array(INDICATORS.index(name)) if self._store else None
@@ -53,27 +55,44 @@ class Result:
 
     @property
     def contours_lden(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("contours_lden")
+        return self._assessment.layers.get("contours_lden")
 
     @property
     def contours_lnight(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("contours_lnight")
+        return self._assessment.layers.get("contours_lnight")
 
     @property
     def tracks(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("tracks")
+        return self._assessment.layers.get("tracks")
 
     @property
     def buildings(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("buildings")
+        return self._assessment.layers.get("buildings")
 
     @property
     def facades(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("facades")
+        return self._assessment.layers.get("facades")
 
     @property
     def receivers(self) -> gpd.GeoDataFrame | None:
-        return self._layers.get("receivers")
+        return self._assessment.layers.get("receivers")
+
+    @property
+    def exceedance(self) -> gpd.GeoDataFrame | None:
+        return self._assessment.layers.get("exceedance")
+
+    @property
+    def stretches(self) -> gpd.GeoDataFrame | None:
+        return self._assessment.layers.get("stretches")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The sheets of exposure.xlsx, by name."""
+        return self._assessment.tables
+
+    @property
+    def exposure(self) -> pd.DataFrame:
+        return self.tables["exposure"]
 
     @property
     def warnings(self) -> list[str]:

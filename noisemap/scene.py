@@ -18,6 +18,7 @@ PERIODS = ("day", "evening", "night")
 OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
 BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
+OCCUPANTS = ("residents", "dwellings")
 IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]
 
 
@@ -66,6 +67,9 @@ class Scene:
     sources: Layer | None = None
     receivers: Layer | None = None
     area: shapely.Geometry | None = None
+    agglomerations: shapely.Geometry | None = None
+    # Residents and dwellings of the map that are in none of ``buildings``, and get no level.
+    unplaced: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
 
 

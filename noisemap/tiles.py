@@ -6,20 +6,17 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess.indicators import INDICATORS, levels_db
+from noisemap.assess.indicators import INDICATORS, Hours, levels_db
 from noisemap.geometry import grown
 from noisemap.grid import Grid, TileKey
 from noisemap.methods.base import SoundField
 from noisemap.scene import Floats, Receivers
 from noisemap.tile_store import Levels
 
-Hours = tuple[float, float, float]
 Mask = NDArray[np.bool_]
 
 _BLOCK_CELLS = 16
 _POINT_TILE_CELL_M = 10.0
-# No point of a building is taken to be farther than this from open air.
-_DEEPEST_INDOORS_M = 300.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class PointTask:
 
 
 def point_task(field: SoundField, receivers: Receivers, rows: int) -> PointTask:
-    return PointTask(field.part(grown(receivers.bounds, _DEEPEST_INDOORS_M)), receivers, rows)
+    return PointTask(field.part(grown(receivers.bounds, field.indoor_depth_m)), receivers, rows)
 
 
 def point_groups(receivers: Receivers, tile_cells: int) -> list[NDArray[np.intp]]:
@@ -69,7 +66,7 @@ class GridTask:
         from scipy import ndimage  # slow to load, and only needed with buildings
 
         # The nearest open cell may lie beyond the tile's edge.
-        margin, most = 0, int(_DEEPEST_INDOORS_M / self.spacing_m)
+        margin, most = 0, int(self.field.indoor_depth_m / self.spacing_m)
         while True:
             wanted, depth = np.pad(self.wanted, margin), ndimage.distance_transform_cdt(indoors)
             deepest = most if indoors.all() else min(int(depth[wanted].max()), most)
@@ -112,11 +109,11 @@ class GridTask:
 
 def grid_task(field: SoundField, grid: Grid, key: TileKey, hours: Hours) -> GridTask:
     x, y = grid.centres(key)
-    part = field.part(grown((x[0], y[0], x[-1], y[-1]), _DEEPEST_INDOORS_M))
+    part = field.part(grown((x[0], y[0], x[-1], y[-1]), field.indoor_depth_m))
     # Only the blocks of cells that the map can need are computed.
     x, y = x[::_BLOCK_CELLS], y[::_BLOCK_CELLS]
     blocks = shapely.box(x[None, :-1], y[:-1, None], x[None, 1:], y[1:, None])
     block_of_cell = np.minimum(np.arange(grid.tile_cells + 1), grid.tile_cells - 1) // _BLOCK_CELLS
-    wanted = shapely.intersects(grid.reached, blocks)[block_of_cell][:, block_of_cell]
+    wanted = grid.needs(blocks)[block_of_cell][:, block_of_cell]
     first_cell = key[0] * grid.tile_cells, key[1] * grid.tile_cells
     return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted)

@@ -71,6 +71,25 @@ def with_made_up_residents(footprints: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     )
 
 
+def made_up_districts(extent: shapely.Geometry) -> gpd.GeoDataFrame:
+    west, south, east, north = extent.bounds
+    cut = 6_672_300
+    halves = [shapely.box(west, cut, east, north), shapely.box(west, south, east, cut)]
+    return gpd.GeoDataFrame(
+        {"name": ["North", "South"]}, geometry=shapely.intersection(halves, extent), crs=CRS
+    )
+
+
+def made_up_barrier(tracks: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Absorbing walls along both sides of the station approach."""
+    yard = tracks[tracks["railway"] == "rail"].buffer(15).union_all().buffer(-11)
+    sides = shapely.clip_by_rect(yard.exterior, 0, 6_672_470, 1e6, 6_673_080)
+    walls = shapely.get_parts(shapely.line_merge(sides).simplify(0.5))
+    return gpd.GeoDataFrame(geometry=walls, crs=CRS).assign(
+        height=5.0, absorption=0.9, note="made up"
+    )
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         extract = sys.argv[1] if len(sys.argv) > 1 else download_extract(Path(scratch))
@@ -83,10 +102,12 @@ def main() -> None:
     footprints = with_made_up_residents(footprints)
     extent = shapely.GeometryCollection([*tracks.geometry, *footprints.geometry]).oriented_envelope
     layers = {
-        "tracks": tracks,
+        "tracks": tracks.assign(major=tracks["railway"] == "rail"),
         "buildings": footprints.set_geometry(footprints.representative_point()),
         "footprints": footprints,
         "area": gpd.GeoDataFrame({"name": ["Central Helsinki"]}, geometry=[extent], crs=CRS),
+        "districts": made_up_districts(extent),
+        "barriers": made_up_barrier(tracks),
     }
     target = HERE / "helsinki.gpkg"
     target.unlink(missing_ok=True)

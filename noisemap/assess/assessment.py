@@ -1,83 +1,78 @@
-"""Turns the computed levels into result layers and figures."""
+"""Turns the computed levels into result layers, tables and figures."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
-from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
+from noisemap.assess import annexes, limits, quiet
+from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.contours import contour_polygons
-from noisemap.assess.indicators import INDICATORS, levels_db
+from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
+from noisemap.assess.indicators import INDICATORS, level_of, levels_db
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.findings import counted
-from noisemap.job import Job
-from noisemap.outputs.geopackage import with_results
-from noisemap.propagation import in_threads
-from noisemap.scene import Floats, Layer
+from noisemap.frames import with_results
+from noisemap.job import Computed, Job
+from noisemap.runner import in_threads
+from noisemap.scene import OCCUPANTS, Layer
 from noisemap.tile_store import TileStore
 
 Layers = dict[str, gpd.GeoDataFrame]
 
 
-@dataclass(frozen=True)
-class Computed:
-    """The grid's levels, and the energies at the building receivers and the named receivers."""
+@dataclass
+class Assessment:
+    layers: Layers = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
+    # Unrounded tables and contours that only the Reportnet files need.
+    parts: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    store: TileStore | None
-    at_buildings: Floats | None
-    at_receivers: Floats | None
 
-
-def result_layers(job: Job, computed: Computed, threads: int) -> Layers:
-    scene, hours, store = job.scene, job.project.periods.hours, computed.store
-    layers: Layers = {}
-    if store:
-
-        def contours(name: str) -> tuple[str, gpd.GeoDataFrame]:
-            bands = bands_of(name, job.project.exposure.band_edges)
-            return f"contours_{name}", contour_polygons(
-                store, INDICATORS.index(name), bands, scene.crs
-            )
-
-        layers.update(in_threads(contours, MAPPED_INDICATORS, threads))
-    layers["tracks"] = _with_columns(scene.tracks, job.emission.track_columns)
+def assess(job: Job, computed: Computed, threads: int) -> Assessment:
+    scene, out = job.scene, Assessment()
+    limit_table = limits.limit_table(job.project.limits)
+    if computed.store:
+        out.layers |= _polygons(job, computed.store, limit_table, threads)
+    out.layers["tracks"] = _with_columns(scene.tracks, job.emission.track_columns)
     for name, given in (("barriers", scene.barriers), ("sources", scene.sources)):
         if given:
-            layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
-
-    placed = job.building_receivers
-    if scene.buildings is not None and placed and computed.at_buildings is not None:
-        levels = levels_db(computed.at_buildings, hours)
-        layers["buildings"] = _with_columns(scene.buildings, _level_columns(placed.loudest(levels)))
-        facades = placed.facades
-        if len(facades.x):
-            columns = _level_columns(levels[:, : len(facades.x)])
-            columns.insert(0, "building_fid", facades.building + 1)
-            columns.insert(
-                1, "building_id", scene.buildings.clean["id"].to_numpy()[facades.building]
-            )
-            columns.insert(2, "length_m", facades.length_m)
-            points = shapely.points(facades.x, facades.y)
-            layers["facades"] = gpd.GeoDataFrame(columns, geometry=points, crs=scene.crs)
+            out.layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
     if scene.receivers is not None and computed.at_receivers is not None:
-        columns = _level_columns(levels_db(computed.at_receivers[:3], hours))
+        columns = _level_columns(levels_db(computed.at_receivers[:3], job.project.periods.hours))
         for name, band in zip(job.emission.band_columns, computed.at_receivers[3:], strict=True):
             columns[name] = 10 * np.log10(np.where(band > 0, band, np.nan))
-        layers["receivers"] = _with_columns(scene.receivers, columns)
+        out.layers["receivers"] = _with_columns(scene.receivers, columns)
+    _add_buildings(job, computed, limit_table, out)
+    _add_tables(job, computed, limit_table, out)
+    _add_figures(job, computed, out)
+    return out
 
-    for name in ("buildings", "receivers"):
-        if name in layers and (silent := int(layers[name]["lden"].isna().sum())):
-            everything = silent == len(layers[name])
-            (job.findings.warn if everything else job.findings.assume)(
-                f"{silent:,} of {counted(len(layers[name]), name[:-1])} got no level."
+
+def _polygons(job: Job, store: TileStore, limit_table: pd.DataFrame, threads: int) -> Layers:
+    def layer(name: str) -> tuple[str, gpd.GeoDataFrame]:
+        if name == "exceedance":
+            return name, limits.exceedance_polygons(
+                store, limit_table, job.project.periods.hours, job.scene.crs
             )
-    return layers
+        bands, levels = (
+            bands_of(name, job.project.exposure.band_edges),
+            partial(store.layer, indicator=INDICATORS.index(name)),
+        )
+        return f"contours_{name}", contour_polygons(store, levels, bands, job.scene.crs)
+
+    return dict(
+        in_threads(layer, [*MAPPED_INDICATORS, *["exceedance"][: len(limit_table)]], threads)
+    )
 
 
-def _level_columns(levels: np.ndarray) -> pd.DataFrame:
+def _level_columns(levels: NDArray) -> pd.DataFrame:
     return pd.DataFrame(levels.T.astype(float), columns=list(INDICATORS))
 
 
@@ -85,33 +80,166 @@ def _with_columns(layer: Layer, columns: pd.DataFrame) -> gpd.GeoDataFrame:
     return with_results(layer.original, gpd.GeoDataFrame(columns, geometry=layer.clean.geometry))
 
 
-def figures(job: Job, computed: Computed, layers: Layers) -> dict[str, Any]:
-    """The counts, the summary and the validity statement of run.json."""
-    counts = job.scene.counts | {"facades": len(layers.get("facades", ()))}
-    summary: dict[str, Any] = {}
-    for name in MAPPED_INDICATORS:
-        bands = bands_of(name, job.project.exposure.band_edges)
-        by_band: dict[str, dict[str, float]] = {band.label: {} for band in bands}
-        if store := computed.store:
-            cells, counts[f"cells_with_{name}"] = np.zeros(len(bands) + 1, int), 0
-            for _, _, values in store.windows(INDICATORS.index(name)):
-                counts[f"cells_with_{name}"] += int(np.isfinite(values).sum())
-                loud = values[values >= bands[0].low_db]
-                cells += np.bincount(band_numbers(loud, bands), minlength=len(cells))
-            for band, count in zip(bands, cells[1:].tolist(), strict=True):
-                by_band[band.label]["area_km2"] = count * store.grid.spacing_m**2 / 1e6
-        if "buildings" in layers:
-            numbers = band_numbers(layers["buildings"][name].to_numpy(), bands)
-            for number, band in enumerate(bands, 1):
-                by_band[band.label]["buildings"] = int((numbers == number).sum())
-        summary[name] = by_band
-    if store := computed.store:
-        counts["cells"] = store.grid.shape[0] * store.grid.shape[1]
-        counts["tiles_computed"] = len(store.keys())
+def _spread(job: Job, levels: NDArray, name: str) -> Spread:
+    assert job.building_receivers and job.scene.buildings is not None
+    at_receivers = level_of(
+        name, lambda other: levels[INDICATORS.index(other)], job.project.periods.hours
+    )
+    rules = rules_of(job.scene.buildings.clean, job.project.exposure.assignment)
+    return spread(job.building_receivers, at_receivers, rules)
 
+
+def _add_buildings(
+    job: Job, computed: Computed, limit_table: pd.DataFrame, out: Assessment
+) -> None:
+    buildings, placed, levels = job.scene.buildings, job.building_receivers, computed.at_buildings
+    if buildings is None or placed is None or levels is None:
+        return
+    columns, facades = _level_columns(placed.loudest(levels)), placed.facades
+    if len(facades.x):
+        columns[["lnight_min", "lden_min"]] = -placed.loudest(-levels[2:]).T.astype(float)
+        columns["quiet_facade"] = quiet.has_quiet_facade(
+            placed, columns["lden"].to_numpy(), *computed.at_quiet_facades
+        )
+        of_facades = _level_columns(levels[:, : len(facades.x)])
+        of_facades.insert(0, "building_fid", facades.building + 1)
+        of_facades.insert(1, "building_id", buildings.clean["id"].to_numpy()[facades.building])
+        of_facades.insert(2, "length_m", facades.length_m)
+        out.layers["facades"] = gpd.GeoDataFrame(
+            of_facades, geometry=shapely.points(facades.x, facades.y), crs=job.scene.crs
+        )
+    for name in OCCUPANTS:
+        counts, given = buildings.clean[name], buildings.original.get(name)
+        if counts.notna().all() and not (given is not None and given.tolist() == counts.tolist()):
+            columns[name] = counts
+    if len(limit_table):
+        columns = columns.join(
+            limits.building_exceedance(buildings.clean, limit_table, partial(_spread, job, levels))
+        )
+    out.layers["buildings"] = layer = _with_columns(buildings, columns)
+    if len(limit_table):
+        out.layers["stretches"] = limits.worst_stretches(
+            job.scene.tracks, job.emission.track_columns, job.project.periods.hours, layer
+        )
+
+
+def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: Assessment) -> None:
+    scene, settings = job.scene, job.project.exposure
+    # Footprints that were not assessed must not pass for quiet ones.
+    assessed = scene.buildings is not None and (settings.facades or not scene.footprints)
+    buildings = scene.buildings.clean if scene.buildings is not None and assessed else None
+
+    @cache
+    def spreads(of_major: bool) -> dict[str, Spread]:
+        levels = (
+            computed.major.at_buildings if of_major and computed.major else computed.at_buildings
+        )
+        return (
+            {}
+            if levels is None
+            else {name: _spread(job, levels, name) for name in MAPPED_INDICATORS}
+        )
+
+    @cache
+    def areas_km2(store: TileStore | None) -> dict[str, NDArray]:
+        counts = cell_counts(store, settings.band_edges) if store else {}
+        return {name: cells * job.project.grid.spacing_m**2 / 1e6 for name, cells in counts.items()}
+
+    def table(store: TileStore | None, of_major: bool = False, among: Any = None) -> pd.DataFrame:
+        counted_in = buildings
+        if buildings is not None and among is not None:
+            counted_in = buildings.assign(
+                residents=buildings["residents"] * among,
+                dwellings=buildings["dwellings"] * among,
+                use=buildings["use"].where(among, ""),
+            )
+        return exposure_table(
+            counted_in, spreads(of_major), scene.unplaced, areas_km2(store), settings.band_edges
+        )
+
+    exposure = table(computed.store)
+    unknown = exposure.assign(**dict.fromkeys(COUNTS, np.nan))
+    major = table(computed.major.store, True) if computed.major else unknown
+    has_quiet = "quiet_facade" in out.layers.get("buildings", ()) and job.method.obstacles
+    quiet_table = (
+        table(None, among=out.layers["buildings"]["quiet_facade"]) if has_quiet else unknown
+    )
+    from_db = {"lden": settings.annoyance_from_db, "lnight": settings.sleep_disturbance_from_db}
+    out.tables = {
+        "exposure": exposure,
+        "annex_vi_bands": annexes.annex_vi_bands(exposure, major, quiet_table),
+        "annex_vi_totals": annexes.annex_vi_totals(exposure, major),
+        "health": annexes.health_effects(exposure, from_db),
+        "limits": limit_table,
+    }
+    if "stretches" in out.layers:
+        out.tables["stretches"] = pd.DataFrame(out.layers["stretches"].drop(columns="geometry"))
+    out.parts = {"all": exposure, "major": major, "quiet": quiet_table}
+    if job.project.reportnet and job.project.reportnet.kind == "major_railway" and computed.major:
+        outside = None
+        if scene.agglomerations is not None and buildings is not None:
+            outside = pd.Series(
+                ~shapely.intersects(scene.agglomerations, buildings.representative_point().array)
+            )
+        out.parts["major_outside"] = table(None, True, outside)
+        same = computed.major.store is computed.store
+        out.parts |= (
+            out.layers
+            if same or not computed.major.store
+            else _polygons(job, computed.major.store, limit_table[:0], 1)
+        )
+
+    if exposure["people"].isna().all():
+        reason = (
+            "There is no basis for residents"
+            if assessed or scene.buildings is None
+            else "exposure.facades is off"
+        )
+        job.findings.warn(
+            f"{reason}, so the numbers of people are left empty. They need buildings with a "
+            "residents column, a census layer, or footprints with heights."
+        )
+    else:
+        job.findings.assume(
+            f"People go to facade receivers by the rule '{settings.assignment}'. Annoyance is "
+            "counted "
+            f"from Lden {from_db['lden']} dB, and sleep disturbance from Lnight "
+            f"{from_db['lnight']} dB."
+        )
+
+
+def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
+    """The counts, the headline figures and the validity statement of run.json."""
+    layers, exposure = out.layers, out.tables["exposure"]
+    for name in ("buildings", "receivers"):
+        if name in layers and (silent := int(layers[name]["lden"].isna().sum())):
+            report = job.findings.warn if silent == len(layers[name]) else job.findings.assume
+            report(f"{silent:,} of {counted(len(layers[name]), name[:-1])} got no level.")
+    counts = job.scene.counts | {"facades": len(layers.get("facades", ()))}
+    if store := computed.store:
+        mapped_km2 = exposure["area_km2"][exposure["indicator"] == "lden"].sum()
+        counts["cells_with_lden"] = round(mapped_km2 * 1e6 / store.grid.spacing_m**2)
+        counts["cells"], counts["tiles"] = (
+            store.grid.shape[0] * store.grid.shape[1],
+            len(store.keys()),
+        )
+
+    reported = exposure[annexes.is_reported(exposure)].groupby("indicator").sum(min_count=1)
+    over = layers["buildings"].get("people_over_limit") if "buildings" in layers else None
+    headline = {
+        "people": exposure["people"][exposure["indicator"] == "lden"].sum(min_count=1),
+        "people_lden_55": reported["people"]["lden"],
+        "people_lnight_50": reported["people"]["lnight"],
+        "area_km2_lden_55": reported["area_km2"]["lden"],
+        **out.tables["health"].set_index("effect")["people_affected"],
+        "people_over_limit": np.nan
+        if over is None or exposure["people"].isna().all()
+        else over.sum(),
+    }
     validity = _validity(job, computed, layers)
     job.findings.warn(str(validity))
-    return {"counts": counts, "summary": summary, "validity": asdict(validity)}
+    summary = {key: None if np.isnan(value) else float(value) for key, value in headline.items()}
+    out.figures = {"counts": counts, "summary": summary, "validity": asdict(validity)}
 
 
 def _validity(job: Job, computed: Computed, layers: Layers) -> Validity:
@@ -124,5 +252,4 @@ def _validity(job: Job, computed: Computed, layers: Layers) -> Validity:
             [np.empty((0, 2)), *(shapely.get_coordinates(p.centroid) for p in points)]
         ).T
         of, sample = "receivers", (x, y, np.concatenate([[], *(p["lden"] for p in points)]))
-    sources = job.emission.source_shapes
-    return assess_validity(job.method, sources, job.scene.footprints, of, sample)
+    return assess_validity(job.method, job.emission.source_shapes, job.scene.footprints, of, sample)

@@ -1,5 +1,6 @@
 """Contour polygons of a grid: interpolated, valid, and without gaps or overlaps."""
 
+from collections.abc import Callable
 from typing import Any
 
 import contourpy
@@ -22,12 +23,12 @@ _SILENCE_DB = 20.0
 
 
 def contour_polygons(
-    store: TileStore, indicator: int, bands: list[Band], crs: CRS
+    store: TileStore, levels_of: Callable[[TileKey], Levels], bands: list[Band], crs: CRS
 ) -> gpd.GeoDataFrame:
     """One multipolygon per band that occurs, cut to the map's outline."""
     pieces: list[list[Shapes]] = [[] for _ in bands]
     for key in store.keys():  # noqa: SIM118
-        for number, polygons in _tile_polygons(store.layer(key, indicator), key, bands).items():
+        for number, polygons in _tile_polygons(levels_of(key), key, bands).items():
             pieces[number].append(polygons)
 
     outline = store.grid.outline

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from noisemap import __version__
-from noisemap.cli import check, console, init, methods, run
+from noisemap.cli import batch, check, compare, console, init, methods, run
 from noisemap.errors import InputError, NoisemapError
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init.init, check.check, run.run, methods.methods):
+for command in (init.init, check.check, run.run, compare.compare, batch.batch, methods.methods):
     app.command()(command)
 
 
@@ -53,7 +53,10 @@ def main(arguments: list[str] | None = None) -> None:
     except SystemExit as stop:
         if stop.code != 130:  # Typer's status for Ctrl-C
             raise
-        console.report("error", ["Interrupted. Any earlier results are unchanged."])
+        console.report(
+            "error",
+            ["Interrupted. Any earlier results are unchanged; the same command goes on from here."],
+        )
         sys.exit(1)
     except Exception as error:
         if os.environ.get("NOISEMAP_DEBUG"):

@@ -3,8 +3,9 @@
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_EVERY_S = 10.0
@@ -37,6 +38,23 @@ def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> lis
     ]
 
 
+def band_tables(exposure: Any, rows: Mapping[str, tuple[str, str]]) -> list[str]:
+    """A table per indicator, with the bands across. ``rows`` gives each column's title and format."""
+    lines = []
+    for indicator, bands in exposure.groupby("indicator"):
+        known = [
+            [title, *(format(value, style) for value in bands[key])]
+            for key, (title, style) in rows.items()
+            if bands[key].notna().all()
+        ]
+        if known:
+            lines += [
+                *table([[f"{indicator.capitalize()}, dB".ljust(10), *bands["band"]], *known], 1),
+                "",
+            ]
+    return lines
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A bar in a terminal; in a log, a line now and then."""
@@ -63,6 +81,6 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             if label not in tasks:
                 bar.update(starting, visible=False)
                 tasks[label] = bar.add_task(label, total=total)
-            bar.update(tasks[label], completed=done)
+            bar.update(tasks[label], completed=done, visible=done < total)
 
         yield show

@@ -1,5 +1,7 @@
 """The first step of the commands that take a project."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +10,7 @@ from noisemap.findings import Findings
 
 if TYPE_CHECKING:
     from noisemap.job import Job
+    from noisemap.runner import Runner
 
 
 def load_job(project_file: Path, method: str | None) -> "Job":
@@ -22,6 +25,17 @@ def load_job(project_file: Path, method: str | None) -> "Job":
         console.report("warning", findings.warnings)
 
 
+@contextmanager
+def started_runner(
+    threads: int | None, workers: int | None, scheduler: str | None
+) -> Iterator["Runner"]:
+    from noisemap.batch.cluster import connect
+    from noisemap.runner import Runner, available_cores
+
+    with connect(workers, scheduler) as cluster, console.progress_bar() as progress:
+        yield Runner(threads or available_cores(), progress, cluster)
+
+
 def describe_job(job: "Job") -> list[list[str]]:
     from noisemap.findings import counted
     from noisemap.inputs.crs import label
@@ -31,7 +45,11 @@ def describe_job(job: "Job") -> list[list[str]]:
     read = [
         f"{counted(counts['tracks'], 'track')} ({length_km:,.1f} km)",
         counted(counts["traffic_rows"], "traffic row"),
-        *(counted(counts[key], key[:-1]) for key in ("buildings", "receivers") if counts[key]),
+        *(
+            counted(counts[key], key[:-1])
+            for key in ("buildings", "barriers", "sources", "receivers")
+            if counts[key]
+        ),
     ]
     grid = "none"
     if job.grid:

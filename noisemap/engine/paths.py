@@ -386,6 +386,6 @@ def _add_share(
             and abs(crossing_m - along_m) < 0.02 * chosen.distance_m
         ):
             along_m = crossing_m
-    distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, np.int64(view.wall))
+    distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, view.wall)
     if distance_m2:
         _add(sums, scratch.transfer, lists.powers, 0, distance_m2 / _fading(chosen.distance_m))

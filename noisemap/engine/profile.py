@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from noisemap.engine.edges import BARRIER, GROUND, cast
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.site import BRIDGE, Scratch, Site
@@ -74,7 +72,7 @@ def trace(
     path.source_z = source.z + along_m * source.slope - receiver.ground_z
 
     scratch.ground[0, 0], scratch.ground[0, 1] = 0.0, receiver.ground_z
-    hit_count, ground_count, triangle = 0, 1, np.int64(receiver.triangle)
+    hit_count, ground_count, triangle = 0, 1, receiver.triangle
     dx = dy = 0.0
     for leg in range(0 if wall_index >= 0 else 1, 2):
         from_x, from_y, to_x, to_y = (

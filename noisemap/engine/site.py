@@ -10,7 +10,7 @@ from noisemap.engine.terrain import Surface
 
 
 def _record(floats: str, integers: str = "") -> np.dtype:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i4") for name in integers.split()]
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
     return np.dtype(fields, align=True)
 
 

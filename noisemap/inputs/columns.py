@@ -63,6 +63,8 @@ COLUMNS: dict[str, list[Column]] = {
     "barriers": [Column("id", "text"), Column("height", high=100, unit="m"), *_ABSORPTIONS],
     "ground": [Column("ground_factor", required=True, high=1)],
     "terrain": [],
+    "agglomerations": [],
+    "census": [Column("residents", required=True), Column("dwellings")],
     "sources": [
         Column("id", "text"),
         Column("height", required=True, high=1000, unit="m"),

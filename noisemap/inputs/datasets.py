@@ -99,6 +99,7 @@ class Dataset:
     gdal_path: str = ""
     layer: str = ""
     fid_column: str = ""
+    fields: tuple[str, ...] = ()
 
     def read(self, mask: shapely.Geometry | None = None) -> gpd.GeoDataFrame:
         """The features, indexed by feature number. ``mask`` is in the layer's own CRS."""
@@ -107,9 +108,20 @@ class Dataset:
         frame = self.source.data.reset_index(drop=True)
         return frame if mask is None else frame[shapely.intersects(mask, frame.geometry.array)]
 
-    def read_attributes(self, known_words: Collection[str] = ()) -> pd.DataFrame:
+    def read_attributes(
+        self, known_words: Collection[str] = (), keys: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """``keys`` limits the columns to those with these name keys."""
         if self.source.data is None:
-            return self._read_file(known_words, read_geometry=False)
+            # An accented name may yet be decoded otherwise.
+            names = [
+                name for name in self.fields if cells.name_key(name) in keys or not name.isascii()
+            ]
+            return self._read_file(
+                known_words,
+                read_geometry=False,
+                columns=names if keys and names and all(map(str.isascii, names)) else None,
+            )
         return pd.DataFrame(self.source.data).reset_index(drop=True)
 
     def read_sample(self, count: int) -> pd.DataFrame:
@@ -206,6 +218,7 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
         gdal_path=gdal_path,
         layer=layer,
         fid_column=info["fid_column"],
+        fields=tuple(info["fields"]),
     )
 
 

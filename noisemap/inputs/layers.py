@@ -1,5 +1,6 @@
 """Reads a vector layer into the working CRS, with its columns typed and its geometry sound."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -13,8 +14,9 @@ from noisemap.errors import InputError
 from noisemap.findings import Findings
 from noisemap.geometry import LINES, POINTS, POLYGONS, Bounds, Shapes, parts_of_kind, simple_parts
 from noisemap.inputs import crs as crs_tools
+from noisemap.inputs.columns import COLUMNS
 from noisemap.inputs.datasets import Dataset, open_dataset
-from noisemap.inputs.table import Table
+from noisemap.inputs.table import Table, header_keys
 from noisemap.project import Input
 from noisemap.scene import Layer
 
@@ -80,6 +82,23 @@ class GeoDataset:
 def open_layer(key: str, source: Input, findings: Findings) -> GeoDataset:
     dataset = open_dataset(key, source, findings)
     return GeoDataset(dataset, crs_tools.crs_of(dataset))
+
+
+def whole_columns(layer: GeoDataset, names: Collection[str]) -> pd.DataFrame:
+    """Some of our columns for every feature, without reading any geometry."""
+    dataset = layer.dataset
+    mapping = {name: own for name, own in dataset.source.columns.items() if name in names}
+    columns = [column for column in COLUMNS[dataset.key] if column.name in names]
+    keys = {key for name in names for key in header_keys(name, mapping)}
+    # Faults of features out of reach do not matter.
+    return Table(
+        dataset.key,
+        dataset.origin,
+        dataset.read_attributes(keys=keys),
+        mapping,
+        Findings(),
+        columns=columns,
+    ).parse()
 
 
 def require_near(layer: GeoDataset, tracks: GeoDataset, reach_m: float) -> None:

@@ -15,15 +15,16 @@ from noisemap.geometry import POLYGONS, Bounds, grown, within_reach_of
 from noisemap.inputs import crs as crs_tools
 from noisemap.inputs import limits
 from noisemap.inputs.buildings import read_buildings
-from noisemap.inputs.layers import GeoDataset, open_layer, require_near
+from noisemap.inputs.layers import GeoDataset, open_layer, require_near, whole_columns
 from noisemap.inputs.places import read_area, read_receivers
+from noisemap.inputs.population import populate, read_census
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
-from noisemap.inputs.tracks import all_track_ids, read_tracks
+from noisemap.inputs.tracks import read_tracks
 from noisemap.inputs.traffic import join_flows, no_traffic, read_traffic
 from noisemap.landscape import GroundCover, Terrain
 from noisemap.methods import METHODS
 from noisemap.project import Input, Project, method_settings, named_inputs
-from noisemap.scene import Layer, Scene
+from noisemap.scene import OCCUPANTS, Layer, Scene
 
 Read = TypeVar("Read")
 Region: TypeAlias = shapely.Geometry | None
@@ -44,6 +45,7 @@ class _Reader:
         self.reach_m = project.propagation.max_distance_m + _MARGIN_M + 2 * project.grid.spacing_m
         self.inputs = self._usable_inputs()
         self.layers: dict[str, GeoDataset] = {}
+        self.unplaced: dict[str, float] = {}
         self._open_layers()
         # After an error here, any CRS will do to find the faults in the layers' columns.
         self.crs = next((layer.crs for layer in self.layers.values()), crs_tools.WGS84)
@@ -77,9 +79,14 @@ class _Reader:
         reached = within_reach_of(sounding, self.reach_m)
         if mapped is None:
             region = None if reached.is_empty else reached
-            buildings, footprints = self._buildings(region, area)
+            buildings, footprints = self._buildings(region, area, counts_everyone=True)
 
         default_ground = project.propagation.ground_factor
+        findings.assume(
+            f"The ground factor is {default_ground:g} (0 is hard, 1 is soft) wherever no ground "
+            "polygon says otherwise, and sound is followed for "
+            f"{project.propagation.max_distance_m:g} m. Both are under [propagation]."
+        )
         ground = self._read("ground", partial(read_ground, region=region, default=default_ground))
         barriers = self._read("barriers", partial(read_barriers, region=region))
         terrain, traffic = Terrain(), None
@@ -112,6 +119,8 @@ class _Reader:
             sources=sources,
             receivers=receivers,
             area=area,
+            agglomerations=self._read("agglomerations", read_area),
+            unplaced=self.unplaced,
             counts={name: 0 if rows is None else len(rows) for name, rows in named.items()},
         )
 
@@ -190,33 +199,67 @@ class _Reader:
             f"{dataset.origin}: {counted(unread, 'track')} out of reach of the map, or without "
             "geometry, and not read."
         )
-        return tracks, all_track_ids(self.layers["tracks"])
+        return tracks, list(whole_columns(self.layers["tracks"], ["id"])["id"].unique())
 
-    def _buildings(self, region: Region, area: Region) -> tuple[Layer | None, Layer | None]:
+    def _buildings(
+        self, region: Region, area: Region, counts_everyone: bool = False
+    ) -> tuple[Layer | None, Layer | None]:
         """The buildings to assess, and all footprints, which stand in the way also outside the area."""
         if "buildings" not in self.layers:
+            if "census" in self.inputs and "buildings" not in self.inputs:
+                self.findings.error(
+                    "inputs.census: its people need buildings to live in. Add inputs.buildings."
+                )
             return None, None
         dataset = self.layers["buildings"].dataset
         total = dataset.feature_count
-        whole = total <= limits.READ_WHOLE_FEATURES or region is None
-        region = None if whole else within_reach_of(np.array([region]), _MARGIN_M)
+        if total <= limits.READ_WHOLE_FEATURES or region is None:
+            region = None
+        # With no mapped region everyone is counted, also those whose building is not read.
+        census = self._read(
+            "census", partial(read_census, region=None if counts_everyone else region)
+        )
+        if region is not None:
+            # A census polygon is shared among all its buildings, also those out of reach.
+            touched = census.shapes[shapely.intersects(region, census.shapes)] if census else []
+            region = within_reach_of(np.array([region, *touched]), _MARGIN_M)
         buildings = self._read("buildings", partial(read_buildings, region=region))
         if buildings is None:
             return None, None
         is_footprint = shapely.get_dimensions(buildings.shapes) == POLYGONS
         footprints = buildings.select(is_footprint & ~buildings.clean["covered"].to_numpy(bool))
+        unread = (
+            self._unread_occupants(buildings)
+            if counts_everyone and region is not None and not census
+            else {}
+        )
+        buildings, self.unplaced = populate(
+            buildings, census, area, self.project.exposure, self.findings
+        )
+        self.unplaced |= unread
         if area is not None:
             # One point decides, so that neighbouring areas never both claim a building.
             anchors = shapely.point_on_surface(buildings.shapes)
-            buildings = buildings.select(
-                shapely.intersects(area, anchors) | shapely.is_missing(anchors)
-            )
+            inside = shapely.intersects(area, anchors)
+            if (claimed := self.project._claimed) is not None:
+                inside &= ~shapely.intersects(claimed.to_crs(self.crs).union_all(), anchors)
+            buildings = buildings.select(inside | shapely.is_missing(anchors))
         if len(buildings) < total:
             self.findings.assume(
                 f"{dataset.origin}: {total - len(buildings):,} of {total:,} buildings lie "
                 f"{'out of reach' if area is None else 'outside the area'}, and are not assessed."
             )
         return buildings, footprints
+
+    def _unread_occupants(self, read: Layer) -> dict[str, float]:
+        if not read.clean[list(OCCUPANTS)].notna().any(axis=None):
+            return {}
+        everyone = whole_columns(self.layers["buildings"], OCCUPANTS)
+        return {
+            name: float(everyone[name].sum() - read.clean[name].sum())
+            for name in OCCUPANTS
+            if everyone[name].notna().any()
+        }
 
     def _terrain(self, source: Input, heard: shapely.Geometry, sounding: np.ndarray) -> Terrain:
         # Imported here: SciPy is slow to load, and most open-field runs have no terrain.

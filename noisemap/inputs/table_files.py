@@ -88,7 +88,8 @@ def _find_header(rows: Iterable[Row], wanted: list[list[str]]) -> tuple[int, int
 def _text_rows(text: str, name: str, wanted: list[list[str]]) -> tuple[list[Row], str]:
     if "\0" in text:
         raise InputError(
-            f"{name}: this is not text. If it is a workbook, name it .xlsx; else save it again as CSV."
+            f"{name}: this is not text. If it is a workbook, name it .xlsx; else save it again as "
+            "CSV."
         )
     _check_size(text.count("\n"), name)
     text = text.rstrip("\x1a")  # the end-of-file mark of old Windows programs

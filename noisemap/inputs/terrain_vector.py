@@ -38,7 +38,8 @@ def read_vector(
     )
     if faulty.any():
         table.findings.warn(
-            f"{table.rows(faulty)}: Z is missing or is no altitude, so it is left out of the terrain."
+            f"{table.rows(faulty)}: Z is missing or is no altitude, so it is left out of the "
+            "terrain."
         )
     parts = simple_parts(features.shapes[~faulty])[0]
     dimensions = shapely.get_dimensions(parts)

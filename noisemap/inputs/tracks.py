@@ -6,16 +6,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from noisemap.findings import Findings, suggestion
+from noisemap.findings import suggestion
 from noisemap.geometry import LINES
 from noisemap.inputs.columns import (
-    COLUMNS,
     DEFAULT_RAIL_HEIGHT_M,
     DEFAULT_TRACK_SPACING_M,
     DEFAULT_TRACK_TYPE,
 )
 from noisemap.inputs.layers import GeoDataset, duplicate_shapes
-from noisemap.inputs.table import Table
 from noisemap.scene import Layer
 
 # Higher than almost any viaduct: such values are usually altitudes.
@@ -66,6 +64,7 @@ def read_tracks(
         bridge_kinds,
         lambda _: "is not plus10 or plus15. Write one of them.",
     )
+    values["major_is_stated"] = (table.cells("major").fillna("") != "").to_numpy()
     values["correction_db"] = values["correction_db"].fillna(0.0)
 
     shapes[shapely.length(shapes) == 0] = None
@@ -114,18 +113,3 @@ def _side_by_side(centre: shapely.Geometry, count: int, spacing_m: float) -> sha
         ]
         lines += [points + mitres * (k - (count - 1) / 2) * spacing_m for k in range(count)]
     return shapely.MultiLineString(lines)
-
-
-def all_track_ids(layer: GeoDataset) -> list[str]:
-    """The ids in the whole layer, without reading its geometry."""
-    dataset = layer.dataset
-    mapping = {name: own for name, own in dataset.source.columns.items() if name == "id"}
-    table = Table(
-        "tracks",
-        dataset.origin,
-        dataset.read_attributes(),
-        mapping,
-        Findings(),  # faults of tracks out of reach do not matter
-        columns=[column for column in COLUMNS["tracks"] if column.name == "id"],
-    )
-    return list(table.parse()["id"].unique())

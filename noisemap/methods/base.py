@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,8 @@ class SoundField(ABC):
     reach_m: float
     # Cells along a tile's side: about a second's work, or less.
     tile_cells: int
+    # How far from a receiver the field may look for open air.
+    indoor_depth_m: ClassVar[float] = 0.0
 
     @abstractmethod
     def part(self, bounds: Bounds) -> Self:
@@ -109,3 +111,5 @@ class Method:
     # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.
     obstacles: bool = False
     idling: bool = False
+    # Whether the directive accepts it today.
+    prescribed: bool = False

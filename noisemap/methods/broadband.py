@@ -85,10 +85,14 @@ class OpenField(SoundField):
     tile_cells: int
 
     def part(self, bounds: Bounds) -> Self:
-        xmin, ymin, xmax, ymax = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
+        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
         x, y = self.segments[:, open_field.X], self.segments[:, open_field.Y]
         near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
-        near = near[(y[near] >= ymin) & (y[near] <= ymax)]
+        gaps = (
+            np.abs(values[near] - np.clip(values[near], *ends))
+            for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
+        )
+        near = near[np.hypot(*gaps) <= self.reach_m + open_field.LEAF_M + 1]
         return replace(
             self,
             segments=self.segments[near],

@@ -1,51 +1,115 @@
 """Which files a run writes, and writing them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from pyogrio.errors import DataLayerError, DataSourceError
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
-
+from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.assess.indicators import INDICATORS
-from noisemap.errors import NoisemapError
+from noisemap.findings import Findings
 from noisemap.job import Job
+from noisemap.outputs import qgis, reportnet
 from noisemap.outputs.folder import ResultFolder
-from noisemap.outputs.geopackage import write_geopackage
-from noisemap.outputs.rasters import write_raster
+from noisemap.outputs.geopackage import GEOPACKAGE_NAME, write_geopackage
+from noisemap.outputs.rasters import transform_of, write_raster
 from noisemap.outputs.record import files_of
-from noisemap.project import named_inputs
-from noisemap.propagation import Progress, in_threads
+from noisemap.outputs.sheet import sheet_of
+from noisemap.outputs.spreadsheets import write_csv, write_workbook
+from noisemap.outputs.styles import run_styles
+from noisemap.project import Project, named_inputs
 from noisemap.result import Result
+from noisemap.runner import Runner, in_threads
+from noisemap.scene import Scene
 
-GEOPACKAGE_NAME = "noisemap.gpkg"
+_TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches")
+_WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"
 
 
-@contextmanager
-def staging_folder(job: Job, out: Path) -> Iterator[Path]:
-    """Where to write. The files reach ``out`` together, when the block ends without error."""
-    names = [GEOPACKAGE_NAME, *(f"{name}.tif" for name in INDICATORS if job.grid)]
+def check_request(project: Project, scene: Scene, findings: Findings) -> None:
+    if project.reportnet:
+        reportnet.check(project, scene, findings)
+
+
+def result_folder(job: Job, out: Path) -> ResultFolder:
+    wanted, has_grid = job.project.outputs, job.grid is not None
+    names = {
+        "rasters": [f"{name}.{kind}" for name in INDICATORS for kind in ("tif", "qml") if has_grid],
+        "geopackage": [GEOPACKAGE_NAME],
+        "tables": [_WORKBOOK_NAME, *(f"{name}.csv" for name in _TABLES)],
+        "qgis": [qgis.PROJECT_NAME],
+        "maps": [f"map_{name}.{kind}" for name in MAPPED_INDICATORS for kind in ("pdf", "png")],
+        "report": [REPORT_NAME],
+    }
+    files = [name for key, group in names.items() if getattr(wanted, key) for name in group]
+    if job.project.reportnet:
+        files.append(reportnet.FILE_NAMES[job.project.reportnet.kind])
     inputs = [file for source in named_inputs(job.project).values() for file in files_of(source)]
-    if job.project._file:
-        inputs.append(job.project._file)
-    try:
-        with ResultFolder(out, names, inputs).replacing() as folder:
-            yield folder
-    except (OSError, RasterioError, CPLE_BaseError, DataSourceError, DataLayerError) as error:
-        raise NoisemapError(
-            f"{out}: the results could not be written ({error}). Check the free space and your "
-            "access rights. Any earlier results there are unchanged."
-        ) from error
+    return ResultFolder(out, "run", files, [*inputs, *filter(None, [job.project._file])])
 
 
-def write_files(folder: Path, result: Result, threads: int, progress: Progress) -> None:
-    def write(name: str) -> None:
-        if name == GEOPACKAGE_NAME:
-            write_geopackage(folder / name, result._layers)
-        elif result._store:
-            write_raster(folder / f"{name}.tif", result._store, INDICATORS.index(name), result.crs)
+def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
+    wanted, store, layers = job.project.outputs, result._store, result._assessment.layers
+    sheet, styles = sheet_of(job, result), run_styles(layers, job.project)
 
-    names = [GEOPACKAGE_NAME, *INDICATORS]
-    for done, _ in enumerate(in_threads(write, names, threads), 1):
-        progress("Writing", done, len(names))
+    def raster(name: str) -> None:
+        assert store is not None
+        windows = store.windows(INDICATORS.index(name))
+        write_raster(
+            folder / f"{name}.tif",
+            windows,
+            store.grid.shape,
+            transform_of(store.grid),
+            result.crs,
+            "dB(A)",
+        )
+        (folder / f"{name}.qml").write_text(qgis.style_text(styles[name]), encoding="utf-8")
+
+    def tables() -> None:
+        for name in result.tables.keys() & _TABLES:
+            write_csv(folder / f"{name}.csv", result.tables[name])
+        write_workbook(
+            folder / _WORKBOOK_NAME,
+            result.tables,
+            sheet.facts,
+            result.warnings + result.assumptions,
+        )
+
+    def maps() -> None:
+        from noisemap.outputs.print_maps import write_maps  # Matplotlib is slow to import
+
+        write_maps(folder, sheet, layers)
+
+    def report() -> None:
+        from noisemap.outputs.report import write_report
+
+        write_report(folder / REPORT_NAME, sheet, result)
+
+    data: dict[str, Callable[[], None]] = {}
+    if wanted.geopackage:
+        data["geopackage"] = partial(
+            write_geopackage, folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers)
+        )
+    if wanted.rasters and store:
+        data |= {name: partial(raster, name) for name in INDICATORS}
+    if job.project.reportnet:
+        data["reportnet"] = partial(reportnet.write, folder, job, result._assessment.parts)
+    present = [
+        *(layers if wanted.geopackage else ()),
+        *(name for name in INDICATORS if name in data),
+    ]
+    steps = {"maps": maps, "report": report, "tables": tables}
+    steps["qgis"] = partial(
+        qgis.write_project, folder, sheet, [styles[name] for name in styles if name in present]
+    )
+    presentation = {key: step for key, step in steps.items() if getattr(wanted, key)}
+
+    def timed(item: tuple[str, Callable[[], None]]) -> None:
+        with job.stopwatch.stage(f"write_{'rasters' if item[0] in INDICATORS else item[0]}"):
+            item[1]()
+
+    with job.stopwatch.stage("write"):
+        work = [*presentation.items(), *data.items()]
+        # The slow, single-threaded drawing goes first, beside the rasters.
+        work.sort(key=lambda item: (item[0] != "maps", item[0] not in INDICATORS))
+        for done, _ in enumerate(in_threads(timed, work, runner.threads), 1):
+            runner.progress("Writing", done, len(work))

@@ -8,15 +8,22 @@ crash cut short. run.json lists each file with its checksum, which is how a run 
 import hashlib
 import json
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
+from pyogrio.errors import DataLayerError, DataSourceError
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
 
+from noisemap import __version__
 from noisemap.errors import InputError, NoisemapError
 
 RECORD_NAME = "run.json"
+FORMAT_VERSION = 1
 _SQLITE_HEADER_BYTES = 100
 
 
@@ -27,13 +34,44 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def new_record(command: str) -> dict[str, Any]:
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    return {
+        "program": "noisemap",
+        "command": command,
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "started": started,
+    }
+
+
+def write_record(folder: Path, record: Mapping[str, Any]) -> None:
+    outputs = {file.name: fingerprint(file) for file in sorted(folder.iterdir())}
+    text = json.dumps({**record, "outputs": outputs}, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")
+
+
+def read_record(folder: Path, command: str) -> dict[str, Any] | None:
+    """The record of a folder, if that command wrote it."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads((folder / RECORD_NAME).read_text(encoding="utf-8"))
+        if (record["program"], record["command"]) == ("noisemap", command) and isinstance(
+            record["outputs"], dict
+        ):
+            return record
+    return None
+
+
 class ResultFolder:
-    def __init__(self, path: Path, names: Collection[str], inputs: Iterable[Path]) -> None:
-        """``names`` are the files that the run will write."""
+    def __init__(
+        self, path: Path, command: str, names: Collection[str], inputs: Iterable[Path]
+    ) -> None:
+        """``names`` are the files to be written. Only results of the same command are replaced."""
+        self._command = command
         self.path, self._names, self._inputs = path, {*names, RECORD_NAME}, list(inputs)
         self._work = path / ".noisemap"
         self._new, self._old = self._work / "new", self._work / "old"
-        self._journal = self._work / "swap.json"
+        self._journal, self.tiles = self._work / "swap.json", self._work / "tiles"
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
@@ -59,6 +97,11 @@ class ResultFolder:
             self._new.mkdir()
             yield self._new
             self._swap(self._earlier_results())
+        except (OSError, RasterioError, CPLE_BaseError, DataSourceError, DataLayerError) as error:
+            raise NoisemapError(
+                f"{self.path}: the results could not be written ({error}). Check the free space and "
+                "your access rights, and run again. Any earlier results there are unchanged."
+            ) from error
         finally:
             try:
                 self._recover()
@@ -67,11 +110,8 @@ class ResultFolder:
 
     def _earlier_results(self) -> list[str]:
         """The files of the last run that may go. Raises if any other file is in the way."""
-        recorded: dict[str, str] = {}
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            record = json.loads((self.path / RECORD_NAME).read_text(encoding="utf-8"))
-            if record["program"] == "noisemap":
-                recorded = dict(record["outputs"]) | {RECORD_NAME: ""}
+        record = read_record(self.path, self._command)
+        recorded = record["outputs"] | {RECORD_NAME: ""} if record else {}
         ours, problems = [], []
         for name in sorted(self._names | set(recorded)):
             file = self.path / name
@@ -90,7 +130,7 @@ class ResultFolder:
         if file.exists() and any(path.exists() and file.samefile(path) for path in self._inputs):
             return "this is an input of the project, and would be overwritten. Rename it"
         if recorded is None or not file.is_file():
-            return "noisemap did not write this, and will not overwrite it. Move it away"
+            return "this command did not write it, and will not overwrite it. Move it away"
         unsaved = file.with_name(f"{file.name}-wal")
         if unsaved.exists() and unsaved.stat().st_size:
             return "it is being edited in another program. Close it there"

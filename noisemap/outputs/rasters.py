@@ -1,5 +1,6 @@
 """Writes one indicator as a Cloud Optimized GeoTIFF, without holding the raster in memory."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from noisemap.grid import Grid
-from noisemap.tile_store import TileStore
 
 NODATA = -9999.0
 _CACHE_MB = 128
@@ -21,8 +21,16 @@ def transform_of(grid: Grid) -> Affine:
     return Affine(grid.spacing_m, 0, xmin, 0, -grid.spacing_m, ymax)
 
 
-def write_raster(path: Path, store: TileStore, indicator: int, crs: CRS) -> None:
-    height, width = store.grid.shape
+def write_raster(
+    path: Path,
+    windows: Iterable[tuple[int, int, np.ndarray]],
+    shape: tuple[int, int],
+    transform: Affine,
+    crs: CRS,
+    unit: str,
+) -> None:
+    """``windows`` are the top row, left column and values of the parts that hold anything."""
+    height, width = shape
     # The COG driver can only copy a finished raster. Empty blocks take no room in either.
     draft = path.with_suffix(".draft.tif")
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_MB * 2**20):
@@ -35,15 +43,15 @@ def write_raster(path: Path, store: TileStore, indicator: int, crs: CRS) -> None
             count=1,
             dtype="float32",
             crs=crs,
-            transform=transform_of(store.grid),
+            transform=transform,
             nodata=NODATA,
             tiled=True,
             sparse_ok=True,
             bigtiff="if_safer",
         ) as raster:
             raster.set_band_description(1, path.stem.capitalize())
-            raster.set_band_unit(1, "dB(A)")
-            for top, left, values in store.windows(indicator):
+            raster.set_band_unit(1, unit)
+            for top, left, values in windows:
                 window = Window(left, top, values.shape[1], values.shape[0])
                 raster.write(np.nan_to_num(values, nan=NODATA), 1, window=window)
         rasterio.shutil.copy(

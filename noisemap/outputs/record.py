@@ -2,20 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from noisemap import __version__
+from noisemap.assess.limits import limit_table
 from noisemap.job import Job
-from noisemap.outputs.folder import RECORD_NAME, fingerprint
-from noisemap.project import Input, named_inputs, train_types
+from noisemap.outputs.folder import new_record
+from noisemap.project import Input, Project, named_inputs, train_types
+from noisemap.tile_cache import digest
 
-FORMAT_VERSION = 1
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -33,21 +32,26 @@ def files_of(source: Input) -> list[Path]:
 
 def describe(job: Job) -> dict[str, Any]:
     """The part of the record that is known before anything is computed."""
-    return {
-        "program": "noisemap",
-        "version": __version__,
-        "format_version": FORMAT_VERSION,
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+    return new_record("run") | {
         "method": job.method.title,
         "crs": job.scene.crs.to_string(),
+        "project_digest": project_digest(job.project),
         "settings": _resolved_settings(job),
         "inputs": {key: _checksums(source) for key, source in named_inputs(job.project).items()},
     }
 
 
+def project_digest(project: Project) -> str:
+    """The same as long as the program, the settings and the content of every input are."""
+    inputs = {key: _checksums(source) for key, source in named_inputs(project).items()}
+    claimed = None if project._claimed is None else np.asarray(project._claimed.array)
+    return digest((project.model_dump_json(), json.dumps(inputs), claimed))
+
+
 def _resolved_settings(job: Job) -> dict[str, Any]:
     project = job.project
     settings = project.model_dump(mode="json", exclude_none=True)
+    settings["limits"]["values"] = limit_table(project.limits).to_dict("records")
     settings["crs"] = job.scene.crs.to_string()
     if job.grid:
         settings["grid"]["bounds"] = list(job.grid.bounds)
@@ -83,9 +87,3 @@ def _sha256(path: Path, _size: int, _modified_ns: int) -> str:
     """One GeoPackage often holds several inputs."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def write_record(folder: Path, record: Mapping[str, Any]) -> None:
-    outputs = {file.name: fingerprint(file) for file in sorted(folder.iterdir())}
-    text = json.dumps({**record, "outputs": outputs}, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")

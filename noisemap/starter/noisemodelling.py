@@ -168,7 +168,8 @@ def _convert_traffic(
         other, doubtful = "per-hour", per_hour is None
     statement = (
         f"{origin}: TDAY, TEVENING and TNIGHT were read {reading} {f'{evidence} ' * bool(doubtful)}"
-        f"The two readings are 6 to 11 dB apart; for the other, run init again with --counts {other}."
+        "The two readings are 6 to 11 dB apart; for the other, run init again with --counts "
+        f"{other}."
     )
     (findings.warn if doubtful else findings.assume)(statement)
 

@@ -115,4 +115,5 @@ METHOD = Method(
     },
     obstacles=True,
     idling=True,
+    prescribed=True,
 )

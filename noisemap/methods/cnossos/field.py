@@ -42,6 +42,7 @@ class PathField(SoundField):
     settings: NDArray
     reach_m: float
     tile_cells: int
+    indoor_depth_m = 300.0
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)

@@ -112,7 +112,8 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     if (unset := np.isnan(absorption[:, 0])).any():
         findings.assume(
             f"{unset.sum():,} of {len(unset):,} buildings and barriers have no absorption, and take "
-            f"cnossos.wall_absorption, {listing(f'{share:g}' for share in settings.wall_absorption)}."
+            "cnossos.wall_absorption, "
+            f"{listing(f'{share:g}' for share in settings.wall_absorption)}."
         )
     absorption = np.where(np.isnan(absorption), settings.wall_absorption, absorption).astype(
         np.float32

@@ -44,7 +44,8 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
         idle_h = flows[IDLE_HOURS].to_numpy(float)
         if ((idle_h > 0) & (idle_h <= _MIN_IDLING_H)).any():
             findings.assume(
-                f"Idling of '{name}' for {_MIN_IDLING_H:g} h or less is left out, as the method says."
+                f"Idling of '{name}' for {_MIN_IDLING_H:g} h or less is left out, as the method "
+                "says."
             )
         idle_per_m = (
             np.where(idle_h > _MIN_IDLING_H, idle_h, 0)
@@ -76,7 +77,8 @@ def _is_usable(
 ) -> bool:
     if spec is None:
         findings.error(
-            f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this method. Under "
+            f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this "
+            "method. Under "
             f'[trains.{name}], add cnossos = {{ parts = [{{ vehicle = "emu_car", count = 4 }}] }}. '
             f"Vehicles: {', '.join(vehicles)}."
         )
@@ -84,7 +86,8 @@ def _is_usable(
     unknown = [part.vehicle for part in spec.parts if part.vehicle not in vehicles]
     for vehicle in unknown:
         findings.error(
-            f"trains.{name}.cnossos: vehicle = {vehicle!r} is not known. {suggestion(vehicle, vehicles)}"
+            f"trains.{name}.cnossos: vehicle = {vehicle!r} is not known. "
+            f"{suggestion(vehicle, vehicles)}"
             f"Use one of {', '.join(vehicles)}, or define it under [cnossos.vehicles]."
         )
     return not unknown

@@ -1,0 +1,149 @@
+"""Exceedance of limit values by land use, and the stretches of track that cause most of it."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+from shapely.ops import substring
+
+from noisemap.assess.bands import Band
+from noisemap.assess.contours import contour_polygons
+from noisemap.assess.exposure import Spread
+from noisemap.assess.indicators import INDICATORS, Hours, level_of
+from noisemap.project import Limits
+from noisemap.scene import PERIODS, Floats, Layer
+from noisemap.tile_store import TileStore
+
+_SENSITIVE = ("residential", "school", "hospital")
+PRESETS: dict[str, dict[str, dict[str, float]]] = {
+    "none": {},
+    # WHO, Environmental Noise Guidelines for the European Region (2018)
+    "who2018": {use: {"lden": 54, "lnight": 44} for use in _SENSITIVE},
+    # Aly (1999), Table 5. Its day runs from 6 to 22 h, and its commercial district is our `other`.
+    "aly1999": {
+        "residential": {"ldayevening": 59, "lnight": 49},
+        "school": {"ldayevening": 57, "lnight": 47},
+        "hospital": {"ldayevening": 57, "lnight": 47},
+        "other": {"ldayevening": 69, "lnight": 59},
+    },
+}
+_LONGEST_STRETCH_M = 500.0
+
+
+def limit_table(limits: Limits) -> pd.DataFrame:
+    """Rows of use, indicator and limit_db. The user's own replace the preset's, value by value."""
+    own = {
+        (use, key.removesuffix("_db")): value
+        for use, values in limits.model_dump(exclude_none=True, exclude={"preset"}).items()
+        for key, value in values.items()
+    }
+    preset = PRESETS[limits.preset or ("none" if own else "who2018")]
+    merged = {
+        (use, name): value for use, values in preset.items() for name, value in values.items()
+    } | own
+    return pd.DataFrame(
+        [(*key, float(value)) for key, value in merged.items()],
+        columns=["use", "indicator", "limit_db"],
+    )
+
+
+def building_exceedance(
+    buildings: pd.DataFrame, limits: pd.DataFrame, spread_of: Callable[[str], Spread]
+) -> pd.DataFrame:
+    """Per building: the loudest receiver less each limit, and the people over any one limit."""
+    columns, share_over = pd.DataFrame(index=buildings.index), np.zeros(len(buildings))
+    uses = buildings["use"].replace("", "residential")
+    for indicator, rows in limits.groupby("indicator"):
+        limit_db = uses.map(rows.set_index("use")["limit_db"]).to_numpy(float)
+        building, share, level_db = spread_of(indicator)
+        excess_db, worst_db = level_db - limit_db[building], np.full(len(buildings), np.nan)
+        np.fmax.at(worst_db, building, excess_db)
+        columns[f"excess_{indicator}_db"] = worst_db
+        share_over = np.maximum(
+            share_over, np.bincount(building, share * (excess_db > 0), len(buildings))
+        )
+    return columns.assign(
+        over_limit=(columns > 0).any(axis=1), people_over_limit=share_over * buildings["residents"]
+    )
+
+
+def exceedance_polygons(
+    store: TileStore, limits: pd.DataFrame, hours: Hours, crs: CRS
+) -> gpd.GeoDataFrame:
+    """Where each limit is exceeded. Uses that share a limit share its polygon."""
+    rows, shapes = [], []
+    for (indicator, limit_db), group in limits.groupby(["indicator", "limit_db"]):
+
+        def tile_levels(key: tuple[int, int], indicator: str = indicator) -> NDArray:
+            return level_of(indicator, lambda name: store.layer(key, INDICATORS.index(name)), hours)
+
+        for shape in contour_polygons(
+            store, tile_levels, [Band("", limit_db, np.inf)], crs
+        ).geometry:
+            rows.append((indicator, limit_db, ", ".join(group["use"])))
+            shapes.append(shape)
+    columns = pd.DataFrame(rows, columns=["indicator", "limit_db", "uses"]).astype(
+        {"limit_db": float}
+    )
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes), crs=crs)
+
+
+def worst_stretches(
+    tracks: Layer, emission: pd.DataFrame, hours: Hours, buildings: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """Stretches of track by the people over a limit beside them, worst first.
+
+    Each building's people are shared among the stretches near it, by emission and distance alone.
+    """
+    by_period = np.nan_to_num(
+        10 ** (emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy() / 10)
+    )
+    energy = by_period @ (np.array(hours) * [1, 10**0.5, 10])
+    over = buildings[buildings["people_over_limit"] > 0]
+    lines, track = _stretches(tracks.shapes, np.flatnonzero(energy > 0) if len(over) else [])
+    people: NDArray = np.zeros(len(lines))
+    if len(lines):
+        places, tree = shapely.centroid(np.asarray(over.geometry.array)), shapely.STRtree(lines)
+        nearest_m = shapely.distance(places, lines[tree.nearest(places)])
+        building, stretch = tree.query(places, predicate="dwithin", distance=3 * nearest_m + 50)
+        distance_m, length_m = (
+            np.maximum(shapely.distance(places[building], lines[stretch]), 5),
+            shapely.length(lines)[stretch],
+        )
+        weight: Floats = (
+            energy[track[stretch]] * length_m / (distance_m * (distance_m + length_m / np.pi))
+        )
+        shares = weight / np.bincount(building, weight)[building]
+        people = np.bincount(
+            stretch, shares * over["people_over_limit"].to_numpy()[building], len(lines)
+        )
+    order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
+    middles = shapely.get_coordinates(
+        shapely.line_interpolate_point(lines[order], 0.5, normalized=True)
+    )
+    columns = {
+        "rank": np.arange(1, len(order) + 1),
+        "track_id": tracks.clean["id"].to_numpy()[track[order]],
+        "people_over_limit": people[order],
+        "length_m": shapely.length(lines[order]),
+        "x": middles[:, 0].round(),
+        "y": middles[:, 1].round(),
+    }
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(lines[order]), crs=buildings.crs)
+
+
+def _stretches(shapes: NDArray, rows: NDArray | list[int]) -> tuple[NDArray, NDArray]:
+    lines, tracks = [], []
+    for row in rows:
+        for part in shapely.get_parts(shapely.line_merge(shapely.force_2d(shapes[row]))):
+            cuts = np.linspace(
+                0, part.length, int(np.ceil(part.length / _LONGEST_STRETCH_M - 1e-6)) + 1
+            )
+            lines += [substring(part, *ends) for ends in pairwise(cuts)]
+            tracks += [row] * (len(cuts) - 1)
+    return np.array(lines, object), np.array(tracks, int)

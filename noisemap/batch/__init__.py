@@ -1,0 +1,1 @@
+"""Many agglomerations, and clusters."""

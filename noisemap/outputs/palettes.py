@@ -1,0 +1,37 @@
+"""The colour of each band, for QGIS, PDF and HTML alike."""
+
+from noisemap.assess.bands import bands_of
+
+# By the first number of a band's label.
+PALETTES = {
+    # Ours. Each step is clearly darker than the last, so it reads with any colour vision, and in grey.
+    "amber": {
+        40: "#fff7cf", 45: "#fde493", 50: "#f9c254", 55: "#f09a2b",
+        60: "#da6d18", 65: "#b04412", 70: "#7a2412", 75: "#3a1010",
+    },
+    "din18005": {
+        40: "#0e4c3c", 45: "#ecd721", 50: "#9f6f2c", 55: "#ef7926",
+        60: "#c71932", 65: "#8d1a27", 70: "#88497b", 75: "#18558c",
+    },
+}  # fmt: skip
+
+# A change of level: upper end in dB, label and colour. Blue is quieter.
+CHANGES = (
+    (-10.0, "10 dB or more quieter", "#153f78"),
+    (-5.0, "5 to 10 dB quieter", "#2f77b5"),
+    (-3.0, "3 to 5 dB quieter", "#74aed3"),
+    (-1.0, "1 to 3 dB quieter", "#c3ddec"),
+    (1.0, "within 1 dB", "#f5f5f2"),
+    (3.0, "1 to 3 dB louder", "#f8d2b4"),
+    (5.0, "3 to 5 dB louder", "#ec9465"),
+    (10.0, "5 to 10 dB louder", "#c74a32"),
+    (float("inf"), "10 dB or more louder", "#7d1420"),
+)
+QUIET = "#c9cdd2"
+BUILDING, TRACK, TUNNEL, BARRIER, OVER_LIMIT = "#8b9096", "#15191e", "#5d656e", "#0b62c4", "#6a1fb0"
+
+
+def band_colours(indicator: str, palette: str) -> dict[str, str]:
+    return {
+        band.label: PALETTES[palette][int(band.label[:2])] for band in bands_of(indicator, "floor")
+    }

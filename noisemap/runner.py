@@ -1,0 +1,84 @@
+"""Works through tiles, on threads or on a cluster, and keeps each one that is finished."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from numpy.typing import NDArray
+
+from noisemap.tile_cache import TileCache, digest
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Progress = Callable[[str, int, int], None]
+
+
+class Task(Protocol):
+    def compute(self) -> NDArray: ...
+
+
+class Cluster(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many tiles it works on at once."""
+
+    def compute(self, task: Task) -> NDArray:
+        """Blocks until the tile is done. Called from several threads."""
+
+    def abandon(self) -> None:
+        """Make every waiting call of ``compute`` return."""
+
+
+def available_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[Item], Outcome],
+    items: Iterable[Item],
+    threads: int,
+    on_failure: Callable[[], None] = lambda: None,
+) -> Iterator[Outcome]:
+    """Outcomes in order. Few are started ahead, which bounds memory and lets Ctrl-C through."""
+    with ThreadPoolExecutor(threads) as pool:
+        started: deque[Future[Outcome]] = deque()
+        try:
+            for item in items:
+                started.append(pool.submit(work, item))
+                if len(started) > 4 * threads:
+                    yield started.popleft().result()
+            while started:
+                yield started.popleft().result()
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            on_failure()
+            raise
+
+
+@dataclass(frozen=True)
+class Runner:
+    threads: int
+    progress: Progress = lambda *_: None
+    cluster: Cluster | None = None
+    cache: TileCache | None = None
+
+    def compute(self, label: str, tasks: Iterable[Task], count: int) -> Iterator[NDArray]:
+        # With a cluster the threads only wait; twice its size keeps a tile queued at every worker.
+        threads = 2 * self.cluster.slots if self.cluster else self.threads
+        abandon = self.cluster.abandon if self.cluster else lambda: None
+        for done, outcome in enumerate(in_threads(self._one, tasks, threads, abandon), 1):
+            self.progress(label, done, count)
+            yield outcome
+
+    def _one(self, task: Task) -> NDArray:
+        key = digest(task) if self.cache else ""
+        outcome = self.cache.load(key) if self.cache else None
+        if outcome is None:
+            outcome = self.cluster.compute(task) if self.cluster else task.compute()
+            if self.cache:
+                self.cache.save(key, outcome)
+        return outcome

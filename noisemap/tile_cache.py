@@ -1,0 +1,101 @@
+"""Finished tiles on disk, under a digest of everything that they depend on."""
+
+import dataclasses
+import hashlib
+import io
+import uuid
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+
+@cache
+def program_digest() -> str:
+    """Changes with any change of the code or its tables, released or not."""
+    package = Path(__file__).parent
+    files = sorted(
+        (file.relative_to(package).as_posix(), file)
+        for kind in ("py", "csv", "toml")
+        for file in package.rglob(f"*.{kind}")
+    )
+    return hashlib.sha256(
+        b"".join(file.read_bytes().replace(b"\r\n", b"\n") for _, file in files)
+    ).hexdigest()
+
+
+def digest(value: object) -> str:
+    hasher = hashlib.sha256(program_digest().encode())
+    _feed(hasher, value)
+    return hasher.hexdigest()[:32]
+
+
+def _feed(hasher: Any, value: object) -> None:
+    """Unlike a pickle, this depends on content alone. It refuses what it cannot see into."""
+    hasher.update(type(value).__name__.encode())
+    if isinstance(value, np.ndarray):
+        hasher.update(repr((value.shape, value.dtype)).encode())
+        if value.dtype.names:  # field by field, as the padding between them holds anything
+            _feed(hasher, tuple(value[name] for name in value.dtype.names))
+        else:
+            hasher.update(
+                b"".join(shapely.to_wkb(value)) if value.dtype == object else value.tobytes()
+            )
+    elif dataclasses.is_dataclass(value):
+        _feed(hasher, tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
+    elif isinstance(value, tuple):
+        for item in (len(value), *value):
+            _feed(hasher, item)
+    elif isinstance(value, FunctionType) and not value.__closure__:
+        hasher.update(f"{value.__module__}.{value.__qualname__}".encode())
+    elif value is None or isinstance(value, str | int | float | np.generic):
+        hasher.update(repr(value).encode())
+    else:
+        raise TypeError(f"a tile cannot depend on a {type(value).__name__}")
+
+
+class TileCache:
+    """A file is an array and its checksum. One that is cut short or damaged counts as absent."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        self._folder = folder
+        self.reused: set[str] = set()
+        self.computed: set[str] = set()
+
+    def load(self, key: str) -> NDArray | None:
+        try:
+            content = (self._folder / key).read_bytes()
+        except OSError:
+            return None
+        if content[-4:] != _checksum(key, memoryview(content)[:-4]):
+            return None
+        if key not in self.computed:
+            self.reused.add(key)
+        return np.load(io.BytesIO(content))
+
+    def save(self, key: str, values: NDArray) -> None:
+        content, draft = io.BytesIO(), self._folder / f"{uuid.uuid4().hex}.tmp"
+        np.save(content, values)
+        content.write(_checksum(key, content.getbuffer()))
+        draft.write_bytes(content.getbuffer())
+        draft.replace(self._folder / key)
+        self.computed.add(key)
+
+    def prune(self, keep_used: bool) -> None:
+        """After a finished run, only its own tiles are worth their room."""
+        kept = self.reused | self.computed if keep_used else set()
+        for file in list(self._folder.iterdir()):
+            if file.name not in kept:
+                with suppress(OSError):
+                    file.unlink()
+
+
+def _checksum(key: str, content: memoryview) -> bytes:
+    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(4)
