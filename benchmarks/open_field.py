@@ -79,7 +79,7 @@ def main() -> bool:
         [
             show(
                 "Tiles computed, share of the box",
-                f"{counts['tiles_computed'] * 256**2 / counts['cells']:.0%}",
+                f"{counts['tiles'] * 256**2 / counts['cells']:.0%}",
             ),
             show(f"Baseline kernel, {pairs / 1e9:.2f} billion pairs", f"{baseline_s:.1f} s"),
             show("Propagation", f"{propagate_s:.2f} s"),

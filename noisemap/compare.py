@@ -166,7 +166,8 @@ def _check_comparable(before: _Results, after: _Results, findings: Findings) -> 
             for results in (before, after)
         )
         if one != other:
-            difference = f"{'.'.join(filter(None, (section, key)))} is {one} in {before.folder} and {other} in {after.folder}"
+            name = ".".join(filter(None, (section, key)))
+            difference = f"{name} is {one} in {before.folder} and {other} in {after.folder}"
             if is_fatal:
                 findings.error(f"{difference}. Run both with the same value.")
             else:

@@ -22,7 +22,7 @@ from pyproj.exceptions import CRSError
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings, suggestion
-from noisemap.methods import METHODS, RESERVED_NAMES
+from noisemap.methods import METHODS
 from noisemap.methods.base import Setup, TrainType
 from noisemap.settings import Number, Settings, describe_errors
 
@@ -188,7 +188,6 @@ class Reportnet(Settings):
 
 
 # Each method brings its own key in a train type, and may bring a table of settings.
-_reserved: dict[str, Any] = dict.fromkeys(RESERVED_NAMES, (dict[str, Any] | None, None))
 _train_keys: dict[str, Any] = {m.name: (m.train_model | None, None) for m in METHODS.values()}
 _method_tables: dict[str, Any] = {
     m.name: (m.settings_model, m.settings_model()) for m in METHODS.values() if m.settings_model
@@ -197,8 +196,8 @@ if TYPE_CHECKING:
     Train = TrainType
     _MethodTables = Settings
 else:
-    Train = create_model("Train", __base__=TrainType, **_train_keys, **_reserved)
-    _MethodTables = create_model("_MethodTables", __base__=Settings, **_method_tables, **_reserved)
+    Train = create_model("Train", __base__=TrainType, **_train_keys)
+    _MethodTables = create_model("_MethodTables", __base__=Settings, **_method_tables)
 
 
 @cache
@@ -293,9 +292,6 @@ def method_settings(project: Project) -> Any:
 
 
 def method_setup(project: Project, findings: Findings) -> Setup:
-    for name in RESERVED_NAMES:
-        if getattr(project, name) is not None:
-            findings.assume(f"[{name}] is not used: this version has no such method.")
     return Setup(
         trains=train_types(project),
         settings=method_settings(project),

@@ -126,7 +126,9 @@ class Folder:
             for key, value in (usual | inputs).items()
             if value
         ]
-        self.write("p.toml", "\n".join([top, "[inputs]", *entries, rest]))
+        # Drawing takes longer than all else, so only the tests that ask for it get it.
+        lean = "" if "[outputs]" in rest else "[outputs]\nmaps = false\nreport = false"
+        self.write("p.toml", "\n".join([top, "[inputs]", *entries, rest, lean]))
 
     def result(self):
         return noisemap.run(self / "p.toml")

@@ -55,14 +55,6 @@ def test_data_given_as_the_project(folder):
     assert outcome.status == 2 and "noisemap init" in outcome.err
 
 
-def test_tables_of_other_methods_are_accepted(folder):
-    own = (
-        "[trains.a]\nvehicles = 2\ndutch = { category = 4 }\nschall03 = { disc_brake_percent = 0 }"
-    )
-    folder.project(f"[schall03]\n{own}")
-    assert folder.check().status == 0
-
-
 def test_python_projects_raise_input_errors():
     with pytest.raises(noisemap.InputError, match="Did you mean 'spacing_m'"):
         project(grid={"spacing": 5})

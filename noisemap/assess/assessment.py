@@ -174,7 +174,7 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
     }
     if "stretches" in out.layers:
         out.tables["stretches"] = pd.DataFrame(out.layers["stretches"].drop(columns="geometry"))
-    out.parts = {"all": exposure, "major": major, "quiet": quiet_table}
+    out.parts = {"all": exposure, "major": major, "quiet": quiet_table} | out.layers
     if job.project.reportnet and job.project.reportnet.kind == "major_railway" and computed.major:
         outside = None
         if scene.agglomerations is not None and buildings is not None:
@@ -182,12 +182,8 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
                 ~shapely.intersects(scene.agglomerations, buildings.representative_point().array)
             )
         out.parts["major_outside"] = table(None, True, outside)
-        same = computed.major.store is computed.store
-        out.parts |= (
-            out.layers
-            if same or not computed.major.store
-            else _polygons(job, computed.major.store, limit_table[:0], 1)
-        )
+        if computed.major.store and computed.major.store is not computed.store:
+            out.parts |= _polygons(job, computed.major.store, limit_table[:0], 1)
 
     if exposure["people"].isna().all():
         reason = (

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from noisemap import __version__
-from noisemap.cli import batch, check, compare, console, init, methods, run
+from noisemap.cli import batch, calibrate, check, compare, console, explain, init, methods, run
 from noisemap.errors import InputError, NoisemapError
 
 app = typer.Typer(
@@ -18,7 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init.init, check.check, run.run, compare.compare, batch.batch, methods.methods):
+for command in (
+    init.init,
+    check.check,
+    run.run,
+    explain.explain,
+    compare.compare,
+    batch.batch,
+    calibrate.calibrate,
+    methods.methods,
+):
     app.command()(command)
 
 

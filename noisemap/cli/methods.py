@@ -13,7 +13,8 @@ def methods() -> None:
 
     track_types: dict[str, str] = {}
     for method in METHODS.values():
-        rows = [["From", method.origin], ["Valid for", method.validity]]
+        rows = [["From", method.origin], ["Valid for", method.validity], ["Takes", method.takes]]
+        rows += [["Departs", departure] for departure in method.departures]
         rows += [list(choice) for choice in method.train_choices().items()]
         console.say(f"{method.name}: {method.title}", *indented(rows), "")
         track_types = (

@@ -21,9 +21,9 @@ from noisemap.engine.profile import Record
 from noisemap.engine.site import (
     BEARING,
     DIRECTIVITY,
+    ENTRY,
     GROUP,
     PIECE,
-    SETTINGS,
     SPECTRUM_ROWS,
     VIEW,
     Lists,
@@ -100,7 +100,19 @@ def bin_directions(exact: bool) -> NDArray[np.float64]:
 
 def band_energies(site: Site, settings: NDArray, receivers: NDArray) -> NDArray[np.float32]:
     """Energy at each receiver, shape (n, period, band), weighted as the spectra are."""
-    assert settings.dtype == SETTINGS
+    return _run(site, settings, receivers, logged=False)[0]
+
+
+def path_log(site: Site, settings: NDArray, receiver: NDArray) -> NDArray:
+    """Every entry that makes up the energy at one receiver."""
+    log = _run(site, settings, receiver, logged=True)[1]
+    replaced = (log["tag"] % 2 == 0) & np.isin(log["tag"] + 1, log["tag"])
+    return log[(log["scale"] > 0) & ~replaced]
+
+
+def _run(
+    site: Site, settings: NDArray, receivers: NDArray, logged: bool
+) -> tuple[NDArray, NDArray]:
     out, done, size = np.zeros((len(receivers), 3, 8), np.float32), 0, 256
     # A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones.
     while done < len(receivers):
@@ -117,12 +129,13 @@ def band_energies(site: Site, settings: NDArray, receivers: NDArray) -> NDArray[
             strata=np.zeros((shares, 3)),
             powers=np.zeros((SPECTRUM_ROWS, 8), np.float32),
             sums=np.zeros((shares, 3, 8), np.float32),
+            log=np.zeros(64 * size * logged, ENTRY),
         )
         done += _at_receivers(
             site, new_scratch(size), lists, settings, receivers[done:], out[done:]
         )
         size *= 2
-    return out
+    return out, lists.log
 
 
 @kernel
@@ -158,6 +171,19 @@ def _add(sums: Any, factors: Any, powers: Any, first_row: int, scale: float) -> 
         )
 
 
+@inline
+def _log(
+    lists: Lists, path: Record, owner: int, along_m: float, wall: int, scale: float, tag: int
+) -> None:
+    if path.logged < len(lists.log):
+        entry = lists.log[path.logged]
+        entry.owner, entry.source, entry.along_m = owner, owner, along_m
+        entry.wall, entry.scale, entry.tag = wall, scale, tag
+        path.logged += 1
+    elif len(lists.log):
+        path.full = 1
+
+
 @helper
 def _add_every_path(
     site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record, sums: Any
@@ -184,6 +210,7 @@ def _add_every_path(
                 and transfer(site, scratch, settings, receiver, source, 0.0, wall)
             ):
                 _add(sums, scratch.transfer, site.spectra, source.spectrum * SPECTRUM_ROWS, 1.0)
+                _log(lists, scratch.path[0], index, 0.0, wall, 1.0, -1)
         if not settings.exact:
             continue
         count = cut_into_slivers(
@@ -203,6 +230,15 @@ def _add_every_path(
                     site.spectra,
                     source.spectrum * SPECTRUM_ROWS,
                     sliver.weight * distance_m2,
+                )
+                _log(
+                    lists,
+                    scratch.path[0],
+                    sliver.source,
+                    along_m,
+                    wall,
+                    sliver.weight * distance_m2,
+                    -1,
                 )
 
 
@@ -326,6 +362,7 @@ def _add_sampled_paths(
                     count,
                     low + part * width,
                     low + (part + 1) * width,
+                    2 * share + attempt,
                     share_sums,
                 )
             energy = 0.0
@@ -341,7 +378,7 @@ def _add_sampled_paths(
 @helper
 def _add_share(
     site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record,
-    count: int, low: float, high: float, sums: Any,
+    count: int, low: float, high: float, tag: int, sums: Any,
 ) -> None:  # fmt: skip
     """Send the power of all pieces between two marks along the path of the point midway."""
     cumulative, rank, after = lists.cumulative, 0, count
@@ -350,6 +387,8 @@ def _add_share(
         rank, after = (middle, after) if cumulative[middle] <= low else (rank, middle)
     for row in range(DIRECTIVITY):
         store(lists.powers, row, 0.0)
+    path = scratch.path[0]
+    first_entry = path.logged
     chosen, place, midway = lists.pieces[lists.order[rank]], 0.5, 0.5 * (low + high)
     while rank < count and cumulative[rank] < high:
         piece, start, end = lists.pieces[lists.order[rank]], cumulative[rank], cumulative[rank + 1]
@@ -364,6 +403,7 @@ def _add_share(
             * piece.weight
             * _fading(piece.distance_m)
         )
+        _log(lists, path, piece.source, 0.0, -1, scale, tag)
         first_row = site.sources[piece.source].spectrum * SPECTRUM_ROWS
         for row in range(DIRECTIVITY):
             store(
@@ -389,3 +429,7 @@ def _add_share(
     distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, view.wall)
     if distance_m2:
         _add(sums, scratch.transfer, lists.powers, 0, distance_m2 / _fading(chosen.distance_m))
+    for index in range(first_entry, path.logged):
+        entry = lists.log[index]
+        entry.source, entry.along_m, entry.wall = chosen.source, along_m, view.wall
+        entry.scale *= distance_m2 / _fading(chosen.distance_m)

@@ -19,7 +19,8 @@ RAIL, BRIDGE, PLAIN = range(3)
 LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 # A straight piece of a line source, or a point if it has no length. z is the (low) source's altitude.
 # `power` is a rough total that steers the sampling. `roof` is the building that it runs under, or -1.
-SOURCE = _record("x y ux uy length_m z slope ground_factor power", "spectrum kind roof")
+SOURCE = _record("x y ux uy length_m z slope ground_factor power", "spectrum kind roof feature")
+# `feature` is its row among the tracks or, if PLAIN, among the fixed sources.
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
 # and then lg((f + 600) / 200) of the vertical directivity.
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
@@ -41,7 +42,7 @@ CORNER = _record("u z area moment softness")
 # array was too small. `lottery` carries the draw of faint reflections from one view to the next.
 PATH = _record(
     "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine lottery",
-    "corners barrier full",
+    "corners barrier full logged",
 )
 # Sources are seen directly (wall -1) or in a wall, between two bearings. Bins are steps of bearing.
 VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden")
@@ -49,6 +50,9 @@ VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden
 PIECE = _record("from_m to_m weight distance_m", "source seen_in bin key")
 # For one bearing: the span of its sources, and from what distance on they are how deep in shadow.
 BEARING = _record("nearest_m farthest_m source_z grazed_m blocked_m")
+# One source's power sent along one path, kept for `explain` only. Entries with tag 2k + 1 replace
+# those with tag 2k.
+ENTRY = _record("scale along_m", "owner source wall tag")
 
 
 class Site(NamedTuple):
@@ -84,6 +88,7 @@ class Lists(NamedTuple):
     strata: NDArray[np.float64]
     powers: NDArray[np.float32]
     sums: NDArray[np.float32]
+    log: NDArray
 
 
 def new_scratch(size: int) -> Scratch:

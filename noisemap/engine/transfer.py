@@ -1,10 +1,11 @@
 """From a point of a source to the receiver: all attenuation and vertical directivity of one path."""
 
 import math
+from typing import Any
 
 from noisemap.engine import octaves
 from noisemap.engine.attenuation import between_train_and_barrier, boundary
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.octaves import Octaves, load, store
 from noisemap.engine.profile import Record, trace
 from noisemap.engine.site import (
@@ -94,3 +95,33 @@ def transfer(
             favourable = favourable * (1 - min(favourable_rise, 0.0) ** 2)
             _store_periods(scratch, settings, AERODYNAMIC, still, favourable)
     return max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
+
+
+@kernel
+def dissect(
+    site: Site,
+    scratch: Scratch,
+    settings: Any,
+    receivers: Any,
+    entries: Any,
+    factors: Any,
+    boundaries: Any,
+) -> None:
+    """For each logged path, its factors and the low source's boundary term in both conditions.
+
+    ``scratch`` is left with the profile of the last path, and its chain of straight rays.
+    """
+    for index in range(len(entries)):
+        entry, path = entries[index], scratch.path[0]
+        source = site.sources[entry.source]
+        transfer(site, scratch, settings[0], receivers[0], source, entry.along_m, entry.wall)
+        if path.full:
+            return
+        for row in range(DIRECTIVITY):
+            store(factors[index], row, load(scratch.transfer, row))
+        scratch.corners[path.corners - 1].z = path.source_z
+        for condition in range(1, -1, -1):
+            factor, _ = boundary(
+                path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
+            )
+            store(boundaries[index], condition, factor)

@@ -18,6 +18,7 @@ class Column:
     # GIS layers often hold 0 for "not known" in columns where 0 is no possible value.
     zero_is_blank: bool = False
     whole: bool = False
+    also_called: tuple[str, ...] = ()
 
 
 def _flags(*names: str) -> list[Column]:
@@ -32,9 +33,10 @@ COLUMNS: dict[str, list[Column]] = {
         Column("rail_height", high=200, unit="m"),
         Column("max_speed_kmh", low=1, high=600, unit="km/h", zero_is_blank=True),
         Column("track_type", "text"),
-        *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout"),
+        *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout", "embankment"),
         Column("curve_radius", unit="m", zero_is_blank=True),
         Column("correction_db", low=-50, high=50, unit="dB"),
+        Column("cutting_depth", high=100, unit="m"),
         Column("joints_per_100m", high=100),
         Column("bridge_transfer", "text"),
         Column("parallel_tracks", low=1, high=30, zero_is_blank=True, whole=True),
@@ -63,6 +65,24 @@ COLUMNS: dict[str, list[Column]] = {
     "barriers": [Column("id", "text"), Column("height", high=100, unit="m"), *_ABSORPTIONS],
     "ground": [Column("ground_factor", required=True, high=1)],
     "terrain": [],
+    "passbys": [
+        Column("event", "text", required=True, also_called=("event_id", "passby", "id")),
+        Column("train", "text", required=True, also_called=("train_type", "type")),
+        Column(
+            "lae_db",
+            required=True,
+            low=20,
+            high=150,
+            unit="dB",
+            also_called=("lae", "lae_dba", "sel", "sel_db"),
+        ),
+        Column("distance_m", required=True, low=1, high=5000, unit="m", also_called=("distance",)),
+        Column("height_m", required=True, low=0.1, high=100, unit="m", also_called=("height",)),
+        Column("speed_kmh", required=True, low=1, high=600, unit="km/h", also_called=("speed",)),
+        Column("length_m", required=True, low=1, high=10_000, unit="m", also_called=("length",)),
+        Column("vehicles", required=True, low=0.1, high=1000, also_called=("carriages",)),
+        Column("rail_height", high=200, unit="m", also_called=("rail_height_m",)),
+    ],
     "agglomerations": [],
     "census": [Column("residents", required=True), Column("dwellings")],
     "sources": [

@@ -89,7 +89,7 @@ def whole_columns(layer: GeoDataset, names: Collection[str]) -> pd.DataFrame:
     dataset = layer.dataset
     mapping = {name: own for name, own in dataset.source.columns.items() if name in names}
     columns = [column for column in COLUMNS[dataset.key] if column.name in names]
-    keys = {key for name in names for key in header_keys(name, mapping)}
+    keys = {key for column in columns for key in header_keys(column, mapping)}
     # Faults of features out of reach do not matter.
     return Table(
         dataset.key,

@@ -17,12 +17,13 @@ _ROWS_IN_FULL = 20
 _DBF_NAME_LENGTH = 10
 
 
-def header_keys(name: str, mapping: Mapping[str, str]) -> list[str]:
+def header_keys(column: Column, mapping: Mapping[str, str]) -> list[str]:
     """The spellings under which one of our columns is looked for, best first."""
-    wanted = mapping.get(name, name)
+    wanted = mapping.get(column.name, column.name)
     if re.fullmatch(r"absorption_\d+", wanted):  # Cut to ten letters, the bands would all be one.
         return [cells.name_key(wanted), cells.name_key(wanted.replace("absorption", "abs"))]
-    return [cells.name_key(wanted), cells.name_key(wanted[:_DBF_NAME_LENGTH])]
+    others = () if column.name in mapping else column.also_called
+    return list(map(cells.name_key, [wanted, wanted[:_DBF_NAME_LENGTH], *others]))
 
 
 class Table:
@@ -71,7 +72,7 @@ class Table:
         positions = {}
         for column in self.columns:
             wanted = mapping.get(column.name, column.name)
-            key = next((key for key in header_keys(column.name, mapping) if key in keys), None)
+            key = next((key for key in header_keys(column, mapping) if key in keys), None)
             found = [position for position, other in enumerate(keys) if other == key]
             if len(found) > 1 and column.name in mapping:
                 found = [position for position in found if headers[position] == wanted] or found
@@ -106,6 +107,9 @@ class Table:
         if not self.has(name):
             return pd.Series(np.nan, index=self.frame.index)
         return self.frame.iloc[:, self._positions[name]]
+
+    def is_filled(self, name: str) -> NDArray[np.bool_]:
+        return self._texts(name) != ""
 
     def place(self, position: int) -> str:
         """Where a row is, as its owner would look for it."""

@@ -47,7 +47,7 @@ def read_cells(
     if path is None:
         frame = pd.DataFrame(source.data).reset_index(drop=True)
         return frame, f"the {key} data frame", "."
-    wanted = [header_keys(column.name, source.columns) for column in COLUMNS[key]]
+    wanted = [header_keys(column, source.columns) for column in COLUMNS[key]]
     suffix = path.suffix.lower()
     if suffix in TEXT_SUFFIXES:
         raw = read_bytes(path, limits.MAX_TABLE_BYTES)

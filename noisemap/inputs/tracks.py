@@ -64,7 +64,7 @@ def read_tracks(
         bridge_kinds,
         lambda _: "is not plus10 or plus15. Write one of them.",
     )
-    values["major_is_stated"] = (table.cells("major").fillna("") != "").to_numpy()
+    values["major_is_stated"] = table.is_filled("major")
     values["correction_db"] = values["correction_db"].fillna(0.0)
 
     shapes[shapely.length(shapes) == 0] = None

@@ -30,7 +30,7 @@ def read_traffic(
     table = read_table("traffic", source, findings, [*trains, *(track_ids or ())])
     if table.frame.empty:
         raise InputError(f"{table.origin}: it has no rows. Add one per track and train type.")
-    if all(table.cells(name).fillna("").eq("").all() for name in PERIODS):
+    if not any(table.is_filled(name).any() for name in PERIODS):
         raise InputError(
             f"{table.origin}: day, evening and night are missing in every row. Fill them "
             f"in, and delete the rows of unused tracks. Train types: {', '.join(trains)}."

@@ -1,6 +1,6 @@
 """One module per published method. Nothing outside this package asks for a method by name."""
 
-from noisemap.methods import cnossos, dutch, polish
+from noisemap.methods import british, cnossos, dutch, egyptian, korean, polish, schall03, slovak
 from noisemap.methods.base import Method
 
 METHODS: dict[str, Method] = {
@@ -9,10 +9,10 @@ METHODS: dict[str, Method] = {
         dutch.METHOD,
         polish.METHOD,
         cnossos.METHOD,
+        schall03.METHOD,
+        egyptian.METHOD,
+        british.METHOD,
+        slovak.METHOD,
+        korean.METHOD,
     )
 }
-
-# The project format keeps these keys for further methods. Their tables are accepted and not used.
-RESERVED_NAMES = tuple(
-    name for name in ("schall03", "egyptian", "british", "slovak", "korean") if name not in METHODS
-)

@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
+from noisemap.errors import InputError
 from noisemap.findings import Findings
 from noisemap.geometry import Bounds
-from noisemap.scene import Floats, Receivers, Scene
+from noisemap.scene import PERIODS, Floats, Receivers, Scene
 from noisemap.settings import Number, Settings
 
 
@@ -83,12 +84,26 @@ class SoundField(ABC):
 
 
 @dataclass(frozen=True)
+class Explanation:
+    """``parts`` has rows of source, train and energy by period, which add up to the point's.
+
+    ``details`` are the main contributions, loudest first, ready for JSON. Each has a `title`, and
+    `rows` of values in dB under its `columns`.
+    """
+
+    parts: pd.DataFrame
+    details: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
 class Emission:
     """``track_columns`` has a row per track feature, and goes into the `tracks` layer."""
 
     field: SoundField
     source_shapes: NDArray[np.object_]
     track_columns: pd.DataFrame
+    # Takes one receiver, and how many contributions to give in detail.
+    explain: Callable[[Receivers, int], Explanation]
     resolved_settings: Mapping[str, Any]
     # Result columns for the rows of the field beyond the three periods.
     band_columns: tuple[str, ...] = ()
@@ -101,6 +116,9 @@ class Method:
     origin: str
     validity: str
     valid_to_m: float
+    # What it reads of trains and tracks, and where we depart from the printed source.
+    takes: str
+    departures: tuple[str, ...]
     # Names and descriptions, given the method's settings.
     track_types: Callable[[Any], Mapping[str, str]]
     train_model: type[Settings]
@@ -113,3 +131,20 @@ class Method:
     idling: bool = False
     # Whether the directive accepts it today.
     prescribed: bool = False
+
+
+def emission_columns(energies: Floats) -> pd.DataFrame:
+    """The result columns of the tracks, from their energies by period."""
+    levels_db = 10 * np.log10(np.where(energies > 0, energies, np.nan))
+    return pd.DataFrame(levels_db, columns=[f"emission_{period}_db" for period in PERIODS])
+
+
+def spec_of(method: str, name: str, train: TrainType, flows: pd.DataFrame, example: str) -> Any:
+    """The train type's key for a method. Raises InputError if it has none."""
+    if getattr(train, method) is None:
+        raise InputError(
+            f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this "
+            f"method. Under [trains.{name}], add {method} = {example}; 'noisemap methods' lists "
+            "the choices."
+        )
+    return getattr(train, method)

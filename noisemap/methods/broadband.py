@@ -1,35 +1,28 @@
 """Connects a broadband method, which is an emission and a line law, to the open-field kernel."""
 
-from bisect import bisect_left
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, Protocol, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
-from noisemap.engine import ground_cover, open_field
-from noisemap.engine.edges import NUDGE_M, index_edges
-from noisemap.engine.point_kernel import PointKernel, tabulate
-from noisemap.geometry import Bounds, grown, straight_pieces
-from noisemap.landscape import GroundCover
-from noisemap.methods.base import Emission, Setup, SoundField
+from noisemap.engine import open_field
+from noisemap.errors import InputError
+from noisemap.findings import Findings, listing
+from noisemap.geometry import straight_pieces
+from noisemap.methods.base import Emission, Explanation, Setup, TrainType, emission_columns
+from noisemap.methods.open_ground import LineLaw, OpenField, total_db
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
+
+# The emission in dB of one such train an hour, for each of its flows; NaN for none.
+TrainEmission = Callable[[str, TrainType, pd.DataFrame, Findings], Floats]
 
 # The laws grow without bound towards the source line, where no receiver can stand.
 MIN_SLANT_DISTANCE_M = 1.0
-
-
-class LineLaw(Protocol):
-    """Attenuation in dB at a horizontal distance from an infinite straight track."""
-
-    def __hash__(self) -> int: ...
-
-    def __call__(
-        self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
-    ) -> Floats: ...
+_GROUND_SAMPLES = 200
 
 
 def slant_distance_m(distance_m: Floats | float, height_difference_m: float) -> Floats:
@@ -37,137 +30,146 @@ def slant_distance_m(distance_m: Floats | float, height_difference_m: float) -> 
     return (np.hypot(distance_m, height_difference_m) ** 8 + MIN_SLANT_DISTANCE_M**8) ** (1 / 8)
 
 
+def size_of(name: str, flows: pd.DataFrame, column: str, usual: float | None = None) -> Floats:
+    """`length_m`, or `vehicles` given the train type's usual number. Raises InputError if unknown."""
+    sizes = flows[column].fillna(flows["length_ratio"] * (usual or np.nan)).to_numpy(float)
+    if np.isnan(sizes).any():
+        raise InputError(
+            f"{flows['traffic_place'][np.isnan(sizes)].iloc[0]}: {column} is missing for '{name}'. "
+            f"Give it in this row, or under [trains.{name}]."
+        )
+    return sizes
+
+
+def report_unused(flows: pd.DataFrame, findings: Findings, *columns: str) -> None:
+    """Say which of these columns hold something, although the method has no term for them."""
+    unset = {"track_type": "concrete_sleepers"}
+    given = [
+        name
+        for name in columns
+        if (flows[name].notna() & (flows[name] != unset.get(name, 0))).any()
+    ]
+    if given:
+        findings.warn(f"This method has no term for {', '.join(given)}, so that is not used.")
+
+
+def report_speeds(
+    name: str, flows: pd.DataFrame, findings: Findings, low_kmh: float, high_kmh: float
+) -> None:
+    outside = ~flows["speed_kmh"].between(low_kmh, high_kmh)
+    if outside.any():
+        findings.warn(
+            f"{listing(flows['traffic_place'][outside], 1)}: '{name}' is outside the method's speed "
+            f"range of {low_kmh:g} to {high_kmh:g} km/h, so its emission is extrapolated."
+        )
+
+
 def emission_from(
     scene: Scene,
     setup: Setup,
-    one_train_an_hour_db: Floats,
-    law: LineLaw,
+    emissions: Mapping[LineLaw, TrainEmission],
     resolved_settings: Mapping[str, Any] | None = None,
 ) -> Emission:
-    """Sum the flows of each track. The level beside a track is its emission minus the law."""
-    flows = scene.flows
-    per_train = 10 ** ((one_train_an_hour_db + flows["correction_db"].to_numpy(float)) / 10)
-    energies = np.zeros((len(scene.tracks), len(PERIODS)))
-    per_flow = np.nan_to_num(per_train)[:, None] * flows[list(PERIODS)].to_numpy(float)
-    np.add.at(energies, flows["track"].to_numpy(int), per_flow)
-    columns = pd.DataFrame(
-        10 * np.log10(np.where(energies > 0, energies, np.nan)),
-        columns=[f"emission_{period}_db" for period in PERIODS],
+    """The level beside a track is its emission less the law, summed over the method's laws."""
+    flows, laws = scene.flows, list(emissions)
+    levels_db = np.full((len(laws), len(flows)), np.nan)
+    for name, of_train in flows.groupby("train"):
+        for row, emission in enumerate(emissions.values()):
+            with setup.findings.collecting():
+                levels_db[row, of_train.index] = emission(
+                    name, setup.trains[name], of_train, setup.findings
+                )
+    law, flow = np.nonzero(~np.isnan(levels_db))
+    gain = 10 ** ((levels_db[law, flow] + flows["correction_db"].to_numpy(float)[flow]) / 10)
+    by_train = (
+        flows[["track", "train"]]
+        .iloc[flow]
+        .assign(law=law, **flows[list(PERIODS)].iloc[flow].mul(gain, axis=0))
     )
-    sounding = energies.any(axis=1)
-    tracks = scene.tracks.clean[sounding]
-    field = _open_field(tracks, energies[sounding], law, scene.ground, setup)
-    return Emission(
-        field, tracks["source_lines"].to_numpy(object), columns, resolved_settings or {}
-    )
+    lines = by_train.groupby(["track", "law"])[list(PERIODS)].sum().reset_index()
+
+    field, line_of_segment = _field(scene, setup, lines, laws)
+    by_track = lines.groupby("track")[list(PERIODS)].sum()
+    columns = emission_columns(by_track.reindex(range(len(scene.tracks))).to_numpy(float))
+    shapes = scene.tracks.clean["source_lines"].to_numpy(object)[by_track.index.to_numpy(int)]
+    explain = partial(_explain, scene, field, line_of_segment, lines, by_train, laws)
+    return Emission(field, shapes, columns, explain, resolved_settings or {})
 
 
-@lru_cache(maxsize=8192)
-def _point_kernel(
-    law: LineLaw, rail_height_m: float, height_m: float, ground_factor: float, reach_m: float
-) -> PointKernel:
-    return tabulate(lambda d: 10 ** (-law(d, rail_height_m, height_m, ground_factor) / 10), reach_m)
-
-
-@dataclass(frozen=True)
-class OpenField(SoundField):
-    """Tracks over open, level ground. ``segments`` are the kernel's rows, sorted by x."""
-
-    segments: Floats
-    rail_heights_m: Floats
-    # A kink of a line law lies farthest out for the lowest or the highest rail of the whole scene.
-    extreme_rail_heights_m: tuple[float, ...]
-    law: LineLaw
-    ground: GroundCover
-    mixed_ground: bool
-    reach_m: float
-    exact: bool
-    tile_cells: int
-
-    def part(self, bounds: Bounds) -> Self:
-        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
-        x, y = self.segments[:, open_field.X], self.segments[:, open_field.Y]
-        near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
-        gaps = (
-            np.abs(values[near] - np.clip(values[near], *ends))
-            for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
-        )
-        near = near[np.hypot(*gaps) <= self.reach_m + open_field.LEAF_M + 1]
-        return replace(
-            self,
-            segments=self.segments[near],
-            rail_heights_m=self.rail_heights_m[near],
-            ground=self.ground.part(around),
-        )
-
-    def energies(self, receivers: Receivers) -> Floats:
-        if not len(self.segments):
-            return np.zeros((len(PERIODS), len(receivers)))
-        if np.ptp(receivers.height_m) == 0:
-            return self._at_one_height(receivers)
-        out = np.empty((len(PERIODS), len(receivers)))
-        heights_m = receivers.height_m.round(2)
-        for height_m in np.unique(heights_m):
-            rows = np.flatnonzero(heights_m == height_m)
-            out[:, rows] = self._at_one_height(receivers[rows])
-        return out
-
-    def _at_one_height(self, receivers: Receivers) -> Floats:
-        def kernel_for(rail_height_m: float, ground_factor: float) -> PointKernel:
-            height_m = float(receivers.height_m[0].round(2))
-            return _point_kernel(
-                self.law, float(rail_height_m), height_m, float(ground_factor), self.reach_m
-            )
-
-        rail_heights_m, table_of_segment = np.unique(self.rail_heights_m, return_inverse=True)
-        factors = ground_cover.GROUND_FACTORS if self.mixed_ground else [self.ground.default]
-        tables = np.array(
-            [kernel_for(rail_m, factor).table for rail_m in rail_heights_m for factor in factors]
-        )
-        sources = self.segments, table_of_segment.astype(np.int64), tables
-        if self.mixed_ground:
-            x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
-            boundaries = index_edges(self.ground.edges(grown(receivers.bounds, self.reach_m + 1)))
-            return ground_cover.sum_over_mixed_ground(
-                x, y, self.ground.at(x, y), boundaries, *sources, self.reach_m, self.exact
-            )
-        smooth_beyond_m = max(
-            kernel_for(rail_m, self.ground.default).smooth_beyond_m
-            for rail_m in self.extreme_rail_heights_m
-        )
-        return open_field.sum_segments(
-            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
-        )
-
-    def seconds_per_receiver(self) -> float:
-        squares = np.unique(self.segments[:, :2] // (2 * self.reach_m), axis=0)
-        in_reach = len(self.segments) / max(len(squares), 1)
-        return 5e-8 + in_reach * (1e-7 if self.mixed_ground else 1e-9) * (20 if self.exact else 1)
-
-
-def _open_field(
-    tracks: pd.DataFrame, energies: Floats, law: LineLaw, ground: GroundCover, setup: Setup
-) -> OpenField:
-    lines = tracks["source_lines"].to_numpy(object)
-    starts, ends, line = straight_pieces(shapely.segmentize(lines, open_field.LEAF_M))
-    steps = ends - starts
-    lengths_m = np.hypot(*steps.T)[:, None]
-    per_line = energies / tracks[["parallel_tracks"]].to_numpy(float)
-    segments = np.hstack([starts, steps / lengths_m, lengths_m, per_line[line]])
+def _field(
+    scene: Scene, setup: Setup, lines: pd.DataFrame, laws: list[LineLaw]
+) -> tuple[OpenField, NDArray]:
+    tracks = scene.tracks.clean.iloc[lines["track"].to_numpy(int)]
+    shapes = shapely.segmentize(tracks["source_lines"].to_numpy(object), open_field.LEAF_M)
+    starts, ends, line = straight_pieces(shapes)
+    lengths_m = np.hypot(*(ends - starts).T)[:, None]
+    energies = lines[list(PERIODS)].to_numpy(float) / tracks[["parallel_tracks"]].to_numpy(float)
+    segments = np.hstack([starts, (ends - starts) / lengths_m, lengths_m, energies[line]])
     order = np.lexsort(segments.T[::-1])  # one order, whatever that of the features
     # Whole centimetres keep the number of tables small.
-    rail_heights_m = tracks["rail_height"].to_numpy(float)[line][order].round(2)
-    extremes = (float(rail_heights_m.min()), float(rail_heights_m.max())) if len(order) else ()
-    mixed = len(ground.shapes) > 0
-    tile_cells = 64 if mixed or setup.exact else 256
-    return OpenField(
-        segments[order],
-        rail_heights_m,
-        extremes,
-        law,
-        ground,
-        mixed,
-        setup.reach_m,
-        setup.exact,
-        tile_cells,
+    keys = np.column_stack(
+        [lines["law"].to_numpy(float), tracks["rail_height"].to_numpy(float).round(2)]
     )
+    distinct, profile = np.unique(keys, axis=0, return_inverse=True)
+    profiles = [(laws[int(law)], rail_m) for law, rail_m in distinct.tolist()]
+    extremes = [*dict(profiles).items(), *dict(reversed(profiles)).items()]
+    mixed = len(scene.ground.shapes) > 0
+    field = OpenField(
+        segments=segments[order],
+        profile=profile.ravel()[line][order],
+        profiles=tuple(profiles),
+        extreme_profiles=tuple(extremes),
+        ground=scene.ground,
+        mixed_ground=mixed,
+        reach_m=setup.reach_m,
+        exact=setup.exact,
+        tile_cells=64 if mixed or setup.exact else 256,
+    )
+    return field, line[order]
+
+
+def _explain(
+    scene: Scene, field: OpenField, line_of_segment: NDArray, lines: pd.DataFrame, by_train: pd.DataFrame,
+    laws: list[LineLaw], receiver: Receivers, count: int,
+) -> Explanation:  # fmt: skip
+    point, tracks = shapely.Point(receiver.x[0], receiver.y[0]), scene.tracks.clean
+    shapes = tracks["source_lines"].to_numpy(object)[lines["track"].to_numpy(int)]
+    heard = np.zeros((len(lines), len(PERIODS)))
+    for line in np.flatnonzero(shapely.distance(point, shapes) < field.reach_m):
+        heard[line] = (
+            field.subset(line_of_segment == line).part(receiver.bounds).energies(receiver)[:, 0]
+        )
+    emitted = lines[list(PERIODS)].to_numpy(float)
+    lines = lines.assign(transfer=heard.sum(axis=1) / emitted.sum(axis=1))
+    parts = by_train.merge(lines[["track", "law", "transfer"]], on=["track", "law"])
+    parts[list(PERIODS)] = parts[list(PERIODS)].mul(parts["transfer"], axis=0)
+    parts["source"] = tracks["id"].to_numpy()[parts["track"].to_numpy(int)]
+
+    details = []
+    for line in np.argsort(-heard.sum(axis=1))[: min(count, np.count_nonzero(heard.any(axis=1)))]:
+        track, sight = tracks.iloc[lines["track"][line]], shapely.shortest_line(point, shapes[line])
+        along = shapely.get_coordinates(
+            sight.interpolate((np.arange(_GROUND_SAMPLES) + 0.5) / _GROUND_SAMPLES, normalized=True)
+        )
+        ground_factor = float(np.clip(scene.ground.at(*along.T).mean(), 0, 1))
+        terms = laws[lines["law"][line]](
+            np.array(sight.length), track["rail_height"], receiver.height_m[0], ground_factor
+        )
+        # The terms hold for an infinite straight track at the nearest point; this is the rest.
+        rest_db = 10 * np.log10(lines["transfer"][line]) + total_db(terms)
+        changes = {name: -value for name, value in terms.items()} | {
+            "length and shape of the track": rest_db
+        }
+        levels = emission_columns(np.array([emitted[line], heard[line]])).to_numpy()
+        rows = {
+            "emission": levels[0],
+            **{name: np.full(3, value) for name, value in changes.items()},
+            "level": levels[1],
+        }
+        title = (
+            f"Track {track['id']}, {sight.length:.1f} m away over ground factor {ground_factor:.2f}"
+        )
+        details.append(
+            {"title": title, "source": track["id"], "columns": list(PERIODS), "rows": rows}
+        )
+    return Explanation(parts, details)

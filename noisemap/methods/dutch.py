@@ -8,15 +8,17 @@ bijlage IV. docs/methods.md lists the departures from the paper.
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from pydantic import AliasChoices, Field, model_validator
 
+from noisemap.errors import InputError
 from noisemap.findings import Findings, counted, listing
-from noisemap.methods.base import Emission, Method, Setup, TrainType, resized_parts
-from noisemap.methods.broadband import emission_from, slant_distance_m
+from noisemap.methods.base import Emission, Method, Setup, TrainType, resized_parts, spec_of
+from noisemap.methods.broadband import emission_from, report_unused, slant_distance_m
+from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Integer, Number, Settings
 
@@ -74,16 +76,9 @@ class DutchTrain(Part):
         return self
 
 
-class Attenuation(NamedTuple):
-    distance_db: Floats
-    air_db: Floats
-    ground_db: Floats
-    weather_db: Floats
-
-
 def attenuation(
     distance_m: Floats | float, rail_height_m: float, height_m: float, ground_factor: float
-) -> Attenuation:
+) -> Terms:
     """The terms of Eqs. 4 to 7, at a horizontal distance from an infinite straight track.
 
     Heights are of the top of rail and of the receiver, above level ground.
@@ -95,18 +90,12 @@ def attenuation(
     hard_db = 3 * (1 - ground_factor) * (1 - np.exp(-0.01 * r / (height_m + rail_height_m + 0.4)))
     # The paper prints Eq. 7 without the inner brackets, which gives 3.5 dB at any distance.
     weather_db = 3.5 * (1 - np.exp(-0.04 * (r / (height_m + source_height_m) - 5)))
-    return Attenuation(
-        distance_db=10 * np.log10(r),
-        air_db=0.016 * r**0.9,
-        ground_db=soft_db + 1.6 * ground_factor - 1.8 - hard_db,
-        weather_db=np.maximum(weather_db, 0),
-    )
-
-
-def line_law(
-    distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
-) -> Floats:
-    return np.sum(attenuation(distance_m, rail_height_m, height_m, ground_factor), axis=0)
+    return {
+        "distance": 10 * np.log10(r),
+        "air": 0.016 * r**0.9,
+        "ground": soft_db + 1.6 * ground_factor - 1.8 - hard_db,
+        "weather": np.maximum(weather_db, 0),
+    }
 
 
 @cache
@@ -138,13 +127,11 @@ def track_correction_db(category: int, track_types: pd.Series, jointed: pd.Serie
 def train_emission_db(
     name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
 ) -> Floats:
-    """E of one such train an hour, for each of its flows; NaN where an error was recorded."""
-    spec: DutchTrain | None = getattr(train, METHOD.name)
-    parts = (spec.parts or [spec]) if spec else []
-    problem = _fault_of(name, train, parts, flows)
-    if problem:
-        findings.error(problem)
-        return np.full(len(flows), np.nan)
+    """E of one such train an hour, for each of its flows."""
+    spec: DutchTrain = spec_of(METHOD.name, name, train, flows, "{ category = 4 }")
+    parts = spec.parts or [spec]
+    if problem := _fault_of(name, train, parts, flows):
+        raise InputError(problem)
 
     energy = np.zeros(len(flows))
     for part, units in zip(parts, _units(train, parts, flows), strict=True):
@@ -170,11 +157,6 @@ def _fault_of(
     name: str, train: TrainType, parts: Sequence[Part], flows: pd.DataFrame
 ) -> str | None:
     places = flows["traffic_place"]
-    if not parts:
-        return (
-            f"{places.iloc[0]}: train type '{name}' has no emission for this method. Under "
-            f"[trains.{name}], add dutch = {{ category = ... }}; 'noisemap methods' lists them."
-        )
     if not (train.vehicles or parts[0].count) and flows["vehicles"].isna().any():
         return (
             f"{places[flows['vehicles'].isna()].iloc[0]}: vehicles is missing for '{name}'. Give "
@@ -234,6 +216,7 @@ def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findi
 
 def report_unmodelled(flows: pd.DataFrame, findings: Findings) -> None:
     """Say which track properties are given but have no term in Methods I and II."""
+    report_unused(flows, findings, "embankment", "cutting_depth")
     tracks = flows.drop_duplicates("track")
     uncorrected = tracks["correction_db"] == 0
     for affected, what in (
@@ -263,11 +246,8 @@ def categories() -> dict[int, str]:
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    levels_db = np.empty(len(scene.flows))
-    for name, flows in scene.flows.groupby("train"):
-        levels_db[flows.index] = train_emission_db(name, setup.trains[name], flows, setup.findings)
     report_unmodelled(scene.flows, setup.findings)
-    return emission_from(scene, setup, levels_db, line_law)
+    return emission_from(scene, setup, {attenuation: train_emission_db})
 
 
 METHOD = Method(
@@ -277,6 +257,11 @@ METHOD = Method(
     validity="open, level ground with no screening, to 1000 m from the track "
     "(compared with measurements to 200 m)",
     valid_to_m=1000.0,
+    takes="category or emission_db, vehicles, speed, braking, track_type, jointed, crossing, ground",
+    departures=(
+        "Eq. 7 has its inner brackets back",
+        "distances are slant, from 0.25 m above the rail",
+    ),
     track_types=lambda _: TRACK_TYPES,
     train_model=DutchTrain,
     emit=_emit,

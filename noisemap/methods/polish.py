@@ -13,7 +13,8 @@ from pydantic import Field
 from noisemap.findings import Findings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType
-from noisemap.methods.broadband import emission_from, slant_distance_m
+from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
+from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Number, Settings
 
@@ -48,8 +49,8 @@ class PolishLaw:
 
     def __call__(
         self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
-    ) -> Floats:
-        """10 lg D - B_ga (Eq. 22), with the source at the top of rail."""
+    ) -> Terms:
+        """10 lg D and -B_ga (Eq. 22), with the source at the top of rail."""
         slant_m = slant_distance_m(distance_m, height_m - rail_height_m)
         mean_height_m = max((rail_height_m + height_m) / 2, 0.005)
         gamma = SOFT_GROUND_GAMMA * ground_factor if self.gamma is None else self.gamma
@@ -57,7 +58,11 @@ class PolishLaw:
         root = np.sqrt(1 + k**2)
         ground = 1 / (root * (root + k))  # 1 - k/root, in a form that keeps its digits far away
         air = 1 / (1 + np.sqrt(2) * self.alpha_per_m * slant_m)
-        return 10 * np.log10(slant_m / (ground * air))
+        return {
+            "distance": 10 * np.log10(slant_m),
+            "air": -10 * np.log10(air),
+            "ground": -10 * np.log10(ground),
+        }
 
 
 def _train_emission_db(
@@ -69,12 +74,7 @@ def _train_emission_db(
             f"'{name}' has no polish.power_db, so its power is derived from its Dutch emission."
         )
         return dutch.train_emission_db(name, train, flows, findings) - _BELOW_DUTCH_DB
-    lengths_m = flows["length_m"].to_numpy(float)
-    if np.isnan(lengths_m).any():
-        findings.error(
-            f"{flows['traffic_place'][np.isnan(lengths_m)].iloc[0]}: length_m is missing for "
-            f"'{name}', whose power is per metre. Give it in this row, or under [trains.{name}]."
-        )
+    lengths_m = size_of(name, flows, "length_m")
     findings.assume(
         f"The polish.power_db of '{name}' is used as it is at every speed: braking, track_type, "
         "jointed and crossing do not change it."
@@ -84,9 +84,6 @@ def _train_emission_db(
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    levels_db = np.empty(len(scene.flows))
-    for name, flows in scene.flows.groupby("train"):
-        levels_db[flows.index] = _train_emission_db(name, setup.trains[name], flows, setup.findings)
     dutch.report_unmodelled(scene.flows, setup.findings)
 
     settings: PolishSettings = setup.settings
@@ -99,7 +96,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     if settings.gamma is not None and len(scene.ground.shapes):
         setup.findings.warn("polish.gamma is set, so the ground layer has no effect.")
     law = PolishLaw(settings.gamma, settings.alpha_per_m)
-    return emission_from(scene, setup, levels_db, law, {"gamma": gamma})
+    return emission_from(scene, setup, {law: _train_emission_db}, {"gamma": gamma})
 
 
 METHOD = Method(
@@ -109,6 +106,8 @@ METHOD = Method(
     validity="open, level ground with no screening, to 200 m from the track "
     "(as far as it was compared with measurements)",
     valid_to_m=200.0,
+    takes="power_db, length and speed, or else all that Method I takes; gamma, alpha_per_m",
+    departures=("the default gamma and alpha_per_m are derived, as the paper gives none",),
     track_types=lambda _: dutch.TRACK_TYPES,
     train_model=PolishTrain,
     settings_model=PolishSettings,

@@ -99,7 +99,10 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
     ]
     steps = {"maps": maps, "report": report, "tables": tables}
     steps["qgis"] = partial(
-        qgis.write_project, folder, sheet, [styles[name] for name in styles if name in present]
+        qgis.write_project,
+        folder,
+        sheet,
+        [style for style in styles.values() if style.source in present],
     )
     presentation = {key: step for key, step in steps.items() if getattr(wanted, key)}
 

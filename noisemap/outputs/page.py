@@ -6,7 +6,7 @@ from typing import NamedTuple
 from noisemap.geometry import Bounds
 
 MARGIN_MM, PANEL_MM, HEADER_MM = 12.0, 66.0, 22.0
-_SCALE_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
+_SCALE_STEPS = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10)
 
 
 class Page(NamedTuple):

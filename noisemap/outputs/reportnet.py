@@ -93,9 +93,10 @@ def check(project: Project, scene: Scene, findings: Findings) -> None:
 def write(folder: Path, job: Job, parts: Mapping[str, pd.DataFrame]) -> None:
     settings = job.project.reportnet
     assert settings is not None
+    rule = _RULES[job.project.exposure.assignment]
     how = {
         "computationAndMeasurementMethod": job.method.title,
-        "receiverPointsInDwelling": f"Annex II 2.8, regular intervals; {_RULES[job.project.exposure.assignment]}",
+        "receiverPointsInDwelling": f"Annex II 2.8, regular intervals; {rule}",
         "referenceLink": None,
     }
     tables = (
@@ -213,10 +214,11 @@ def _agglomeration(
     key = ["agglomerationIdIdentifier", "noiseSource"]
     heads = values[key].drop_duplicates().assign(**how)
     heads.insert(3, "sourceCoverageCriteria", None)
-    columns = "exposureType noiseLevel exposedPeople exposedHospitals exposedSchools ESTATUnitCode ICAOCode descriptionAllSources"
+    columns = ["exposureType", "noiseLevel", "exposedPeople", "exposedHospitals", "exposedSchools"]
+    columns += ["ESTATUnitCode", "ICAOCode", "descriptionAllSources"]
     return {
         "ExposureAgglomeration": heads.reset_index(drop=True),
-        "ExposureValueInAgglomeration": values[key + columns.split()].reset_index(drop=True),
+        "ExposureValueInAgglomeration": values[key + columns].reset_index(drop=True),
     }
 
 

@@ -49,7 +49,8 @@ def sheet_of(job: Job, result: Result) -> Sheet:
     )
     grid = f"{project.grid.spacing_m:g} m grid, " if job.grid else ""
     facts = {
-        "Method": f"{job.method.title}; {grid}{project.grid.height_m:g} m above the ground",
+        "Method": job.method.title,
+        "Receivers": f"{grid}{project.grid.height_m:g} m above ground",
         "Valid for": job.method.validity,
         "Computed": f"{result.record['started'][:10]} with noisemap {__version__}",
         "CRS": label(scene.crs),

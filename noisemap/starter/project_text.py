@@ -58,7 +58,9 @@ def project_text(draft: Draft, out: Path) -> str:
         lines += _comment(
             "These are guesses from the names. Check each, then delete its confirmed = false."
         )
-        lines += [f"{_toml(name)} = {_toml(train)}" for name, train in draft.trains.items()]
+        lines += [
+            f"{toml_value(name)} = {toml_value(train)}" for name, train in draft.trains.items()
+        ]
     return "\n".join(lines) + "\n"
 
 
@@ -71,12 +73,12 @@ def _entry(key: str, proposal: Proposal, out: Path) -> str:
             path = proposal.path
     options = {"layer": proposal.layer, "crs": proposal.crs, "columns": proposal.columns}
     given = {name: value for name, value in options.items() if value}
-    return f"{key} = {_toml({'path': path.as_posix(), **given} if given else path.as_posix())}"
+    return f"{key} = {toml_value({'path': path.as_posix(), **given} if given else path.as_posix())}"
 
 
-def _toml(value: object) -> str:
+def toml_value(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
     if not isinstance(value, str):
         return json.dumps(value)
     # Control characters go by number: the reader takes a short escape for part of a Windows path.

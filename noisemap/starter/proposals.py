@@ -101,7 +101,7 @@ def _role(item: Found) -> tuple[int, str | None]:
 
 def _propose_columns(key: str, item: Found, proposal: Proposal) -> None:
     headers = set(map(cells.name_key, item.sample.columns))
-    ours = {column.name: header_keys(column.name, {}) for column in COLUMNS[key]}
+    ours = {column.name: header_keys(column, {}) for column in COLUMNS[key]}
     taken = {spelling for spellings in ours.values() for spelling in spellings} & headers
     for column in COLUMNS[key]:
         if not headers.isdisjoint(ours[column.name]):

@@ -87,6 +87,8 @@ def test_any_field_gives_a_valid_partition(seed):
     for i, j in np.ndindex(2, 2):
         tile = field[j * TILE_CELLS :, i * TILE_CELLS :][: TILE_CELLS + 1, : TILE_CELLS + 1]
         store.add((i, j), tile[None])
-    contours = contour_polygons(store, 0, bands_of("lden", "floor"), CRS)
+    contours = contour_polygons(
+        store, lambda key: store.layer(key, 0), bands_of("lden", "floor"), CRS
+    )
     assert_partition(contours)
     assert contours.area.sum() == pytest.approx(160**2)

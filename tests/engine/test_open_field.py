@@ -26,7 +26,8 @@ from scipy.integrate import quad
 import noisemap
 from noisemap import tile_store
 from noisemap.findings import Findings
-from noisemap.pipeline import execute, prepare
+from noisemap.pipeline import compute, prepare
+from noisemap.runner import Runner
 
 seeds = st.integers(0, 2**32 - 1)
 methods = st.sampled_from(["dutch", "polish"])
@@ -166,8 +167,8 @@ def test_tiles_threads_and_feature_order_give_the_same_raster(monkeypatch):
     for cells, at_least, at_most in ((32, 20, 99), (1024, 1, 1)):
         monkeypatch.setattr(tile_store, "_MEMORY_BYTES", 100_000)
         job = prepare(project(tracks, **settings), Findings())
-        other = execute(replace(job, grid=replace(job.grid, tile_cells=cells)), None, 2)
-        assert at_least <= other.record["counts"]["tiles_computed"] <= at_most
+        other = compute(replace(job, grid=replace(job.grid, tile_cells=cells)), Runner(2))
+        assert at_least <= other.record["counts"]["tiles"] <= at_most
         assert np.array_equal(other.lden, many.lden, equal_nan=True)
         assert other.contours_lden.area.to_numpy() == pytest.approx(
             many.contours_lden.area.to_numpy()
@@ -188,7 +189,7 @@ def test_empty_tiles_are_skipped():
         "counts"
     ]
     assert counts["cells"] > 16_000_000
-    assert counts["tiles_computed"] <= 8
+    assert counts["tiles"] <= 8
     assert counts["cells_with_lden"] == pytest.approx(
         2 * (np.pi * 200**2 + 100 * 400) / 100, rel=0.01
     )

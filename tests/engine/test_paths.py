@@ -30,7 +30,8 @@ import noisemap
 from noisemap.findings import Findings
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings
-from noisemap.pipeline import execute, prepare
+from noisemap.pipeline import compute, prepare
+from noisemap.runner import Runner
 from noisemap.scene import OCTAVES_HZ
 
 EMU = timetable(train="emu", speed_kmh=120)
@@ -225,7 +226,7 @@ def test_tiles_threads_and_feature_order_give_the_same_raster():
         )
         job = prepare(scene, Findings())
         rasters.append(
-            execute(replace(job, grid=replace(job.grid, tile_cells=cells)), None, threads).lden
+            compute(replace(job, grid=replace(job.grid, tile_cells=cells)), Runner(threads)).lden
         )
     assert np.isfinite(rasters[0]).all()
     assert np.array_equal(*rasters)

@@ -52,7 +52,9 @@ def total_db(*counts_and_levels):
 @pytest.mark.parametrize("row", CHECK_VALUES)
 def test_attenuation_terms(row):
     distance, height, rail, ground, *expected = row
-    assert dutch.attenuation(distance, rail, height, ground) == pytest.approx(expected, abs=0.0051)
+    assert list(dutch.attenuation(distance, rail, height, ground).values()) == pytest.approx(
+        expected, abs=0.0051
+    )
 
 
 def test_published_emission_check_value():

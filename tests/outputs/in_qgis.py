@@ -36,8 +36,12 @@ def describe_layout(layout):
     items = [item for item in layout.items() if isinstance(item, core.QgsLayoutItem)]
     size = layout.pageCollection().page(0).pageSize()
     return {
-        "png": exporter.exportToImage(str(scratch / f"{layout.name()}.png"), options) == exporter.Success,
-        "pdf": exporter.exportToPdf(str(scratch / f"{layout.name()}.pdf"), exporter.PdfExportSettings()) == exporter.Success,
+        "png": exporter.exportToImage(str(scratch / f"{layout.name()}.png"), options)
+        == exporter.Success,
+        "pdf": exporter.exportToPdf(
+            str(scratch / f"{layout.name()}.pdf"), exporter.PdfExportSettings()
+        )
+        == exporter.Success,
         "items": sorted(item.id() for item in items),
         "title": layout.itemById("title").currentText(),
         "size": sorted([size.width(), size.height()]),
@@ -46,7 +50,9 @@ def describe_layout(layout):
 
 layers = list(project.mapLayers().values())
 dragged = {
-    layer.source(): core.QgsRasterLayer(layer.source()) if layer.providerType() == "gdal" else core.QgsVectorLayer(layer.source())
+    layer.source(): core.QgsRasterLayer(layer.source())
+    if layer.providerType() == "gdal"
+    else core.QgsVectorLayer(layer.source())
     for layer in layers
 }
 view = project.viewSettings().defaultViewExtent()
@@ -55,10 +61,17 @@ found = {
     "crs": project.crs().authid(),
     "view": [view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()],
     "groups": [group.name() for group in project.layerTreeRoot().findGroups()],
-    "valid": {layer.name(): layer.isValid() and layer.source().startswith(str(folder)) for layer in layers},
+    "valid": {
+        layer.name(): layer.isValid() and layer.source().startswith(str(folder)) for layer in layers
+    },
     "canvas": colour_at_point(project.layerTreeRoot().checkedLayers()),
     "colours": {layer.name(): colour_at_point([layer]) for layer in layers},
-    "dragged": {source.split("=")[-1].split("/")[-1]: colour_at_point([layer]) for source, layer in dragged.items()},
-    "layouts": {layout.name(): describe_layout(layout) for layout in project.layoutManager().printLayouts()},
+    "dragged": {
+        source.split("=")[-1].split("/")[-1]: colour_at_point([layer])
+        for source, layer in dragged.items()
+    },
+    "layouts": {
+        layout.name(): describe_layout(layout) for layout in project.layoutManager().printLayouts()
+    },
 }
 (scratch / "found.json").write_text(json.dumps(found))

@@ -1,15 +1,18 @@
 """CNOSSOS-EU for railways: Directive 2002/49/EC, Annex II, as amended by Directive (EU) 2021/1226."""
 
+from functools import partial
+
 import numpy as np
-import pandas as pd
 import shapely
 
 from noisemap.engine import site
 from noisemap.engine.octaves import A_WEIGHTING_DB
 from noisemap.findings import counted, listing
-from noisemap.methods.base import Emission, Method, Setup
+from noisemap.methods.base import Emission, Method, Setup, emission_columns
+from noisemap.methods.broadband import report_unused
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain
+from noisemap.methods.cnossos.explanation import explain
 from noisemap.methods.cnossos.field import PathField, air_absorption_db_per_km
 from noisemap.methods.cnossos.obstacles import obstacles_of
 from noisemap.methods.cnossos.placement import place_sources
@@ -38,6 +41,7 @@ def _kernel_settings(setup: Setup) -> np.ndarray:
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
     settings: CnossosSettings = setup.settings
+    report_unused(scene.flows, setup.findings, "braking_share", "embankment", "cutting_depth")
     powers = track_powers(scene, setup)
     obstacles = obstacles_of(scene, settings, setup.findings)
     sources, spectra = place_sources(scene, setup, powers, obstacles)
@@ -61,13 +65,16 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     _report(scene, setup, field)
 
     per_m = (source.in_octaves(powers) * source.energy(A_WEIGHTING_DB)).sum(axis=(2, 3))
-    columns = pd.DataFrame(
-        10 * np.log10(np.where(per_m > 0, per_m, np.nan)),
-        columns=[f"emission_{period}_db" for period in PERIODS],
-    )
     shapes = scene.tracks.clean["source_lines"].to_numpy(object)[per_m.any(axis=1)]
     shapes = shapely.force_2d(np.append(shapes, scene.sources.shapes if scene.sources else []))
-    return Emission(field, shapes, columns, {}, tuple(f"lday_{hz}" for hz in OCTAVES_HZ))
+    return Emission(
+        field,
+        shapes,
+        emission_columns(per_m),
+        partial(explain, scene, setup, field),
+        {},
+        tuple(f"lday_{hz}" for hz in OCTAVES_HZ),
+    )
 
 
 def _report(scene: Scene, setup: Setup, field: PathField) -> None:
@@ -103,6 +110,9 @@ METHOD = Method(
     origin="Directive 2002/49/EC, Annex II, sections 2.3 and 2.5, as amended by Directive (EU) 2021/1226",
     validity="built-up and hilly ground, to 800 m from the source",
     valid_to_m=800.0,
+    takes="vehicles, speed, idling, track_type, joints, curves, bridges; "
+    "ground, terrain, buildings, barriers, fixed sources",
+    departures=("no lateral paths, also for point sources", "reflections of the first order only"),
     track_types=lambda settings: {
         name: kind.description for name, kind in settings.all_track_types().items()
     },

@@ -50,6 +50,7 @@ class PathField(SoundField):
         sources = self.sources[boxes_touch(squares, grown(around, 4 * paths.GROUP_SQUARE_M))]
         spectra, sources["spectrum"] = np.unique(sources["spectrum"], return_inverse=True)
         obstacles, renumbered = self.obstacles.part(around)
+        sources["feature"] = 0  # A tile does not depend on how features are numbered.
         sources["roof"] = renumbered[sources["roof"]]
         ground, terrain = self.ground.part(around), self.terrain.part(around)
         return replace(
@@ -73,8 +74,8 @@ class PathField(SoundField):
     def energies(self, receivers: Receivers) -> Floats:
         if not len(self.sources):
             return np.zeros((3 + 8, len(receivers)))
-        placed = self._placed(receivers)
-        bands = paths.band_energies(self._site(placed), self.settings, placed).astype(float)
+        placed = self.placed(receivers)
+        bands = paths.band_energies(self.site_around(placed), self.settings, placed).astype(float)
         return np.vstack([bands.sum(axis=2).T, bands[:, 0].T])
 
     def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
@@ -83,7 +84,7 @@ class PathField(SoundField):
         z = self.terrain.locate(x, y)[0] + receivers.height_m
         return self.obstacles.is_below_roof(self.obstacles.building_at(x, y), z)
 
-    def _placed(self, receivers: Receivers) -> NDArray:
+    def placed(self, receivers: Receivers) -> NDArray:
         x, y = receivers.x.copy(), receivers.y.copy()
         for row in np.flatnonzero(self.enclosed(receivers)):
             x[row], y[row] = self.obstacles.nearest_outside(x[row], y[row])
@@ -98,7 +99,7 @@ class PathField(SoundField):
             placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T
         return placed
 
-    def _site(self, placed: NDArray) -> site.Site:
+    def site_around(self, placed: NDArray) -> site.Site:
         around = grown(
             (placed["x"].min(), placed["y"].min(), placed["x"].max(), placed["y"].max()),
             self.reach_m + 1,

@@ -26,9 +26,7 @@ def place_sources(
     scene: Scene, setup: Setup, powers: Floats, obstacles: Obstacles
 ) -> tuple[NDArray, NDArray[np.float32]]:
     """The source rows, lines before points, and the A-weighted spectra that they refer to."""
-    rail, bridge = _track_spectra(
-        powers / scene.tracks.clean["parallel_tracks"].to_numpy()[:, None, None, None]
-    )
+    rail, bridge = track_spectra(scene, powers)
     rows = _track_rows(scene, setup, powers.sum(axis=(1, 2, 3)) > 0, obstacles)
     on_bridge = rows[bridge.sum(axis=(1, 2))[rows["spectrum"]] > 0]
     on_bridge["kind"] = site.BRIDGE
@@ -72,7 +70,9 @@ def _z_order(rows: NDArray) -> NDArray[np.uint64]:
     return code
 
 
-def _track_spectra(powers: Floats) -> tuple[Floats, Floats]:
+def track_spectra(scene: Scene, powers: Floats) -> tuple[Floats, Floats]:
+    """Those of the trains and of the bridge, for each of a feature's parallel tracks."""
+    powers = powers / scene.tracks.clean["parallel_tracks"].to_numpy()[:, None, None, None]
     octaves = source.in_octaves(powers) * _A_WEIGHTS
     rail, bridge = np.zeros((2, len(powers), site.SPECTRUM_ROWS, 8))
     for first, row in (
@@ -138,7 +138,8 @@ def _rows(
     rows["length_m"] = np.hypot(*steps.T[:2])
     steps[is_point] = 1.0, 0.0, 0.0
     rows["ux"], rows["uy"], rows["slope"] = steps.T / np.where(is_point, 1.0, rows["length_m"])
-    rows["kind"], rows["spectrum"], rows["roof"] = kind, spectrum, -1
+    rows["kind"], rows["roof"] = kind, -1
+    rows["spectrum"] = rows["feature"] = spectrum
     shapes = np.where(is_point, shapely.points(starts[:, :2]), _as_lines(starts, ends))
     piece, footprint = shapely.STRtree(obstacles.footprints).query(shapes, predicate="intersects")
     under = obstacles.is_below_roof(footprint, rows["z"][piece]) & ~shapely.touches(

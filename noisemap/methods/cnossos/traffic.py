@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.errors import InputError
 from noisemap.findings import Findings, counted, listing, suggestion
 from noisemap.geometry import POLYGONS, parts_of_kind
-from noisemap.methods.base import Setup, resized_parts
+from noisemap.methods.base import Setup, TrainType, resized_parts, spec_of
 from noisemap.methods.cnossos import source, spectra
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain, Vehicle
 from noisemap.scene import IDLE_HOURS, PERIODS, Floats, Scene
@@ -36,8 +37,10 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
     powers = np.zeros((len(tracks), len(PERIODS), 4, 24))
     for name, flows in scene.flows.groupby("train"):
         train = setup.trains[name]
-        spec: CnossosTrain | None = getattr(train, "cnossos", None)
-        if not _is_usable(name, spec, vehicles, flows, findings) or spec is None:
+        spec = None
+        with findings.collecting():
+            spec = _checked_spec(name, train, vehicles, flows)
+        if spec is None:
             continue
         counts = np.array([part.count for part in spec.parts])
         counts = resized_parts(counts, train, flows)
@@ -63,34 +66,25 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
                 )
                 powers[flow.track] += part_counts[row] * gain[row] * by_period
             _report_speeds(name, vehicle, flows[per_hour.any(axis=1)], findings)
-    if (scene.flows["braking_share"] > 0).any():
-        findings.assume("CNOSSOS-EU has no term for braking, so braking_share is not used.")
     return powers
 
 
-def _is_usable(
-    name: str,
-    spec: CnossosTrain | None,
-    vehicles: dict[str, Vehicle],
-    flows: pd.DataFrame,
-    findings: Findings,
-) -> bool:
-    if spec is None:
-        findings.error(
-            f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this "
-            "method. Under "
-            f'[trains.{name}], add cnossos = {{ parts = [{{ vehicle = "emu_car", count = 4 }}] }}. '
-            f"Vehicles: {', '.join(vehicles)}."
-        )
-        return False
-    unknown = [part.vehicle for part in spec.parts if part.vehicle not in vehicles]
-    for vehicle in unknown:
-        findings.error(
-            f"trains.{name}.cnossos: vehicle = {vehicle!r} is not known. "
-            f"{suggestion(vehicle, vehicles)}"
-            f"Use one of {', '.join(vehicles)}, or define it under [cnossos.vehicles]."
-        )
-    return not unknown
+def _checked_spec(
+    name: str, train: TrainType, vehicles: dict[str, Vehicle], flows: pd.DataFrame
+) -> CnossosTrain:
+    spec: CnossosTrain = spec_of(
+        "cnossos", name, train, flows, '{ parts = [{ vehicle = "emu_car", count = 4 }] }'
+    )
+    problems = [
+        f"trains.{name}.cnossos: vehicle = {part.vehicle!r} is not known. "
+        f"{suggestion(part.vehicle, vehicles)}Use one of {', '.join(vehicles)}, or define it under "
+        "[cnossos.vehicles]."
+        for part in spec.parts
+        if part.vehicle not in vehicles
+    ]
+    if problems:
+        raise InputError(*problems)
+    return spec
 
 
 def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: Findings) -> None:

@@ -1,0 +1,149 @@
+"""noisemap calibrate"""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from noisemap.cli import console
+from noisemap.findings import Findings, counted
+
+if TYPE_CHECKING:
+    from noisemap.calibration import Calibration
+
+_NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
+
+
+class Inversion(StrEnum):
+    EXACT = "exact"
+    PAPER = "paper"
+
+
+def calibrate(
+    passbys: Annotated[
+        Path, typer.Argument(metavar="PASSBYS.csv", help="One row per event and microphone.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Also write the result, the comparison and its plot here."
+        ),
+    ] = None,
+    inversion: Annotated[
+        Inversion, typer.Option(help="The methods' own laws, or the paper's Eqs. 8 and 25.")
+    ] = Inversion.EXACT,
+    rail_height: Annotated[
+        float, typer.Option(metavar="M", min=0, max=200, help="Top of rail above the ground.")
+    ] = 0.5,
+    ground_factor: Annotated[
+        float | None, typer.Option(metavar="B", min=0, max=1, help="Hold B, rather than fit it.")
+    ] = None,
+    gamma: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Hold gamma, rather than fit it.")
+    ] = None,
+    alpha: Annotated[
+        float | None,
+        typer.Option(min=0, max=0.1, help="Hold alpha, per metre, rather than fit it."),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet or layer, if there are several.")
+    ] = None,
+) -> None:
+    """Derive train emission and ground parameters from measured pass-bys, ready to paste."""
+    from noisemap import calibration
+    from noisemap.project import Input
+
+    findings, held = (
+        Findings(),
+        {"ground_factor": ground_factor, "gamma": gamma, "alpha_per_m": alpha},
+    )
+    given = {name: value for name, value in held.items() if value is not None}
+    rows = calibration.read_passbys(Input(path=passbys, layer=sheet), rail_height, findings)
+    found = calibration.calibrate(rows, given, inversion is Inversion.EXACT, findings)
+    console.report("warning", findings.warnings)
+    console.report("note", findings.assumptions)
+    text = "\n".join(_as_toml(found, given, inversion))
+    console.say(text)
+    if out:
+        _write(out, passbys, text, found, findings)
+    elif len(found.predictions):
+        console.report("note", ["--out DIR also writes the comparison as a table and a plot."])
+
+
+def _as_toml(found: "Calibration", given: dict[str, float], inversion: Inversion) -> list[str]:
+    from noisemap.starter.project_text import toml_value
+
+    how = (
+        "the exact inversion of each method"
+        if inversion is Inversion.EXACT
+        else "the paper's Eqs. 8 and 25"
+    )
+    lines = [f"# Emission from each event's nearest microphone, by {how}."]
+    for name, train in found.trains.iterrows():
+        scatter = (
+            ""
+            if math.isnan(train["dutch_scatter_db"])
+            else f"; they scatter by {train['dutch_scatter_db']:.1f} dB"
+        )
+        lines += [
+            f"\n[trains.{toml_value(name)}]  # {counted(int(train['events']), 'event')} at about "
+            f"{train['speed_kmh']:.0f} km/h{scatter}",
+            f"vehicles = {train['vehicles']:.4g}",
+            f"length_m = {train['length_m']:.1f}",
+            f"dutch = {{ emission_db = {train['dutch_db']:.2f} }}",
+            f"polish = {{ power_db = {train['polish_db']:.2f} }}",
+        ]
+    for table, names in (("propagation", ["ground_factor"]), ("polish", ["gamma", "alpha_per_m"])):
+        known = [name for name in names if name in found.errors or name in given]
+        lines += [f"\n[{table}]"] * bool(known)
+        for name in known:
+            origin = (
+                f"fitted; standard error {found.errors[name]:.2g}"
+                if name in found.errors
+                else "given"
+            )
+            lines.append(f"{name} = {found.parameters[name]:.3g}  # {origin}")
+    if len(found.predictions):
+        header = [
+            "distance_m",
+            "height_m",
+            "events",
+            "measured",
+            "Method I",
+            "difference",
+            "Method II",
+            "difference",
+        ]
+        rows = [
+            [f"{row[0]:g}", f"{row[1]:g}", f"{row[2]:.0f}", *(f"{value:.1f}" for value in row[3:])]
+            for row in found.comparison.to_numpy()
+        ]
+        lines.append(
+            "\n# Mean L_AE in dB, on events left out of the fit. The difference is measured less "
+            "calculated."
+        )
+        lines += [f"# {line}" for line in console.table([header, *rows], 0)]
+    return lines
+
+
+def _write(out: Path, passbys: Path, text: str, found: "Calibration", findings: Findings) -> None:
+    from noisemap.calibration import TITLES
+    from noisemap.outputs.folder import ResultFolder, new_record, write_record
+    from noisemap.outputs.plots import plot_comparison
+    from noisemap.outputs.spreadsheets import write_csv
+
+    with ResultFolder(out, "calibrate", _NAMES, [passbys]).replacing() as folder:
+        result, table, plot = (folder / name for name in _NAMES)
+        result.write_text(text + "\n", encoding="utf-8")
+        if len(found.predictions):
+            write_csv(table, found.comparison)
+            plot_comparison(plot, found.predictions, TITLES)
+        record = {
+            "parameters": found.parameters,
+            "standard_errors": found.errors,
+            "warnings": findings.warnings,
+            "assumptions": findings.assumptions,
+        }
+        write_record(folder, new_record("calibrate") | record)

@@ -1,0 +1,125 @@
+"""Hemsworth, "Prediction of Noise from Trains": wheel/rail noise and diesel locomotives."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from noisemap.findings import Findings
+from noisemap.methods import dutch, schall03
+from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
+from noisemap.methods.broadband import emission_from, report_unused, size_of, slant_distance_m
+from noisemap.methods.open_ground import Terms
+from noisemap.scene import Floats, Scene
+from noisemap.settings import Number, Settings
+
+REFERENCE_M = 25.0
+# The peak level at 25 m, and the speed it holds for.
+_BASE_LEVELS = {"mk2": (93.0, 160.0), "mk3": (85.0, 160.0), "mgr": (79.0, 70.0)}
+_JOINTED_DB, _CUTTING_DB = 5.0, -5.0
+_TREAD_BRAKES_DROWN_DIESEL_KMH = 100.0
+_HOUR_DB = 10 * np.log10(3600)
+
+
+class BritishTrain(Settings):
+    stock: Literal["mk2", "mk3", "mgr"]
+    diesel: bool = False
+    k: Number = Field(30.0, ge=0, le=80)
+    locomotive_db: Number = Field(90.0, ge=40, le=130)
+
+
+def at_grade(
+    distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+) -> Terms:
+    """The paper's 0, 3, 8 and 13 dB at 25, 50, 100 and 200 m, continued at its end slopes."""
+    doublings = np.log2(slant_distance_m(distance_m, height_m - rail_height_m) / REFERENCE_M)
+    return {"distance": 3 * doublings, "ground": 2 * np.maximum(doublings - 1, 0)}
+
+
+def geometric(
+    distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+) -> Terms:
+    """A passing point source, or line of dipoles, loses 3 dB of exposure per doubling."""
+    return {
+        "distance": 10
+        * np.log10(slant_distance_m(distance_m, height_m - rail_height_m) / REFERENCE_M)
+    }
+
+
+def wheel_rail_exposure_db(peak_db: Floats, length_m: Floats, speed_kmh: Floats) -> Floats:
+    """L_AE at 25 m of a line of dipoles with this peak level."""
+    angle = np.arctan(length_m / (2 * REFERENCE_M))
+    return peak_db + 10 * np.log10(
+        length_m / (speed_kmh / 3.6) * (np.pi / 2) / (angle + np.sin(angle) * np.cos(angle))
+    )
+
+
+def locomotive_exposure_db(peak_db: float, speed_kmh: Floats) -> Floats:
+    return peak_db + 10 * np.log10(np.pi * REFERENCE_M / (speed_kmh / 3.6))
+
+
+def _spec(name: str, train: TrainType, flows: pd.DataFrame) -> BritishTrain:
+    return spec_of(METHOD.name, name, train, flows, '{ stock = "mk3", diesel = false }')
+
+
+def _wheel_rail_db(name: str, train: TrainType, flows: pd.DataFrame) -> Floats:
+    spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy()
+    base_db, base_kmh = _BASE_LEVELS[spec.stock]
+    peak_db = (
+        base_db
+        + spec.k * np.log10(speed_kmh / base_kmh)
+        + _JOINTED_DB * flows["jointed"].to_numpy(float)
+    )
+    exposure_db = wheel_rail_exposure_db(peak_db, size_of(name, flows, "length_m"), speed_kmh)
+    return exposure_db + _CUTTING_DB * (flows["cutting_depth"] > 0).to_numpy() - _HOUR_DB
+
+
+def _with_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
+    return np.where(flows["embankment"], np.nan, _wheel_rail_db(name, train, flows))
+
+
+def _without_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
+    """Wheel/rail noise on an embankment, and the locomotive anywhere."""
+    spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy()
+    is_heard = spec.diesel & ((spec.stock != "mk2") | (speed_kmh <= _TREAD_BRAKES_DROWN_DIESEL_KMH))
+    energy = is_heard * 10 ** (
+        (locomotive_exposure_db(spec.locomotive_db, speed_kmh) - _HOUR_DB) / 10
+    )
+    energy += flows["embankment"].to_numpy(float) * 10 ** (_wheel_rail_db(name, train, flows) / 10)
+    return 10 * np.log10(np.where(energy > 0, energy, np.nan))
+
+
+def _emit(scene: Scene, setup: Setup) -> Emission:
+    report_unused(
+        scene.flows,
+        setup.findings,
+        "track_type",
+        "bridge",
+        "crossing",
+        "curve_radius",
+        "braking_share",
+    )
+    schall03.report_no_ground(scene, setup.findings)
+    return emission_from(scene, setup, {at_grade: _with_ground_db, geometric: _without_ground_db})
+
+
+METHOD = Method(
+    name="british",
+    title="British Rail method (Hemsworth)",
+    origin='Hemsworth, "Prediction of Noise from Trains"',
+    validity="open, level grassland with no screening, from 25 to 200 m from the track",
+    valid_to_m=200.0,
+    takes="stock, diesel, k, locomotive_db, length, speed, jointed, embankment, cutting_depth",
+    departures=(
+        "the step from peak level to exposure is derived, as the paper defers it",
+        "its decay table is continued at its end slopes",
+    ),
+    track_types=lambda _: dutch.TRACK_TYPES,
+    train_model=BritishTrain,
+    emit=_emit,
+    train_choices=lambda: {
+        f"stock {name}": f"{db:g} dB at 25 m and {kmh:g} km/h"
+        for name, (db, kmh) in _BASE_LEVELS.items()
+    },
+)

@@ -1,0 +1,192 @@
+"""One point's level by track and train type, and its main paths band by band."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from noisemap.engine import paths, site
+from noisemap.engine.edges import GROUND
+from noisemap.engine.transfer import dissect
+from noisemap.findings import Findings
+from noisemap.methods.base import Explanation, Setup
+from noisemap.methods.cnossos.field import PathField
+from noisemap.methods.cnossos.placement import track_spectra
+from noisemap.methods.cnossos.traffic import track_powers
+from noisemap.scene import OCTAVES_HZ, PERIODS, Floats, Receivers, Scene
+
+
+def explain(
+    scene: Scene, setup: Setup, field: PathField, receiver: Receivers, count: int
+) -> Explanation:
+    placed = field.placed(receiver)
+    around = field.site_around(placed)
+    log = paths.path_log(around, field.settings, placed)
+    keys = np.column_stack([log[name] for name in ("source", "along_m", "wall")])
+    _, first, path = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    path, owners = path.ravel(), field.sources[log["owner"]]
+    factors = _dissect(around, field, placed, log[first])[0]
+    spectra = field.spectra[owners["spectrum"], : site.DIRECTIVITY]
+    carried = np.zeros(factors.shape)
+    np.add.at(carried, path, spectra * log["scale"][:, None, None])
+
+    def transfer_by_feature(kind: int, features: int) -> Floats:
+        total, of_kind = np.zeros((features, site.DIRECTIVITY, 8)), owners["kind"] == kind
+        np.add.at(
+            total,
+            owners["feature"][of_kind],
+            factors[path[of_kind]] * log["scale"][of_kind, None, None],
+        )
+        return total
+
+    parts = (
+        [pd.DataFrame(columns=["source", "train", *PERIODS])]
+        if scene.flows.empty and not scene.sources
+        else []
+    )
+    transfers = [transfer_by_feature(kind, len(scene.tracks)) for kind in (site.RAIL, site.BRIDGE)]
+    for name, flows in scene.flows.groupby("train"):
+        powers = track_powers(replace(scene, flows=flows), replace(setup, findings=Findings()))
+        heard = sum(
+            rows[:, : site.DIRECTIVITY] * t
+            for rows, t in zip(track_spectra(scene, powers), transfers, strict=True)
+        )
+        parts.append(
+            pd.DataFrame(_by_period(heard), columns=PERIODS).assign(
+                source=scene.tracks.clean["id"], train=name
+            )
+        )
+    if scene.sources:
+        plain, heard = (
+            owners["kind"] == site.PLAIN,
+            np.zeros((len(scene.sources), site.DIRECTIVITY, 8)),
+        )
+        np.add.at(
+            heard,
+            owners["feature"][plain],
+            (spectra * factors[path] * log["scale"][:, None, None])[plain],
+        )
+        parts.append(
+            pd.DataFrame(_by_period(heard), columns=PERIODS).assign(
+                source=scene.sources.clean["place"], train="fixed source"
+            )
+        )
+
+    energies = _by_period(carried * factors).sum(axis=1)
+    loudest = np.argsort(-energies)[: min(count, np.count_nonzero(energies))]
+    details = [
+        _detail(
+            scene,
+            field,
+            around,
+            placed,
+            log[first[k : k + 1]],
+            carried[k],
+            energies[k] / energies.sum(),
+        )
+        for k in loudest
+    ]
+    return Explanation(pd.concat(parts, ignore_index=True), details)
+
+
+def _by_period(rows: Any) -> Floats:
+    return rows.sum(axis=2).reshape(-1, 3, len(PERIODS)).sum(axis=1)
+
+
+def _dissect(
+    around: site.Site, field: PathField, placed: NDArray, entries: NDArray
+) -> tuple[Floats, Floats, site.Scratch]:
+    factors, boundaries = (
+        np.zeros((len(entries), rows, 8), np.float32) for rows in (site.DIRECTIVITY, 2)
+    )
+    size = 1024
+    while True:
+        scratch = site.new_scratch(size)
+        dissect(around, scratch, field.settings, placed, entries, factors, boundaries)
+        if not scratch.path["full"][0]:
+            return factors.astype(float), boundaries.astype(float), scratch
+        size *= 4
+
+
+def _db(energy: Any) -> Floats:
+    return 10 * np.log10(np.where(energy > 0, energy, np.nan))
+
+
+def _detail(
+    scene: Scene,
+    field: PathField,
+    around: site.Site,
+    placed: NDArray,
+    entry: NDArray,
+    carried: Floats,
+    share: float,
+) -> dict[str, Any]:
+    """The terms of the low source in the loudest period; they add up to its level."""
+    (factors,), (boundaries,), scratch = _dissect(around, field, placed, entry)
+    source, wall, path = field.sources[entry["source"][0]], entry["wall"][0], scratch.path[0]
+    by_period = (carried * factors).reshape(3, len(PERIODS), 8)
+    period = int(by_period.sum(axis=(0, 2)).argmax())
+    distance_m = max(np.hypot(path["length_m"], path["source_z"] - path["receiver_z"]), 0.25)
+    favourable = field.settings[f"favourable_{PERIODS[period]}"][0]
+    terms = {
+        "divergence": np.full(8, -20 * np.log10(distance_m) - 11),
+        "air": -field.air_db_per_km * distance_m / 1000,
+        "wall absorption": _db(1 - around.absorption[around.grid.edges[wall]["material"]])
+        if wall >= 0
+        else np.zeros(8),
+        "ground and diffraction": _db(
+            (1 - favourable) * boundaries[0] + favourable * boundaries[1]
+        ),
+    }
+    rows = {
+        "power": _db(carried[period]),
+        **terms,
+        "vertical directivity, train body": _db(factors[period]) - sum(terms.values()),
+        "level of the low source": _db(by_period[0, period]),
+        "level": _db(by_period[:, period].sum(axis=0)),
+        "(ground and diffraction, homogeneous)": _db(boundaries[0]),
+        "(ground and diffraction, favourable)": _db(boundaries[1]),
+    }
+    if source["kind"] == site.PLAIN and scene.sources:
+        name = scene.sources.clean["place"][source["feature"]]
+    else:
+        name = scene.tracks.clean["id"][source["feature"]]
+    x, y = (source[axis] + entry["along_m"][0] * source[f"u{axis}"] for axis in "xy")
+    kind = "reflected" if wall >= 0 else "direct"
+    title = (
+        f"{kind.capitalize()} path from {name} at {x:.0f}, {y:.0f}: {distance_m:.0f} m, "
+        f"{share:.1%} of the energy; A-weighted, {PERIODS[period]}"
+    )
+    columns = [f"{hz} Hz" for hz in OCTAVES_HZ]
+    return {
+        "title": title,
+        "source": name,
+        "kind": kind,
+        "columns": columns,
+        "rows": rows,
+        "section": _section(around, scratch, placed[0]),
+    }
+
+
+def _section(around: site.Site, scratch: site.Scratch, receiver: Any) -> dict[str, Any]:
+    """Points of (distance from the receiver, altitude), along the unfolded path."""
+    path, datum = scratch.path[0], receiver["ground_z"]
+    chain = scratch.chain[: np.argmax(scratch.chain == path["corners"] - 1) + 1]
+    hits = (
+        scratch.hits[
+            (scratch.hits["sign"] != 0)
+            & (around.grid.edges["kind"][scratch.hits["edge"]] != GROUND)
+        ]
+        if len(around.grid.edges)
+        else scratch.hits[:0]
+    )
+    owner = around.grid.edges["building"][hits["edge"]]
+    return {
+        "ground": scratch.ground[: np.argmax(scratch.ground[:, 0] >= path["length_m"] - 1e-9) + 1],
+        "ray": np.column_stack([scratch.corners["u"][chain], scratch.corners["z"][chain] + datum]),
+        # Also 1 where a building begins, -1 where it ends and 0 for a barrier.
+        "walls": np.column_stack([hits["u"], hits["z"], hits["sign"] * (owner >= 0)]),
+        "reflector": [path["wall_u"], path["wall_z"] + datum] if path["wall_u"] >= 0 else None,
+    }

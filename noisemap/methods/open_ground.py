@@ -1,0 +1,128 @@
+"""The sound field of the broadband methods: line laws, summed by the open-field kernel."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.engine import ground_cover, open_field
+from noisemap.engine.edges import NUDGE_M, index_edges
+from noisemap.engine.point_kernel import PointKernel, tabulate
+from noisemap.geometry import Bounds, grown
+from noisemap.landscape import GroundCover
+from noisemap.methods.base import SoundField
+from noisemap.scene import PERIODS, Floats, Receivers
+
+Terms = Mapping[str, Floats]
+
+
+class LineLaw(Protocol):
+    """The terms of attenuation, in dB, at a horizontal distance from an infinite straight track.
+
+    A function of a module, or a frozen dataclass.
+    """
+
+    def __hash__(self) -> int: ...
+
+    def __call__(
+        self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
+    ) -> Terms: ...
+
+
+def total_db(terms: Terms) -> Floats:
+    return np.asarray(sum(terms.values()), float)
+
+
+@lru_cache(maxsize=8192)
+def _point_kernel(
+    law: LineLaw, rail_height_m: float, height_m: float, ground_factor: float, reach_m: float
+) -> PointKernel:
+    return tabulate(
+        lambda d: 10 ** (-total_db(law(d, rail_height_m, height_m, ground_factor)) / 10), reach_m
+    )
+
+
+@dataclass(frozen=True)
+class OpenField(SoundField):
+    """Tracks over open, level ground. ``segments`` are the kernel's rows, sorted by x."""
+
+    segments: Floats
+    # Each segment's row of ``profiles``, which are pairs of a law and a rail height.
+    profile: NDArray[np.intp]
+    profiles: tuple[tuple[LineLaw, float], ...]
+    # A kink of a law lies farthest out for the lowest or the highest rail of the whole scene.
+    extreme_profiles: tuple[tuple[LineLaw, float], ...]
+    ground: GroundCover
+    mixed_ground: bool
+    reach_m: float
+    exact: bool
+    tile_cells: int
+
+    def part(self, bounds: Bounds) -> Self:
+        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
+        x, y = self.segments[:, open_field.X], self.segments[:, open_field.Y]
+        near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
+        gaps = (
+            np.abs(values[near] - np.clip(values[near], *ends))
+            for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
+        )
+        near = near[np.hypot(*gaps) <= self.reach_m + open_field.LEAF_M + 1]
+        return replace(self.subset(near), ground=self.ground.part(around))
+
+    def subset(self, rows: NDArray) -> Self:
+        used, profile = np.unique(self.profile[rows], return_inverse=True)
+        return replace(
+            self,
+            segments=self.segments[rows],
+            profile=profile,
+            profiles=tuple(self.profiles[k] for k in used),
+        )
+
+    def energies(self, receivers: Receivers) -> Floats:
+        if not len(self.segments):
+            return np.zeros((len(PERIODS), len(receivers)))
+        if np.ptp(receivers.height_m) == 0:
+            return self._at_one_height(receivers)
+        out = np.empty((len(PERIODS), len(receivers)))
+        heights_m = receivers.height_m.round(2)
+        for height_m in np.unique(heights_m):
+            rows = np.flatnonzero(heights_m == height_m)
+            out[:, rows] = self._at_one_height(receivers[rows])
+        return out
+
+    def _at_one_height(self, receivers: Receivers) -> Floats:
+        def kernel_for(law: LineLaw, rail_height_m: float, ground_factor: float) -> PointKernel:
+            height_m = float(receivers.height_m[0].round(2))
+            return _point_kernel(law, rail_height_m, height_m, float(ground_factor), self.reach_m)
+
+        factors = ground_cover.GROUND_FACTORS if self.mixed_ground else [self.ground.default]
+        tables = np.array(
+            [
+                kernel_for(law, rail_m, factor).table
+                for law, rail_m in self.profiles
+                for factor in factors
+            ]
+        )
+        sources = self.segments, self.profile.astype(np.int64), tables
+        if self.mixed_ground:
+            x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
+            boundaries = index_edges(self.ground.edges(grown(receivers.bounds, self.reach_m + 1)))
+            return ground_cover.sum_over_mixed_ground(
+                x, y, self.ground.at(x, y), boundaries, *sources, self.reach_m, self.exact
+            )
+        smooth_beyond_m = max(
+            kernel_for(law, rail_m, self.ground.default).smooth_beyond_m
+            for law, rail_m in self.extreme_profiles
+        )
+        return open_field.sum_segments(
+            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
+        )
+
+    def seconds_per_receiver(self) -> float:
+        squares = np.unique(self.segments[:, :2] // (2 * self.reach_m), axis=0)
+        in_reach = len(self.segments) / max(len(squares), 1)
+        return 5e-8 + in_reach * (1e-7 if self.mixed_ground else 1e-9) * (20 if self.exact else 1)

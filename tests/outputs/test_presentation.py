@@ -1,0 +1,286 @@
+"""The results, opened in the programs that users open them in."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pypdf
+import pytest
+from helpers import ORIGIN, bounds, layer, lines, points, project, sources, timetable
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+from shapely import LineString, box
+
+import noisemap
+from noisemap.compare import compare
+from noisemap.findings import Findings
+from noisemap.outputs import report
+from noisemap.outputs.page import lay_out
+from noisemap.outputs.palettes import PALETTES
+
+NASTY = '=1+1 </script><script>alert(1)</script> & "Łódź\'s" $x^$ [% 1+1 %]'
+SYSTEM_PYTHON = "/usr/bin/python3"
+# A cell centre 25 m from the track, where Lden is 68.88 dB and Lnight 61.85 dB.
+X, Y = ORIGIN + np.array([5, 25])
+DIN_65, DIN_60 = "#8d1a27", "#c71932"
+
+
+def system_python(module, *arguments):
+    if (
+        not Path(SYSTEM_PYTHON).exists()
+        or subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode
+    ):
+        pytest.skip(f"the system's Python has no {module}")
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    done = subprocess.run(
+        [SYSTEM_PYTHON, *map(str, arguments)], capture_output=True, text=True, env=environment
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def make(folder, day=36, **outputs):
+    inputs = {
+        "buildings": layer(
+            [box(-5, 25.1, 15, 28).union(box(0, 24.9, 10, 27)), box(100, 60, 130, 80)],
+            id=[NASTY, "b"],
+            residents=[4, 9],
+        ),
+        "receivers": points([(-100, 50)]),
+    }
+    tracks = lines([(-3000, 0), (3000, 0)], id=[NASTY])
+    outputs = {"title": NASTY, "credit": NASTY, "palette": "din18005", **outputs}
+    grid = {"bounds": bounds(-600, -400, 600, 400), "spacing_m": 2}
+    traffic = timetable([NASTY], day=day, evening=8 * day / 36, night=12 * day / 36)
+    return noisemap.run(
+        project(
+            tracks,
+            traffic,
+            inputs,
+            grid=grid,
+            outputs=outputs,
+            reportnet={"kind": "agglomeration", "id": NASTY},
+        ),
+        out=folder,
+    )
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    make(folder / "first")
+    return (folder / "first").rename(folder / "moved ü")
+
+
+def in_qgis(folder, scratch):
+    system_python("qgis.core", Path(__file__).with_name("in_qgis.py"), folder, scratch, X, Y)
+    found = json.loads((scratch / "found.json").read_text())
+    assert all(found["valid"].values())
+    assert (found["crs"], found["title"]) == ("EPSG:3067", NASTY)
+    assert len(found["layouts"]) == 2
+    for layout in found["layouts"].values():
+        assert layout["png"] and layout["pdf"]
+        assert (layout["size"], layout["title"]) == ([297, 420], NASTY)
+        assert {"legend", "map", "north", "scale"} <= set(layout["items"])
+    return found
+
+
+def has_colour(image, colour):
+    return (np.abs(image[..., :3] - to_rgb(colour)).max(axis=-1) < 0.01).mean()
+
+
+def test_qgis(results, tmp_path):
+    found = in_qgis(results, tmp_path)
+    assert found["view"] == pytest.approx(bounds(-600, -400, 600, 400), abs=30)
+    assert found["canvas"] == DIN_65
+    for name in ("Lden in dB", "Lden raster", "Buildings, Lden in dB"):
+        assert found["colours"][name] == DIN_65
+    for name in ("Lnight in dB", "Lnight raster", "Buildings, Lnight in dB"):
+        assert found["colours"][name] == DIN_60
+    assert {"Tracks", "Area over a limit", "Facades, Lden in dB", "Buildings over a limit"} <= set(
+        found["valid"]
+    )
+    dragged = found["dragged"]
+    assert dragged["contours_lden"] == dragged["lden.tif"] == dragged["buildings"] == DIN_65
+    assert has_colour(imread(tmp_path / "Lden, A3.png"), DIN_65) > 0.01
+
+
+def test_qgis_on_a_comparison(results, tmp_path):
+    make(tmp_path / "quieter", day=9, maps=False, report=False)
+    compare(results, tmp_path / "quieter", tmp_path / "change", Findings())
+    found = in_qgis(tmp_path / "change", tmp_path)
+    six_db_quieter = "#2f77b5"
+    assert (
+        found["canvas"]
+        == found["dragged"]["lden_change.tif"]
+        == found["dragged"]["buildings"]
+        == six_db_quieter
+    )
+
+
+def test_gdal_validators(results):
+    for path in results.glob("*.gpkg"):
+        system_python("osgeo_utils", "-m", "osgeo_utils.samples.validate_gpkg", path)
+    for path in results.glob("*.tif"):
+        system_python(
+            "osgeo_utils",
+            "-m",
+            "osgeo_utils.samples.validate_cloud_optimized_geotiff",
+            "--full-check=yes",
+            path,
+        )
+
+
+@pytest.fixture
+def browser():
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("no chromium and chromedriver")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = "headless disable-gpu disable-background-networking disable-component-update"
+    options.add_argument("--window-size=1200,1400")
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in flags.split() + ["no-sandbox"] * as_root:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
+
+
+def test_report_in_chromium(results, browser):
+    from selenium.webdriver import ActionChains
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    def read_out(words):
+        WebDriverWait(browser, 10).until(
+            lambda _: words in browser.find_element("id", "readout").text
+        )
+        _, level, _, _, x, y = browser.find_element("id", "readout").text.replace(",", "").split()
+        return float(level), float(x), float(y)
+
+    def colour_at_centre():
+        script = "const c = document.getElementById('map');"
+        script += "return [...c.getContext('2d').getImageData(c.width / 2 - 150, c.height / 2, 1, 1).data]"
+        return "#{:02x}{:02x}{:02x}".format(*browser.execute_script(script))
+
+    browser.get((results / "report.html").as_uri())
+    WebDriverWait(browser, 20).until(
+        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
+    )
+    assert browser.title == browser.find_element("tag name", "h1").text == NASTY
+    canvas = browser.find_element("id", "map")
+    # Zoom in fourfold, and drag the line 25 m north of the track to the middle.
+    for _ in range(2):
+        browser.find_element("id", "zoom-in").click()
+    pixels = round(25 * 4 * min(canvas.size["width"] / 1248, canvas.size["height"] / 848))
+    ActionChains(browser).move_to_element(canvas).click_and_hold().move_by_offset(
+        0, pixels
+    ).release().move_to_element(canvas).perform()
+    level, x, y = read_out("Lden")
+    assert (level, x, y) == pytest.approx((68.8, X - 5, Y), abs=1.01)
+    assert level == pytest.approx(68.8, abs=0.01)
+    assert colour_at_centre() == DIN_65
+    browser.find_element("id", "show-lnight").click()
+    ActionChains(browser).move_to_element(canvas).perform()
+    assert read_out("Lnight")[0] == pytest.approx(61.8, abs=0.01)
+    WebDriverWait(browser, 10).until(lambda _: colour_at_centre() == DIN_60)
+
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    requests = [e["params"] for e in events if e["method"] == "Network.requestWillBeSent"]
+    from_report = {r["request"]["url"] for r in requests if r["documentURL"].startswith("file:")}
+    assert {url for url in from_report if not url.startswith("data:")} == {
+        (results / "report.html").as_uri()
+    }
+
+
+def test_a_large_map_is_thinned_for_the_report(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_LEVEL_BYTES", 2000)
+    make(tmp_path, maps=False)
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    grid = json.loads(text.split('id="data">')[1].split("</script>")[0])["grid"]
+    assert grid["stride"] > 1 and len(json.dumps(grid["windows"])) <= 2100
+    assert "To keep this file small" in text
+
+
+@pytest.mark.parametrize("indicator", ["lden", "lnight"])
+def test_print_maps(results, indicator):
+    (page,) = pypdf.PdfReader(results / f"map_{indicator}.pdf").pages
+    assert np.array([page.mediabox.width, page.mediabox.height]) * 25.4 / 72 == pytest.approx(
+        [420, 297]
+    )
+    for words in (NASTY, "Method I", "EPSG:3067", "Scale 1 : 4 000", "65–69", "with noisemap"):
+        assert words in page.extract_text()
+    image = imread(results / f"map_{indicator}.png")
+    sheet = lay_out(bounds(-624, -424, 624, 424))
+    down_mm = sheet.map_top + (sheet.extent[3] - Y) * 1000 / sheet.scale
+    pixel = image[round(down_mm * 150 / 25.4), 600, :3]
+    assert pixel == pytest.approx(to_rgb(DIN_65 if indicator == "lden" else DIN_60), abs=0.01)
+
+
+def test_spreadsheets_keep_text_as_text(results):
+    book = openpyxl.load_workbook(results / "exposure.xlsx")
+    cell = book["stretches"]["B2"]
+    assert (cell.value, cell.data_type) == (NASTY, "s")
+    assert not any(c.data_type == "f" for sheet in book for row in sheet.iter_rows() for c in row)
+    assert pd.read_csv(results / "stretches.csv")["track_id"][0] == f"'{NASTY}"
+    assert sum(row[2].value for row in book["exposure"].iter_rows(min_row=2)) == pytest.approx(
+        2 * 13
+    )
+
+
+# Machado, Oliveira and Fernandes (2009): protanopia, deuteranopia and tritanopia, on linear RGB.
+@pytest.mark.parametrize(
+    "vision",
+    [
+        np.eye(3),
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+        [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+    ],
+)
+def test_our_palette_darkens_clearly_with_any_colour_vision(vision):
+    linear = np.array([to_rgb(colour) for colour in PALETTES["amber"].values()]) ** 2.2
+    lightness = (
+        116 * ((linear @ np.transpose(vision)).clip(0, 1) @ [0.2126, 0.7152, 0.0722]) ** (1 / 3)
+        - 16
+    )
+    assert np.diff(lightness).max() < -5
+
+
+def test_choice_of_outputs(tmp_path):
+    make(tmp_path, **dict.fromkeys(["rasters", "tables", "maps", "report", "keep_tiles"], False))
+    names = {file.name for file in tmp_path.rglob("*") if file.is_file()} - {"lock"}
+    assert names == {
+        "run.json",
+        "noisemap.gpkg",
+        "noisemap.qgz",
+        "Agglomerations-StrategicNoiseMaps.gpkg",
+    }
+
+
+@pytest.mark.parametrize("has_grid", [True, False])
+def test_every_output_of_a_run_with_sources_only(tmp_path, has_grid):
+    inputs = {"tracks": None, "traffic": None, "receivers": points([(0, 30)])}
+    inputs |= {
+        "sources": sources([LineString([(0, 0), (50, 0)])], height=1),
+        "barriers": lines([(0, 5), (30, 5)], height=2),
+    }
+    noisemap.run(
+        project(
+            inputs=inputs,
+            method="cnossos",
+            grid={"enabled": has_grid},
+            propagation={"max_distance_m": 100},
+        ),
+        out=tmp_path,
+    )
+    assert has_colour(imread(tmp_path / "map_lden.png"), "#0b62c4") > 0
+    assert "CNOSSOS-EU" in (tmp_path / "report.html").read_text(encoding="utf-8")
