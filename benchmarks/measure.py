@@ -16,6 +16,7 @@ class Measured(NamedTuple):
     wall_s: float
     peak_gib: float
     record: dict[str, Any]
+    report_mb: float
 
 
 def run_command(
@@ -36,7 +37,7 @@ def run_command(
             log.seek(0)
             sys.exit(log.read())
         record = json.loads(Path(out, "run.json").read_text(encoding="utf-8"))
-        return Measured(wall_s, peak / 2**30, record)
+        return Measured(wall_s, peak / 2**30, record, Path(out, "report.html").stat().st_size / 1e6)
 
 
 def show(what: str, figure: str, target: str = "", met: bool | None = None) -> bool:

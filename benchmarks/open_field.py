@@ -75,26 +75,35 @@ def main() -> bool:
         baseline_s, pairs = baseline(project.with_name("data.gpkg"))
     counts, propagate_s = run.record["counts"], run.record["seconds"]["propagate"]
     print(f"Method I, {kind}: {counts['cells_with_lden']:,} cells in reach of {counts['cells']:,}")
+    # These steps share two threads with the others, so their sum overstates what they add.
+    drawing_s = sum(run.record["seconds"][f"write_{name}"] for name in ("maps", "report", "qgis"))
+    tiles_share = counts["tiles"] * 256**2 / counts["cells"]
     return all(
         [
-            show(
-                "Tiles computed, share of the box",
-                f"{counts['tiles'] * 256**2 / counts['cells']:.0%}",
-            ),
+            show("Tiles computed, share of the box", f"{tiles_share:.0%}"),
             show(f"Baseline kernel, {pairs / 1e9:.2f} billion pairs", f"{baseline_s:.1f} s"),
             show("Propagation", f"{propagate_s:.2f} s"),
             show(
                 "  against the baseline",
                 f"{baseline_s / propagate_s:.0f} times",
-                "10 or more",
-                baseline_s >= 10 * propagate_s,
+                "30 or more",
+                baseline_s >= 30 * propagate_s,
             ),
-            show("Whole command", f"{run.wall_s:.1f} s"),
-            show("  against the baseline", f"{baseline_s / run.wall_s:.1f} times"),
-            show("  peak memory", f"{run.peak_gib:.2f} GiB", "under 2", run.peak_gib < 2),
-            show("Sample, first run", f"{first.wall_s:.1f} s"),
+            show("Whole command, all outputs", f"{run.wall_s:.1f} s"),
             show(
-                "Sample, kernels cached", f"{cached.wall_s:.1f} s", "under 10", cached.wall_s < 10
+                "  against the baseline",
+                f"{baseline_s / run.wall_s:.1f} times",
+                "1 or more",
+                baseline_s >= run.wall_s,
             ),
+            show(
+                "  maps, report and QGIS project, share of it",
+                f"{drawing_s / run.wall_s:.0%}",
+                "under half",
+                2 * drawing_s < run.wall_s,
+            ),
+            show("  peak memory", f"{run.peak_gib:.2f} GiB", "under 2", run.peak_gib < 2),
+            show("Sample, first run", f"{first.wall_s:.1f} s", "under 45", first.wall_s < 45),
+            show("Sample, kernels cached", f"{cached.wall_s:.1f} s", "under 5", cached.wall_s < 5),
         ]
     )

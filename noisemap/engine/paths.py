@@ -40,15 +40,16 @@ from noisemap.engine.views import (
     look_at_wall,
     mirror_of,
     reflects_for,
+    shadow_depth,
     unfolded,
 )
 
 BINS, EXACT_BINS = 1024, 4096
 _RADIAL_SHARE, _EXACT_RADIAL_SHARE = 0.1, 0.02
-# What gets through, as first guessed: in the open, grazed and blocked; the same after a reflection;
-# and off a hidden wall. Classes that scatter widely are guessed high, to get more paths.
-_GUESSES = np.array([1.0, 0.08, 0.02, 0.7, 0.08, 0.02, 0.008])
-_REFLECTED, _HIDDEN = 3, 6
+# What gets through, as first guessed: by depth of shadow; the same after a reflection; and off a
+# hidden wall. Classes that scatter widely are guessed high, to get more paths.
+_GUESSES = np.array([1.0, 0.15, 0.04, 0.017, 0.7, 0.12, 0.035, 0.017, 0.01])
+_REFLECTED, _HIDDEN = 4, 8
 _CLASSES = 3 * len(_GUESSES)  # for each kind of source
 _SECTORS = 64
 GROUP_SQUARE_M, _SOURCES_PER_GROUP = 64.0, 8
@@ -267,8 +268,9 @@ def _collect_pieces(
             sliver = lists.slivers[index]
             bearing, distance_m, depth = lists.bearings[sliver.bin], sliver.distance_m, _HIDDEN
             if not view.hidden:
-                depth = (_REFLECTED if view_index else 0) + (distance_m > bearing.grazed_m)
-                depth += distance_m > bearing.blocked_m
+                depth = (_REFLECTED if view_index else 0) + shadow_depth(
+                    bearing, receiver, distance_m
+                )
             key = (
                 site.sources[sliver.source].kind * len(_GUESSES) + depth
             ) * _SECTORS + sliver.bin // bins_per_sector

@@ -48,8 +48,8 @@ PATH = _record(
 VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden")
 # A stretch of a source in one view. `weight` is its length over distance squared, with directivity.
 PIECE = _record("from_m to_m weight distance_m", "source seen_in bin key")
-# For one bearing: the span of its sources, and from what distance on they are how deep in shadow.
-BEARING = _record("nearest_m farthest_m source_z grazed_m blocked_m")
+# For one bearing: the span of its sources, and the edges that screen its two ends most.
+BEARING = _record("nearest_m farthest_m source_z near_u near_z far_u far_z")
 # One source's power sent along one path, kept for `explain` only. Entries with tag 2k + 1 replace
 # those with tag 2k.
 ENTRY = _record("scale along_m", "owner source wall tag")

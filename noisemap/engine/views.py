@@ -13,6 +13,8 @@ from noisemap.engine.transfer import MIN_DISTANCE_M2
 
 # An edge with a larger path difference than this blocks a ray; with a smaller one, it grazes it.
 _BLOCKING_DETOUR_M = 0.15
+# The path differences between the depths of shadow.
+_SHALLOW_DETOUR_M, _DEEP_DETOUR_M = 0.06, 0.4
 # Walls are sought along every second bearing; those behind a blocking building along fewer still.
 _WALL_STRIDE, HIDDEN_STRIDE = 2, 16
 _FIRST_CAST_M = 40.0
@@ -306,7 +308,7 @@ def cut_into_slivers(
 def find_shadows(
     site: Site, scratch: Scratch, lists: Lists, receiver: Record, view: Record, count: int
 ) -> None:
-    """For each bearing with slivers, the distances at which obstacles begin to shade it."""
+    """For each bearing with slivers, the edges that screen its nearest and its farthest one most."""
     bearings, hits, low, high = lists.bearings, scratch.hits, len(lists.bearings), -1
     for index in range(count):
         sliver = lists.slivers[index]
@@ -324,7 +326,7 @@ def find_shadows(
         source_m, bearing.farthest_m = bearing.farthest_m, 0.0
         if source_m == 0:
             continue
-        bearing.grazed_m = bearing.blocked_m = math.inf
+        bearing.near_u = bearing.far_u = math.inf
         dx, dy = site.directions[2 * bin + 1, 0], site.directions[2 * bin + 1, 1]
         turn_m = wall_m / max(dx * nx + dy * ny, 1e-9) + 1e-3 if view.wall >= 0 else 0.0
         dx, dy = unfolded(dx, dy, nx, ny, 0.0)
@@ -338,19 +340,39 @@ def find_shadows(
                     u, min(wall.za, wall.zb), receiver.z, source_m, bearing.source_z
                 )
                 if turn_m < u < bearing.nearest_m and detour_m > _BLOCKING_DETOUR_M:
-                    bearing.grazed_m = bearing.blocked_m = u
+                    bearing.near_u, bearing.near_z = u, min(wall.za, wall.zb)
                     continue
-        from_m = turn_m
-        while from_m < source_m and bearing.blocked_m == math.inf:
+        from_m, near_detour_m, far_detour_m = turn_m, -math.inf, -math.inf
+        while from_m < source_m and far_detour_m <= _BLOCKING_DETOUR_M:
             to_m = min(2 * from_m - turn_m + _FIRST_CAST_M, source_m)
             for index in range(cast(site.grid, x, y, dx, dy, from_m, to_m, 0.0, hits, 0)):
                 hit = hits[index]
                 if site.grid.edges[hit.edge].kind == GROUND:
                     continue
+                if hit.u < bearing.nearest_m:
+                    detour_m = _detour_estimate_m(
+                        hit.u, hit.z, receiver.z, bearing.nearest_m, bearing.source_z
+                    )
+                    if detour_m > near_detour_m:
+                        near_detour_m, bearing.near_u, bearing.near_z = detour_m, hit.u, hit.z
                 detour_m = _detour_estimate_m(hit.u, hit.z, receiver.z, source_m, bearing.source_z)
-                if detour_m > 0:
-                    bearing.grazed_m = min(bearing.grazed_m, hit.u)
-                if detour_m > _BLOCKING_DETOUR_M:
-                    bearing.blocked_m, blocker = hit.u, hit.edge
-                    break
+                if detour_m > far_detour_m:
+                    far_detour_m, bearing.far_u, bearing.far_z = detour_m, hit.u, hit.z
+                    blocker = hit.edge if detour_m > _BLOCKING_DETOUR_M else blocker
             from_m = to_m
+
+
+@inline
+def shadow_depth(bearing: Record, receiver: Record, distance_m: float) -> int:
+    """From 0 for a source in the open to 3 for one in deep shadow."""
+    detour_m = -1.0
+    if bearing.near_u < distance_m:
+        detour_m = _detour_estimate_m(
+            bearing.near_u, bearing.near_z, receiver.z, distance_m, bearing.source_z
+        )
+    if bearing.far_u < distance_m and detour_m <= _DEEP_DETOUR_M:
+        far_m = _detour_estimate_m(
+            bearing.far_u, bearing.far_z, receiver.z, distance_m, bearing.source_z
+        )
+        detour_m = max(detour_m, far_m)
+    return (detour_m > 0) + (detour_m > _SHALLOW_DETOUR_M) + (detour_m > _DEEP_DETOUR_M)
