@@ -1,5 +1,6 @@
 """The command line. Commands import the heavy libraries only when they run."""
 
+import gc
 import io
 import os
 import sys
@@ -10,6 +11,8 @@ import typer
 from noisemap import __version__
 from noisemap.cli import batch, calibrate, check, compare, console, explain, init, methods, run
 from noisemap.errors import InputError, NoisemapError
+
+_GC_THRESHOLD = 200_000
 
 app = typer.Typer(
     help="Strategic railway noise maps for EU Directive 2002/49/EC.",
@@ -48,6 +51,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input or usage, and 1 for anything else."""
+    # Importing the libraries makes a million lasting objects; do not keep searching them.
+    gc.set_threshold(_GC_THRESHOLD)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks many letters.
             stream.reconfigure(errors="backslashreplace")

@@ -25,7 +25,6 @@ from noisemap.outputs.sheet import SUBTITLES, Sheet
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
-    "pdf.fonttype": 42,
     "agg.path.chunksize": 20_000,
 }
 _INK, _FAINT = "#15191e", "#5d656e"
