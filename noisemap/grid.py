@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 
 import numpy as np
 import shapely
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings
-from noisemap.geometry import Bounds, grown, within_reach_of
+from noisemap.geometry import Bounds, boxes_touch, grown, within_reach_of
 from noisemap.inputs import limits
 from noisemap.inputs.crs import label
 from noisemap.methods.base import Emission
@@ -35,9 +36,9 @@ class Grid:
     area: shapely.Geometry | None
     # The part of the grid that can have a level, slightly enlarged.
     reached: shapely.Geometry
-    # The same in exact terms, which a change far away leaves alone: within a distance of a source,
-    # and in the window, if there is one.
-    sources: shapely.STRtree | None = None
+    # The same in terms that a change far away leaves alone: within a distance of a point along a
+    # source, and in the window, if there is one.
+    source_points: NDArray = dataclass_field(default_factory=lambda: np.empty((0, 2)))
     heard_within_m: float = 0.0
     window: shapely.Geometry | None = None
 
@@ -72,16 +73,22 @@ class Grid:
         touched = shapely.intersects(self.reached, boxes)
         return list(zip(i[touched].tolist(), j[touched].tolist(), strict=True))
 
-    def needs(self, blocks: NDArray) -> NDArray[np.bool_]:
-        """Which of these boxes hold a cell that the map can need."""
-        needed = np.zeros(blocks.shape, bool)
-        if self.sources is not None:
-            needed.flat[
-                self.sources.query_nearest(blocks.ravel(), self.heard_within_m, all_matches=False)[
-                    0
-                ]
-            ] = True
-        return needed if self.window is None else needed & shapely.intersects(self.window, blocks)
+    def needs(self, x: NDArray, y: NDArray) -> NDArray[np.bool_]:
+        """Which of the blocks between these lines hold a cell that the map can need."""
+        around = grown((x[0], y[0], x[-1], y[-1]), self.heard_within_m)
+        points = self.source_points[boxes_touch(np.tile(self.source_points, 2), around)]
+        gap_x, gap_y = (
+            np.maximum(np.maximum(lines[:-1, None] - at, at - lines[1:, None]), 0)
+            for lines, at in zip((x, y), points.T, strict=True)
+        )
+        needed = (gap_y[:, None] ** 2 + gap_x**2).min(
+            axis=2, initial=np.inf
+        ) <= self.heard_within_m**2
+        if self.window is None:
+            return needed
+        return needed & shapely.intersects(
+            self.window, shapely.box(x[None, :-1], y[:-1, None], x[None, 1:], y[1:, None])
+        )
 
     def centres(self, tile: TileKey) -> tuple[NDArray, NDArray]:
         """x of each column and y of each row that a tile holds."""
@@ -130,6 +137,8 @@ def plan_grid(
             f"grid.bounds = {list(bounds)}: they are outside the area, or out of reach of every "
             f"track. Give them in the CRS of the run, {label(scene.crs)}, or remove them."
         )
+    step_m = max(field.reach_m / 40, 10.0)
+    along_sources = shapely.get_coordinates(shapely.segmentize(sources, step_m))
     grid = Grid(
         spacing_m,
         settings.height_m,
@@ -138,8 +147,8 @@ def plan_grid(
         field.tile_cells,
         area,
         wanted.intersection(audible),
-        shapely.STRtree(sources),
-        field.reach_m + halo_m,
+        np.unique(np.round(along_sources / step_m), axis=0) * step_m,
+        field.reach_m + halo_m + 1.25 * step_m,
         wanted if settings.bounds or area is not None else None,
     )
 

@@ -65,7 +65,8 @@ def _map_and_buildings(
 
 
 def on_grid(field: SoundField, grid: Grid, hours: Hours, runner: Runner, label: str) -> TileStore:
-    store, keys = TileStore(grid), grid.tiles()
+    keys = grid.tiles()
+    store = TileStore(grid, len(keys))
     tasks = (grid_task(field, grid, key, hours) for key in keys)
     for key, tile in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
         store.add(key, tile)

@@ -6,7 +6,7 @@ import io
 import uuid
 import zlib
 from contextlib import suppress
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -81,10 +81,13 @@ class TileCache:
         return np.load(io.BytesIO(content))
 
     def save(self, key: str, values: NDArray) -> None:
-        content, draft = io.BytesIO(), self._folder / f"{uuid.uuid4().hex}.tmp"
-        np.save(content, values)
-        content.write(_checksum(key, content.getbuffer()))
-        draft.write_bytes(content.getbuffer())
+        values, header = np.ascontiguousarray(values), io.BytesIO()
+        np.lib.format.write_array_header_1_0(
+            header, np.lib.format.header_data_from_array_1_0(values)
+        )
+        draft, parts = self._folder / f"{uuid.uuid4().hex}.tmp", (header.getbuffer(), values.data)
+        with draft.open("wb") as file:
+            file.writelines([*parts, _checksum(key, *parts)])
         draft.replace(self._folder / key)
         self.computed.add(key)
 
@@ -97,5 +100,7 @@ class TileCache:
                     file.unlink()
 
 
-def _checksum(key: str, content: memoryview) -> bytes:
-    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(4)
+def _checksum(key: str, *parts: memoryview) -> bytes:
+    return reduce(
+        lambda crc, part: zlib.crc32(part, crc), parts, zlib.crc32(key.encode())
+    ).to_bytes(4)

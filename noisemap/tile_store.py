@@ -1,4 +1,4 @@
-"""Holds the computed tiles of a grid: in memory, and on disk once they grow too many."""
+"""Holds the computed tiles of a grid: in memory, or on disk if they are too many."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisemap.grid import Grid, TileKey
 
-_MEMORY_BYTES = 400_000_000
+_MEMORY_BYTES, _BYTES_PER_CELL = 400_000_000, 16
 
 Levels = NDArray[np.float32]
 
@@ -18,8 +18,9 @@ Levels = NDArray[np.float32]
 class TileStore:
     """A tile is an array (indicator, row northwards, column) in dB, NaN where there is no level."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, tile_count: int) -> None:
         self.grid = grid
+        self.is_large = tile_count * _BYTES_PER_CELL * grid.tile_cells**2 > _MEMORY_BYTES
         self._tiles: dict[TileKey, Levels | Path] = {}
         self._outside: dict[TileKey, NDArray[np.uint8]] = {}  # cells outside the area, as bits
         self._spill: tempfile.TemporaryDirectory[str] | None = None
@@ -29,7 +30,7 @@ class TileStore:
         if area is not None and not area.contains(shapely.box(x[0], y[0], x[-1], y[-1])):
             outside = ~shapely.intersects_xy(area, x[None, :], y[:, None])
             self._outside[key] = np.packbits(outside, axis=1)
-        if (len(self._tiles) + 1) * levels.nbytes <= _MEMORY_BYTES:
+        if not self.is_large:
             self._tiles[key] = levels
             return
         self._spill = self._spill or tempfile.TemporaryDirectory(prefix="noisemap-")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from noisemap.assess.indicators import INDICATORS, Hours, levels_db
@@ -111,9 +110,8 @@ def grid_task(field: SoundField, grid: Grid, key: TileKey, hours: Hours) -> Grid
     x, y = grid.centres(key)
     part = field.part(grown((x[0], y[0], x[-1], y[-1]), field.indoor_depth_m))
     # Only the blocks of cells that the map can need are computed.
-    x, y = x[::_BLOCK_CELLS], y[::_BLOCK_CELLS]
-    blocks = shapely.box(x[None, :-1], y[:-1, None], x[None, 1:], y[1:, None])
+    blocks = grid.needs(x[::_BLOCK_CELLS], y[::_BLOCK_CELLS])
     block_of_cell = np.minimum(np.arange(grid.tile_cells + 1), grid.tile_cells - 1) // _BLOCK_CELLS
-    wanted = grid.needs(blocks)[block_of_cell][:, block_of_cell]
+    wanted = blocks[block_of_cell][:, block_of_cell]
     first_cell = key[0] * grid.tile_cells, key[1] * grid.tile_cells
     return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted)

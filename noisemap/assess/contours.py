@@ -1,5 +1,6 @@
 """Contour polygons of a grid: interpolated, valid, and without gaps or overlaps."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -20,32 +21,40 @@ _EDGE_CLEARANCE_DB = 0.002
 _SNAP = 2.0**-22
 # At the search radius the level falls away. Cells beyond it count as this far under the lowest band.
 _SILENCE_DB = 20.0
+_BLOCK_CELLS = 4096
 
 
 def contour_polygons(
     store: TileStore, levels_of: Callable[[TileKey], Levels], bands: list[Band], crs: CRS
 ) -> gpd.GeoDataFrame:
-    """One multipolygon per band that occurs, cut to the map's outline."""
-    pieces: list[list[Shapes]] = [[] for _ in bands]
-    for key in store.keys():  # noqa: SIM118
-        for number, polygons in _tile_polygons(levels_of(key), key, bands).items():
-            pieces[number].append(polygons)
+    """One multipolygon per band that occurs, cut to the map's outline.
 
-    outline = store.grid.outline
-    shapely.prepare(outline)
-    found, shapes = [], []
-    for band, band_pieces in zip(bands, pieces, strict=True):
-        if not band_pieces:
-            continue
-        polygons = shapely.transform(
-            _joined(np.concatenate(band_pieces), store.grid.tile_cells),
-            lambda cell: (cell + 0.5) * store.grid.spacing_m,
+    A map too large for memory is dissolved block by block, and has one per band and block.
+    """
+    grid, blocks = store.grid, defaultdict(list)
+    for key in store.keys():  # noqa: SIM118
+        blocks[store.is_large and tuple(k * grid.tile_cells // _BLOCK_CELLS for k in key)].append(
+            key
         )
-        cut = ~shapely.contains(outline, polygons)
-        polygons[cut] = parts_of_kind(shapely.intersection(polygons[cut], outline), POLYGONS)
-        if len(parts := shapely.get_parts(polygons)):
-            found.append(band)
-            shapes.append(shapely.multipolygons(parts))
+    outline = grid.outline
+    shapely.prepare(outline)
+    features = []
+    for keys in blocks.values():
+        pieces = defaultdict(list)
+        for key in keys:
+            for number, polygons in _tile_polygons(levels_of(key), key, bands).items():
+                pieces[number].append(polygons)
+        for number, of_band in pieces.items():
+            polygons = shapely.transform(
+                _joined(np.concatenate(of_band), grid.tile_cells),
+                lambda cell: (cell + 0.5) * grid.spacing_m,
+            )
+            cut = ~shapely.contains(outline, polygons)
+            polygons[cut] = parts_of_kind(shapely.intersection(polygons[cut], outline), POLYGONS)
+            if len(parts := shapely.get_parts(polygons)):
+                features.append((number, shapely.multipolygons(parts)))
+    features.sort(key=lambda feature: feature[0])
+    found, shapes = [bands[number] for number, _ in features], [shape for _, shape in features]
     columns = {
         "band": np.array([band.label for band in found], object),
         "low_db": np.array([band.low_db for band in found], float),

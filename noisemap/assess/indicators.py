@@ -19,8 +19,8 @@ def levels_db(energies: Floats, hours: Hours) -> NDArray[np.float32]:
     out[:3] = energies
     out[3] = weights[0] * energies[0] + weights[1] * energies[1] + weights[2] * energies[2]
     np.copyto(out, np.nan, where=out <= 0)
-    np.log10(out, out=out)
-    out *= 10
+    np.log(out, out=out)  # NumPy has vector code for this one, and not for log10
+    out *= np.float32(10 / np.log(10))
     return out
 
 

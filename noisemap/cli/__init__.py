@@ -1,5 +1,6 @@
 """The command line. Commands import the heavy libraries only when they run."""
 
+import atexit
 import gc
 import io
 import os
@@ -53,6 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input or usage, and 1 for anything else."""
     # Importing the libraries makes a million lasting objects; do not keep searching them.
     gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks many letters.
             stream.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""The Slovak calculation, as given by Pultznerová in Eqs. 1 to 4."""
+"""The Slovak calculation, from Pultznerová, "Railway Noise and Its Limit Values", Eqs. 1 to 4."""
 
 from typing import Literal
 

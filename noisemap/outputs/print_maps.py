@@ -25,6 +25,7 @@ from noisemap.outputs.sheet import SUBTITLES, Sheet
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
+    "text.hinting": "no_hinting",
     "agg.path.chunksize": 20_000,
 }
 _INK, _FAINT = "#15191e", "#5d656e"
@@ -43,7 +44,9 @@ def write_maps(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame
     page = lay_out(sheet.bounds)
     tolerance_m = _DETAIL_MM * page.scale / 1000
     outlines = {name: _outline(shapes, tolerance_m) for name, shapes in sheet.shapes.items()}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # not the style of the user's own plots
+        matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for indicator in MAPPED_INDICATORS:
             figure = Figure((page.width / _MM_PER_INCH, page.height / _MM_PER_INCH))

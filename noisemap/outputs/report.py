@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from noisemap.assess.bands import MAPPED_INDICATORS
@@ -111,6 +112,11 @@ def _geometry(
     groups: list[Shapes], origin: NDArray, tolerance_m: float, most: int
 ) -> list[dict[str, Any]]:
     """Vertices as steps in whole units, coarser until they are few enough."""
+    # Simplifying is slow, so a map far over its budget starts coarse.
+    tolerance_m *= (
+        max(1.0, sum(shapely.get_num_coordinates(shapes).sum() for shapes in groups) / (5 * most))
+        ** 2
+    )
     while True:
         drawn = [strokes(shapes, tolerance_m) for shapes in groups]
         excess = sum(len(points) for points, _ in drawn) / most

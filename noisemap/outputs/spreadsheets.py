@@ -1,10 +1,11 @@
 """Tables for Excel, in which text stays text."""
 
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import xlsxwriter
 
 from noisemap.outputs.markup import printable
 
@@ -24,34 +25,33 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def write_workbook(
     path: Path, tables: Mapping[str, pd.DataFrame], facts: Mapping[str, str], notes: Sequence[str]
 ) -> None:
-    from openpyxl import Workbook  # slow to import
-    from openpyxl.styles import Font
-
     about = pd.DataFrame(
         [*facts.items(), *(("Note", note) for note in notes)], columns=["about", "this run"]
     )
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    for name, table in {**tables, "about": about}.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for column, (header, values) in enumerate(table.items(), 1):
-            heading = sheet.cell(1, column, header)
-            heading.font = Font(bold=True)
-            sheet.column_dimensions[heading.column_letter].width = max(
-                len(str(header)) + 3, 24 if values.dtype.kind == "O" else 11
-            )
-            for row, value in enumerate(values.tolist(), 2):
-                _fill(
-                    sheet.cell(row, column),
-                    value,
-                    "#,##0.000" if "km2" in str(header) else "#,##0.0",
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        whole, tenths, thousandths = (
+            book.add_format({"num_format": f"#,##0{decimals}"}) for decimals in ("", ".0", ".000")
+        )
+        for name, table in {**tables, "about": about}.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for column, (header, values) in enumerate(table.items()):
+                sheet.write_string(0, column, header, bold)
+                sheet.set_column(
+                    column, column, max(len(header) + 3, 24 if values.dtype.kind == "O" else 11)
                 )
-    book.save(path)
-
-
-def _fill(cell: Any, value: object, decimals: str) -> None:
-    if isinstance(value, str):
-        cell.value, cell.data_type = printable(value), "s"  # even if it starts with "="
-    elif not pd.isna(value):
-        cell.value, cell.number_format = value, decimals if isinstance(value, float) else "#,##0"
+                style = (
+                    thousandths
+                    if "km2" in header
+                    else tenths
+                    if values.dtype.kind == "f"
+                    else whole
+                )
+                for row, value in enumerate(values.tolist(), 1):
+                    if isinstance(value, str):  # never as a formula or a link
+                        sheet.write_string(row, column, printable(value))
+                    elif not pd.isna(value):
+                        sheet.write_number(row, column, value, style)
+    path.write_bytes(content.getvalue())

@@ -83,7 +83,7 @@ def test_any_field_gives_a_valid_partition(seed):
     cells = range(TILE_CELLS - 8, TILE_CELLS + 8)
     patch = slice(cells.start - 1, cells.stop + 1)
     field[patch, patch] = random.choice([45, 50, 55, 55, 57.3, 60, 75, 91], (18, 18))
-    store = TileStore(Grid(10.0, 4.0, cells, cells, TILE_CELLS, None, shapely.Polygon()))
+    store = TileStore(Grid(10.0, 4.0, cells, cells, TILE_CELLS, None, shapely.Polygon()), 4)
     for i, j in np.ndindex(2, 2):
         tile = field[j * TILE_CELLS :, i * TILE_CELLS :][: TILE_CELLS + 1, : TILE_CELLS + 1]
         store.add((i, j), tile[None])

@@ -170,7 +170,7 @@ def test_tiles_threads_and_feature_order_give_the_same_raster(monkeypatch):
         other = compute(replace(job, grid=replace(job.grid, tile_cells=cells)), Runner(2))
         assert at_least <= other.record["counts"]["tiles"] <= at_most
         assert np.array_equal(other.lden, many.lden, equal_nan=True)
-        assert other.contours_lden.area.to_numpy() == pytest.approx(
+        assert other.contours_lden.dissolve("band").area.to_numpy() == pytest.approx(
             many.contours_lden.area.to_numpy()
         )
 
