@@ -11,6 +11,7 @@ from measure import show
 from noisemap.assess.buildings import building_receivers
 from noisemap.assess.exposure import exposure_table, spread
 from noisemap.findings import Findings
+from noisemap.project import Exposure
 from noisemap.scene import Layer
 
 
@@ -30,7 +31,7 @@ def seconds_for(count: int) -> float:
         pd.DataFrame(),
     )
     started = time.perf_counter()
-    placed = building_receivers(layer, layer, 4.0, True, Findings())
+    placed = building_receivers(layer, layer, 4.0, Exposure(), Findings())
     levels_db = random.uniform(35, 80, len(placed.receivers))
     spreads = {
         name: spread(placed, levels_db, np.full(count, "median")) for name in ("lden", "lnight")

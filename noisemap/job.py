@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from noisemap.assess.buildings import BuildingReceivers
 from noisemap.findings import Findings
-from noisemap.grid import Grid
 from noisemap.methods.base import Emission, Method, SoundField
 from noisemap.project import Project
 from noisemap.scene import Scene
-from noisemap.tile_store import TileStore
+from noisemap.tiling.grid import Grid
+from noisemap.tiling.tile_store import TileStore
 
 
 @dataclass

@@ -8,7 +8,6 @@ from noisemap.assess.assessment import assess
 from noisemap.assess.buildings import building_receivers
 from noisemap.errors import InputError
 from noisemap.findings import Findings
-from noisemap.grid import plan_grid
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job import Job, Stopwatch
 from noisemap.methods import METHODS
@@ -18,11 +17,12 @@ from noisemap.outputs.folder import write_record
 from noisemap.outputs.record import describe
 from noisemap.project import Project, method_setup
 from noisemap.project_file import read_project
-from noisemap.propagation import propagate
 from noisemap.result import Result
-from noisemap.runner import Runner, available_cores
 from noisemap.scene import Scene
-from noisemap.tile_cache import TileCache
+from noisemap.tiling.grid import plan_grid
+from noisemap.tiling.propagation import propagate
+from noisemap.tiling.runner import Runner, available_cores
+from noisemap.tiling.tile_cache import TileCache
 
 PathLike = str | os.PathLike[str]
 
@@ -50,6 +50,7 @@ def prepare(project: Project, findings: Findings) -> Job:
     with stopwatch.stage("read"):
         scene = read_scene(project, findings)
     with stopwatch.stage("emit"):
+        method.report_unused(scene, findings)
         emission = method.emit(scene, method_setup(project, findings))
     with stopwatch.stage("plan"):
         grid = placed = None
@@ -58,9 +59,8 @@ def prepare(project: Project, findings: Findings) -> Job:
         check_request(project, scene, findings)
         findings.raise_errors()
         if scene.buildings is not None:
-            height_m, facades = project.grid.height_m, project.exposure.facades
             placed = building_receivers(
-                scene.buildings, scene.footprints, height_m, facades, findings
+                scene.buildings, scene.footprints, project.grid.height_m, project.exposure, findings
             )
         major_field = _major_field(project, scene, emission.field)
     return Job(project, method, scene, emission, major_field, grid, placed, findings, stopwatch)

@@ -139,6 +139,7 @@ class Propagation(Settings):
 
 class Exposure(Settings):
     facades: bool = True
+    facade_points: Literal["regular", "fixed_step"] = "regular"
     band_edges: Literal["floor", "rounded"] = "floor"
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
     floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
@@ -292,6 +293,13 @@ def method_settings(project: Project) -> Any:
 
 
 def method_setup(project: Project, findings: Findings) -> Setup:
+    day_h, evening_h, night_h = project.periods.hours
+    if day_h < 12 or evening_h < 2 or night_h < 8:
+        findings.warn(
+            f"Periods of {day_h:g}, {evening_h:g} and {night_h:g} h are not allowed by the "
+            "directive, "
+            "which only lets the evening give up to 2 h to the day or the night."
+        )
     return Setup(
         trains=train_types(project),
         settings=method_settings(project),

@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from noisemap.assess.assessment import Assessment
 from noisemap.assess.indicators import INDICATORS
 from noisemap.outputs.rasters import transform_of
-from noisemap.tile_store import Levels, TileStore
+from noisemap.tiling.tile_store import Levels, TileStore
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,9 +19,9 @@ from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.findings import counted
 from noisemap.frames import with_results
 from noisemap.job import Computed, Job
-from noisemap.runner import in_threads
 from noisemap.scene import OCCUPANTS, Layer
-from noisemap.tile_store import TileStore
+from noisemap.tiling.runner import in_threads
+from noisemap.tiling.tile_store import TileStore
 
 Layers = dict[str, gpd.GeoDataFrame]
 

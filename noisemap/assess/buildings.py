@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from noisemap.assess.facades import OFFSET_M, Facades, place_facades
 from noisemap.findings import Findings, counted
 from noisemap.geometry import POINTS, POLYGONS, only
+from noisemap.project import Exposure
 from noisemap.scene import Layer, Receivers
 
 
@@ -34,14 +35,18 @@ def building_receivers(
     buildings: Layer,
     footprints: Layer | None,
     height_m: float,
-    with_facades: bool,
+    settings: Exposure,
     findings: Findings,
 ) -> BuildingReceivers:
     shapes = buildings.shapes
     dimensions = shapely.get_dimensions(shapes)
     is_footprint = dimensions == POLYGONS
-    walled = is_footprint & ~buildings.clean["covered"].to_numpy(bool) & with_facades
-    facades = place_facades(only(shapes, walled), footprints.shapes if footprints else shapes[:0])
+    walled = is_footprint & ~buildings.clean["covered"].to_numpy(bool) & settings.facades
+    facades = place_facades(
+        only(shapes, walled),
+        footprints.shapes if footprints else shapes[:0],
+        settings.facade_points == "fixed_step",
+    )
     points, point_building = shapely.get_coordinates(
         only(shapes, dimensions == POINTS), return_index=True
     )

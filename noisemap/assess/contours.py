@@ -12,8 +12,8 @@ from pyproj import CRS
 
 from noisemap.assess.bands import Band
 from noisemap.geometry import POLYGONS, Shapes, parts_of_kind
-from noisemap.grid import TileKey
-from noisemap.tile_store import Levels, TileStore
+from noisemap.tiling.grid import TileKey
+from noisemap.tiling.tile_store import Levels, TileStore
 
 # A level exactly on an edge would put a contour through a cell centre, and pinch the polygon.
 _EDGE_CLEARANCE_DB = 0.002

@@ -10,7 +10,7 @@ from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
 from noisemap.assess.buildings import BuildingReceivers
 from noisemap.assess.indicators import INDICATORS
 from noisemap.scene import Floats
-from noisemap.tile_store import TileStore
+from noisemap.tiling.tile_store import TileStore
 
 COUNTS = ["people", "dwellings", "schools", "hospitals", "area_km2"]
 Spread = tuple[NDArray[np.intp], Floats, Floats]

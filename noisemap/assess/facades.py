@@ -1,4 +1,4 @@
-"""Facade receivers at regular intervals (Directive 2002/49/EC, Annex II 2.8, case 1)."""
+"""Facade receivers (Directive 2002/49/EC, Annex II 2.8): at regular intervals, or in fixed steps."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,9 @@ class Facades(NamedTuple):
     normal: Floats
 
 
-def place_facades(footprints: NDArray[np.object_], neighbours: NDArray[np.object_]) -> Facades:
+def place_facades(
+    footprints: NDArray[np.object_], neighbours: NDArray[np.object_], fixed_step: bool = False
+) -> Facades:
     """Receivers around each footprint and its courtyards; None entries get none.
 
     Receivers on a wall shared with one of ``neighbours`` are left out.
@@ -38,7 +40,7 @@ def place_facades(footprints: NDArray[np.object_], neighbours: NDArray[np.object
     starts, ends, ring = straight_pieces(rings)
     steps = ends - starts
     lengths_m = np.hypot(*steps.T)
-    order, stretch = _stretches(ring, lengths_m)
+    order, stretch = (np.arange(len(ring)),) * 2 if fixed_step else _stretches(ring, lengths_m)
     starts, steps, ring, lengths_m = starts[order], steps[order], ring[order], lengths_m[order]
     building = building_of_polygon[polygon_of_ring[ring]]
 
@@ -48,13 +50,17 @@ def place_facades(footprints: NDArray[np.object_], neighbours: NDArray[np.object
     of_short_walls = lengths_m[first_wall] <= _SHORT_WALL_M + _TOLERANCE_M
     # The rule leaves a hut under 5 m around without any receiver; it gets one.
     is_whole_ring = np.bincount(ring[first_wall])[ring[first_wall]] == 1
-    counts[of_short_walls & (counts == 1) & ~is_whole_ring] = 0
+    counts[of_short_walls & (counts == 1) & ~is_whole_ring & (not fixed_step)] = 0
 
     owner = np.repeat(np.arange(len(counts)), counts)
     interval_m = stretch_m[owner] / counts[owner]
     number = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    from_m = number * interval_m
+    if fixed_step:  # Case 2: pieces of 5 m, and what is left of the wall.
+        from_m = number * _MAX_INTERVAL_M
+        interval_m = np.minimum(stretch_m[owner] - from_m, _MAX_INTERVAL_M)
     wall_ends_m = np.cumsum(lengths_m)
-    at_m = (wall_ends_m - lengths_m)[first_wall][owner] + (number + 0.5) * interval_m
+    at_m = (wall_ends_m - lengths_m)[first_wall][owner] + from_m + interval_m / 2
     wall = np.searchsorted(wall_ends_m, at_m - 1e-5)
     direction = steps[wall] / lengths_m[wall, None]
     # Normalised outlines run clockwise and courtyards the other way, so outside is on the left.

@@ -17,7 +17,7 @@ from noisemap.assess.exposure import Spread
 from noisemap.assess.indicators import INDICATORS, Hours, level_of
 from noisemap.project import Limits
 from noisemap.scene import PERIODS, Floats, Layer
-from noisemap.tile_store import TileStore
+from noisemap.tiling.tile_store import TileStore
 
 _SENSITIVE = ("residential", "school", "hospital")
 PRESETS: dict[str, dict[str, dict[str, float]]] = {

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from noisemap.assess.indicators import INDICATORS
 from noisemap.methods.base import Method
 from noisemap.scene import Floats, Layer
-from noisemap.tile_store import TileStore
+from noisemap.tiling.tile_store import TileStore
 
 _SAMPLE_SIZE = 10_000
 _REPORTED_FROM_LDEN_DB = 55.0

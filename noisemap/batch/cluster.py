@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from noisemap import __version__
 from noisemap.errors import InputError, NoisemapError
-from noisemap.runner import Task
-from noisemap.tile_cache import program_digest
+from noisemap.tiling.runner import Task
+from noisemap.tiling.tile_cache import program_digest
 
 _CONNECT_S, _FIRST_WORKER_S = 20, 600
 _MOST_SLOTS = 256

@@ -26,7 +26,7 @@ from noisemap.outputs.record import project_digest
 from noisemap.outputs.spreadsheets import write_csv
 from noisemap.pipeline import compute_and_write, prepare
 from noisemap.project import Project
-from noisemap.runner import Runner
+from noisemap.tiling.runner import Runner
 
 SUMMARY_NAME, INDEX_NAME = "summary.csv", "index.html"
 HEADLINES = {

@@ -11,7 +11,7 @@ from noisemap.cli import console
 from noisemap.findings import Findings, counted
 
 if TYPE_CHECKING:
-    from noisemap.calibration import Calibration
+    from noisemap.analysis.calibration import Calibration
 
 _NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
 
@@ -52,7 +52,7 @@ def calibrate(
     ] = None,
 ) -> None:
     """Derive train emission and ground parameters from measured pass-bys, ready to paste."""
-    from noisemap import calibration
+    from noisemap.analysis import calibration
     from noisemap.project import Input
 
     findings, held = (
@@ -129,7 +129,7 @@ def _as_toml(found: "Calibration", given: dict[str, float], inversion: Inversion
 
 
 def _write(out: Path, passbys: Path, text: str, found: "Calibration", findings: Findings) -> None:
-    from noisemap.calibration import TITLES
+    from noisemap.analysis.calibration import TITLES
     from noisemap.outputs.folder import ResultFolder, new_record, write_record
     from noisemap.outputs.plots import plot_comparison
     from noisemap.outputs.spreadsheets import write_csv

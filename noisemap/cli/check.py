@@ -9,7 +9,7 @@ from noisemap.findings import counted
 def check(project_file: ProjectFile, method: MethodName = None, threads: Threads = None) -> None:
     """Read everything and list every problem and assumption, without computing."""
     job = load_job(project_file, method)
-    from noisemap.runner import available_cores
+    from noisemap.tiling.runner import available_cores
 
     threads = threads or available_cores()
     duration = f"roughly {_duration(job.rough_seconds(threads))} on {counted(threads, 'thread')}"

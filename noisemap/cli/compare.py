@@ -15,7 +15,7 @@ def compare(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the differences.")],
 ) -> None:
     """Difference maps, the change at each building, and the change in people exposed."""
-    from noisemap import compare as comparison
+    from noisemap.analysis import compare as comparison
 
     findings = Findings()
     table = comparison.compare(before, after, out, findings)

@@ -36,7 +36,7 @@ def explain(
     if plot and plot.suffix not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
     job = load_job(project_file, method)
-    from noisemap.explain import explain as take_apart
+    from noisemap.analysis.explain import explain as take_apart
 
     if plot and not job.method.obstacles:
         raise InputError(

@@ -10,7 +10,7 @@ from noisemap.findings import Findings
 
 if TYPE_CHECKING:
     from noisemap.job import Job
-    from noisemap.runner import Runner
+    from noisemap.tiling.runner import Runner
 
 
 def load_job(project_file: Path, method: str | None) -> "Job":
@@ -30,7 +30,7 @@ def started_runner(
     threads: int | None, workers: int | None, scheduler: str | None
 ) -> Iterator["Runner"]:
     from noisemap.batch.cluster import connect
-    from noisemap.runner import Runner, available_cores
+    from noisemap.tiling.runner import Runner, available_cores
 
     with connect(workers, scheduler) as cluster, console.progress_bar() as progress:
         yield Runner(threads or available_cores(), progress, cluster)

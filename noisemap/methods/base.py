@@ -16,6 +16,25 @@ from noisemap.geometry import Bounds
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
 from noisemap.settings import Number, Settings
 
+# Columns that a method may have no term for, with the value that means nothing was given.
+_OPTIONAL: dict[str, object] = {
+    "track_type": "concrete_sleepers",
+    "bridge_transfer": "",
+} | dict.fromkeys(
+    (
+        "jointed",
+        "joints_per_100m",
+        "turnout",
+        "crossing",
+        "bridge",
+        "curve_radius",
+        "embankment",
+        "cutting_depth",
+        "braking_share",
+    ),
+    0,
+)
+
 
 class TrainType(Settings):
     """What all methods share of a train type. Each method adds a key under its own name."""
@@ -116,6 +135,8 @@ class Method:
     origin: str
     validity: str
     valid_to_m: float
+    # Which of the optional columns, and whether `ground`, it deals with.
+    uses: tuple[str, ...]
     # What it reads of trains and tracks, and where we depart from the printed source.
     takes: str
     departures: tuple[str, ...]
@@ -131,6 +152,16 @@ class Method:
     idling: bool = False
     # Whether the directive accepts it today.
     prescribed: bool = False
+
+    def report_unused(self, scene: Scene, findings: Findings) -> None:
+        given = [
+            name
+            for name, unset in _OPTIONAL.items()
+            if (scene.flows[name].fillna(unset) != unset).any()
+        ]
+        given += ["ground"] * bool(len(scene.ground.shapes) or scene.ground.default != 1)
+        if unused := [name for name in given if name not in self.uses]:
+            findings.warn(f"This method has no term for {', '.join(unused)}, so that is not used.")
 
 
 def emission_columns(energies: Floats) -> pd.DataFrame:

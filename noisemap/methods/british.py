@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import Field
 
 from noisemap.findings import Findings
-from noisemap.methods import dutch, schall03
+from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
-from noisemap.methods.broadband import emission_from, report_unused, size_of, slant_distance_m
+from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Number, Settings
@@ -91,16 +91,6 @@ def _without_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Find
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    report_unused(
-        scene.flows,
-        setup.findings,
-        "track_type",
-        "bridge",
-        "crossing",
-        "curve_radius",
-        "braking_share",
-    )
-    schall03.report_no_ground(scene, setup.findings)
     return emission_from(scene, setup, {at_grade: _with_ground_db, geometric: _without_ground_db})
 
 
@@ -110,6 +100,7 @@ METHOD = Method(
     origin='Hemsworth, "Prediction of Noise from Trains"',
     validity="open, level grassland with no screening, from 25 to 200 m from the track",
     valid_to_m=200.0,
+    uses=("jointed", "embankment", "cutting_depth"),
     takes="stock, diesel, k, locomotive_db, length, speed, jointed, embankment, cutting_depth",
     departures=(
         "the step from peak level to exposure is derived, as the paper defers it",

@@ -41,18 +41,6 @@ def size_of(name: str, flows: pd.DataFrame, column: str, usual: float | None = N
     return sizes
 
 
-def report_unused(flows: pd.DataFrame, findings: Findings, *columns: str) -> None:
-    """Say which of these columns hold something, although the method has no term for them."""
-    unset = {"track_type": "concrete_sleepers"}
-    given = [
-        name
-        for name in columns
-        if (flows[name].notna() & (flows[name] != unset.get(name, 0))).any()
-    ]
-    if given:
-        findings.warn(f"This method has no term for {', '.join(given)}, so that is not used.")
-
-
 def report_speeds(
     name: str, flows: pd.DataFrame, findings: Findings, low_kmh: float, high_kmh: float
 ) -> None:

@@ -17,7 +17,7 @@ from pydantic import AliasChoices, Field, model_validator
 from noisemap.errors import InputError
 from noisemap.findings import Findings, counted, listing
 from noisemap.methods.base import Emission, Method, Setup, TrainType, resized_parts, spec_of
-from noisemap.methods.broadband import emission_from, report_unused, slant_distance_m
+from noisemap.methods.broadband import emission_from, slant_distance_m
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Integer, Number, Settings
@@ -216,7 +216,6 @@ def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findi
 
 def report_unmodelled(flows: pd.DataFrame, findings: Findings) -> None:
     """Say which track properties are given but have no term in Methods I and II."""
-    report_unused(flows, findings, "embankment", "cutting_depth")
     tracks = flows.drop_duplicates("track")
     uncorrected = tracks["correction_db"] == 0
     for affected, what in (
@@ -257,6 +256,7 @@ METHOD = Method(
     validity="open, level ground with no screening, to 1000 m from the track "
     "(compared with measurements to 200 m)",
     valid_to_m=1000.0,
+    uses=("track_type", "jointed", "crossing", "braking_share", "ground", "bridge", "curve_radius"),
     takes="category or emission_db, vehicles, speed, braking, track_type, jointed, crossing, ground",
     departures=(
         "Eq. 7 has its inner brackets back",

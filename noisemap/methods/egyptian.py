@@ -9,7 +9,7 @@ from pydantic import Field
 from noisemap.findings import Findings
 from noisemap.methods import dutch, schall03
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
-from noisemap.methods.broadband import emission_from, report_unused, size_of
+from noisemap.methods.broadband import emission_from, size_of
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Number, Settings
 
@@ -62,8 +62,6 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         "At 100 km/h Aly's model lies 19 to 29 dB above Schall 03, in the range of pass-by levels "
         "rather than hourly means. Do not take its Lden for a strategic map's."
     )
-    report_unused(scene.flows, setup.findings, "jointed", "braking_share")
-    schall03.report_no_ground(scene, setup.findings)
     return emission_from(scene, setup, {schall03.attenuation: _train_emission_db})
 
 
@@ -73,6 +71,7 @@ METHOD = Method(
     origin="Aly (1999), Eqs. 5 to 9 and Tables 2 and 3",
     validity="the Alexandria lines it was fitted to, over open ground, to 25 m from the track",
     valid_to_m=25.0,
+    uses=("track_type", "bridge", "crossing", "curve_radius", "embankment", "cutting_depth"),
     takes="system, disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, "
     "curve_radius, embankment, cutting_depth",
     departures=(

@@ -7,12 +7,11 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from noisemap.findings import Findings
-from noisemap.methods import dutch, schall03
+from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
     emission_from,
     report_speeds,
-    report_unused,
     size_of,
     slant_distance_m,
 )
@@ -79,18 +78,6 @@ def _train_emission_db(
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    report_unused(
-        scene.flows,
-        setup.findings,
-        "track_type",
-        "bridge",
-        "crossing",
-        "curve_radius",
-        "braking_share",
-        "embankment",
-        "cutting_depth",
-    )
-    schall03.report_no_ground(scene, setup.findings)
     return emission_from(scene, setup, {attenuation: _train_emission_db})
 
 
@@ -100,6 +87,7 @@ METHOD = Method(
     origin='Kang & Chung, "Prediction of Railroad Noise", Eqs. 1 to 7 and Table 2',
     validity="track at grade over open ground, from 7.5 to 20 m from it",
     valid_to_m=20.0,
+    uses=("jointed",),
     takes="stock, or k and c; high_speed; speed, length, jointed",
     departures=(
         "the high-speed formulas are applied at 7.5 m, and all decay as Eq. 4",

@@ -106,6 +106,7 @@ METHOD = Method(
     validity="open, level ground with no screening, to 200 m from the track "
     "(as far as it was compared with measurements)",
     valid_to_m=200.0,
+    uses=dutch.METHOD.uses,
     takes="power_db, length and speed, or else all that Method I takes; gamma, alpha_per_m",
     departures=("the default gamma and alpha_per_m are derived, as the paper gives none",),
     track_types=lambda _: dutch.TRACK_TYPES,

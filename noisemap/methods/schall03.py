@@ -12,7 +12,6 @@ from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
     emission_from,
     report_speeds,
-    report_unused,
     size_of,
     slant_distance_m,
 )
@@ -66,11 +65,6 @@ def bridge_and_curve_db(flows: pd.DataFrame) -> Floats:
     )
 
 
-def report_no_ground(scene: Scene, findings: Findings) -> None:
-    if len(scene.ground.shapes) or scene.ground.default != 1:
-        findings.warn("This method has no type of ground, so ground factors are not used.")
-
-
 def _train_emission_db(
     name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
 ) -> Floats:
@@ -91,10 +85,6 @@ def _train_emission_db(
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    report_unused(
-        scene.flows, setup.findings, "jointed", "braking_share", "embankment", "cutting_depth"
-    )
-    report_no_ground(scene, setup.findings)
     return emission_from(scene, setup, {attenuation: _train_emission_db})
 
 
@@ -104,6 +94,7 @@ METHOD = Method(
     origin="16. BImSchV of 1990, Anlage 2; bridge, crossing and curve terms as quoted by Aly (1999)",
     validity="open, level ground with no screening, from 5 to 2000 m from the track",
     valid_to_m=2000.0,
+    uses=("track_type", "bridge", "crossing", "curve_radius"),
     takes="disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, curve_radius",
     departures=(
         "no rail bonus and no rounding up",

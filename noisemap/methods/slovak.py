@@ -8,7 +8,7 @@ import pandas as pd
 from noisemap.findings import Findings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
-from noisemap.methods.broadband import emission_from, report_unused, size_of
+from noisemap.methods.broadband import emission_from, size_of
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
 from noisemap.settings import Settings
@@ -39,18 +39,6 @@ def _train_emission_db(name: str, train: TrainType, flows: pd.DataFrame, _: Find
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    report_unused(
-        scene.flows,
-        setup.findings,
-        "track_type",
-        "jointed",
-        "bridge",
-        "crossing",
-        "curve_radius",
-        "braking_share",
-        "embankment",
-        "cutting_depth",
-    )
     setup.findings.assume(
         "The Slovak formula is taken to hold at 7.5 m and a height of 1.2 m, and is carried from "
         "there by Method I. Its paper states neither, nor a range of speeds."
@@ -64,6 +52,7 @@ METHOD = Method(
     origin="Pultznerová, Eqs. 1 to 4",
     validity="straight plain track over open ground; measured to 12.5 m from it",
     valid_to_m=12.5,
+    uses=("ground",),
     takes="traction, vehicles, speed, ground",
     departures=(
         "a reference point at 7.5 m and 1.2 m height, and Method I's distance law, as the paper "

@@ -18,8 +18,8 @@ from noisemap.outputs.spreadsheets import write_csv, write_workbook
 from noisemap.outputs.styles import run_styles
 from noisemap.project import Project, named_inputs
 from noisemap.result import Result
-from noisemap.runner import Runner, in_threads
 from noisemap.scene import Scene
+from noisemap.tiling.runner import Runner, in_threads
 
 _TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches")
 _WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"

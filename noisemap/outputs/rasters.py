@@ -10,7 +10,7 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from noisemap.grid import Grid
+from noisemap.tiling.grid import Grid
 
 NODATA = -9999.0
 _CACHE_MB = 128

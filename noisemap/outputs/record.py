@@ -13,7 +13,7 @@ from noisemap.assess.limits import limit_table
 from noisemap.job import Job
 from noisemap.outputs.folder import new_record
 from noisemap.project import Input, Project, named_inputs, train_types
-from noisemap.tile_cache import digest
+from noisemap.tiling.tile_cache import digest
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 

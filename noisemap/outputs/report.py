@@ -20,7 +20,7 @@ from noisemap.outputs.drawing import dots, strokes
 from noisemap.outputs.markup import render
 from noisemap.outputs.sheet import SUBTITLES, Sheet
 from noisemap.result import Result
-from noisemap.tile_store import TileStore
+from noisemap.tiling.tile_store import TileStore
 
 # Budgets that keep the file under 20 MB. A larger map is generalised, and the report says so.
 _LEVEL_BYTES, _MOST_CELLS = 7_000_000, 3_000_000

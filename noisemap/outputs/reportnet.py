@@ -94,9 +94,10 @@ def write(folder: Path, job: Job, parts: Mapping[str, pd.DataFrame]) -> None:
     settings = job.project.reportnet
     assert settings is not None
     rule = _RULES[job.project.exposure.assignment]
+    points = job.project.exposure.facade_points.replace("_", " ") + " facade points"
     how = {
         "computationAndMeasurementMethod": job.method.title,
-        "receiverPointsInDwelling": f"Annex II 2.8, regular intervals; {rule}",
+        "receiverPointsInDwelling": f"Annex II 2.8, {points}; {rule}",
         "referenceLink": None,
     }
     tables = (

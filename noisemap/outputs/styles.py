@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
 import shapely
@@ -14,6 +14,12 @@ from noisemap.outputs import palettes
 from noisemap.project import Project
 
 Shape = Literal["marker", "line", "fill", "raster"]
+_SHAPE_IF_EMPTY: dict[str, Shape] = {
+    "contours": "fill",
+    "exceedance": "fill",
+    "tracks": "line",
+    "stretches": "line",
+}
 
 
 class Class(NamedTuple):
@@ -79,17 +85,11 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         group: str,
         classes: Sequence[Class],
         key: str = "",
-        **options: object,
+        **options: Any,
     ) -> None:
         if name in layers:
-            shape = (
-                "fill"
-                if name.startswith(("contours", "exceedance"))
-                else "line"
-                if name in ("tracks", "stretches")
-                else shape_of(layers[name])
-            )
-            styles[key or name] = Style(name, title, group, shape, classes, **options)  # type: ignore[arg-type]
+            shape = _SHAPE_IF_EMPTY.get(name.split("_")[0]) or shape_of(layers[name])
+            styles[key or name] = Style(name, title, group, shape, classes, **options)
 
     running = [
         Class(0, "Track with traffic", palettes.TRACK),

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 import noisemap
 from noisemap.assess.bands import bands_of
 from noisemap.assess.contours import contour_polygons
-from noisemap.grid import Grid
-from noisemap.tile_store import TileStore
+from noisemap.tiling.grid import Grid
+from noisemap.tiling.tile_store import TileStore
 
 TILE_CELLS = 32
 

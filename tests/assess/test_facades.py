@@ -45,6 +45,13 @@ def test_counts(footprint, count):
         )
 
 
+def test_fixed_steps_put_them_at_2_5_and_7_5_and_11_m():
+    house = np.array([box(0, 0, 12, 8)])
+    placed = place_facades(house, house, fixed_step=True)
+    assert placed.x[placed.y > 8] == pytest.approx([2.5, 7.5, 11])
+    assert placed.length_m[placed.y > 8] == pytest.approx([5, 5, 2])
+
+
 def test_no_receivers_on_a_shared_wall():
     assert list(np.bincount(facades(box(0, 0, 10, 8), box(10, 0, 20, 8)).building)) == [6, 6]
 

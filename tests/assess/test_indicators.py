@@ -2,7 +2,7 @@ from math import log10
 
 import numpy as np
 import pytest
-from helpers import levels_at, timetable
+from helpers import levels_at, mentions, run_at, timetable
 
 from noisemap.assess.bands import band_numbers, bands_of
 from noisemap.assess.indicators import levels_db
@@ -36,3 +36,19 @@ def test_band_edges(rule, levels):
     bands = bands_of("lden", rule)
     labels = [bands[number - 1].label for number in band_numbers(np.array(levels), bands)]
     assert labels == ["50-54", "55-59", "55-59", "75+"]
+
+
+@pytest.mark.parametrize(
+    ("hours", "allowed"),
+    [
+        ((13, 3, 8), True),
+        ((12, 3, 9), True),
+        ((13, 2, 9), True),
+        ((12, 2, 10), True),
+        ((15, 1, 8), False),
+        ((11, 4, 9), False),
+    ],
+)
+def test_periods_that_the_directive_allows(hours, allowed):
+    periods = dict(zip(("day_h", "evening_h", "night_h"), hours, strict=True))
+    assert mentions(run_at([(0, 25)], periods=periods).warnings, "not allowed") != allowed

@@ -11,8 +11,8 @@ from shapely import box
 from noisemap.batch.cluster import connect
 from noisemap.findings import Findings
 from noisemap.pipeline import prepare
-from noisemap.tile_cache import TileCache
-from noisemap.tiles import grid_task
+from noisemap.tiling.tile_cache import TileCache
+from noisemap.tiling.tiles import grid_task
 
 pytest.importorskip("distributed")
 

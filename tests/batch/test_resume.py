@@ -5,7 +5,7 @@ import sys
 import pytest
 from helpers import HEADER, lines
 
-from noisemap.tile_cache import TileCache
+from noisemap.tiling.tile_cache import TileCache
 
 SETTINGS = "[propagation]\nmax_distance_m = 300\n"
 
@@ -83,7 +83,7 @@ def test_a_damaged_tile_is_recomputed(two_lines, damage):
 def test_after_a_kill(two_lines):
     script = """
 import os, sys, noisemap
-from noisemap.tile_cache import TileCache
+from noisemap.tiling.tile_cache import TileCache
 save = TileCache.save
 TileCache.save = lambda self, *tile: (save(self, *tile), os._exit(9))
 noisemap.run(sys.argv[1], out=sys.argv[2], threads=1)

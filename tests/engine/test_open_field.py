@@ -24,10 +24,10 @@ from rasterio.transform import xy
 from scipy.integrate import quad
 
 import noisemap
-from noisemap import tile_store
 from noisemap.findings import Findings
 from noisemap.pipeline import compute, prepare
-from noisemap.runner import Runner
+from noisemap.tiling import tile_store
+from noisemap.tiling.runner import Runner
 
 seeds = st.integers(0, 2**32 - 1)
 methods = st.sampled_from(["dutch", "polish"])

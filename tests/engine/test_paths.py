@@ -31,8 +31,8 @@ from noisemap.findings import Findings
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.pipeline import compute, prepare
-from noisemap.runner import Runner
 from noisemap.scene import OCTAVES_HZ
+from noisemap.tiling.runner import Runner
 
 EMU = timetable(train="emu", speed_kmh=120)
 BANDS = [f"lday_{hz}" for hz in OCTAVES_HZ]

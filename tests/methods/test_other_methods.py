@@ -222,6 +222,4 @@ def test_what_a_method_ignores_is_reported():
         method="schall03",
         propagation={"ground_factor": 0},
     )
-    assert mentions(result.warnings, "no term for jointed") and mentions(
-        result.warnings, "no type of ground"
-    )
+    assert mentions(result.warnings, "no term for jointed, ground")

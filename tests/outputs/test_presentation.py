@@ -17,7 +17,7 @@ from matplotlib.image import imread
 from shapely import LineString, box
 
 import noisemap
-from noisemap.compare import compare
+from noisemap.analysis.compare import compare
 from noisemap.findings import Findings
 from noisemap.outputs import report
 from noisemap.outputs.page import lay_out

@@ -9,7 +9,6 @@ from noisemap.engine import site
 from noisemap.engine.octaves import A_WEIGHTING_DB
 from noisemap.findings import counted, listing
 from noisemap.methods.base import Emission, Method, Setup, emission_columns
-from noisemap.methods.broadband import report_unused
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain
 from noisemap.methods.cnossos.explanation import explain
@@ -41,7 +40,6 @@ def _kernel_settings(setup: Setup) -> np.ndarray:
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
     settings: CnossosSettings = setup.settings
-    report_unused(scene.flows, setup.findings, "braking_share", "embankment", "cutting_depth")
     powers = track_powers(scene, setup)
     obstacles = obstacles_of(scene, settings, setup.findings)
     sources, spectra = place_sources(scene, setup, powers, obstacles)
@@ -110,6 +108,17 @@ METHOD = Method(
     origin="Directive 2002/49/EC, Annex II, sections 2.3 and 2.5, as amended by Directive (EU) 2021/1226",
     validity="built-up and hilly ground, to 800 m from the source",
     valid_to_m=800.0,
+    uses=(
+        "track_type",
+        "jointed",
+        "crossing",
+        "turnout",
+        "joints_per_100m",
+        "bridge",
+        "bridge_transfer",
+        "curve_radius",
+        "ground",
+    ),
     takes="vehicles, speed, idling, track_type, joints, curves, bridges; "
     "ground, terrain, buildings, barriers, fixed sources",
     departures=("no lateral paths, also for point sources", "reflections of the first order only"),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine import paths, site
+from noisemap.engine import groups, paths, site
 from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
 from noisemap.geometry import Bounds, boxes_touch, grown
 from noisemap.landscape import GroundCover, Terrain, edges_touching
@@ -46,8 +46,8 @@ class PathField(SoundField):
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)
-        squares = np.tile(paths.group_corners(self.sources), 2)
-        sources = self.sources[boxes_touch(squares, grown(around, 4 * paths.GROUP_SQUARE_M))]
+        squares = np.tile(groups.group_corners(self.sources), 2)
+        sources = self.sources[boxes_touch(squares, grown(around, 4 * groups.GROUP_SQUARE_M))]
         spectra, sources["spectrum"] = np.unique(sources["spectrum"], return_inverse=True)
         obstacles, renumbered = self.obstacles.part(around)
         sources["feature"] = 0  # A tile does not depend on how features are numbered.
@@ -112,7 +112,7 @@ class PathField(SoundField):
             grid=index_edges(edges),
             surface=self.terrain.surface,
             sources=self.sources,
-            groups=paths.group_sources(lines),
+            groups=groups.group_sources(lines),
             line_count=len(lines),
             spectra=np.ascontiguousarray(self.spectra),
             absorption=np.ascontiguousarray(self.obstacles.absorption),

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 from numpy.typing import NDArray
 
-from noisemap.tile_cache import TileCache, digest
+from noisemap.tiling.tile_cache import TileCache, digest
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

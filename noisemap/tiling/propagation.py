@@ -7,13 +7,13 @@ import shapely
 
 from noisemap.assess import quiet
 from noisemap.assess.indicators import Hours, levels_db
-from noisemap.grid import Grid
 from noisemap.job import Computed, Job
 from noisemap.methods.base import SoundField
-from noisemap.runner import Runner
 from noisemap.scene import Floats, Receivers
-from noisemap.tile_store import TileStore
-from noisemap.tiles import grid_task, point_groups, point_task
+from noisemap.tiling.grid import Grid
+from noisemap.tiling.runner import Runner
+from noisemap.tiling.tile_store import TileStore
+from noisemap.tiling.tiles import grid_task, point_groups, point_task
 
 
 def propagate(job: Job, runner: Runner) -> Computed:

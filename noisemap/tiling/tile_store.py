@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.grid import Grid, TileKey
+from noisemap.tiling.grid import Grid, TileKey
 
 _MEMORY_BYTES, _BYTES_PER_CELL = 400_000_000, 16
 

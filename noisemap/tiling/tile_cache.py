@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 @cache
 def program_digest() -> str:
     """Changes with any change of the code or its tables, released or not."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     files = sorted(
         (file.relative_to(package).as_posix(), file)
         for kind in ("py", "csv", "toml")

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from noisemap.assess.indicators import INDICATORS, Hours, levels_db
 from noisemap.geometry import grown
-from noisemap.grid import Grid, TileKey
 from noisemap.methods.base import SoundField
 from noisemap.scene import Floats, Receivers
-from noisemap.tile_store import Levels
+from noisemap.tiling.grid import Grid, TileKey
+from noisemap.tiling.tile_store import Levels
 
 Mask = NDArray[np.bool_]
 

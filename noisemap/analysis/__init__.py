@@ -1,0 +1,1 @@
+"""The work of `explain`, `compare` and `calibrate`."""

@@ -1,0 +1,1 @@
+"""Cuts the work into tiles, runs them, and keeps them."""
