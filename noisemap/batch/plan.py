@@ -26,6 +26,9 @@ from noisemap.project_file import (
 )
 from noisemap.settings import Settings, describe_errors
 
+# Neighbours that overlap by less than this only have a loosely drawn border.
+_SLIVER_SHARE = 0.01
+
 
 class BatchFile(Settings):
     project: str | None = None
@@ -94,7 +97,20 @@ def _by_area(base: Project, layer: GeoDataset, findings: Findings) -> list[Entry
             "grid": base.grid.model_copy(update={"bounds": None}),
         }
     )
-    shapes, tree = features.shapes, shapely.STRtree(features.shapes)
+    shapes = features.shapes
+    later, earlier = shapely.STRtree(shapes).query(shapes, predicate="intersects")
+    later, earlier = later[earlier < later], earlier[earlier < later]
+    smaller = np.minimum(shapely.area(shapes[later]), shapely.area(shapes[earlier]))
+    is_border = (
+        shapely.area(shapely.intersection(shapes[later], shapes[earlier]))
+        <= _SLIVER_SHARE * smaller
+    )
+    if not is_border.all():
+        overlapping = np.isin(np.arange(len(shapes)), [later[~is_border], earlier[~is_border]])
+        findings.warn(
+            f"{features.table.rows(overlapping)}: these areas overlap, so some people are counted "
+            "in both."
+        )
     names = [name or f"area {number}" for number, name in enumerate(features.values["name"], 1)]
 
     def project_of(row: int, _: Findings) -> Project:
@@ -108,11 +124,8 @@ def _by_area(base: Project, layer: GeoDataset, findings: Findings) -> list[Entry
             "inputs": base.inputs.model_copy(update={"area": area}),
             "outputs": base.outputs.model_copy(update={"title": title}),
         }
-        project, earlier = (
-            base.model_copy(update=update),
-            np.sort(tree.query(shapes[row], predicate="touches")),
-        )
-        project._claimed = gpd.GeoSeries(shapes[earlier[earlier < row]], crs=layer.crs)
+        project = base.model_copy(update=update)
+        project._claimed = gpd.GeoSeries(shapes[earlier[(later == row) & is_border]], crs=layer.crs)
         return project
 
     return [Entry(name, partial(project_of, row)) for row, name in enumerate(names)]

@@ -30,7 +30,8 @@ def group_sources(lines: NDArray) -> NDArray:
         level = np.zeros(len(firsts), GROUP)
         level["x"], level["y"] = (low + high).T / 2
         level["radius_m"] = np.hypot(*(high - low).T) / 2 + 1e-3
-        level["power"] = np.add.reduceat(lines["power"] * lines["length_m"], firsts)
+        for period in ("day", "evening", "night"):
+            level[period] = np.add.reduceat(lines[period] * lines["length_m"], firsts)
         level["first"], level["last"] = firsts, np.append(firsts[1:], len(lines))
         levels.append(level)
     groups = np.concatenate(levels, dtype=GROUP)

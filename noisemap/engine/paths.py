@@ -23,6 +23,7 @@ from noisemap.engine.site import (
     DIRECTIVITY,
     ENTRY,
     PIECE,
+    SHARE,
     SPECTRUM_ROWS,
     VIEW,
     Lists,
@@ -36,6 +37,7 @@ from noisemap.engine.views import (
     cut_into_slivers,
     find_shadows,
     find_views,
+    importance,
     look_at_wall,
     mirror_of,
     reflects_for,
@@ -49,13 +51,17 @@ _RADIAL_SHARE, _EXACT_RADIAL_SHARE = 0.1, 0.02
 # hidden wall. Classes that scatter widely are guessed high, to get more paths.
 _GUESSES = np.array([1.0, 0.15, 0.04, 0.017, 0.7, 0.12, 0.035, 0.017, 0.01])
 _REFLECTED, _HIDDEN = 4, 8
-_CLASSES = 3 * len(_GUESSES)  # for each kind of source
-_SECTORS = 64
+# Pieces are sorted by kind of source, guess, ring of distance and sector. A share never spans two
+# rings, nor on hilly ground two octants: the rays do not see terrain, so there the guess may be far out.
+_FIRST_RING_M, _RINGS, _SECTORS, _SECTORS_PER_OCTANT = 32.0, 7, 32, 4
+_KEYS = 3 * len(_GUESSES) * _RINGS * _SECTORS
 # Reflections that can bring less than this share of the direct sound are drawn by lot.
 _FAINT_SHARE = 0.01
 _HALVING_M = 600.0
 # A share that brings this much of the whole has hit a rare loud path. It is split and done again.
 _SURPRISE, _SPLIT = 0.12, 8
+# So are the shares of a class that turns out to deserve this many times the paths it got.
+_UNDERRATED = 3.0
 
 
 def bin_directions(exact: bool) -> NDArray[np.float64]:
@@ -81,7 +87,10 @@ def _run(
     out, done, size = np.zeros((len(receivers), 3, 8), np.float32), 0, 256
     # A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones.
     while done < len(receivers):
-        shares = int(settings["direct_paths"][0] + settings["reflected_paths"][0]) + 2 * _CLASSES
+        shares = (
+            int(settings["direct_paths"][0] + settings["reflected_paths"][0])
+            + _KEYS // _SECTORS_PER_OCTANT
+        )
         lists = Lists(
             views=np.zeros(16 * size, VIEW),
             run_of_wall=np.zeros(len(site.grid.edges), np.int32),
@@ -90,8 +99,8 @@ def _run(
             pieces=np.zeros(64 * size, PIECE),
             order=np.zeros(64 * size, np.int32),
             cumulative=np.zeros(64 * size + 1),
-            key_starts=np.zeros(_CLASSES * _SECTORS + 2, np.int32),
-            strata=np.zeros((shares, 3)),
+            key_starts=np.zeros(_KEYS + 2, np.int32),
+            strata=np.zeros(shares, SHARE),
             powers=np.zeros((SPECTRUM_ROWS, 8), np.float32),
             sums=np.zeros((shares, 3, 8), np.float32),
             log=np.zeros(64 * size * logged, ENTRY),
@@ -215,10 +224,13 @@ def _collect_pieces(
     lists.views[0].wall, lists.views[0].hidden, lists.views[0].weight = -1, 0, 1.0
     view_count = find_views(site, scratch, lists, settings, receiver) if settings.reflections else 1
     pieces, count, bins_per_sector = lists.pieces, 0, len(lists.bearings) // _SECTORS
-    direct, scratch.path[0].lottery = 0.0, 0.5
+    path = scratch.path[0]
+    path.lottery = 0.5
     for view_index in range(view_count):
         view = lists.views[view_index]
-        faint = _FAINT_SHARE * direct / _GUESSES[_HIDDEN if view.hidden else _REFLECTED]
+        faint = (
+            3 * _FAINT_SHARE / _GUESSES[_HIDDEN if view.hidden else _REFLECTED] * (view_index > 0)
+        )
         sliver_count = cut_into_slivers(
             site, settings, receiver, view, _RADIAL_SHARE, faint, scratch.path[0], lists.slivers
         )
@@ -235,9 +247,11 @@ def _collect_pieces(
                 depth = (_REFLECTED if view_index else 0) + shadow_depth(
                     bearing, receiver, distance_m
                 )
-            key = (
-                site.sources[sliver.source].kind * len(_GUESSES) + depth
-            ) * _SECTORS + sliver.bin // bins_per_sector
+            ring = 0
+            for edge in range(_RINGS - 1):
+                ring += distance_m > _FIRST_RING_M * (1 << edge)
+            key = (site.sources[sliver.source].kind * len(_GUESSES) + depth) * _RINGS + ring
+            key = key * _SECTORS + sliver.bin // bins_per_sector
             last = pieces[max(count - 1, 0)]
             if (
                 count > first
@@ -251,8 +265,16 @@ def _collect_pieces(
                 pieces[count] = sliver
                 pieces[count].key, pieces[count].seen_in = key, view_index
                 count += 1
-        for index in range(count if view_index == 0 else 0):
-            direct += _expected(site, pieces[index])
+        if view_index == 0:
+            day = evening = night = 1e-30
+            for index in range(count):
+                source, expected = site.sources[pieces[index].source], _expected(pieces[index])
+                day, evening, night = (
+                    day + expected * source.day,
+                    evening + expected * source.evening,
+                    night + expected * source.night,
+                )
+            path.per_day, path.per_evening, path.per_night = 1 / day, 1 / evening, 1 / night
     return count
 
 
@@ -263,9 +285,60 @@ def _fading(distance_m: float) -> float:
 
 
 @inline
-def _expected(site: Site, piece: Record) -> float:
-    guess = _GUESSES[piece.key // _SECTORS % len(_GUESSES)] * _fading(piece.distance_m)
-    return piece.weight * site.sources[piece.source].power * guess
+def _expected(piece: Record) -> float:
+    """Energy per unit of power, as first guessed."""
+    return (
+        piece.weight
+        * _GUESSES[piece.key // (_SECTORS * _RINGS) % len(_GUESSES)]
+        * _fading(piece.distance_m)
+    )
+
+
+@helper
+def _deal_shares(site: Site, lists: Lists, settings: Record, path: Record, count: int) -> int:
+    """Sort the pieces, and cut each class into shares of equal expected energy. Returns their number."""
+    pieces, starts, cumulative = lists.pieces, lists.key_starts, lists.cumulative
+    first_key, last_key = _KEYS, 0
+    for index in range(count):
+        first_key, last_key = min(first_key, pieces[index].key), max(last_key, pieces[index].key)
+    first_key, last_key = first_key // _SECTORS * _SECTORS, (last_key // _SECTORS + 1) * _SECTORS
+    for key in range(first_key, last_key + 2):
+        starts[key] = 0
+    for index in range(count):
+        starts[pieces[index].key + 2] += 1
+    for key in range(first_key + 2, last_key + 2):
+        starts[key] += starts[key - 1]
+    for index in range(count):
+        lists.order[starts[pieces[index].key + 1]] = index
+        starts[pieces[index].key + 1] += 1
+    for rank in range(count):
+        piece = pieces[lists.order[rank]]
+        cumulative[rank + 1] = cumulative[rank] + _expected(piece) * importance(
+            site.sources[piece.source], path
+        )
+
+    budget = settings.direct_paths + settings.reflected_paths * (pieces[count - 1].seen_in > 0)
+    shares, step = 0, _SECTORS_PER_OCTANT if settings.hilly else _SECTORS
+    for key in range(first_key, last_key, step):
+        low, high = cumulative[starts[key]], cumulative[starts[key + step]]
+        parts = math.ceil(budget * (high - low) / cumulative[count]) if high > low else 0
+        for part in range(parts):
+            share = lists.strata[shares]
+            share.low, share.high = (
+                low + (high - low) * part / parts,
+                low + (high - low) * (part + 1) / parts,
+            )
+            share.siblings = parts
+            shares += 1
+    return shares
+
+
+@inline
+def _over_bands(sums: Any, period: int) -> float:
+    energy = 0.0
+    for band in range(8):
+        energy += sums[period, band]
+    return energy
 
 
 @helper
@@ -273,52 +346,23 @@ def _add_sampled_paths(
     site: Site, scratch: Scratch, lists: Lists, settings: Record, receiver: Record, sums: Any
 ) -> None:
     count = _collect_pieces(site, scratch, lists, settings, receiver)
-    pieces, starts, cumulative, strata = (
-        lists.pieces,
-        lists.key_starts,
-        lists.cumulative,
-        lists.strata,
-    )
-    if count == 0:
-        return
-    for key in range(len(starts)):
-        starts[key] = 0
-    for index in range(count):
-        starts[pieces[index].key + 2] += 1
-    for key in range(2, len(starts)):
-        starts[key] += starts[key - 1]
-    for index in range(count):
-        lists.order[starts[pieces[index].key + 1]] = index
-        starts[pieces[index].key + 1] += 1
-
-    # The expected energy, summed along the pieces in order of class and bearing.
-    for rank in range(count):
-        cumulative[rank + 1] = cumulative[rank] + _expected(site, pieces[lists.order[rank]])
-    budget, shares, total = (
-        settings.direct_paths + settings.reflected_paths * (pieces[count - 1].seen_in > 0),
-        0,
-        0.0,
-    )
-    for group in range(_CLASSES):
-        low, high = cumulative[starts[group * _SECTORS]], cumulative[starts[(group + 1) * _SECTORS]]
-        parts = math.ceil(budget * (high - low) / cumulative[count])
-        for part in range(parts):
-            strata[shares, 0], strata[shares, 1] = (
-                low + (high - low) * part / parts,
-                low + (high - low) * (part + 1) / parts,
-            )
-            shares += 1
-
+    shares = _deal_shares(site, lists, settings, scratch.path[0], count) if count else 0
     for attempt in range(2):
-        limit, parts = _SURPRISE * total, _SPLIT if attempt else 1
-        for share in range(shares):
-            if attempt and strata[share, 2] <= limit:
-                continue
-            share_sums, low = lists.sums[share], strata[share, 0]
-            width = (strata[share, 1] - low) / parts
-            for period in range(3):
+        first = last = parts = 0
+        for index in range(shares):
+            share, share_sums = lists.strata[index], lists.sums[index]
+            if index == last:  # the first of a class
+                first, last, found = index, index + share.siblings, 0.0
+                for sibling in range(first, last):
+                    found += lists.strata[sibling].found
+                deserved = found * shares / share.siblings
+                parts = min(int(deserved), _SPLIT) if deserved >= _UNDERRATED else 0
+            split = 1 if attempt == 0 else _SPLIT if share.found > _SURPRISE else parts
+            for period in range(3 if split else 0):
                 store(share_sums, period, 0.0)
-            for part in range(parts):
+            for part in range(split):
+                width = (share.high - share.low) / split
+                low = share.low + part * width
                 _add_share(
                     site,
                     scratch,
@@ -326,19 +370,28 @@ def _add_sampled_paths(
                     settings,
                     receiver,
                     count,
-                    low + part * width,
-                    low + (part + 1) * width,
-                    2 * share + attempt,
+                    low,
+                    low + width,
+                    2 * index + attempt,
                     share_sums,
                 )
-            energy = 0.0
-            for band in range(8):
-                energy += share_sums[0, band] + share_sums[1, band] + 6 * share_sums[2, band]
-            strata[share, 2] = energy
-            total += energy
-    for share in range(shares):
+
         for period in range(3):
-            store(sums, period, load(sums, period) + load(lists.sums[share], period))
+            store(sums, period, 0.0)
+            for index in range(shares):
+                store(sums, period, load(sums, period) + load(lists.sums[index], period))
+        day, evening, night = (
+            _over_bands(sums, 0) + 1e-30,
+            _over_bands(sums, 1) + 1e-30,
+            _over_bands(sums, 2) + 1e-30,
+        )
+        for index in range(shares):
+            own = lists.sums[index]
+            lists.strata[index].found = max(
+                _over_bands(own, 0) / day,
+                _over_bands(own, 1) / evening,
+                _over_bands(own, 2) / night,
+            )
 
 
 @helper

@@ -18,30 +18,34 @@ def _record(floats: str, integers: str = "") -> np.dtype:
 RAIL, BRIDGE, PLAIN = range(3)
 LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 # A straight piece of a line source, or a point if it has no length. z is the (low) source's altitude.
-# `power` is a rough total that steers the sampling. `roof` is the building that it runs under, or -1.
-SOURCE = _record("x y ux uy length_m z slope ground_factor power", "spectrum kind roof feature")
+# The periods' total powers steer the sampling. `roof` is the building that it runs under, or -1.
+SOURCE = _record(
+    "x y ux uy length_m z slope ground_factor day evening night", "spectrum kind roof feature"
+)
 # `feature` is its row among the tracks or, if PLAIN, among the fixed sources.
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
 # and then lg((f + 600) / 200) of the vertical directivity.
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
 # A circle around line sources first to last - 1, with their summed power. Groups form a tree: those
 # inside a group follow it, up to the row `after`.
-GROUP = _record("x y radius_m power", "first last after")
+GROUP = _record("x y radius_m day evening night", "first last after")
 
 # z and ground_z are altitudes. `roof` is the building that it stands on, or -1. (wall_x, wall_y)
 # points from the facade that it belongs to, whose reflection is left out.
 RECEIVER = _record("x y z ground_z ground_factor roof_z wall_x wall_y", "roof triangle")
 SETTINGS = _record(
     "reach_m terrain_step_share favourable_day favourable_evening favourable_night",
-    "reflections body_reflections exact direct_paths reflected_paths",
+    "reflections body_reflections exact hilly direct_paths reflected_paths",
 )
 
 # A possible diffraction edge, with the integrals of z, u·z and G from the receiver up to it.
 CORNER = _record("u z area moment softness")
 # The path last traced. `barrier` is the one nearest the source, or -1. `full` is set when a work
-# array was too small. `lottery` carries the draw of faint reflections from one view to the next.
+# array was too small. `lottery` carries the draw of faint reflections from one view to the next, and
+# `per_day` and the like turn a period's energy into a share of its expected direct sound.
 PATH = _record(
-    "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine lottery",
+    "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine lottery per_day "
+    "per_evening per_night",
     "corners barrier full logged",
 )
 # Sources are seen directly (wall -1) or in a wall, between two bearings. Bins are steps of bearing.
@@ -50,6 +54,8 @@ VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden
 PIECE = _record("from_m to_m weight distance_m", "source seen_in bin key")
 # For one bearing: the span of its sources, and the edges that screen its two ends most.
 BEARING = _record("nearest_m farthest_m source_z near_u near_z far_u far_z")
+# A span of the summed expected energy, how many shares its class has, and what it turned out to bring.
+SHARE = _record("low high found", "siblings")
 # One source's power sent along one path, kept for `explain` only. Entries with tag 2k + 1 replace
 # those with tag 2k.
 ENTRY = _record("scale along_m", "owner source wall tag")
@@ -85,7 +91,7 @@ class Lists(NamedTuple):
     order: NDArray[np.int32]
     cumulative: NDArray[np.float64]
     key_starts: NDArray[np.int32]
-    strata: NDArray[np.float64]
+    strata: NDArray
     powers: NDArray[np.float32]
     sums: NDArray[np.float32]
     log: NDArray

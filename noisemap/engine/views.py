@@ -191,6 +191,16 @@ def unfolded(x: float, y: float, nx: float, ny: float, wall_m: float) -> tuple[f
 
 
 @inline
+def importance(sources: Record, path: Record) -> float:
+    """Power, weighted so that a source of a quiet period counts as much as one of a loud period."""
+    return (
+        sources.day * path.per_day
+        + sources.evening * path.per_evening
+        + sources.night * path.per_night
+    )
+
+
+@inline
 def _clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple[float, float]:
     """The part of a stretch on which at_start + per_m·t is positive."""
     if per_m == 0:
@@ -247,7 +257,7 @@ def cut_into_slivers(
             centre_m = math.sqrt(x * x + y * y)
             in_view = min(1.0, opening * centre_m / group.radius_m)
             nearest_m = max(centre_m - group.radius_m, wall_m, 1.0)
-            chance = weight * group.power * in_view / (nearest_m * nearest_m * faint)
+            chance = weight * importance(group, path) * in_view / (nearest_m * nearest_m * faint)
             if chance < 1:
                 path.lottery += chance
                 if path.lottery < 1:

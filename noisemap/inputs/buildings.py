@@ -32,6 +32,14 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
     missing = shapely.is_missing(shapes) & table.valid
     if missing.any():
         table.findings.warn(f"{table.rows(missing)}: there is no geometry, so there is no level.")
+    scattered = (shapely.get_dimensions(shapes) == POINTS) & (
+        shapely.get_num_geometries(shapes) > 1
+    )
+    if scattered.any():
+        table.findings.warn(
+            f"{table.rows(scattered)}: several points for one building. They are taken as its "
+            "receivers."
+        )
     fill_band_absorptions(features)
     repair_polygons(features)
     copies = duplicate_shapes(shapes)

@@ -18,6 +18,8 @@ class Column:
     # GIS layers often hold 0 for "not known" in columns where 0 is no possible value.
     zero_is_blank: bool = False
     whole: bool = False
+    # 1.200 is as likely to mean twelve hundred here, unless the table shows its decimal mark.
+    in_thousands: bool = False
     also_called: tuple[str, ...] = ()
 
 
@@ -34,7 +36,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("max_speed_kmh", low=1, high=600, unit="km/h", zero_is_blank=True),
         Column("track_type", "text"),
         *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout", "embankment"),
-        Column("curve_radius", unit="m", zero_is_blank=True),
+        Column("curve_radius", in_thousands=True, unit="m", zero_is_blank=True),
         Column("correction_db", low=-50, high=50, unit="dB"),
         Column("cutting_depth", high=100, unit="m"),
         Column("joints_per_100m", high=100),
@@ -48,14 +50,14 @@ COLUMNS: dict[str, list[Column]] = {
         Column("speed_kmh", required=True, low=1, high=600, unit="km/h"),
         *[Column(period, required=True, high=100_000, unit="trains") for period in PERIODS],
         Column("vehicles", low=0.1, high=1000, zero_is_blank=True),
-        Column("length_m", low=1, high=10_000, unit="m", zero_is_blank=True),
+        Column("length_m", in_thousands=True, low=3, high=10_000, unit="m", zero_is_blank=True),
         Column("braking_share", high=1),
         *[Column(f"idle_{period}_h", high=10_000, unit="h") for period in PERIODS],
     ],
     "buildings": [
         Column("id", "text"),
-        Column("residents"),
-        Column("dwellings"),
+        Column("residents", in_thousands=True),
+        Column("dwellings", in_thousands=True),
         Column("use", "text"),
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True),
@@ -76,15 +78,34 @@ COLUMNS: dict[str, list[Column]] = {
             unit="dB",
             also_called=("lae", "lae_dba", "sel", "sel_db"),
         ),
-        Column("distance_m", required=True, low=1, high=5000, unit="m", also_called=("distance",)),
+        Column(
+            "distance_m",
+            required=True,
+            in_thousands=True,
+            low=1,
+            high=5000,
+            unit="m",
+            also_called=("distance",),
+        ),
         Column("height_m", required=True, low=0.1, high=100, unit="m", also_called=("height",)),
         Column("speed_kmh", required=True, low=1, high=600, unit="km/h", also_called=("speed",)),
-        Column("length_m", required=True, low=1, high=10_000, unit="m", also_called=("length",)),
+        Column(
+            "length_m",
+            required=True,
+            in_thousands=True,
+            low=3,
+            high=10_000,
+            unit="m",
+            also_called=("length",),
+        ),
         Column("vehicles", required=True, low=0.1, high=1000, also_called=("carriages",)),
         Column("rail_height", high=200, unit="m", also_called=("rail_height_m",)),
     ],
     "agglomerations": [],
-    "census": [Column("residents", required=True), Column("dwellings")],
+    "census": [
+        Column("residents", required=True, in_thousands=True),
+        Column("dwellings", in_thousands=True),
+    ],
     "sources": [
         Column("id", "text"),
         Column("height", required=True, high=1000, unit="m"),

@@ -118,7 +118,9 @@ def report_reprojection(dataset: Dataset, source: CRS, target: CRS) -> None:
     if source == target:
         return
     dataset.findings.assume(f"{dataset.origin} is in {label(source)} and was reprojected.")
-    if _transformer(source, target)[1]:
+    # Datums on GRS 1980 that no registry links are a few metres apart at most, and often one.
+    modern = all(crs.ellipsoid and crs.ellipsoid.name == "GRS 1980" for crs in (source, target))
+    if _transformer(source, target)[1] and not modern:
         dataset.findings.warn(
             f"{dataset.origin}: no datum shift is known from {label(source)} to {label(target)}, "
             "so none was applied, and the layer may be off by up to a few hundred metres. Check "

@@ -139,9 +139,17 @@ class Dataset:
                 layer=self.layer,
                 encoding="ISO-8859-1" if guess else self.source.encoding,
                 return_fids=True,
+                datetime_as_string=True,  # which keeps time zones
                 **options,
             )
             frame = pd.DataFrame(dict(zip(meta["fields"], values, strict=True)), index=numbers)
+            for name, kind in zip(meta["fields"], meta["dtypes"], strict=True):
+                if frame[name].dtype.kind == "f" and kind.startswith(("int", "bool")):
+                    frame[name] = self._whole_numbers(frame[name], kind)
+                elif frame[name].dtype == object:
+                    frame[name] = frame[name].map(
+                        lambda cell: cell.hex() if isinstance(cell, bytes) else cell
+                    )
             if wkb is not None:
                 shapes = gpd.GeoSeries(shapely.from_wkb(wkb, on_invalid="fix"), index=numbers)
                 frame = frame.rename(columns={"geometry": "geometry_input"})
@@ -163,6 +171,20 @@ class Dataset:
             if cells.name_key(name) in asked_for:
                 frame.insert(0, name, frame.index)
         return frame
+
+    def _whole_numbers(self, column: pd.Series, kind: str) -> pd.Series:
+        """A column with a null comes as floats, which would round a long code."""
+        if not column.abs().max() >= 2**53:
+            return column.astype("boolean" if kind == "bool" else "Int64")
+        filled = column.dropna().index
+        exact = pyogrio.raw.read(
+            self.gdal_path,
+            self.layer,
+            columns=[column.name],
+            read_geometry=False,
+            fids=filled.to_numpy(),
+        )[3][0]
+        return pd.Series(exact, filled, "Int64").reindex(column.index)
 
     def _recoded(self, frame: pd.DataFrame, known_words: Collection[str]) -> pd.DataFrame:
         """Read again the text that was taken byte for byte."""

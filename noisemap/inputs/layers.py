@@ -1,7 +1,7 @@
 """Reads a vector layer into the working CRS, with its columns typed and its geometry sound."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -47,6 +47,10 @@ class GeoDataset:
     @property
     def lon_lat(self) -> Bounds | None:
         return self.dataset.bounds and crs_tools.in_lon_lat(self.dataset.bounds, self.crs)
+
+    def quietly(self) -> "GeoDataset":
+        """For reading beyond the reach, where faults do not matter."""
+        return replace(self, dataset=replace(self.dataset, findings=Findings()))
 
     def read(
         self,

@@ -1,5 +1,6 @@
 """Residents and dwellings of each building (Directive 2002/49/EC, Annex II 2.8)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +29,14 @@ def read_census(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) ->
 def populate(
     buildings: Layer,
     census: Layer | None,
+    unread: Mapping[str, float],
     area: shapely.Geometry | None,
     settings: Exposure,
     findings: Findings,
 ) -> tuple[Layer, dict[str, float]]:
     """Fill in `residents` and `dwellings`; all NaN if there is no basis for them.
 
-    Also returns those of the census who have no building to live in.
+    Also returns those who have no building here: of the census, or ``unread``.
     """
     clean = buildings.clean.copy()
     homes = clean["use"].isin(["", "residential"]).to_numpy()
@@ -53,7 +55,17 @@ def populate(
                 findings.warn(
                     f"{counted(empty.sum(), 'building')} with an empty {name} column: counted as 0."
                 )
-            clean[name] = clean[name].fillna(0.0)
+            clean[name], unplaced[name] = clean[name].fillna(0.0), unread.get(name, 0.0)
+        elif name == "residents" and clean["dwellings"].notna().any():
+            each = settings.residents_per_dwelling or _USUAL_RESIDENTS_PER_DWELLING
+            clean[name], unplaced[name] = (
+                clean["dwellings"].fillna(0.0) * each,
+                unread.get("dwellings", 0.0) * each,
+            )
+            findings.warn(
+                f"No residents are given, so they are estimated at {each:g} per dwelling "
+                "(exposure.residents_per_dwelling)."
+            )
         elif name == "residents":
             clean[name], estimated = _from_floor_space(clean, homes, settings, findings), True
     clean["single_dwelling"] = (clean["dwellings"] > 0) & (clean["dwellings"] <= 1)
@@ -125,6 +137,16 @@ def _from_census(
         "figure of their own."
     )
 
+    if outside := int(np.count_nonzero(np.delete(volume, building))):
+        findings.warn(
+            f"{counted(outside, 'residential building')} in no census polygon, and so with no "
+            f"{name}."
+        )
+    if (used_up := (rest == 0) & (room > 0) & (totals > 0)).any():
+        findings.warn(
+            f"{listing(census.clean['place'][used_up], 3)}: the buildings' own {name} reach the "
+            "polygon's figure, so its other buildings get none."
+        )
     stranded = (room == 0) & (rest > 0)
     if area is not None:
         stranded &= shapely.intersects(area, shapely.point_on_surface(census.shapes))
@@ -132,8 +154,9 @@ def _from_census(
         findings.warn(
             f"{listing(census.clean['place'][stranded], 3)}: {rest[stranded].sum():,.0f} {name} "
             "have "
-            "no residential building in reach to go to. They get no level, and are counted under "
-            "the lowest band."
+            "no residential building in reach without a figure of its own. They get no level, and "
+            "are counted under the lowest band. If 0 in the buildings means unknown, empty those "
+            "cells; if polygons overlap, delete the copies."
         )
     return np.where(np.isnan(own), shared, own), float(rest[stranded].sum())
 

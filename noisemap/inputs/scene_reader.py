@@ -6,31 +6,29 @@ from typing import TypeAlias, TypeVar
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings, counted
-from noisemap.geometry import POLYGONS, Bounds, grown, within_reach_of
+from noisemap.geometry import LINES, Bounds, grown, within_reach_of
 from noisemap.inputs import crs as crs_tools
 from noisemap.inputs import limits
-from noisemap.inputs.buildings import read_buildings
 from noisemap.inputs.layers import GeoDataset, open_layer, require_near, whole_columns
 from noisemap.inputs.places import read_area, read_receivers
-from noisemap.inputs.population import populate, read_census
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
+from noisemap.inputs.town import MARGIN_M, Town, read_town
 from noisemap.inputs.tracks import read_tracks
 from noisemap.inputs.traffic import join_flows, no_traffic, read_traffic
 from noisemap.landscape import GroundCover, Terrain
 from noisemap.methods import METHODS
 from noisemap.project import Input, Project, method_settings, named_inputs
-from noisemap.scene import OCCUPANTS, Layer, Scene
+from noisemap.scene import IDLE_HOURS, Layer, Scene
 
 Read = TypeVar("Read")
 Region: TypeAlias = shapely.Geometry | None
 
-# Wider than any rounding of a region's outline, and than a building on its edge.
-_MARGIN_M = 200.0
 _NEED_OBSTACLES = ("barriers", "terrain", "sources")
 
 
@@ -42,10 +40,9 @@ def read_scene(project: Project, findings: Findings) -> Scene:
 class _Reader:
     def __init__(self, project: Project, findings: Findings) -> None:
         self.project, self.findings, self.method = project, findings, METHODS[project.method]
-        self.reach_m = project.propagation.max_distance_m + _MARGIN_M + 2 * project.grid.spacing_m
+        self.reach_m = project.propagation.max_distance_m + MARGIN_M + 2 * project.grid.spacing_m
         self.inputs = self._usable_inputs()
         self.layers: dict[str, GeoDataset] = {}
-        self.unplaced: dict[str, float] = {}
         self._open_layers()
         # After an error here, any CRS will do to find the faults in the layers' columns.
         self.crs = next((layer.crs for layer in self.layers.values()), crs_tools.WGS84)
@@ -64,13 +61,13 @@ class _Reader:
             mapped = shapely.box(*project.grid.bounds)
 
         # With a mapped region, that decides which sources are needed. Without, the sources decide.
-        buildings = footprints = region = None
+        town = region = None
         if mapped is not None:
             region = self._around(mapped, receivers)
-            buildings, footprints = self._buildings(
-                region if self.method.obstacles else mapped, area
+            town = self._town(region if self.method.obstacles else mapped, mapped, area)
+            region = self._around(
+                mapped, receivers, town.buildings.select(town.assessed) if town else None
             )
-            region = self._around(mapped, receivers, buildings)
         tracks, track_ids = self._tracks(region)
         sources = self._read("sources", partial(read_sources, region=region))
         sounding = np.concatenate(
@@ -79,7 +76,7 @@ class _Reader:
         reached = within_reach_of(sounding, self.reach_m)
         if mapped is None:
             region = None if reached.is_empty else reached
-            buildings, footprints = self._buildings(region, area, counts_everyone=True)
+            town = self._town(region, None, None)
 
         default_ground = project.propagation.ground_factor
         findings.assume(
@@ -100,6 +97,16 @@ class _Reader:
         if tracks is None or traffic is None or not self._anchor():
             raise InputError(*findings.errors)
 
+        if (traffic[IDLE_HOURS] > 0).any(axis=None) and len(tracks) < self.layers[
+            "tracks"
+        ].dataset.feature_count:
+            # Idling is spread over all features of a track, also those out of reach.
+            whole = self.layers["tracks"].quietly().read(self.crs, (LINES,))
+            lengths_m = pd.Series(shapely.length(whole.shapes)).groupby(whole.values["id"]).sum()
+            tracks.clean["section_m"] = tracks.clean["id"].map(lengths_m)
+        buildings, unplaced = (
+            town.populated(terrain, area, project.exposure, findings) if town else (None, {})
+        )
         named = {
             "tracks": tracks,
             "traffic_rows": traffic,
@@ -114,13 +121,13 @@ class _Reader:
             ground=ground or GroundCover(default_ground, np.empty(0, object), np.empty(0)),
             terrain=terrain,
             buildings=buildings,
-            footprints=footprints,
+            footprints=town.footprints if town else None,
             barriers=barriers,
             sources=sources,
             receivers=receivers,
             area=area,
             agglomerations=self._read("agglomerations", read_area),
-            unplaced=self.unplaced,
+            unplaced=unplaced,
             counts={name: 0 if rows is None else len(rows) for name, rows in named.items()},
         )
 
@@ -201,65 +208,24 @@ class _Reader:
         )
         return tracks, list(whole_columns(self.layers["tracks"], ["id"])["id"].unique())
 
-    def _buildings(
-        self, region: Region, area: Region, counts_everyone: bool = False
-    ) -> tuple[Layer | None, Layer | None]:
-        """The buildings to assess, and all footprints, which stand in the way also outside the area."""
-        if "buildings" not in self.layers:
-            if "census" in self.inputs and "buildings" not in self.inputs:
-                self.findings.error(
-                    "inputs.census: its people need buildings to live in. Add inputs.buildings."
-                )
-            return None, None
-        dataset = self.layers["buildings"].dataset
-        total = dataset.feature_count
-        if total <= limits.READ_WHOLE_FEATURES or region is None:
-            region = None
-        # With no mapped region everyone is counted, also those whose building is not read.
-        census = self._read(
-            "census", partial(read_census, region=None if counts_everyone else region)
-        )
-        if region is not None:
-            # A census polygon is shared among all its buildings, also those out of reach.
-            touched = census.shapes[shapely.intersects(region, census.shapes)] if census else []
-            region = within_reach_of(np.array([region, *touched]), _MARGIN_M)
-        buildings = self._read("buildings", partial(read_buildings, region=region))
-        if buildings is None:
-            return None, None
-        is_footprint = shapely.get_dimensions(buildings.shapes) == POLYGONS
-        footprints = buildings.select(is_footprint & ~buildings.clean["covered"].to_numpy(bool))
-        unread = (
-            self._unread_occupants(buildings)
-            if counts_everyone and region is not None and not census
-            else {}
-        )
-        buildings, self.unplaced = populate(
-            buildings, census, area, self.project.exposure, self.findings
-        )
-        self.unplaced |= unread
-        if area is not None:
-            # One point decides, so that neighbouring areas never both claim a building.
-            anchors = shapely.point_on_surface(buildings.shapes)
-            inside = shapely.intersects(area, anchors)
-            if (claimed := self.project._claimed) is not None:
-                inside &= ~shapely.intersects(claimed.to_crs(self.crs).union_all(), anchors)
-            buildings = buildings.select(inside | shapely.is_missing(anchors))
-        if len(buildings) < total:
-            self.findings.assume(
-                f"{dataset.origin}: {total - len(buildings):,} of {total:,} buildings lie "
-                f"{'out of reach' if area is None else 'outside the area'}, and are not assessed."
+    def _town(self, region: Region, mapped: Region, area: Region) -> Town | None:
+        if "census" in self.inputs and "buildings" not in self.inputs:
+            self.findings.error(
+                "inputs.census: its people need buildings to live in. Add inputs.buildings."
             )
-        return buildings, footprints
-
-    def _unread_occupants(self, read: Layer) -> dict[str, float]:
-        if not read.clean[list(OCCUPANTS)].notna().any(axis=None):
-            return {}
-        everyone = whole_columns(self.layers["buildings"], OCCUPANTS)
-        return {
-            name: float(everyone[name].sum() - read.clean[name].sum())
-            for name in OCCUPANTS
-            if everyone[name].notna().any()
-        }
+        census, claimed = self.layers.get("census"), self.project._claimed
+        claimed = None if claimed is None else claimed.to_crs(self.crs).union_all()
+        return self._read(
+            "buildings",
+            partial(
+                read_town,
+                census_layer=census,
+                region=region,
+                mapped=mapped,
+                area=area,
+                claimed=claimed,
+            ),
+        )
 
     def _terrain(self, source: Input, heard: shapely.Geometry, sounding: np.ndarray) -> Terrain:
         # Imported here: SciPy is slow to load, and most open-field runs have no terrain.

@@ -42,13 +42,20 @@ def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) 
     table, shapes = features.table, features.shapes
     points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     no_z = np.isin(np.arange(len(shapes)), row[~np.isfinite(points[:, 2])])
+    values = features.values
     table.refuse(
-        no_z & features.values["height"].isna().to_numpy() & table.valid,
+        no_z & values["height"].isna().to_numpy() & table.valid,
         lambda _: (
             "the barrier has neither a height nor a Z for its top. Give it a height in metres."
         ),
     )
+    # 0 is how a GIS often says "not given"; with no Z to turn to, it means no barrier.
+    absent = (values["height"] == 0).to_numpy() & no_z
+    if absent.any():
+        table.findings.warn(f"{table.rows(absent)}: the barrier's height is 0, so it is left out.")
+    values["height"] = values["height"].mask(values["height"] == 0)
     fill_band_absorptions(features)
+    table.valid[absent] = False
     return _placed(features)
 
 

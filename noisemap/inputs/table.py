@@ -54,9 +54,8 @@ class Table:
             if isinstance(cell, str)
         )
         marks = cells.decimal_marks(map(cells.text, typed_as_text))
-        self._decimal_mark = (
-            marks.pop() if len(marks) == 1 else None if marks else usual_decimal_mark
-        )
+        self._shown_mark = next(iter(marks)) if len(marks) == 1 else None
+        self._usual_mark = None if marks else usual_decimal_mark
 
     def _match_columns(self, mapping: Mapping[str, str]) -> dict[str, int]:
         headers = [cells.text(header) for header in self.frame.columns]
@@ -262,8 +261,12 @@ class Table:
         percent = column.high == 1 and cell.endswith("%")
         cell = re.sub(rf"\s*{'%' if percent else re.escape(column.unit)}$", "", cell, flags=re.I)
         # Only the decimal reading is ever taken: a wrong guess of thousands is 30 dB.
-        mark = self._decimal_mark if self._decimal_mark and self._decimal_mark in cell else None
-        value = cells.number(cell, mark)
+        mark = self._shown_mark or (None if column.in_thousands else self._usual_mark)
+        value = cells.number(cell, mark if mark and mark in cell else None)
+        if value is not None and not self._shown_mark and cells.is_ambiguous(cell):
+            self.findings.assume(
+                f"{self.origin}: in {column.name}, '{mark}' is read as a decimal mark."
+            )
         return np.nan if value is None else value / 100 if percent else value
 
 

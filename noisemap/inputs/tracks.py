@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -92,6 +93,7 @@ def read_tracks(
     for row in np.flatnonzero(several & ~shapely.is_missing(shapes)):
         lines[row] = _side_by_side(shapes[row], counts[row], values["track_spacing"][row])
     values["source_lines"] = lines
+    values["section_m"] = pd.Series(shapely.length(shapes)).groupby(values["id"]).transform("sum")
     values["track_place"], values["valid"] = table.places(), table.valid
     return features.finish()
 

@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import rasterio
+from rasterio.errors import RasterioError
 
 from noisemap.assess.limits import limit_table
 from noisemap.job import Job
@@ -15,7 +18,19 @@ from noisemap.outputs.folder import new_record
 from noisemap.project import Input, Project, named_inputs, train_types
 from noisemap.tiling.tile_cache import digest
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_SIDE_FILES = (
+    ".shx",
+    ".dbf",
+    ".prj",
+    ".cpg",
+    ".tfw",
+    ".hdr",
+    ".aux.xml",
+    ".dat",
+    ".map",
+    ".id",
+    "-wal",
+)
 
 
 def files_of(source: Input) -> list[Path]:
@@ -25,9 +40,17 @@ def files_of(source: Input) -> list[Path]:
         return []
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
-    parts = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
-    beside = [p for p in path.parent.iterdir() if p.stem == path.stem and p.suffix.lower() in parts]
-    return [path, *sorted(beside)]
+    if not path.exists():
+        return [path]
+    beside = {
+        p
+        for p in path.parent.iterdir()
+        if p.name.startswith(f"{path.stem}.") and p.name.lower().endswith(_SIDE_FILES)
+    }
+    if path.suffix.lower() == ".vrt":
+        with suppress(RasterioError), rasterio.open(path) as mosaic:
+            beside |= {Path(name) for name in mosaic.files if Path(name).is_file()}
+    return [path, *sorted(p for p in beside - {path} if p.stat().st_size)]
 
 
 def describe(job: Job) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from noisemap.project import checked_crs
 from noisemap.starter import noisemodelling, osm, proposals
 from noisemap.starter.draft import DATA_NAME, PROJECT_NAME, TRAFFIC_NAME, Draft, Proposal
 from noisemap.starter.project_text import project_text
-from noisemap.starter.survey import expand_folders, survey
+from noisemap.starter.survey import RASTER_SUFFIXES, expand_folders, survey
 from noisemap.starter.timetable import blank_timetable
 
 
@@ -34,9 +34,12 @@ def start_project(
         raise InputError(
             f"{extracts[1].name}: give one OpenStreetMap extract; merge several first."
         )
-    found = survey([path for path in files if path not in extracts], findings, crs)
+    rasters = [path for path in files if path.suffix.lower() in RASTER_SUFFIXES]
+    found = survey([path for path in files if path not in extracts + rasters], findings, crs)
 
     draft = Draft()
+    for raster in rasters:
+        draft.propose("terrain", Proposal(raster))
     found = noisemodelling.convert(found, draft, findings, per_hour)
     proposals.propose_inputs(found, draft, findings)
     for extract in extracts:

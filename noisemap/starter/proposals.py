@@ -15,14 +15,15 @@ from noisemap.starter.survey import Found
 
 # English, German, Polish, Finnish, French and Dutch.
 _LAYER_WORDS = {
+    "barriers": ((LINES,), "barrier|wall|screen|l[aä]e?rmschutz|ekran|melueste|[eé]cran|scherm"),
+    "census": ((POLYGONS,), "census|population|zensus|spis|v[aä]est|recensement"),
     "tracks": ((LINES,), "track|rail|tram|metro|gleis|schiene|bahn|strecke|tor|kolej|rata|raid|voie|spoor"),
     "buildings": ((POINTS, POLYGONS), "build|footprint|house|geb[aä]|budyn|rakenn|b[aâ]ti|gebouw|pand"),
     "receivers": ((POINTS,), "receiv|recept|mic|immission|odbior|recepteur|ontvang"),
     "area": ((POLYGONS,), "area|boundar|agglom|aglom|municip|district|grenze|gebiet|granic|obszar|alue|raja"),
 }  # fmt: skip
-_OTHER_THINGS = (
-    "road|street|river|water|barrier|wall|contour|terrain|ground|landuse|census|station|stop"
-)
+_OTHER_THINGS = "road|street|river|water|contour|terrain|ground|landuse|station|stop"
+_LARGEST_TYPICAL_BUILDING_M2 = 5000.0
 _SPELLINGS = {
     "id": "id track_id section_id idsection line_id line_no line_nr section building_id osm_id code "
     "kod nr numer tunnus strecke objectid gid no",
@@ -62,7 +63,7 @@ def propose_inputs(found: Sequence[Found], draft: Draft, findings: Findings) -> 
                 f"{proposal} could also be the {key}, instead of {draft.inputs[key]}. It is in "
                 "the project file as a comment."
             )
-        _propose_columns(key, item, proposal)
+        _propose_columns(key, item, proposal, findings)
         is_used = key not in draft.inputs
         if is_used and item.kind is not None and not item.source.crs:
             dataset = open_dataset(key, item.source, findings)
@@ -85,6 +86,10 @@ def _role(item: Found) -> tuple[int, str | None]:
     for key, (kinds, words) in _LAYER_WORDS.items():
         if item.kind in kinds and re.search(rf"(?<![^\W_])({words})", name):
             return 2 + (key in re.split(r"\W", name)), key
+    if item.header("lw_1000") or item.header("ground_factor"):
+        return 2, "sources" if item.header(
+            "lw_1000"
+        ) else "ground" if item.kind == POLYGONS else None
     if item.kind == LINES:
         return 0 if re.search(_OTHER_THINGS, name) else 1, "tracks"
     if re.search(_OTHER_THINGS, name) or item.kind not in (POINTS, POLYGONS):
@@ -94,12 +99,14 @@ def _role(item: Found) -> tuple[int, str | None]:
         for name in ("residents", "dwellings", "floors")
         for s in (name, *_SPELLINGS[name].split())
     ]
+    if item.typical_area_m2 > _LARGEST_TYPICAL_BUILDING_M2:
+        return 1, "census" if item.header(*signs) else "area"
     if item.header(*signs) or (item.kind == POLYGONS and (item.size > 20 or item.header("height"))):
         return 1, "buildings"
     return 1, "receivers" if item.kind == POINTS else "area"
 
 
-def _propose_columns(key: str, item: Found, proposal: Proposal) -> None:
+def _propose_columns(key: str, item: Found, proposal: Proposal, findings: Findings) -> None:
     headers = set(map(cells.name_key, item.sample.columns))
     ours = {column.name: header_keys(column, {}) for column in COLUMNS[key]}
     taken = {spelling for spellings in ours.values() for spelling in spellings} & headers
@@ -123,10 +130,9 @@ def _propose_columns(key: str, item: Found, proposal: Proposal) -> None:
                 "change them."
             )
         elif column.required or candidates:
-            proposal.comments.append(
-                f"No column fits '{column.name}'"
-                + (f"; '{candidates[0]}' has values that cannot be read." if candidates else ".")
-            )
+            reason = f"; '{candidates[0]}' has values that cannot be read" if candidates else ""
+            proposal.comments.append(f"No column fits '{column.name}'{reason}.")
+            findings.warn(f"{proposal}: no column fits '{column.name}'{reason}.")
     unused = [str(header) for header in item.sample.columns if cells.name_key(header) not in taken]
     if unused:
         proposal.comments.append(f"Columns not used: {', '.join(unused[:30])}")
@@ -148,5 +154,5 @@ def _fits(key: str, item: Found, column: Column, header: str) -> bool:
     cells_ = item.sample.iloc[:, [list(item.sample.columns).index(header)]]
     table = Table(key, "", cells_, {column.name: header}, Findings(), columns=[column])
     table.parse()
-    # In a table that people type, a few bad cells are for `check` to point out.
-    return bool(table.valid.all() or (key == "traffic" and table.valid.mean() >= 0.5))
+    # A few bad cells are for `check` to point out.
+    return bool(table.valid.all() or (column.name != "id" and table.valid.mean() >= 0.5))

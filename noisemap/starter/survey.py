@@ -4,19 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from noisemap.errors import InputError
 from noisemap.findings import Findings
+from noisemap.geometry import POLYGONS
 from noisemap.inputs import cells
-from noisemap.inputs.crs import states_its_crs
+from noisemap.inputs.crs import crs_of, states_its_crs
 from noisemap.inputs.datasets import list_layers, open_dataset
 from noisemap.inputs.table_files import EXCEL_SUFFIXES, TEXT_SUFFIXES, read_cells, sheet_names
 from noisemap.project import Input
 from noisemap.text import require_file
 
 _SAMPLE_FEATURES = 5000
+_M2_PER_SQUARE_DEGREE = 8e9  # at 50° of latitude
+RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
 _DATA_SUFFIXES = (".gpkg", ".shp", ".dbf", ".zip", ".geojson", ".fgb", ".csv", ".xlsx", ".pbf")
 
 
@@ -29,6 +33,7 @@ class Found:
     kind: int | None
     sample: pd.DataFrame
     size: int
+    typical_area_m2: float = 0.0
 
     def header(self, *spellings: str) -> str | None:
         """The first of these columns that it has, as spelled in the file."""
@@ -82,10 +87,9 @@ def _tables(path: Path, findings: Findings) -> list[Found]:
         source = Input(path=path, layer=sheet)
         try:
             frame = read_cells("traffic", source, findings)[0]
-        except InputError:
-            if sheet is None:
-                raise
-            continue  # an empty or decorative sheet
+        except InputError as error:
+            findings.warn(f"{error} It is not used.")
+            continue
         tables.append(Found(source, sheet or path.stem, None, frame, len(frame)))
     return tables
 
@@ -95,12 +99,23 @@ def _layer(path: Path, name: str, findings: Findings, crs: str | None) -> Found:
     source = Input(path=path, layer=name if several else None)
     dataset = open_dataset(name, source, findings)
     sample, kind = dataset.read_sample(_SAMPLE_FEATURES), None
+    area_m2 = 0.0
     if dataset.has_geometry:
         dimensions = pd.Series(shapely.get_dimensions(sample.geometry.dropna().array))
         kind = int(dimensions.mode()[0]) if len(dimensions) else -1
+        if kind == POLYGONS:
+            in_degrees = states_its_crs(dataset) and crs_of(dataset).is_geographic
+            area_m2 = float(np.nanmedian(shapely.area(sample.geometry.array))) * (
+                _M2_PER_SQUARE_DEGREE if in_degrees else 1
+            )
         sample = pd.DataFrame(sample.drop(columns=sample.active_geometry_name))
         if crs and not states_its_crs(dataset):
             source = source.model_copy(update={"crs": crs})
     return Found(
-        source, name if several else f"{name} {path.stem}", kind, sample, dataset.feature_count
+        source,
+        name if several else f"{name} {path.stem}",
+        kind,
+        sample,
+        dataset.feature_count,
+        area_m2,
     )

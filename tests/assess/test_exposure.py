@@ -306,3 +306,38 @@ def test_worst_stretches():
         ("main", 10),
     ]
     assert list(stretches["x"] - 500_000) == [1250, 200, 250]
+
+
+def test_volume_from_roof_z_and_terrain():
+    buildings = layer([box(0, 20, 10, 30), box(20, 20, 30, 30)], roof_z=[60, 33])
+    inputs = {
+        "census": layer([box(-5, 0, 99, 50)], residents=110),
+        "terrain": points([(-99, -99, 30), (99, -99, 30), (0, 99, 30)]),
+    }
+    result = run(buildings, straight(50), timetable(train="emu"), inputs, method="cnossos")
+    assert list(result.buildings["residents"]) == pytest.approx([100, 10])
+
+
+def test_residents_from_dwellings():
+    result = run(
+        points([(0, 25), (0, 50)], dwellings=[10, 20]), exposure={"residents_per_dwelling": 2}
+    )
+    assert result.record["summary"]["people"] == 60
+
+
+def test_homes_that_the_census_leaves_empty_are_reported():
+    buildings = points([(0, 25), (5, 25), (500, 25)], residents=[200, None, None])
+    warnings = run(buildings, inputs={"census": layer([box(-9, 0, 9, 50)], residents=100)}).warnings
+    assert mentions(warnings, "1 residential building in no census polygon") and mentions(
+        warnings, "its other buildings get none"
+    )
+
+
+def test_a_large_layer_keeps_its_totals_and_is_assessed_inside_the_bounds(monkeypatch):
+    monkeypatch.setattr(limits, "READ_WHOLE_FEATURES", 1)
+    buildings = points([(0, 25), (0, 150), (0, 9000)], residents=[2, 4, 10])
+    result = run(buildings, exposure={"residents_per_dwelling": 2})
+    assert sum(by_band(result, "dwellings").values()) == 8
+    assert list(run(buildings, grid={"bounds": bounds(-50, 0, 50, 50)}).buildings["residents"]) == [
+        2
+    ]

@@ -115,3 +115,20 @@ def test_sample(folder):
     assert outcome.status == 0
     assert pd.read_csv(folder / "out/summary.csv")["people"].sum() == 9397
     assert 'href="North/report.html"' in (folder / "out/index.html").read_text(encoding="utf-8")
+
+
+def test_a_loosely_drawn_border_counts_nobody_twice(folder):
+    two_areas(folder)
+    layer([box(-200, 30, 0.01, 130), box(0, 30, 200, 130)], name=["a", "b"]).to_file(
+        folder / "areas.gpkg"
+    )
+    assert list(batch(folder)[1]["people"]) == [11, 0]
+
+
+def test_a_changed_side_file_is_a_change(folder):
+    folder.tracks.to_file(folder / "t.shp")
+    folder.project(tracks="t.shp")
+    folder.write("b.toml", 'projects = ["p.toml"]')
+    batch(folder)
+    folder.write("t.prj", (folder / "t.prj").read_text().replace("500000.0", "500100.0"))
+    assert list(batch(folder)[1]["status"]) == ["done"]

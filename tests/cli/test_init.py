@@ -171,3 +171,22 @@ def test_the_real_network(reference, folder):
     forced = folder.command("init", source, "--counts", "per-hour", "--out", folder / "hourly")
     assert "implausible" in forced.err
     assert "implausible flows" in folder.command("check", folder / "hourly/project.toml").err
+
+
+def test_census_barriers_and_stray_files_in_a_folder(folder):
+    (folder / "data").mkdir()
+    folder.tracks.to_file(folder / "data/lines.gpkg")
+    lines([(0, 5), (50, 5)], height=3).to_file(folder / "data/rail_noise_barriers.gpkg")
+    layer([box(0, 0, 250, 250)], residents=100).to_file(folder / "data/cells.gpkg")
+    points([(0, 25), (9, 25), (20, 25)], population=["100", "<5", "300"]).to_file(
+        folder / "data/houses.gpkg"
+    )
+    folder.write("data/notes.csv", "")
+    init(folder, folder / "data")
+    inputs = noisemap.load_project(folder / "new/project.toml").inputs
+    assert [source.path.stem for source in (inputs.tracks, inputs.barriers, inputs.census)] == [
+        "lines",
+        "rail_noise_barriers",
+        "cells",
+    ]
+    assert inputs.buildings.columns == {"residents": "population"}

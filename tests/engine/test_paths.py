@@ -306,3 +306,81 @@ def test_geneva_against_noisemodelling(reference, monkeypatch, order, column, me
     difference = np.abs(ours.receivers["lday"].to_numpy() - peer[column].to_numpy())
     assert np.median(difference) <= median
     assert np.percentile(difference, 95) <= worst
+
+
+def section(*points):
+    return layer(LineString([(-3000, y, z), (3000, y, z)]) for y, z in points)
+
+
+@pytest.mark.parametrize(
+    ("terrain", "other_m", "ground", "first", "second"),
+    [
+        (
+            section((-3000, 8), (-12, 8), (-4, 0), (4, 0), (12, 8), (3000, 8)),
+            300,
+            0.5,
+            (36, 8, 12),
+            (36, 8, 12),
+        ),
+        (
+            section((-3000, 10), (-8, 10), (-4, 0), (4, 0), (8, 10), (3000, 10)),
+            500,
+            0,
+            (36, 8, 12),
+            (36, 8, 12),
+        ),
+        (None, 900, 0, (200, 40, 0), (0, 0, 2)),
+        (
+            section((-3000, 0), (240, 0), (270, 15), (295, 0), (3000, 0)),
+            300,
+            1,
+            (200, 40, 0),
+            (0, 0, 2),
+        ),
+    ],
+    ids=["cutting", "deep cutting", "night train far off", "night train behind a hill"],
+)
+def test_a_faint_source_that_matters_is_not_sent_along_anothers_path(
+    terrain, other_m, ground, first, second
+):
+    tracks = lines([(-2000, 0), (2000, 0)], [(-2000, other_m), (2000, other_m)])
+    traffic = timetable(
+        [1, 2],
+        train="freight",
+        **dict(zip(("day", "evening", "night"), zip(first, second, strict=True), strict=True)),
+    )
+    places = [(0, y) for y in (-60, 25, 40, 80, 150)]
+    default, exact = (
+        rail_levels(
+            places,
+            tracks,
+            traffic,
+            inputs={"terrain": terrain},
+            propagation={"ground_factor": ground, "exact": e},
+        )
+        for e in (False, True)
+    )
+    assert default == pytest.approx(exact, abs=0.5)
+
+
+def test_a_roof_drawn_in_two_parts_is_one_roof():
+    halves = layer([box(-100, -10, 100, 3), box(-100, 3, 100, 10)], height=8)
+    expected = rail_levels([(0, 50)], straight(80))
+    assert rail_levels([(0, 50)], straight(80), inputs={"buildings": halves}) == pytest.approx(
+        expected, abs=0.02
+    )
+
+
+def test_a_lone_post_does_not_reflect():
+    post = layer([LineString([(49.85, 20), (50.15, 20)])], height=9)
+    assert point_bands((100, 0), barriers=post) == pytest.approx(point_bands((100, 0)))
+
+
+def test_idling_does_not_depend_on_how_much_is_mapped():
+    tracks = lines([(-100, 0), (100, 0)], [(6000, 0), (9000, 0)], id=[1, 1])
+    traffic = timetable(train="dmu", day=0, evening=0, night=0, idle_day_h=5)
+    whole, part = (
+        rail_levels([(0, 30)], tracks, traffic, inputs={"area": a})[0, 0]
+        for a in (None, layer([box(0, 0, 50, 50)]))
+    )
+    assert part == whole

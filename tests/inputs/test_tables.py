@@ -139,6 +139,7 @@ def test_numbers(cell, mark, value):
     [
         (GERMAN.replace("100", "1.200"), ["row 3", "'1.200'", "ambiguous"]),
         (CLEAN.replace("36.5", "36,5"), ["row 2", "more cells", "decimal comma"]),
+        (f"{HEADER},length_m\n7,freight,80,1,1,1,1.200\n", ["row 2", "'1.200'", "ambiguous"]),
         (CLEAN[:-9], ["row 3", "truncated"]),
         (CLEAN.replace("freight", '"freight'), ["row 2", "quotation mark"]),
         (CLEAN.replace("night", "nite"), ["no column 'night'", "nite", "columns = {"]),

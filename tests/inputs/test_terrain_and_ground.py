@@ -134,6 +134,22 @@ def test_a_bridge_spans_its_valley():
     )
 
 
+def test_a_viaduct_with_a_switch_and_a_bend_stays_up():
+    valley = break_lines(([-400, -100, 0, 100, 400], [20, 20, 0, 20, 20]))
+    paths = [(0, -100), (0, 0)], [(0, 0), (3, 100)], [(0, 0), (20, 100)]
+    flat = lines(*paths, id=[1, 1, 2], bridge=True, parallel_tracks=2)
+    assert lden(valley, flat) == pytest.approx(
+        lden(valley, flat.set_geometry(flat.force_3d(20.5))), abs=0.05
+    )
+
+
+def test_a_barrier_with_height_0_takes_its_z():
+    wall = lines([(-99, 5, 4), (99, 5, 4)])
+    assert lden(None, barriers=wall.assign(height=0)) == pytest.approx(
+        lden(None, barriers=wall.assign(height=4))
+    )
+
+
 def test_a_barrier_on_a_bridge_does_not_screen_the_bridge():
     own = {"track_types": {"a": {"track_transfer": [0] * 24, "bridge_transfer": [150] * 24}}}
     wall = {"barriers": layer([LineString([(-400, 3), (400, 3)])], height=12)}

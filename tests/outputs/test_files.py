@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyogrio
 import pytest
 import rasterio
@@ -176,3 +177,19 @@ def test_two_runs_cannot_share_a_folder(done):
     with FileLock(done / "out/.noisemap/lock"):
         outcome = done.run()
     assert outcome.status == 1 and "another run" in outcome.err
+
+
+def test_columns_with_nulls_keep_their_type(folder):
+    code = 91234567890123457
+    points(
+        [(0, 25), (0, 50)],
+        code=pd.array([code, None], "Int64"),
+        floors=pd.array([None, 3], "Int64"),
+    ).to_file(folder / "b.gpkg")
+    folder.project(buildings="b.gpkg")
+    assert folder.run().status == 0
+    with closing(sqlite3.connect(folder / "out/noisemap.gpkg")) as database:
+        assert database.execute("SELECT code, typeof(floors) FROM buildings").fetchall() == [
+            (code, "null"),
+            (None, "integer"),
+        ]

@@ -19,14 +19,15 @@ from noisemap.methods.cnossos.traffic import track_powers
 from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
 
 # Full paths per receiver, and how many more when walls reflect.
-DIRECT_PATHS, REFLECTED_PATHS = 48, 200
+DIRECT_PATHS, REFLECTED_PATHS = 36, 180
 _TERRAIN_STEP_SHARE = 0.03
 
 
-def _kernel_settings(setup: Setup) -> np.ndarray:
+def _kernel_settings(scene: Scene, setup: Setup) -> np.ndarray:
     given: CnossosSettings = setup.settings
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
+    settings["hilly"] = scene.terrain.is_given
     settings["terrain_step_share"] = 0.0 if setup.exact else _TERRAIN_STEP_SHARE
     for period, share in zip(PERIODS, given.favourable, strict=True):
         settings[f"favourable_{period}"] = share
@@ -56,7 +57,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         scene.ground,
         scene.terrain,
         air,
-        _kernel_settings(setup),
+        _kernel_settings(scene, setup),
         setup.reach_m,
         tile_cells,
     )

@@ -27,6 +27,8 @@ from noisemap.scene import BAND_ABSORPTIONS, Floats, Layer, Scene
 DRAPE_STEP_M = 5.0
 _TALLER_THAN_LIKELY_M = 100.0
 _OUTSIDE_WALL_M = 0.1
+_SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
+_NARROWEST_REFLECTOR_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,9 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     if scene.footprints:
         buildings = scene.footprints.clean.iloc[canonical_order(scene.footprints.shapes)]
         footprints = np.asarray(buildings.geometry.array)
+        roof_z = _roofs(buildings, *outline_pieces(footprints), scene.terrain, settings, findings)
+        footprints = _with_roofs_joined(footprints, roof_z, scene, findings)
         starts, ends, building = outline_pieces(footprints)
-        roof_z = _roofs(buildings, starts, ends, building, scene.terrain, settings, findings)
         walls = new_edges(starts, ends, WALL)
         walls["za"] = walls["zb"] = roof_z[building]
         walls["building"] = walls["material"] = building
@@ -118,11 +121,48 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     absorption = np.where(np.isnan(absorption), settings.wall_absorption, absorption).astype(
         np.float32
     )
+    # A lone post does not reflect; a narrow piece of a longer wall does.
+    objects = np.append(footprints, scene.barriers.shapes if scene.barriers else [])
+    small = np.flatnonzero(shapely.minimum_bounding_radius(objects) < _NARROWEST_REFLECTOR_M / 2)
+    neighbours = np.bincount(
+        shapely.STRtree(objects).query(objects[small], "dwithin", 0.01)[0], minlength=len(small)
+    )
+    absorption[small[neighbours == 1]] = 1.0
     materials, material_of_row = np.unique(absorption, axis=0, return_inverse=True)
     # Without the dtype, NumPy would drop the padding of the kernel's records.
     all_edges = np.concatenate(edges, dtype=edges[0].dtype)
     all_edges["material"] = material_of_row.ravel()[all_edges["material"]]
     return Obstacles(footprints, shapely.bounds(footprints), roof_z, all_edges, materials)
+
+
+def _with_roofs_joined(
+    footprints: Shapes, roof_z: Floats, scene: Scene, findings: Findings
+) -> Shapes:
+    """A roof over a track is often drawn in parts. Each joins the first, and leaves None behind."""
+    tree, footprints = shapely.STRtree(footprints), footprints.copy()
+    covering = np.unique(
+        tree.query(scene.tracks.shapes[scene.flows["track"].unique().astype(int)], "intersects")[1]
+    )
+    host, part = tree.query(footprints[covering], "dwithin", _SAME_ROOF_GAP_M)
+    level = (np.abs(roof_z[covering[host]] - roof_z[part]) <= _SAME_ROOF_STEP_M) & (
+        covering[host] != part
+    )
+    owner = np.arange(len(footprints))
+    for one, other in zip(covering[host][level], part[level], strict=True):
+        one, other = sorted((owner[one], owner[other]))
+        if one != other:
+            footprints[one], footprints[other] = (
+                shapely.union(footprints[one], footprints[other]),
+                None,
+            )
+            owner[owner == other] = one
+    if joined := int(shapely.is_missing(footprints).sum()):
+        findings.warn(
+            f"{counted(joined, 'footprint')} adjoining a roof over a track, and as high: taken as "
+            "part "
+            "of that roof. Neighbours of another height do screen the track."
+        )
+    return footprints
 
 
 def _roofs(
@@ -173,7 +213,6 @@ def _barriers(barriers: Layer, terrain: Terrain, findings: Findings) -> NDArray:
         np.maximum(edges["za"] - terrain.altitudes(starts), edges["zb"] - terrain.altitudes(ends)),
     )
     _report_altitudes("barrier", "Z", tallest_m[np.isnan(heights_m)], terrain, findings)
-    edges = edges[~(heights_m[row] == 0)]
     return edges[np.lexsort([edges[name] for name in ("by", "bx", "ay", "ax")])]
 
 

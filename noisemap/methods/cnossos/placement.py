@@ -11,6 +11,7 @@ from noisemap.geometry import POINTS, Shapes, only, straight_pieces
 from noisemap.landscape import Terrain
 from noisemap.methods.base import Setup
 from noisemap.methods.cnossos import source
+from noisemap.methods.cnossos.bridges import with_bridge_decks
 from noisemap.methods.cnossos.obstacles import Obstacles
 from noisemap.scene import BAND_POWERS, Floats, Scene
 
@@ -19,7 +20,6 @@ _LONGEST_PIECE_M, _LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 40.0, 
 _BURIED_M = 0.02
 _FLOATING_M = 3.0
 _A_WEIGHTS = source.energy(A_WEIGHTING_DB)
-_LDEN_WEIGHTS = np.array([12, 4 * 10**0.5, 80]) / 24
 
 
 def place_sources(
@@ -46,11 +46,8 @@ def place_sources(
         np.concatenate(spectra).astype(np.float32), axis=0, return_inverse=True
     )
     rows["spectrum"] = number.ravel()[rows["spectrum"]]
-    totals = (
-        distinct[:, : site.DIRECTIVITY].sum(axis=2, dtype=float).reshape(-1, 3, 3).sum(axis=1)
-        @ _LDEN_WEIGHTS
-    )
-    rows["power"] = totals[rows["spectrum"]]
+    totals = distinct[:, : site.DIRECTIVITY].sum(axis=2, dtype=float).reshape(-1, 3, 3).sum(axis=1)
+    rows["day"], rows["evening"], rows["night"] = totals[rows["spectrum"]].T
     # Neighbours in space become neighbours in memory, in an order that is not that of the features.
     order = np.lexsort(
         (
@@ -156,8 +153,7 @@ def _track_rows(
     lines = only(tracks["source_lines"].to_numpy(object), sounding)
     rail_m, is_bridge = tracks["rail_height"].to_numpy(float), tracks["bridge"].to_numpy(bool)
     if terrain.is_given:
-        spans = is_bridge & sounding & ~shapely.has_z(lines)
-        lines[spans] = _spanning(lines[spans], rail_m[spans], terrain)
+        lines = with_bridge_decks(scene, lines)
     starts, ends, track = _pieces(lines, terrain, obstacles)
     above_m = []
     for points in (starts, ends):
@@ -199,26 +195,6 @@ def _track_rows(
             "does not screen that track; mark the track as a tunnel if it is enclosed."
         )
     return rows
-
-
-def _spanning(lines: Shapes, rail_m: Floats, terrain: Terrain) -> Shapes:
-    """Bridges without Z run straight from end to end, also when they are drawn in several features."""
-    chains = (
-        shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.get_parts(lines))))
-        if len(lines)
-        else lines
-    )
-    tree, spanned = shapely.STRtree(chains), np.empty(len(lines), object)
-    for row, line in enumerate(lines):
-        parts = []
-        for part in shapely.get_parts(line):
-            chain = chains[tree.nearest(part.interpolate(0.5, normalized=True))]
-            points = shapely.get_coordinates(part)
-            along = shapely.line_locate_point(chain, shapely.points(points), normalized=True)
-            ends_z = terrain.altitudes(shapely.get_coordinates(chain)[[0, -1]])
-            parts.append(np.column_stack([points, np.interp(along, [0, 1], ends_z) + rail_m[row]]))
-        spanned[row] = shapely.MultiLineString(parts)
-    return spanned
 
 
 def _fixed_rows(scene: Scene, obstacles: Obstacles, findings: Findings) -> NDArray:

@@ -33,7 +33,6 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
             vehicles[vehicle], track_types[track_type], stretch, speed_kmh, settings.interpolation
         )
 
-    section_m = pd.Series(shapely.length(scene.tracks.shapes)).groupby(tracks["id"]).sum()
     powers = np.zeros((len(tracks), len(PERIODS), 4, 24))
     for name, flows in scene.flows.groupby("train"):
         train = setup.trains[name]
@@ -53,7 +52,7 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
         idle_per_m = (
             np.where(idle_h > _MIN_IDLING_H, idle_h, 0)
             / setup.hours
-            / section_m[flows["track_id"]].to_numpy()[:, None]
+            / flows[["section_m"]].to_numpy(float)
         )
         per_hour, gain = flows[list(PERIODS)].to_numpy(float), source.energy(flows["correction_db"])
         for part, part_counts in zip(spec.parts, counts, strict=True):
