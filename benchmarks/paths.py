@@ -24,7 +24,7 @@ import noisemap
 SCENE = REFERENCE / "scenes" / "geneva"
 # Reflection order: the peer's recorded receivers/s, its converged levels, and the ratio to reach.
 ROWS = {0: (408, "laeq_a_fine", 15), 1: (131, "laeq_converged", 3)}
-EXACT_RECEIVERS = 400
+EXACT_RECEIVERS, PEER_RECEIVERS = 400, 8000
 
 
 def levels_and_rate(project: noisemap.Project) -> tuple[np.ndarray, float]:
@@ -40,7 +40,9 @@ def peer_rate(places: np.ndarray, order: int) -> tuple[float, str]:
         return ROWS[order][0], "recorded on another day"
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "receivers.csv")
-        pd.DataFrame(places, columns=["x", "y"]).to_csv(file, index=False)
+        # In random order, so that its threads get equal work.
+        drawn = np.random.default_rng(0).permutation(places)[:PEER_RECEIVERS]
+        pd.DataFrame(drawn, columns=["x", "y"]).to_csv(file, index=False)
         done = subprocess.run(
             [*shlex.split(command), file, str(order)], capture_output=True, text=True, check=True
         )

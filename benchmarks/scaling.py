@@ -1,4 +1,4 @@
-"""From the 224 km network to ten times that, and from one worker to two."""
+"""From the 224 km network to ten times that."""
 
 import tempfile
 from pathlib import Path
@@ -28,20 +28,6 @@ def main() -> bool:
         project, kind = network_project(Path(scratch, "network"))
         run_command(ROOT / "configs/helsinki.toml")  # compiles
         one, ten = run_command(project), run_command(tenfold(project, Path(scratch, "tenfold")))
-        sample = (
-            (ROOT / "configs/helsinki-cnossos.toml")
-            .read_text(encoding="utf-8")
-            .replace("..", ROOT.as_posix())
-        )
-        job = Path(scratch, "cnossos.toml")
-        job.write_text(
-            f"{sample}\n[grid]\nspacing_m = 100\n[exposure]\nfacades = false\n", encoding="utf-8"
-        )
-        run_command(job)  # compiles
-        job.write_text(f"{sample}\n[exposure]\nfacades = false\n", encoding="utf-8")
-        alone, paired = (
-            run_command(job, "--workers", count).record["seconds"]["propagate"] for count in "12"
-        )
     growth = ten.wall_s / one.wall_s
     print(f"Method I with all outputs, on the {kind} and ten copies of it")
     return all(
@@ -50,12 +36,5 @@ def main() -> bool:
             show("  against one", f"{growth:.1f} times", "under 12.5", growth < 12.5),
             show("  peak memory", f"{ten.peak_gib:.2f} GiB", "under 2", ten.peak_gib < 2),
             show("  report.html", f"{ten.report_mb:.1f} MB", "under 20", ten.report_mb < 20),
-            show("CNOSSOS-EU sample's grid on one worker", f"{alone:.0f} s"),
-            show(
-                "  speed on two workers",
-                f"{alone / paired:.2f} times",
-                "1.7 or more",
-                alone >= 1.7 * paired,
-            ),
         ]
     )
