@@ -206,7 +206,7 @@ def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findi
         findings.error(
             f"{listing(group['track_place'], 3)}: the Dutch tables have no correction for "
             f"'{name}' (category {category}; {group['traffic_place'].iloc[0]}) on "
-            f"{'jointed ' * jointed}'{track_type}'. Use a track_type that they cover "
+            f"{'jointed ' if jointed else ''}'{track_type}'. Use a track_type that they cover "
             f"({', '.join(t for t in known_types if t in TRACK_TYPES)}"
             f"{'' if 'jointed' in known_types else '; not jointed'}) and put the measured "
             "difference in correction_db, or give the train a measured dutch.emission_db."
