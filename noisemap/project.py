@@ -297,8 +297,7 @@ def method_setup(project: Project, findings: Findings) -> Setup:
     if day_h < 12 or evening_h < 2 or night_h < 8:
         findings.warn(
             f"Periods of {day_h:g}, {evening_h:g} and {night_h:g} h are not allowed by the "
-            "directive, "
-            "which only lets the evening give up to 2 h to the day or the night."
+            "directive, which only lets the evening give up to 2 h to the day or the night."
         )
     return Setup(
         trains=train_types(project),

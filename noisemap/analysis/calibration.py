@@ -237,8 +237,7 @@ def _trains(
     if not exact and (far := nearest["distance_m"] > 25).any():
         findings.warn(
             f"{counted(far.sum(), 'event')} ({listing(nearest['event'][far])}) measured no nearer "
-            "than "
-            "25 m. The paper's equations hold close to the track only."
+            "than 25 m. The paper's equations hold close to the track only."
         )
     groups = nearest.groupby("train")
     trains = groups[_OF_EVENT[1:]].mean().assign(events=groups.size())

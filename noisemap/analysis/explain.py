@@ -44,8 +44,7 @@ def explain(job: Job, x: float, y: float, height_m: float | None, count: int) ->
         xmin, ymin, xmax, ymax = shapely.total_bounds([*shapes, None])
         raise InputError(
             f"--at {x:.10g} {y:.10g}: this is nowhere near the sources. Give easting and northing "
-            "in "
-            f"{label(job.scene.crs)}, around {(xmin + xmax) / 2:.0f} {(ymin + ymax) / 2:.0f}."
+            f"in {label(job.scene.crs)}, around {(xmin + xmax) / 2:.0f} {(ymin + ymax) / 2:.0f}."
         )
     height_m = project.grid.height_m if height_m is None else height_m
     receiver = Receivers(np.array([x]), np.array([y]), np.array([height_m]))

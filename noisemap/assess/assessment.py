@@ -198,8 +198,7 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
     else:
         job.findings.assume(
             f"People go to facade receivers by the rule '{settings.assignment}'. Annoyance is "
-            "counted "
-            f"from Lden {from_db['lden']} dB, and sleep disturbance from Lnight "
+            f"counted from Lden {from_db['lden']} dB, and sleep disturbance from Lnight "
             f"{from_db['lnight']} dB."
         )
 

@@ -49,8 +49,7 @@ class DaskCluster:
         except Exception as error:
             raise NoisemapError(
                 f"The cluster failed on a tile ({type(error).__name__}: {error}). Check that "
-                "noisemap "
-                "is installed on every worker, and run again: finished tiles are kept."
+                "noisemap is installed on every worker, and run again: finished tiles are kept."
             ) from error
         finally:
             self._running.discard(future)
@@ -92,8 +91,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster 
         except (OSError, ValueError) as error:
             raise InputError(
                 f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). Start one "
-                "with "
-                "'dask scheduler', and give its address, as in tcp://host:8786."
+                "with 'dask scheduler', and give its address, as in tcp://host:8786."
             ) from None
         try:
             client.wait_for_workers(1, timeout=_FIRST_WORKER_S)

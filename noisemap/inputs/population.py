@@ -153,8 +153,7 @@ def _from_census(
     if stranded.any():
         findings.warn(
             f"{listing(census.clean['place'][stranded], 3)}: {rest[stranded].sum():,.0f} {name} "
-            "have "
-            "no residential building in reach without a figure of its own. They get no level, and "
+            "have no residential building in reach without a figure of its own. They get no level, and "
             "are counted under the lowest band. If 0 in the buildings means unknown, empty those "
             "cells; if polygons overlap, delete the copies."
         )

@@ -159,8 +159,7 @@ def _with_roofs_joined(
     if joined := int(shapely.is_missing(footprints).sum()):
         findings.warn(
             f"{counted(joined, 'footprint')} adjoining a roof over a track, and as high: taken as "
-            "part "
-            "of that roof. Neighbours of another height do screen the track."
+            "part of that roof. Neighbours of another height do screen the track."
         )
     return footprints
 

@@ -184,8 +184,7 @@ def _track_rows(
     if (floating := (lowest_m > _FLOATING_M) & ~is_bridge[track]).any():
         findings.warn(
             f"{where(floating)} are up to {lowest_m[floating].max():.1f} m above the terrain and "
-            "are "
-            "no bridge. They are left there, with no embankment under them."
+            "are no bridge. They are left there, with no embankment under them."
         )
     if terrain.is_given and (no_z := np.isnan(lowest_m)).any():
         findings.assume(f"{where(no_z)} have no Z, and follow the terrain at rail_height.")
@@ -220,8 +219,7 @@ def _fixed_rows(scene: Scene, obstacles: Obstacles, findings: Findings) -> NDArr
     if (roofed := rows["roof"] >= 0).any():
         findings.warn(
             f"{listing(given['place'].to_numpy()[row[roofed]], 3)}: the source is inside a "
-            "building, "
-            "which is taken as an open-sided roof that does not screen it."
+            "building, which is taken as an open-sided roof that does not screen it."
         )
     if is_point.any():
         findings.assume(
