@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from noisemap.project_file import load_project
     from noisemap.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "NoisemapError", "Project", "Result", "load_project", "run"]
 
 # Imported on first use, so that `noisemap --help` loads neither Numba nor GeoPandas.

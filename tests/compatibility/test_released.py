@@ -1,0 +1,99 @@
+"""What users stored with a release, or wrote against it, works with today's code."""
+
+import io
+import json
+import runpy
+import sys
+import zipfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from compatibility import surface
+
+RELEASES = sorted(Path(__file__).parent.glob("release_*"))
+# CNOSSOS-EU samples its paths, and releases sample differently.
+SAMPLING_DB = 0.5
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request, folder):
+    with zipfile.ZipFile(request.param / "files.zip") as archive:
+        archive.extractall(folder / "old")
+    return request.param
+
+
+def lden(result):
+    with rasterio.open(result / "lden.tif") as raster:
+        return raster.read(1)
+
+
+def test_no_command_flag_setting_or_python_name_has_gone(release):
+    released = set((release / "names.txt").read_text(encoding="utf-8").splitlines())
+    assert len(released) > 300
+    assert released - surface.commands() - surface.python_names() - surface.settings() == set()
+
+
+def test_a_program_prints_what_it_printed(release, folder, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["script.py", str(folder / "old")])
+    runpy.run_path(str(release / "script.py"))
+    expected = (release / "script_output.txt").read_text(encoding="utf-8")
+    printed = capsys.readouterr().out
+    assert list(map(float, printed.split())) == pytest.approx(
+        list(map(float, expected.split())), abs=0.02
+    )
+
+
+def test_a_rerun_into_the_old_folder_keeps_every_name_and_level(release, folder):
+    result = folder / "old/result"
+    names, grid = surface.stored_names(result), lden(result)
+    buildings = gpd.read_file(result / "noisemap.gpkg", layer="buildings")
+    assert {"noisemap.gpkg: facades.lden", "run.json: seconds: propagate"} < names
+
+    assert folder.command("run", folder / "old/project.toml", "--out", result).status == 0
+    assert names - surface.stored_names(result) == set()
+    assert np.percentile(np.abs(lden(result) - grid), 95) < SAMPLING_DB
+    assert gpd.read_file(result / "noisemap.gpkg", layer="buildings")[
+        "lden"
+    ].to_numpy() == pytest.approx(buildings["lden"].to_numpy(), abs=SAMPLING_DB)
+
+
+def test_old_tiles_are_never_taken_for_new_ones(release, folder):
+    result = folder / "old/result"
+    old_tiles = list((result / ".noisemap/tiles").iterdir())
+    assert old_tiles and all(np.load(io.BytesIO(tile.read_bytes())).size for tile in old_tiles)
+    folder.write(
+        "old/lean.toml",
+        (folder / "old/project.toml")
+        .read_text(encoding="utf-8")
+        .replace("[outputs]", "[outputs]\nmaps = false\nreport = false"),
+    )
+    assert folder.command("run", folder / "old/lean.toml", "--out", result).status == 0
+    counts = json.loads((result / "run.json").read_text(encoding="utf-8"))["counts"]
+    assert counts["tiles_reused"] == 0
+    assert not any(tile.exists() for tile in old_tiles)
+
+
+def test_compare_takes_the_old_folder(release, folder):
+    old, new, change = folder / "old/result", folder / "new", folder / "change"
+    arguments = "run", folder / "old/project.toml", "--method", "cnossos", "--out", new
+    traffic = pd.read_csv(folder / "old/traffic.csv")
+    traffic[["day", "evening", "night"]] *= 2
+    traffic.to_csv(folder / "old/traffic.csv", index=False)
+    assert folder.command(*arguments).status == 0
+    assert folder.command("compare", old, new, "--out", change).status == 0
+    with rasterio.open(change / "lden_change.tif") as raster:
+        assert np.median(raster.read(1)) == pytest.approx(10 * np.log10(2), abs=0.1)
+
+
+def test_a_batch_runs_again_into_its_old_folder(release, folder):
+    result = folder / "old/batch_result"
+    names, summary = surface.stored_names(result), pd.read_csv(result / "summary.csv")
+    grid = lden(result / "West")
+    assert folder.command("batch", folder / "old/batch.toml", "--out", result).status == 0
+    assert names - surface.stored_names(result) == set()
+    pd.testing.assert_frame_equal(pd.read_csv(result / "summary.csv")[summary.columns], summary)
+    assert lden(result / "West") == pytest.approx(grid, abs=0.001)
