@@ -8,9 +8,9 @@ import pandas as pd
 import shapely
 from measure import show
 
-from noisemap.assess.buildings import building_receivers
 from noisemap.assess.exposure import exposure_table, spread
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
+from noisemap.job.buildings import building_receivers
 from noisemap.project import Exposure
 from noisemap.scene import Layer
 

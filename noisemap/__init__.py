@@ -6,22 +6,22 @@ The names in ``__all__`` are the public API. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from noisemap.errors import InputError, NoisemapError
+from noisemap.core.errors import InputError, NoisemapError
+from noisemap.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from noisemap.assess.result import Result
     from noisemap.pipeline import run
     from noisemap.project import Project
-    from noisemap.project_file import load_project
-    from noisemap.result import Result
+    from noisemap.project.file import load_project
 
-__version__ = "0.2.0"
 __all__ = ["InputError", "NoisemapError", "Project", "Result", "load_project", "run"]
 
 # Imported on first use, so that `noisemap --help` loads neither Numba nor GeoPandas.
 _MODULES = {
     "Project": "project",
-    "Result": "result",
-    "load_project": "project_file",
+    "Result": "assess.result",
+    "load_project": "project.file",
     "run": "pipeline",
 }
 

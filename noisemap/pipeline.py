@@ -5,22 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from noisemap.assess.assessment import assess
-from noisemap.assess.buildings import building_receivers
-from noisemap.errors import InputError
-from noisemap.findings import Findings
+from noisemap.assess.result import Result
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job import Job, Stopwatch
+from noisemap.job.buildings import building_receivers
+from noisemap.job.propagation import propagate
 from noisemap.methods import METHODS
 from noisemap.methods.base import SoundField
 from noisemap.outputs.files import check_request, result_folder, write_files
 from noisemap.outputs.folder import write_record
 from noisemap.outputs.record import describe
 from noisemap.project import Project, method_setup
-from noisemap.project_file import read_project
-from noisemap.result import Result
+from noisemap.project.file import read_project
 from noisemap.scene import Scene
 from noisemap.tiling.grid import plan_grid
-from noisemap.tiling.propagation import propagate
 from noisemap.tiling.runner import Runner, available_cores
 from noisemap.tiling.tile_cache import TileCache
 

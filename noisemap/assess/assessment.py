@@ -10,15 +10,15 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess import annexes, limits, quiet
+from noisemap.assess import annexes, limits
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
-from noisemap.assess.indicators import INDICATORS, level_of, levels_db
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
-from noisemap.findings import counted
-from noisemap.frames import with_results
-from noisemap.job import Computed, Job
+from noisemap.core.findings import counted
+from noisemap.core.frames import with_results
+from noisemap.core.indicators import INDICATORS, level_of, levels_db
+from noisemap.job import Computed, Job, quiet
 from noisemap.scene import OCCUPANTS, Layer
 from noisemap.tiling.runner import in_threads
 from noisemap.tiling.tile_store import TileStore

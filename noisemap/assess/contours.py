@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from noisemap.assess.bands import Band
-from noisemap.geometry import POLYGONS, Shapes, parts_of_kind
+from noisemap.core.geometry import POLYGONS, Shapes, parts_of_kind
 from noisemap.tiling.grid import TileKey
 from noisemap.tiling.tile_store import Levels, TileStore
 

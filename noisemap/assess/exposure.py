@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
-from noisemap.assess.buildings import BuildingReceivers
-from noisemap.assess.indicators import INDICATORS
+from noisemap.core.indicators import INDICATORS
+from noisemap.job.buildings import BuildingReceivers
 from noisemap.scene import Floats
 from noisemap.tiling.tile_store import TileStore
 

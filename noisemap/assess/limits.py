@@ -14,7 +14,7 @@ from shapely.ops import substring
 from noisemap.assess.bands import Band
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
-from noisemap.assess.indicators import INDICATORS, Hours, level_of
+from noisemap.core.indicators import INDICATORS, Hours, level_of
 from noisemap.project import Limits
 from noisemap.scene import PERIODS, Floats, Layer
 from noisemap.tiling.tile_store import TileStore

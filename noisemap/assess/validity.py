@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess.indicators import INDICATORS
+from noisemap.core.indicators import INDICATORS
 from noisemap.methods.base import Method
 from noisemap.scene import Floats, Layer
 from noisemap.tiling.tile_store import TileStore

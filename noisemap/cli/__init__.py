@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from noisemap import __version__
 from noisemap.cli import batch, calibrate, check, compare, console, explain, init, methods, run
-from noisemap.errors import InputError, NoisemapError
+from noisemap.core.errors import InputError, NoisemapError
+from noisemap.core.version import __version__
 
 _GC_THRESHOLD = 200_000
 

@@ -8,7 +8,7 @@ import typer
 from noisemap.cli import console
 from noisemap.cli.loading import started_runner
 from noisemap.cli.options import Out, Scheduler, Threads, Workers, default_out
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
 
 
 def batch(
@@ -19,8 +19,8 @@ def batch(
     scheduler: Scheduler = None,
 ) -> None:
     """Map many agglomerations. Running it again redoes only what changed or failed."""
-    from noisemap.batch.plan import read_batch
-    from noisemap.batch.runs import INDEX_NAME, run_batch
+    from noisemap.workflows.batch.plan import read_batch
+    from noisemap.workflows.batch.runs import INDEX_NAME, run_batch
 
     def report(row: dict[str, Any]) -> None:
         if row["status"] == "failed":

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from noisemap.cli import console
-from noisemap.findings import Findings, counted
+from noisemap.core.findings import Findings, counted
 
 if TYPE_CHECKING:
-    from noisemap.analysis.calibration import Calibration
+    from noisemap.workflows.calibration import Calibration
 
 _NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
 
@@ -52,8 +52,8 @@ def calibrate(
     ] = None,
 ) -> None:
     """Derive train emission and ground parameters from measured pass-bys, ready to paste."""
-    from noisemap.analysis import calibration
     from noisemap.project import Input
+    from noisemap.workflows import calibration
 
     findings, held = (
         Findings(),
@@ -73,7 +73,7 @@ def calibrate(
 
 
 def _as_toml(found: "Calibration", given: dict[str, float], inversion: Inversion) -> list[str]:
-    from noisemap.starter.project_text import toml_value
+    from noisemap.workflows.starter.project_text import toml_value
 
     how = (
         "the exact inversion of each method"
@@ -129,10 +129,10 @@ def _as_toml(found: "Calibration", given: dict[str, float], inversion: Inversion
 
 
 def _write(out: Path, passbys: Path, text: str, found: "Calibration", findings: Findings) -> None:
-    from noisemap.analysis.calibration import TITLES
+    from noisemap.outputs.documents.plots import plot_comparison
+    from noisemap.outputs.documents.spreadsheets import write_csv
     from noisemap.outputs.folder import ResultFolder, new_record, write_record
-    from noisemap.outputs.plots import plot_comparison
-    from noisemap.outputs.spreadsheets import write_csv
+    from noisemap.workflows.calibration import TITLES
 
     with ResultFolder(out, "calibrate", _NAMES, [passbys]).replacing() as folder:
         result, table, plot = (folder / name for name in _NAMES)

@@ -3,7 +3,7 @@
 from noisemap.cli import console
 from noisemap.cli.loading import describe_job, load_job
 from noisemap.cli.options import MethodName, ProjectFile, Threads
-from noisemap.findings import counted
+from noisemap.core.findings import counted
 
 
 def check(project_file: ProjectFile, method: MethodName = None, threads: Threads = None) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from noisemap.cli import console
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
 
 
 def compare(
@@ -15,7 +15,7 @@ def compare(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the differences.")],
 ) -> None:
     """Difference maps, the change at each building, and the change in people exposed."""
-    from noisemap.analysis import compare as comparison
+    from noisemap.workflows import compare as comparison
 
     findings = Findings()
     table = comparison.compare(before, after, out, findings)

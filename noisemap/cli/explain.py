@@ -9,7 +9,7 @@ import typer
 from noisemap.cli import console
 from noisemap.cli.loading import load_job
 from noisemap.cli.options import MethodName, ProjectFile
-from noisemap.errors import InputError
+from noisemap.core.errors import InputError
 
 _LEVELS = ("lday", "levening", "lnight", "lden")
 _ROWS_SHOWN = 10
@@ -36,7 +36,7 @@ def explain(
     if plot and plot.suffix not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
     job = load_job(project_file, method)
-    from noisemap.analysis.explain import explain as take_apart
+    from noisemap.workflows.explain import explain as take_apart
 
     if plot and not job.method.obstacles:
         raise InputError(
@@ -46,7 +46,7 @@ def explain(
     found = take_apart(job, *at, height, top)
     console.report("warning", job.findings.warnings[shown:])
     if plot and found["contributions"]:
-        from noisemap.outputs.plots import plot_sections
+        from noisemap.outputs.documents.plots import plot_sections
 
         plot_sections(plot, found["contributions"])
     console.say(*([json.dumps(found, indent=2)] if as_json else _as_text(found)))

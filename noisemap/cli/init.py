@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from noisemap.cli import console
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
 
 
 class Counts(StrEnum):
@@ -36,7 +36,7 @@ def init(
     ] = None,
 ) -> None:
     """Inspect data, and write a commented project file and a traffic table to fill in."""
-    from noisemap.starter import start_project
+    from noisemap.workflows.starter import start_project
 
     findings = Findings()
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisemap.cli import console
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
 
 if TYPE_CHECKING:
     from noisemap.job import Job
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def load_job(project_file: Path, method: str | None) -> "Job":
     """Read and check a project. Its warnings are printed, also when it is refused."""
     from noisemap.pipeline import prepare
-    from noisemap.project_file import read_project
+    from noisemap.project.file import read_project
 
     findings = Findings()
     try:
@@ -29,16 +29,16 @@ def load_job(project_file: Path, method: str | None) -> "Job":
 def started_runner(
     threads: int | None, workers: int | None, scheduler: str | None
 ) -> Iterator["Runner"]:
-    from noisemap.batch.cluster import connect
     from noisemap.tiling.runner import Runner, available_cores
+    from noisemap.workflows.batch.cluster import connect
 
     with connect(workers, scheduler) as cluster, console.progress_bar() as progress:
         yield Runner(threads or available_cores(), progress, cluster)
 
 
 def describe_job(job: "Job") -> list[list[str]]:
-    from noisemap.findings import counted
-    from noisemap.inputs.crs import label
+    from noisemap.core.findings import counted
+    from noisemap.inputs.formats.crs import label
 
     counts = job.scene.counts
     length_km = job.scene.tracks.clean.length.sum() / 1000

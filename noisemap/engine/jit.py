@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {
 }
 # Numba checks only the file of the function it caches, not the files of those it calls.
 _ENGINE_VERSION = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()[:8]
 
 

@@ -3,9 +3,9 @@
 import shapely
 from pyproj import CRS
 
-from noisemap.errors import InputError
-from noisemap.geometry import POINTS, POLYGONS
-from noisemap.inputs.layers import GeoDataset, repair_polygons
+from noisemap.core.errors import InputError
+from noisemap.core.geometry import POINTS, POLYGONS
+from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
 from noisemap.scene import Layer
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from noisemap.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
-from noisemap.inputs.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
-from noisemap.landscape import GroundCover
+from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
+from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.scene import BAND_ABSORPTIONS, Layer
+from noisemap.scene.landscape import GroundCover
 
 
 def fill_band_absorptions(features: Features) -> None:

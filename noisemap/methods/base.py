@@ -10,12 +10,25 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from noisemap.errors import InputError
-from noisemap.findings import Findings
-from noisemap.geometry import Bounds
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
+from noisemap.core.geometry import Bounds
+from noisemap.core.settings import Number, Settings
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
-from noisemap.settings import Number, Settings
 
+# Method I's track types, with its number b. Every broadband method takes these names.
+TRACK_TYPES = {
+    "concrete_sleepers": "concrete sleepers in ballast (b = 1)",
+    "wooden_sleepers": "wooden or zigzag concrete sleepers in ballast (b = 2)",
+    "block_track": "block track (b = 4)",
+    "block_track_ballast": "block track with ballast (b = 5)",
+    "adjustable_fastening": "adjustable rail fastening (b = 6)",
+    "adjustable_fastening_ballast": "adjustable rail fastening with ballast (b = 7)",
+    "embedded": "embedded rail, as in a street (b = 8)",
+    "direct_fastening": "rails fixed to a piled slab, for metro and tram (b = 9)",
+    "rail_dampers": "concrete sleepers in ballast, with rail dampers (b = 10)",
+    "slab": "Rheda slab track of high-speed lines (b = 11)",
+}
 # Columns that a method may have no term for, with the value that means nothing was given.
 _OPTIONAL: dict[str, object] = {
     "track_type": "concrete_sleepers",
@@ -140,11 +153,11 @@ class Method:
     # What it reads of trains and tracks, and where we depart from the printed source.
     takes: str
     departures: tuple[str, ...]
-    # Names and descriptions, given the method's settings.
-    track_types: Callable[[Any], Mapping[str, str]]
     train_model: type[Settings]
     emit: Callable[[Scene, Setup], Emission]
     settings_model: type[Settings] | None = None
+    # Names and descriptions, given the method's settings.
+    track_types: Callable[[Any], Mapping[str, str]] = lambda _: TRACK_TYPES
     # The values that the method's key in a train type can take, for `noisemap methods`.
     train_choices: Callable[[], Mapping[str, str]] = dict
     # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.

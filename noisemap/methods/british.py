@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from noisemap.findings import Findings
-from noisemap.methods import dutch
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Number, Settings
 
 REFERENCE_M = 25.0
 # The peak level at 25 m, and the speed it holds for.
@@ -106,7 +105,6 @@ METHOD = Method(
         "the step from peak level to exposure is derived, as the paper defers it",
         "its decay table is continued at its end slopes",
     ),
-    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=BritishTrain,
     emit=_emit,
     train_choices=lambda: {

@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.engine import open_field
-from noisemap.errors import InputError
-from noisemap.findings import Findings, listing
-from noisemap.geometry import straight_pieces
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings, listing
+from noisemap.core.geometry import straight_pieces
+from noisemap.engine.open_field.segments import LEAF_M
 from noisemap.methods.base import Emission, Explanation, Setup, TrainType, emission_columns
 from noisemap.methods.open_ground import LineLaw, OpenField, total_db
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
@@ -88,7 +88,7 @@ def _field(
     scene: Scene, setup: Setup, lines: pd.DataFrame, laws: list[LineLaw]
 ) -> tuple[OpenField, NDArray]:
     tracks = scene.tracks.clean.iloc[lines["track"].to_numpy(int)]
-    shapes = shapely.segmentize(tracks["source_lines"].to_numpy(object), open_field.LEAF_M)
+    shapes = shapely.segmentize(tracks["source_lines"].to_numpy(object), LEAF_M)
     starts, ends, line = straight_pieces(shapes)
     lengths_m = np.hypot(*(ends - starts).T)[:, None]
     energies = lines[list(PERIODS)].to_numpy(float) / tracks[["parallel_tracks"]].to_numpy(float)

@@ -14,31 +14,26 @@ import numpy as np
 import pandas as pd
 from pydantic import AliasChoices, Field, model_validator
 
-from noisemap.errors import InputError
-from noisemap.findings import Findings, counted, listing
-from noisemap.methods.base import Emission, Method, Setup, TrainType, resized_parts, spec_of
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.settings import Integer, Number, Settings
+from noisemap.methods.base import (
+    TRACK_TYPES,
+    Emission,
+    Method,
+    Setup,
+    TrainType,
+    resized_parts,
+    spec_of,
+)
 from noisemap.methods.broadband import emission_from, slant_distance_m
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Integer, Number, Settings
 
 SOURCE_ABOVE_RAIL_M = 0.25
 MIN_SPEED_KMH = 40.0
 CROSSING_DB = 2.0
 _TRAINSET_CATEGORY = 9
-
-TRACK_TYPES = {
-    "concrete_sleepers": "concrete sleepers in ballast (b = 1)",
-    "wooden_sleepers": "wooden or zigzag concrete sleepers in ballast (b = 2)",
-    "block_track": "block track (b = 4)",
-    "block_track_ballast": "block track with ballast (b = 5)",
-    "adjustable_fastening": "adjustable rail fastening (b = 6)",
-    "adjustable_fastening_ballast": "adjustable rail fastening with ballast (b = 7)",
-    "embedded": "embedded rail, as in a street (b = 8)",
-    "direct_fastening": "rails fixed to a piled slab, for metro and tram (b = 9)",
-    "rail_dampers": "concrete sleepers in ballast, with rail dampers (b = 10)",
-    "slab": "Rheda slab track of high-speed lines (b = 11)",
-}
 
 
 class Part(Settings):
@@ -262,7 +257,6 @@ METHOD = Method(
         "Eq. 7 has its inner brackets back",
         "distances are slant, from 0.25 m above the rail",
     ),
-    track_types=lambda _: TRACK_TYPES,
     train_model=DutchTrain,
     emit=_emit,
     train_choices=lambda: {f"category {key}": stock for key, stock in categories().items()},

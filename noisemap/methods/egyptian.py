@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from noisemap.findings import Findings
-from noisemap.methods import dutch, schall03
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Number, Settings
+from noisemap.methods import schall03
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Number, Settings
 
 _CONSTANT_DB = {
     "raml_tram": 60,
@@ -78,7 +78,6 @@ METHOD = Method(
         "Schall 03's distance law, as the paper has none",
         "the cutting term is interpolated between 0, 3 and 7 m",
     ),
-    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=EgyptianTrain,
     emit=_emit,
     train_choices=lambda: (

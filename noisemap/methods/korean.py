@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from noisemap.findings import Findings
-from noisemap.methods import dutch
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
     emission_from,
@@ -17,7 +17,6 @@ from noisemap.methods.broadband import (
 )
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Number, Settings
 
 REFERENCE_M = 7.5
 # k and C of Eqs. 2 and 3, and the speeds that they were fitted over.
@@ -93,7 +92,6 @@ METHOD = Method(
         "the high-speed formulas are applied at 7.5 m, and all decay as Eq. 4",
         "distances are slant, from the top of rail",
     ),
-    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=KoreanTrain,
     emit=_emit,
     train_choices=lambda: (

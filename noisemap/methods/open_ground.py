@@ -9,13 +9,13 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine import ground_cover, open_field
+from noisemap.core.geometry import Bounds, grown
 from noisemap.engine.edges import NUDGE_M, index_edges
-from noisemap.engine.point_kernel import PointKernel, tabulate
-from noisemap.geometry import Bounds, grown
-from noisemap.landscape import GroundCover
+from noisemap.engine.open_field import ground_cover, segments
+from noisemap.engine.open_field.point_kernel import PointKernel, tabulate
 from noisemap.methods.base import SoundField
 from noisemap.scene import PERIODS, Floats, Receivers
+from noisemap.scene.landscape import GroundCover
 
 Terms = Mapping[str, Floats]
 
@@ -63,14 +63,14 @@ class OpenField(SoundField):
     tile_cells: int
 
     def part(self, bounds: Bounds) -> Self:
-        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + open_field.LEAF_M + 1)
-        x, y = self.segments[:, open_field.X], self.segments[:, open_field.Y]
+        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + segments.LEAF_M + 1)
+        x, y = self.segments[:, segments.X], self.segments[:, segments.Y]
         near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
         gaps = (
             np.abs(values[near] - np.clip(values[near], *ends))
             for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
         )
-        near = near[np.hypot(*gaps) <= self.reach_m + open_field.LEAF_M + 1]
+        near = near[np.hypot(*gaps) <= self.reach_m + segments.LEAF_M + 1]
         return replace(self.subset(near), ground=self.ground.part(around))
 
     def subset(self, rows: NDArray) -> Self:
@@ -118,7 +118,7 @@ class OpenField(SoundField):
             kernel_for(law, rail_m, self.ground.default).smooth_beyond_m
             for law, rail_m in self.extreme_profiles
         )
-        return open_field.sum_segments(
+        return segments.sum_segments(
             receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
         )
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Number, Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Number, Settings
 
 # The paper gives neither coefficient. With this one, soft ground differs from Method I by 1.5 dB
 # at 100 m and 4 m height, as the paper says of its Fig. 3.
@@ -109,7 +109,6 @@ METHOD = Method(
     uses=dutch.METHOD.uses,
     takes="power_db, length and speed, or else all that Method I takes; gamma, alpha_per_m",
     departures=("the default gamma and alpha_per_m are derived, as the paper gives none",),
-    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=PolishTrain,
     settings_model=PolishSettings,
     emit=_emit,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from noisemap.findings import Findings
-from noisemap.methods import dutch
-from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Number, Settings
+from noisemap.methods.base import TRACK_TYPES, Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
     emission_from,
     report_speeds,
@@ -17,7 +17,6 @@ from noisemap.methods.broadband import (
 )
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Number, Settings
 
 BRIDGE_DB, CROSSING_DB = 3.0, 5.0
 _VEHICLE_DB = {"wheel_absorbers": -4, "wheel_discs": -2, "other": 0, "underground": 2, "tram": 3}
@@ -28,9 +27,7 @@ _BALLASTED = (
     "rail_dampers",
 )
 # D_Fb. Whatever has no ballast counts as slab track.
-TRACK_DB = (
-    dict.fromkeys(dutch.TRACK_TYPES, 5) | dict.fromkeys(_BALLASTED, 2) | {"wooden_sleepers": 0}
-)
+TRACK_DB = dict.fromkeys(TRACK_TYPES, 5) | dict.fromkeys(_BALLASTED, 2) | {"wooden_sleepers": 0}
 
 
 class Schall03Train(Settings):
@@ -100,7 +97,7 @@ METHOD = Method(
         "no rail bonus and no rounding up",
         "the long-track formula serves every track, through the point kernel",
     ),
-    track_types=lambda _: dutch.TRACK_TYPES | {"grass": "grass-covered track (schall03 only)"},
+    track_types=lambda _: TRACK_TYPES | {"grass": "grass-covered track (schall03 only)"},
     train_model=Schall03Train,
     emit=_emit,
     train_choices=lambda: {f"vehicle {name}": f"{db:+} dB" for name, db in _VEHICLE_DB.items()},

@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from noisemap.findings import Findings
+from noisemap.core.findings import Findings
+from noisemap.core.settings import Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of
 from noisemap.methods.open_ground import Terms
 from noisemap.scene import Floats, Scene
-from noisemap.settings import Settings
 
 # The paper states no reference point. It measures at 7.5 m.
 _REFERENCE_M, _REFERENCE_HEIGHT_M = 7.5, 1.2
@@ -58,7 +58,6 @@ METHOD = Method(
         "a reference point at 7.5 m and 1.2 m height, and Method I's distance law, as the paper "
         "has neither",
     ),
-    track_types=lambda _: dutch.TRACK_TYPES,
     train_model=SlovakTrain,
     emit=_emit,
     train_choices=lambda: {

@@ -5,19 +5,19 @@ from functools import partial
 from pathlib import Path
 
 from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.assess.indicators import INDICATORS
-from noisemap.findings import Findings
+from noisemap.assess.result import Result
+from noisemap.core.findings import Findings
+from noisemap.core.indicators import INDICATORS
 from noisemap.job import Job
-from noisemap.outputs import qgis, reportnet
+from noisemap.outputs.design.sheet import sheet_of
+from noisemap.outputs.documents.spreadsheets import write_csv, write_workbook
 from noisemap.outputs.folder import ResultFolder
-from noisemap.outputs.geopackage import GEOPACKAGE_NAME, write_geopackage
-from noisemap.outputs.rasters import transform_of, write_raster
+from noisemap.outputs.gis import qgis, reportnet
+from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
+from noisemap.outputs.gis.rasters import write_raster
+from noisemap.outputs.gis.styles import run_styles
 from noisemap.outputs.record import files_of
-from noisemap.outputs.sheet import sheet_of
-from noisemap.outputs.spreadsheets import write_csv, write_workbook
-from noisemap.outputs.styles import run_styles
 from noisemap.project import Project, named_inputs
-from noisemap.result import Result
 from noisemap.scene import Scene
 from noisemap.tiling.runner import Runner, in_threads
 
@@ -58,7 +58,7 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
             folder / f"{name}.tif",
             windows,
             store.grid.shape,
-            transform_of(store.grid),
+            store.grid.transform,
             result.crs,
             "dB(A)",
         )
@@ -75,12 +75,12 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
         )
 
     def maps() -> None:
-        from noisemap.outputs.print_maps import write_maps  # Matplotlib is slow to import
+        from noisemap.outputs.documents.print_maps import write_maps  # Matplotlib is slow to import
 
         write_maps(folder, sheet, layers)
 
     def report() -> None:
-        from noisemap.outputs.report import write_report
+        from noisemap.outputs.documents.report import write_report
 
         write_report(folder / REPORT_NAME, sheet, result)
 

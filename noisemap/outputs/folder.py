@@ -19,8 +19,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
-from noisemap import __version__
-from noisemap.errors import InputError, NoisemapError
+from noisemap.core.errors import InputError, NoisemapError
+from noisemap.core.version import __version__
 
 RECORD_NAME = "run.json"
 FORMAT_VERSION = 1

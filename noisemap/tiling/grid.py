@@ -7,12 +7,13 @@ from dataclasses import field as dataclass_field
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from rasterio.transform import Affine
 
-from noisemap.errors import InputError
-from noisemap.findings import Findings
-from noisemap.geometry import Bounds, boxes_touch, grown, within_reach_of
-from noisemap.inputs import limits
-from noisemap.inputs.crs import label
+from noisemap.core import limits
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
+from noisemap.core.geometry import Bounds, boxes_touch, grown, within_reach_of
+from noisemap.inputs.formats.crs import label
 from noisemap.methods.base import Emission
 from noisemap.project import GridSettings
 from noisemap.scene import Scene
@@ -47,6 +48,11 @@ class Grid:
         edges = self.columns.start, self.rows.start, self.columns.stop, self.rows.stop
         xmin, ymin, xmax, ymax = (edge * self.spacing_m for edge in edges)
         return xmin, ymin, xmax, ymax
+
+    @property
+    def transform(self) -> Affine:
+        xmin, _, _, ymax = self.bounds
+        return Affine(self.spacing_m, 0, xmin, 0, -self.spacing_m, ymax)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.assess.indicators import INDICATORS, Hours, levels_db
-from noisemap.geometry import grown
+from noisemap.core.geometry import grown
+from noisemap.core.indicators import INDICATORS, Hours, levels_db
 from noisemap.methods.base import SoundField
 from noisemap.scene import Floats, Receivers
 from noisemap.tiling.grid import Grid, TileKey

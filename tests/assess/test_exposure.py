@@ -20,10 +20,10 @@ from shapely import box
 
 import noisemap
 from noisemap.assess import annexes
-from noisemap.assess.buildings import BuildingReceivers
 from noisemap.assess.exposure import spread
-from noisemap.assess.facades import Facades
-from noisemap.inputs import limits
+from noisemap.core import limits
+from noisemap.job.buildings import BuildingReceivers
+from noisemap.job.facades import Facades
 
 SOURCE_DB = 68.88 + dutch_loss_db(25)  # from a check value of the straight track
 

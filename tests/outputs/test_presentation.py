@@ -17,11 +17,11 @@ from matplotlib.image import imread
 from shapely import LineString, box
 
 import noisemap
-from noisemap.analysis.compare import compare
-from noisemap.findings import Findings
-from noisemap.outputs import report
-from noisemap.outputs.page import lay_out
-from noisemap.outputs.palettes import PALETTES
+from noisemap.core.findings import Findings
+from noisemap.outputs.design.page import lay_out
+from noisemap.outputs.design.palettes import PALETTES
+from noisemap.outputs.documents import report
+from noisemap.workflows.compare import compare
 
 NASTY = '=1+1 </script><script>alert(1)</script> & "Łódź\'s" $x^$ [% 1+1 %]'
 SYSTEM_PYTHON = "/usr/bin/python3"

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import shapely
 
-from noisemap.engine import site
-from noisemap.engine.octaves import A_WEIGHTING_DB
-from noisemap.findings import counted, listing
+from noisemap.core.findings import counted, listing
+from noisemap.engine.paths import site
+from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Emission, Method, Setup, emission_columns
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from noisemap.geometry import Shapes, only, straight_pieces
+from noisemap.core.geometry import Shapes, only, straight_pieces
 from noisemap.scene import Scene
 
 _SAME_NODE_DECIMALS = 1

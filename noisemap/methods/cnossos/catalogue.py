@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from noisemap.core.settings import Integer, Number, Settings
 from noisemap.methods.cnossos import spectra
-from noisemap.settings import Integer, Number, Settings
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from noisemap.engine import paths, site
+from noisemap.core.findings import Findings
 from noisemap.engine.edges import GROUND
-from noisemap.engine.transfer import dissect
-from noisemap.findings import Findings
+from noisemap.engine.paths import sampling, site
+from noisemap.engine.paths.transfer import dissect
 from noisemap.methods.base import Explanation, Setup
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.placement import track_spectra
@@ -23,7 +23,7 @@ def explain(
 ) -> Explanation:
     placed = field.placed(receiver)
     around = field.site_around(placed)
-    log = paths.path_log(around, field.settings, placed)
+    log = sampling.path_log(around, field.settings, placed)
     keys = np.column_stack([log[name] for name in ("source", "along_m", "wall")])
     _, first, path = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     path, owners = path.ravel(), field.sources[log["owner"]]

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine import groups, paths, site
+from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
-from noisemap.geometry import Bounds, boxes_touch, grown
-from noisemap.landscape import GroundCover, Terrain, edges_touching
+from noisemap.engine.paths import groups, sampling, site
 from noisemap.methods.base import SoundField
 from noisemap.methods.cnossos.obstacles import Obstacles
 from noisemap.scene import Floats, Receivers
+from noisemap.scene.landscape import GroundCover, Terrain, edges_touching
 
 
 def air_absorption_db_per_km(
@@ -75,7 +75,9 @@ class PathField(SoundField):
         if not len(self.sources):
             return np.zeros((3 + 8, len(receivers)))
         placed = self.placed(receivers)
-        bands = paths.band_energies(self.site_around(placed), self.settings, placed).astype(float)
+        bands = sampling.band_energies(self.site_around(placed), self.settings, placed).astype(
+            float
+        )
         return np.vstack([bands.sum(axis=2).T, bands[:, 0].T])
 
     def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
@@ -117,7 +119,7 @@ class PathField(SoundField):
             spectra=np.ascontiguousarray(self.spectra),
             absorption=np.ascontiguousarray(self.obstacles.absorption),
             air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),
-            directions=paths.bin_directions(bool(self.settings["exact"][0])),
+            directions=sampling.bin_directions(bool(self.settings["exact"][0])),
         )
 
     def seconds_per_receiver(self) -> float:

@@ -8,9 +8,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import BARRIER, WALL
-from noisemap.findings import Findings, counted, listing
-from noisemap.geometry import (
+from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.geometry import (
     Bounds,
     Shapes,
     boxes_touch,
@@ -19,9 +18,10 @@ from noisemap.geometry import (
     outline_pieces,
     straight_pieces,
 )
-from noisemap.landscape import Terrain, edges_touching, new_edges
+from noisemap.engine.edges import BARRIER, WALL
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.scene import BAND_ABSORPTIONS, Floats, Layer, Scene
+from noisemap.scene.landscape import Terrain, edges_touching, new_edges
 
 # A top that follows the terrain is set out in steps of this length.
 DRAPE_STEP_M = 5.0

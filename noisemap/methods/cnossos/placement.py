@@ -4,16 +4,16 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.engine import site
-from noisemap.engine.octaves import A_WEIGHTING_DB
-from noisemap.findings import Findings, counted, listing
-from noisemap.geometry import POINTS, Shapes, only, straight_pieces
-from noisemap.landscape import Terrain
+from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.geometry import POINTS, Shapes, only, straight_pieces
+from noisemap.engine.paths import site
+from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Setup
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.bridges import with_bridge_decks
 from noisemap.methods.cnossos.obstacles import Obstacles
 from noisemap.scene import BAND_POWERS, Floats, Scene
+from noisemap.scene.landscape import Terrain
 
 _LONGEST_PIECE_M, _LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 40.0, 10.0, 1.0
 # A rail this little under the terrain is level with it.

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from noisemap.findings import suggestion
-from noisemap.settings import Number, Settings
+from noisemap.core.findings import suggestion
+from noisemap.core.settings import Number, Settings
 
 THIRD_OCTAVES_HZ = np.array(
     [50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000, 2500,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from noisemap.errors import InputError
-from noisemap.findings import Findings, counted, listing, suggestion
-from noisemap.geometry import POLYGONS, parts_of_kind
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings, counted, listing, suggestion
+from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.methods.base import Setup, TrainType, resized_parts, spec_of
 from noisemap.methods.cnossos import source, spectra
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain, Vehicle

@@ -1,0 +1,1 @@
+"""What every layer speaks of: errors, findings, indicators and small geometry."""

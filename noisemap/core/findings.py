@@ -1,0 +1,66 @@
+"""What a run has to tell its user: errors, warnings and assumptions."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from noisemap.core.errors import InputError
+
+
+@dataclass
+class Findings:
+    """Collects messages, so that the user gets all problems at once.
+
+    An error stops the run. A warning marks input that may be wrong, or a repair or an omission.
+    An assumption is a default or a reading that the levels rest on.
+    """
+
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+    def error(self, message: str) -> None:
+        _add_once(self.errors, message)
+
+    def warn(self, message: str) -> None:
+        _add_once(self.warnings, message)
+
+    def assume(self, message: str) -> None:
+        _add_once(self.assumptions, message)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Record an InputError raised in the block, and go on after the block."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                self.error(problem)
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise InputError(*self.errors)
+
+
+def _add_once(messages: list[str], message: str) -> None:
+    if message not in messages:
+        messages.append(message)
+
+
+def listing(items: Iterable[object], limit: int = 5) -> str:
+    """The first few distinct items, and how many more there are."""
+    distinct = list(dict.fromkeys(map(str, items)))
+    shown = ", ".join(distinct[:limit])
+    return shown if len(distinct) <= limit else f"{shown} and {len(distinct) - limit:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """'Did you mean ...? ' for the nearest choice, or nothing if none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    return f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""

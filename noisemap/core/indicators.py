@@ -1,0 +1,31 @@
+"""Lday, Levening, Lnight and Lden (Directive 2002/49/EC, Annex I)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+INDICATORS = ("lday", "levening", "lnight", "lden")
+Hours = tuple[float, float, float]
+_PENALTIES_DB = np.array([0.0, 5.0, 10.0])
+
+
+def levels_db(energies: NDArray[np.float64], hours: Hours) -> NDArray[np.float32]:
+    """The four indicators from the energies by day, evening and night; NaN where there is none."""
+    weights = np.array(hours) / 24 * 10 ** (_PENALTIES_DB / 10)
+    out = np.empty((len(INDICATORS), *energies.shape[1:]), np.float32)
+    out[:3] = energies
+    out[3] = weights[0] * energies[0] + weights[1] * energies[1] + weights[2] * energies[2]
+    np.copyto(out, np.nan, where=out <= 0)
+    np.log(out, out=out)  # NumPy has vector code for this one, and not for log10
+    out *= np.float32(10 / np.log(10))
+    return out
+
+
+def level_of(name: str, levels_of: Callable[[str], NDArray], hours: Hours) -> NDArray:
+    """One of INDICATORS, or `ldayevening`: the mean level over day and evening, with no penalty."""
+    if name in INDICATORS:
+        return levels_of(name)
+    day, evening = (np.nan_to_num(10 ** (levels_of(period) / 10)) for period in INDICATORS[:2])
+    energy = (hours[0] * day + hours[1] * evening) / (hours[0] + hours[1])
+    return 10 * np.log10(np.where(energy > 0, energy, np.nan))

@@ -1,0 +1,333 @@
+"""The open-field kernel: sums a tabulated point kernel over all track within reach.
+
+Far track makes a smooth field. So the plane is cut into square boxes, halved three times, and a
+segment is dealt with in the largest box it is far from: it is evaluated on that box's 5 x 5
+Chebyshev nodes and interpolated from there. Only near segments, and those that the search radius
+cuts, are integrated for each receiver. Boxes lie on a lattice fixed in the CRS, so a level does not
+depend on which other receivers are computed with it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.open_field.point_kernel import FIRST_INDEX, INDEX_SHIFT, OFFSET_M2, Floats
+
+Integers = NDArray[np.int64]
+
+LEAF_M = 80.0
+_DEPTH = 3
+_LEAVES_ACROSS = 1 << _DEPTH
+_LEAVES_PER_ROOT = _LEAVES_ACROSS**2
+# A segment is far from a box at this many half-widths from its centre.
+_FAR = 5.0
+# Quadrature steps, as shares of the distance: two-point Gauss, and midpoint for short segments.
+_GAUSS_STEP, _EXACT_GAUSS_STEP, _MIDPOINT_STEP = 0.25, 0.05, 0.045
+# A parabola fits the kernel to 0.3 % where the distance is this many times its variation.
+_RIM_SPREADS = 15.0
+_GAUSS_OFFSET = 0.5 / math.sqrt(3.0)
+_FRACTION_MASK = (1 << INDEX_SHIFT) - 1
+_FRACTION_UNIT = 1.0 / (1 << INDEX_SHIFT)
+
+# Columns of a segment row: start, unit direction, length, energy per period.
+X, Y, UX, UY, LENGTH, ENERGY = range(6)
+
+_ORDER = 5
+_NODES = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+# From values on a box's nodes to values on the nodes of its lower and upper half, along one axis.
+_TO_HALF = np.array(
+    [np.vander((_NODES + side) / 2, increasing=True) @ _TO_POWERS for side in (-1, 1)]
+)
+
+
+def sum_segments(
+    x: Floats,
+    y: Floats,
+    segments: Floats,
+    table_of_segment: Integers,
+    tables: Floats,
+    smooth_beyond_m: float,
+    reach_m: float,
+    exact: bool,
+) -> Floats:
+    """Energy per period and receiver, shape (3, n). ``exact`` integrates every pair, finely.
+
+    Segments should be no longer than LEAF_M, or they count as near for too many boxes.
+    """
+    root_m = LEAF_M * _LEAVES_ACROSS
+    first = [math.floor(values.min() / root_m) for values in (x, y)]
+    across = [math.floor(v.max() / root_m) - f + 1 for v, f in zip((x, y), first, strict=True)]
+    starts = np.zeros(across[0] * across[1] * _LEAVES_PER_ROOT + 2, np.int64)
+    order = np.empty(len(x), np.int64)
+    _sort_into_leaves(x, y, first[0], first[1], across[0], starts, np.empty_like(order), order)
+
+    out = np.zeros((3, len(x)))
+    # Row 0 of these holds the whole scene, the rows below it one open box of each size.
+    pending = np.empty((_DEPTH + 2, len(segments)), np.int64)
+    pending[0] = np.arange(len(segments))
+    pending_counts = np.full(_DEPTH + 2, len(segments), np.int64)
+    node_values = np.zeros((_DEPTH + 2, 3, _ORDER, _ORDER))
+    _walk_boxes(
+        x, y, order, starts, first[0], first[1], across[0],
+        segments, table_of_segment, tables,
+        math.inf if exact else float(smooth_beyond_m), float(reach_m),
+        _EXACT_GAUSS_STEP if exact else _GAUSS_STEP, 0.0 if exact else _MIDPOINT_STEP,
+        pending, pending_counts, node_values, np.empty((3, _ORDER, _ORDER)),
+        np.empty((5, np.diff(starts).max())), out,
+    )  # fmt: skip
+    return out
+
+
+@kernel
+def _sort_into_leaves(
+    x: Floats, y: Floats, first_column: int, first_row: int, columns: int,
+    starts: Integers, leaves: Integers, order: Integers,
+) -> None:  # fmt: skip
+    """Counting sort: leaf k gets order[starts[k]:starts[k + 1]], in Z order within each root."""
+    for i in range(len(x)):
+        column, row = math.floor(x[i] / LEAF_M), math.floor(y[i] / LEAF_M)
+        leaf = ((row >> _DEPTH) - first_row) * columns + (column >> _DEPTH) - first_column
+        for bit in range(_DEPTH - 1, -1, -1):
+            leaf = 4 * leaf + 2 * ((row >> bit) & 1) + ((column >> bit) & 1)
+        leaves[i] = leaf
+        starts[leaf + 2] += 1
+    for leaf in range(2, len(starts)):
+        starts[leaf] += starts[leaf - 1]
+    for i in range(len(x)):
+        order[starts[leaves[i] + 1]] = i
+        starts[leaves[i] + 1] += 1
+
+
+@inline
+def look_up(tables: Floats, table: int, distance_m2: float) -> float:
+    bits = np.float64(distance_m2 + OFFSET_M2).view(np.int64)
+    row, index = np.uint64(table), np.uint64((bits >> INDEX_SHIFT) - FIRST_INDEX)
+    low = tables[row, index]
+    return (
+        low + (tables[row, index + np.uint64(1)] - low) * (bits & _FRACTION_MASK) * _FRACTION_UNIT
+    )
+
+
+@inline
+def _along_segment(
+    px: float, py: float, segments: Floats, s: int, tables: Floats, table: int,
+    reach_m: float, gauss_step: float, midpoint_step: float,
+) -> float:  # fmt: skip
+    """The point kernel integrated over the part of a segment that is within reach of a point."""
+    dx, dy = segments[s, X] - px, segments[s, Y] - py
+    side_m2 = (dx * segments[s, UY] - dy * segments[s, UX]) ** 2
+    half_chord_m = math.sqrt(max(reach_m * reach_m - side_m2, 0.0))
+    # Positions along the segment count from the foot of the perpendicular.
+    start_m = dx * segments[s, UX] + dy * segments[s, UY]
+    end_m = min(start_m + segments[s, LENGTH], half_chord_m)
+    start_m = max(start_m, -half_chord_m)
+    total = 0.0
+    if end_m > start_m:
+        middle_m2 = side_m2 + (0.5 * (start_m + end_m)) ** 2
+        if (end_m - start_m) ** 2 < midpoint_step * midpoint_step * middle_m2:
+            total = (end_m - start_m) * look_up(tables, table, middle_m2)
+        else:
+            # Outwards on each side of the foot, in steps that grow with the distance.
+            for _ in range(2):
+                at_m = max(start_m, 0.0)
+                while at_m < end_m:
+                    next_m = min(at_m + gauss_step * math.sqrt(side_m2 + at_m * at_m + 0.25), end_m)
+                    middle_m, spread_m = 0.5 * (at_m + next_m), _GAUSS_OFFSET * (next_m - at_m)
+                    near = look_up(tables, table, side_m2 + (middle_m - spread_m) ** 2)
+                    far = look_up(tables, table, side_m2 + (middle_m + spread_m) ** 2)
+                    total += 0.5 * (next_m - at_m) * (near + far)
+                    at_m = next_m
+                start_m, end_m = -end_m, -start_m
+    return total
+
+
+@helper
+def _transform(values: Floats, along_x: Floats, along_y: Floats, work: Floats, out: Floats) -> None:
+    """out[period] = along_y @ values[period] @ along_x.T; ``out`` may be ``values``."""
+    for period in range(3):
+        for row in range(_ORDER):
+            for column in range(_ORDER):
+                total = 0.0
+                for k in range(_ORDER):
+                    total += values[period, row, k] * along_x[column, k]
+                work[period, row, column] = total
+        for row in range(_ORDER):
+            for column in range(_ORDER):
+                total = 0.0
+                for k in range(_ORDER):
+                    total += along_y[row, k] * work[period, k, column]
+                out[period, row, column] = total
+
+
+@helper
+def _open_box(
+    centre_x: float, centre_y: float, half_m: float, candidates: Integers,
+    segments: Floats, table_of_segment: Integers, tables: Floats,
+    smooth_beyond_m: float, reach_m: float, values: Floats, pending: Integers,
+) -> int:  # fmt: skip
+    """Add far segments to the box's node values. Returns how many others are left pending."""
+    corner_m = half_m * math.sqrt(2.0)
+    far_m = max(_FAR * half_m, smooth_beyond_m + corner_m)
+    count = 0
+    for s in candidates:
+        dx, dy = segments[s, X] - centre_x, segments[s, Y] - centre_y
+        side_m2 = (dx * segments[s, UY] - dy * segments[s, UX]) ** 2
+        start_m = dx * segments[s, UX] + dy * segments[s, UY]
+        end_m = start_m + segments[s, LENGTH]
+        nearest_m = math.sqrt(side_m2 + max(start_m, -end_m, 0.0) ** 2)
+        if nearest_m > reach_m + corner_m:
+            continue
+        farthest_m = math.sqrt(side_m2 + max(-start_m, end_m) ** 2)
+        if nearest_m < far_m or farthest_m > reach_m - corner_m:
+            pending[count] = s
+            count += 1
+            continue
+        # One quadrature serves all nodes, so it is sized for the nearest.
+        relative_length = segments[s, LENGTH] / (nearest_m - corner_m)
+        panels = math.ceil(relative_length / _GAUSS_STEP)
+        points = 1 if relative_length < _MIDPOINT_STEP else 2 * panels
+        weight_m, table = segments[s, LENGTH] / points, table_of_segment[s]
+        by_day, by_evening, by_night = (
+            segments[s, ENERGY],
+            segments[s, ENERGY + 1],
+            segments[s, ENERGY + 2],
+        )
+        for point in range(points):
+            offset = 0.0 if points == 1 else _GAUSS_OFFSET * (2 * (point & 1) - 1)
+            along_m = ((point >> 1) + 0.5 + offset) / panels * segments[s, LENGTH]
+            px, py = dx + along_m * segments[s, UX], dy + along_m * segments[s, UY]
+            for row in range(_ORDER):
+                for column in range(_ORDER):
+                    distance_m2 = (px - half_m * _NODES[column]) ** 2 + (
+                        py - half_m * _NODES[row]
+                    ) ** 2
+                    share = weight_m * look_up(tables, table, distance_m2)
+                    values[0, row, column] += share * by_day
+                    values[1, row, column] += share * by_evening
+                    values[2, row, column] += share * by_night
+    return count
+
+
+@helper
+def _add_far_field(u: Floats, v: Floats, powers: Floats, sums: Floats) -> None:
+    """Evaluate one period's polynomial at offsets from the leaf's centre."""
+    for i in range(len(u)):
+        total = 0.0
+        for row in range(_ORDER - 1, -1, -1):
+            along_row = 0.0
+            for column in range(_ORDER - 1, -1, -1):
+                along_row = along_row * (u[i] * (2.0 / LEAF_M)) + powers[row, column]
+            total = total * (v[i] * (2.0 / LEAF_M)) + along_row
+        sums[i] = total
+
+
+@helper
+def _add_pending(
+    u: Floats, v: Floats, centre_x: float, centre_y: float,
+    pending: Integers, segments: Floats, table_of_segment: Integers, tables: Floats,
+    smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
+    day: Floats, evening: Floats, night: Floats,
+) -> None:  # fmt: skip
+    """Add the segments that are near the leaf, or that the search radius cuts."""
+    for s in pending:
+        table, length_m, ux, uy = (
+            table_of_segment[s],
+            segments[s, LENGTH],
+            segments[s, UX],
+            segments[s, UY],
+        )
+        by_day, by_evening, by_night = (
+            segments[s, ENERGY],
+            segments[s, ENERGY + 1],
+            segments[s, ENERGY + 2],
+        )
+        dx, dy = segments[s, X] - centre_x, segments[s, Y] - centre_y
+        middle_m = math.sqrt((dx + 0.5 * length_m * ux) ** 2 + (dy + 0.5 * length_m * uy) ** 2)
+        spread_m = 0.5 * (LEAF_M * math.sqrt(2.0) + length_m)
+        low_m, high_m = middle_m - spread_m, middle_m + spread_m
+        if (
+            low_m < max(smooth_beyond_m, _RIM_SPREADS * spread_m)
+            or length_m > midpoint_step * low_m
+        ):
+            for i in range(len(u)):
+                share = _along_segment(
+                    centre_x + u[i], centre_y + v[i], segments, s, tables, table,
+                    reach_m, gauss_step, midpoint_step,
+                )  # fmt: skip
+                day[i] += share * by_day
+                evening[i] += share * by_evening
+                night[i] += share * by_night
+            continue
+        # Far off, a parabola in d² stands in for the table, and the loop becomes vector arithmetic.
+        centre_m2, half_m2 = 0.5 * (high_m**2 + low_m**2), 0.5 * (high_m**2 - low_m**2)
+        low, high = look_up(tables, table, low_m**2), look_up(tables, table, high_m**2)
+        c0 = look_up(tables, table, centre_m2)
+        c1, c2 = 0.5 * (high - low) / half_m2, (0.5 * (high + low) - c0) / half_m2**2
+        side_m, foot_m = dx * uy - dy * ux, dx * ux + dy * uy
+        for i in range(len(u)):
+            side_m2 = (side_m - u[i] * uy + v[i] * ux) ** 2
+            half_chord_m = math.sqrt(max(reach_m * reach_m - side_m2, 0.0))
+            start_m = foot_m - u[i] * ux - v[i] * uy
+            end_m = min(start_m + length_m, half_chord_m)
+            start_m = max(start_m, -half_chord_m)
+            offset_m2 = side_m2 + (0.5 * (start_m + end_m)) ** 2 - centre_m2
+            share = max(end_m - start_m, 0.0) * (c0 + offset_m2 * (c1 + offset_m2 * c2))
+            day[i] += share * by_day
+            evening[i] += share * by_evening
+            night[i] += share * by_night
+
+
+@kernel
+def _walk_boxes(
+    x: Floats, y: Floats, order: Integers, starts: Integers,
+    first_column: int, first_row: int, columns: int,
+    segments: Floats, table_of_segment: Integers, tables: Floats,
+    smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
+    pending: Integers, pending_counts: Integers, node_values: Floats, work: Floats,
+    leaf_rows: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """Visit the occupied leaves in Z order, opening each box above them once."""
+    previous = -_LEAVES_PER_ROOT
+    for leaf in range(len(starts) - 2):
+        if starts[leaf] == starts[leaf + 1]:
+            continue
+        receivers = order[starts[leaf] : starts[leaf + 1]]
+        root = leaf // _LEAVES_PER_ROOT
+        column, row = first_column + root % columns, first_row + root // columns
+        centre_x = centre_y = 0.0
+        for level in range(1, _DEPTH + 2):
+            halvings_left = _DEPTH + 1 - level
+            box = leaf >> (2 * halvings_left)
+            east, north = box & 1, (box >> 1) & 1
+            if level > 1:
+                column, row = 2 * column + east, 2 * row + north
+            if box == previous >> (2 * halvings_left):
+                continue
+            size_m = LEAF_M * (1 << halvings_left)
+            centre_x, centre_y = (column + 0.5) * size_m, (row + 0.5) * size_m
+            values = node_values[level]
+            _transform(node_values[level - 1], _TO_HALF[east], _TO_HALF[north], work, values)
+            pending_counts[level] = _open_box(
+                centre_x, centre_y, 0.5 * size_m, pending[level - 1, : pending_counts[level - 1]],
+                segments, table_of_segment, tables, smooth_beyond_m, reach_m, values, pending[level],
+            )  # fmt: skip
+        previous = leaf
+        powers = node_values[_DEPTH + 1]
+        _transform(powers, _TO_POWERS, _TO_POWERS, work, powers)
+        count = len(receivers)
+        u, v = leaf_rows[0, :count], leaf_rows[1, :count]
+        for i in range(count):
+            u[i], v[i] = x[receivers[i]] - centre_x, y[receivers[i]] - centre_y
+        for period in range(3):
+            _add_far_field(u, v, powers[period], leaf_rows[2 + period])
+        _add_pending(
+            u, v, centre_x, centre_y, pending[_DEPTH + 1, : pending_counts[_DEPTH + 1]],
+            segments, table_of_segment, tables, smooth_beyond_m, reach_m, gauss_step, midpoint_step,
+            leaf_rows[2], leaf_rows[3], leaf_rows[4],
+        )  # fmt: skip
+        for period in range(3):
+            for i in range(count):
+                out[period, receivers[i]] = leaf_rows[2 + period, i]

@@ -1,0 +1,166 @@
+"""Cuts the scene along one path, from the receiver to the source, and unfolds it."""
+
+import math
+from typing import Any
+
+from noisemap.engine.edges import BARRIER, GROUND, cast
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.site import BRIDGE, Scratch, Site
+from noisemap.engine.terrain import follow_ground
+
+Record = Any  # one row of a structured array
+
+MIN_REFLECTOR_HEIGHT_M = 0.5
+# The path turns this far in front of a reflecting wall, which is then no obstacle.
+_OFF_WALL_M = 2e-3
+_MIN_LENGTH_M = 0.01
+# Ground that bends by less than this is straight, and has no edge there.
+_MIN_BEND = 1e-4
+# A barrier this near the track stands on its bridge, and does not screen the bridge's own sound.
+_BRIDGE_DECK_M = 10.0
+
+
+@inline
+def wall_normal(wall: Record, receiver: Record) -> tuple[float, float, float]:
+    """The unit normal on the wall's left, and the receiver's distance in front of it."""
+    nx, ny = wall.ay - wall.by, wall.bx - wall.ax
+    per_length = 1.0 / math.sqrt(nx * nx + ny * ny)
+    nx, ny = nx * per_length, ny * per_length
+    return nx, ny, (receiver.x - wall.ax) * nx + (receiver.y - wall.ay) * ny
+
+
+@helper
+def trace(
+    site: Site, scratch: Scratch, settings: Record, receiver: Record,
+    source: Record, along_m: float, wall_index: int,
+) -> bool:  # fmt: skip
+    """Fill scratch.path and scratch.corners for a point of a source. False if there is no such path.
+
+    Distances u count from the receiver, and altitudes from the ground under it. Corner 0 is the
+    receiver and the last corner the source.
+    """
+    path = scratch.path[0]
+    x, y = receiver.x, receiver.y
+    source_x, source_y = source.x + along_m * source.ux, source.y + along_m * source.uy
+    turn_x, turn_y, first_leg_m = x, y, 0.0
+    path.wall_u = -1.0
+    if wall_index >= 0:
+        wall = site.grid.edges[wall_index]
+        nx, ny, front_m = wall_normal(wall, receiver)
+        source_front_m = (source_x - wall.ax) * nx + (source_y - wall.ay) * ny
+        if front_m * source_front_m <= 0 or (source.roof >= 0 and wall.building == source.roof):
+            return False
+        share = front_m / (front_m + source_front_m)
+        turn_x = x + share * (source_x - 2 * source_front_m * nx - x)
+        turn_y = y + share * (source_y - 2 * source_front_m * ny - y)
+        ex, ey = wall.bx - wall.ax, wall.by - wall.ay
+        on_wall = ((turn_x - wall.ax) * ex + (turn_y - wall.ay) * ey) / (ex * ex + ey * ey)
+        if not 0 <= on_wall < 1:
+            return False
+        turn_x += math.copysign(_OFF_WALL_M, front_m) * nx
+        turn_y += math.copysign(_OFF_WALL_M, front_m) * ny
+        first_leg_m = max(math.sqrt((turn_x - x) ** 2 + (turn_y - y) ** 2), 1e-6)
+        path.wall_u = first_leg_m
+        path.wall_z = wall.za + on_wall * (wall.zb - wall.za) - receiver.ground_z
+
+    last_leg_m = math.sqrt((source_x - turn_x) ** 2 + (source_y - turn_y) ** 2)
+    if last_leg_m < _MIN_LENGTH_M:  # straight above the source
+        source_x, source_y = turn_x - source.uy * _MIN_LENGTH_M, turn_y + source.ux * _MIN_LENGTH_M
+        last_leg_m = _MIN_LENGTH_M
+    path.length_m = first_leg_m + last_leg_m
+    path.receiver_z = receiver.z - receiver.ground_z
+    path.source_z = source.z + along_m * source.slope - receiver.ground_z
+
+    scratch.ground[0, 0], scratch.ground[0, 1] = 0.0, receiver.ground_z
+    hit_count, ground_count, triangle = 0, 1, receiver.triangle
+    dx = dy = 0.0
+    for leg in range(0 if wall_index >= 0 else 1, 2):
+        from_x, from_y, to_x, to_y = (
+            (turn_x, turn_y, source_x, source_y) if leg else (x, y, turn_x, turn_y)
+        )
+        leg_m, offset_m = (last_leg_m, first_leg_m) if leg else (first_leg_m, 0.0)
+        dx, dy = (to_x - from_x) / leg_m, (to_y - from_y) / leg_m
+        hit_count = cast(
+            site.grid, from_x, from_y, dx, dy, 0.0, leg_m, offset_m, scratch.hits, hit_count
+        )
+        ground_count, triangle = follow_ground(
+            site.surface, from_x, from_y, dx, dy, leg_m, offset_m, path.length_m,
+            settings.terrain_step_share, triangle, scratch.ground, ground_count,
+        )  # fmt: skip
+        if hit_count == len(scratch.hits) or ground_count == len(scratch.ground):
+            path.full = 1
+            return False
+    path.sine = abs(dx * source.uy - dy * source.ux)
+    return _find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
+
+
+@inline
+def _set(corner: Record, u: float, z: float, area: float, moment: float, softness: float) -> None:
+    corner.u, corner.z, corner.area, corner.moment, corner.softness = u, z, area, moment, softness
+
+
+@inline
+def _find_corners(
+    edges: Any,
+    scratch: Scratch,
+    receiver: Record,
+    source: Record,
+    hit_count: int,
+    ground_count: int,
+) -> bool:
+    """Walk along the ground and the roofs, which are hard, noting each convex corner."""
+    path, hits, ground, corners = scratch.path[0], scratch.hits, scratch.ground, scratch.corners
+    datum, ground_factor = receiver.ground_z, receiver.ground_factor
+    # Sums, because the two sides of a shared wall may come in either order.
+    roofs = 1 if receiver.roof >= 0 and receiver.roof != source.roof else 0
+    roof_sum = roofs * (receiver.roof_z - datum)
+    u = z = area = moment = softness = 0.0
+    _set(corners[0], 0.0, path.receiver_z, 0.0, 0.0, 0.0)
+    count, next_hit, path.barrier = 1, 0, -1
+
+    for vertex in range(1, ground_count):
+        vertex_u, vertex_z = ground[vertex, 0], ground[vertex, 1] - datum
+        slope = (vertex_z - z) / max(vertex_u - u, 1e-9)
+        while True:
+            at_hit = next_hit < hit_count and hits[next_hit].u < vertex_u
+            next_u = hits[next_hit].u if at_hit else vertex_u
+            step_m = next_u - u
+            next_z = z + slope * step_m
+            near_z = far_z = roof_sum / roofs if roofs > 1 else roof_sum
+            if roofs <= 0:
+                near_z, far_z = z, next_z
+                softness += step_m * ground_factor
+            area += step_m * (near_z + far_z) * 0.5
+            moment += step_m * (u * (2 * near_z + far_z) + next_u * (near_z + 2 * far_z)) * (1 / 6)
+            u, z = next_u, next_z
+            if not at_hit:
+                if u == path.wall_u and path.wall_z - far_z < MIN_REFLECTOR_HEIGHT_M:
+                    return False  # The wall is sunk in the ground, or in the house next door.
+                break
+            hit = hits[next_hit]
+            edge, top_z = edges[hit.edge], hit.z - datum
+            next_hit += 1
+            if edge.kind == GROUND:
+                ground_factor += hit.sign * hit.z
+                continue
+            if edge.kind == BARRIER:
+                if source.kind == BRIDGE and (path.length_m - u) * path.sine < _BRIDGE_DECK_M:
+                    continue
+                path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
+            elif edge.building == source.roof:
+                continue
+            else:
+                roofs += hit.sign
+                roof_sum = roof_sum + hit.sign * top_z if roofs else 0.0
+            if 1e-6 < u < path.length_m - 1e-6:
+                _set(corners[count], u, top_z, area, moment, softness)
+                count += 1
+        z = vertex_z
+        if roofs <= 0 and vertex + 1 < ground_count:
+            next_slope = (ground[vertex + 1, 1] - datum - z) / max(ground[vertex + 1, 0] - u, 1e-9)
+            if next_slope < slope - _MIN_BEND:
+                _set(corners[count], u, z, area, moment, softness)
+                count += 1
+    _set(corners[count], path.length_m, path.source_z, area, moment, softness)
+    path.corners = count + 1
+    return True

@@ -1,0 +1,1 @@
+"""Tables, layers and coordinate systems, whatever they hold."""

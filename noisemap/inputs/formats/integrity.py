@@ -1,0 +1,84 @@
+"""Finds truncated files before GDAL reads them: it would hand back part of the data."""
+
+import struct
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from noisemap.core.errors import InputError
+
+_HEAD_BYTES = 100
+_UNDECLARED_DBF_CODE_PAGES = (0x00, 0x57)  # none, and "whatever Windows uses"
+
+
+def _members(path: Path) -> Iterator[tuple[str, int, bytes]]:
+    """Name, size and first bytes of each file that makes up a dataset."""
+    if path.suffix.lower() == ".zip":
+        try:
+            with zipfile.ZipFile(path) as archive:
+                for info in archive.infolist():
+                    if not info.is_dir() and not info.filename.startswith("__MACOSX"):
+                        with archive.open(info) as member:
+                            yield info.filename, info.file_size, member.read(_HEAD_BYTES)
+        except (zipfile.BadZipFile, RuntimeError) as error:
+            raise InputError(
+                f"{path.name}: the archive cannot be opened ({error}). It may be truncated: "
+                "download or copy it again."
+            ) from None
+    elif path.is_file():
+        parts = [path]
+        if path.suffix.lower() in (".shp", ".dbf"):
+            parts = [other for other in path.parent.iterdir() if other.stem == path.stem]
+            parts = [p for p in parts if p.suffix.lower() in (".shp", ".shx", ".dbf", ".cpg")]
+        for part in parts:
+            with part.open("rb") as file:
+                yield part.name, part.stat().st_size, file.read(_HEAD_BYTES)
+
+
+def _stated_size(name: str, head: bytes) -> int:
+    head = head.ljust(_HEAD_BYTES, b"\0")
+    suffix = Path(name).suffix.lower()
+    if suffix in (".shp", ".shx"):
+        return max(2 * struct.unpack_from(">I", head, 24)[0], _HEAD_BYTES)
+    if suffix == ".dbf":
+        records, header_bytes, record_bytes = struct.unpack_from("<IHH", head, 4)
+        return max(header_bytes + records * record_bytes, 32)
+    # SQLite vouches for its page count only while these two counters agree.
+    if head.startswith(b"SQLite format 3") and head[24:28] == head[92:96]:
+        page_bytes = struct.unpack_from(">H", head, 16)[0]
+        return (65536 if page_bytes == 1 else page_bytes) * struct.unpack_from(">I", head, 28)[0]
+    return 0
+
+
+def check_whole(path: Path) -> None:
+    members = list(_members(path))
+    names = {name.lower() for name, _, _ in members}
+    for name, size, head in members:
+        if size < (stated := _stated_size(name, head)):
+            raise InputError(
+                f"{name}: the file is truncated. It has {size:,} of {stated:,} bytes. "
+                "Copy or export it again."
+            )
+        if name.lower().endswith(".shp"):
+            for needed in (f"{name[:-4]}.shx", f"{name[:-4]}.dbf"):
+                if needed.lower() not in names:
+                    raise InputError(
+                        f"{name}: {needed} is missing. A Shapefile is several files: copy them all."
+                    )
+
+
+def has_undeclared_encoding(path: Path, layer: str) -> bool:
+    """Whether a layer's text is in a dbf file that does not say which code page it uses."""
+    heads = {Path(name).name.lower(): head for name, _, head in _members(path)}
+    head = heads.get(f"{layer.lower()}.dbf")
+    declared = f"{layer.lower()}.cpg" in heads
+    return head is not None and not declared and head[29] in _UNDECLARED_DBF_CODE_PAGES
+
+
+def paths_for_gdal(path: Path) -> list[str]:
+    """What GDAL has to open: the file, or each dataset in a zip archive."""
+    if path.suffix.lower() != ".zip":
+        return [str(path)]
+    suffixes = (".shp", ".gpkg", ".geojson", ".fgb")
+    inside = [name for name, _, _ in _members(path) if name.lower().endswith(suffixes)]
+    return [f"/vsizip/{path.as_posix()}/{name}" for name in inside] or [str(path)]

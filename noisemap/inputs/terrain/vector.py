@@ -1,0 +1,104 @@
+"""Triangulates terrain given as 3D points, lines or triangles, keeping every line as an edge."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+from scipy.spatial import Delaunay, KDTree
+
+from noisemap.core.errors import InputError
+from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, simple_parts, straight_pieces
+from noisemap.engine.terrain import FLAT
+from noisemap.inputs.formats.layers import GeoDataset
+from noisemap.inputs.terrain.raster import HIGHEST_M, LOWEST_M
+from noisemap.scene.landscape import Terrain
+
+_FRAME_POINTS = 32
+_MAX_HALVINGS = 14
+# Lines that cross can never both be edges; halving them stops at this length.
+_SHORTEST_EDGE_M = 0.02
+_SAME_PLACE_DECIMALS = 3
+
+
+def read_vector(
+    layer: GeoDataset, crs: CRS, region: shapely.Geometry | None, needed: Bounds
+) -> tuple[Terrain, shapely.Geometry]:
+    """The terrain, and the outline of the data."""
+    features = layer.read(crs, (), region, keep_z=True)
+    table = features.table
+    points, row = shapely.get_coordinates(features.shapes, include_z=True, return_index=True)
+    if not np.isfinite(points[:, 2]).any():
+        raise InputError(
+            f"{table.origin}: the terrain has no Z coordinates within reach of the map. If the "
+            "altitude is in a column, run 'Set Z value' on the layer in QGIS."
+        )
+    faulty = np.isin(
+        np.arange(len(features.shapes)),
+        row[~((points[:, 2] > LOWEST_M) & (points[:, 2] < HIGHEST_M))],
+    )
+    if faulty.any():
+        table.findings.warn(
+            f"{table.rows(faulty)}: Z is missing or is no altitude, so it is left out of the "
+            "terrain."
+        )
+    parts = simple_parts(features.shapes[~faulty])[0]
+    dimensions = shapely.get_dimensions(parts)
+    lines = np.concatenate(
+        [parts[dimensions == LINES], shapely.get_rings(parts[dimensions == POLYGONS])]
+    )
+    starts, ends, _ = straight_pieces(lines, with_z=True)
+    given = np.vstack(
+        [starts, ends, shapely.get_coordinates(parts[dimensions == POINTS], include_z=True)]
+    )
+    if not len(given):
+        raise InputError(f"{table.origin}: no feature has a usable Z. Give altitudes in metres.")
+
+    # Sorting the points also makes the result independent of the order of features.
+    _, first, index = np.unique(
+        given[:, :2].round(_SAME_PLACE_DECIMALS), axis=0, return_index=True, return_inverse=True
+    )
+    index = index.ravel()
+    vertices = np.column_stack(
+        [given[first, :2], np.bincount(index, given[:, 2]) / np.bincount(index)]
+    )
+    if (clashes := np.abs(given[:, 2] - vertices[index, 2]) > 0.05).any():
+        x, y, _ = given[clashes][0]
+        table.findings.warn(
+            f"{table.origin}: {len(set(index[clashes])):,} places have two altitudes, such as "
+            f"{x:.1f}, {y:.1f}, and take their mean. Draw a vertical step as two lines 0.1 m apart."
+        )
+    edges = np.unique(np.sort(index[: 2 * len(starts)].reshape(2, -1).T, axis=1), axis=0)
+    outline = shapely.multipoints(vertices[:, :2]).convex_hull
+    return _triangulate(np.vstack([vertices, _frame(vertices, needed)]), edges), outline
+
+
+def _frame(vertices: NDArray, needed: Bounds) -> NDArray:
+    """Far points at the altitude of the nearest data, so that the edge of the data continues."""
+    corners = np.vstack([vertices[:, :2], np.reshape(needed, (2, 2))])
+    centre, size_m = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).max()
+    angles = np.linspace(0, 2 * np.pi, _FRAME_POINTS, endpoint=False)
+    ring = centre + 3 * size_m * np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.column_stack([ring, vertices[KDTree(vertices[:, :2]).query(ring)[1], 2]])
+
+
+def _triangulate(vertices: NDArray, edges: NDArray) -> Terrain:
+    """Delaunay, halving each given edge until the triangles follow it."""
+    centre = np.median(vertices[:, :2], axis=0)
+    for _ in range(_MAX_HALVINGS):
+        mesh = Delaunay(vertices[:, :2] - centre)
+        sides = np.sort(mesh.simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1).astype(
+            np.int64
+        )
+        key = np.array([len(vertices), 1])
+        steps = vertices[edges[:, 1], :2] - vertices[edges[:, 0], :2]
+        missing = ~np.isin(edges @ key, sides @ key) & (np.hypot(*steps.T) > _SHORTEST_EDGE_M)
+        if not missing.any():
+            break
+        middles = len(vertices) + np.arange(missing.sum())
+        vertices = np.vstack([vertices, vertices[edges[missing]].mean(axis=1)])
+        halves = [np.column_stack([end, middles]) for end in edges[missing].T]
+        edges = np.vstack([edges[~missing], *halves])
+    corners = np.ascontiguousarray(vertices[mesh.simplices])
+    return Terrain(
+        FLAT._replace(corners=corners, neighbours=np.ascontiguousarray(mesh.neighbors, np.int32))
+    )

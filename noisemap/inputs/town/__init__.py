@@ -1,0 +1,107 @@
+"""Which buildings are read, which are assessed, and who lives in them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from noisemap.core import limits
+from noisemap.core.findings import Findings, counted
+from noisemap.core.geometry import POLYGONS, within_reach_of
+from noisemap.inputs.formats.layers import GeoDataset, whole_columns
+from noisemap.inputs.town.buildings import read_buildings
+from noisemap.inputs.town.population import populate, read_census
+from noisemap.project import Exposure
+from noisemap.scene import OCCUPANTS, Layer
+from noisemap.scene.landscape import Terrain
+
+# Wider than any rounding of a region's outline, and than a building on its edge.
+MARGIN_M = 200.0
+
+
+@dataclass(frozen=True)
+class Town:
+    """``buildings`` are all that were read. ``unread`` are the occupants of the others, if they count."""
+
+    buildings: Layer
+    assessed: NDArray[np.bool_]
+    census: Layer | None
+    unread: dict[str, float]
+
+    @property
+    def footprints(self) -> Layer:
+        is_footprint = shapely.get_dimensions(self.buildings.shapes) == POLYGONS
+        return self.buildings.select(is_footprint & ~self.buildings.clean["covered"].to_numpy(bool))
+
+    def populated(
+        self,
+        terrain: Terrain,
+        area: shapely.Geometry | None,
+        settings: Exposure,
+        findings: Findings,
+    ) -> tuple[Layer, dict[str, float]]:
+        """The buildings to assess, and the occupants who are in none of them."""
+        clean = self.buildings.clean.copy()
+        by_roof = (
+            clean["height"].isna() & clean["roof_z"].notna() & clean.geometry.notna()
+        ).to_numpy()
+        if by_roof.any() and terrain.is_given:
+            ground_z = terrain.altitudes(
+                shapely.get_coordinates(shapely.point_on_surface(self.buildings.shapes[by_roof]))
+            )
+            clean.loc[by_roof, "height"] = np.maximum(clean["roof_z"][by_roof] - ground_z, 0.1)
+        elif by_roof.any() and clean["residents"][by_roof].isna().any():
+            findings.warn(
+                f"{counted(by_roof.sum(), 'building')} with only roof_z, and no terrain is in use: "
+                "for counting people, the height is unknown."
+            )
+        buildings, unplaced = populate(
+            replace(self.buildings, clean=clean), self.census, self.unread, area, settings, findings
+        )
+        return buildings.select(self.assessed), unplaced
+
+
+def read_town(
+    layer: GeoDataset,
+    crs: CRS,
+    census_layer: GeoDataset | None,
+    region: shapely.Geometry | None,
+    mapped: shapely.Geometry | None,
+    area: shapely.Geometry | None,
+    claimed: shapely.Geometry | None,
+) -> Town:
+    """``region`` is what must be read, and ``mapped`` the area or the grid's bounds."""
+    dataset, census = layer.dataset, None
+    if dataset.feature_count <= limits.READ_WHOLE_FEATURES:
+        region, mapped = None, area
+    if census_layer:
+        with dataset.findings.collecting():
+            # With nothing mapped everyone is counted, also those whose building is not read.
+            census = read_census(census_layer, crs, None if mapped is None else region)
+    if region is not None:
+        # A census polygon is shared among all its buildings, also those out of reach.
+        touched = census.shapes[shapely.intersects(region, census.shapes)] if census else []
+        region = within_reach_of(np.array([region, *touched]), MARGIN_M)
+    buildings = read_buildings(layer, crs, region)
+
+    assessed = np.ones(len(buildings), bool)
+    if mapped is not None:
+        # One point decides, so that neighbouring areas never both claim a building.
+        anchors = shapely.point_on_surface(buildings.shapes)
+        assessed = shapely.intersects(mapped, anchors) & ~shapely.intersects(claimed, anchors)
+        assessed |= shapely.is_missing(anchors)
+    if left_out := dataset.feature_count - assessed.sum():
+        dataset.findings.assume(
+            f"{dataset.origin}: {left_out:,} of {dataset.feature_count:,} buildings lie "
+            f"{'out of reach' if mapped is None else 'outside the map'}, and are not assessed. "
+            "No people are estimated for them."
+        )
+    unread = {}
+    if mapped is None and left_out:
+        everyone = whole_columns(layer, OCCUPANTS).dropna(axis=1, how="all")
+        unread = {
+            name: float(everyone[name].sum() - buildings.clean[name].sum()) for name in everyone
+        }
+    return Town(buildings, assessed, census, unread)

@@ -1,0 +1,41 @@
+"""Quiet facades (Directive 2002/49/EC, Annex VI): over 20 dB under the loudest, 2 m from the wall."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.core.geometry import Shapes, containing
+from noisemap.job.buildings import BuildingReceivers
+from noisemap.job.facades import OFFSET_M
+from noisemap.scene import Receivers
+
+QUIET_BELOW_DB = 20.0
+_DISTANCE_M = 2.0
+# Stepping out from the wall is taken to lower a level by less than this.
+_MARGIN_DB = 6.0
+
+
+def candidates(
+    placed: BuildingReceivers, lden_db: NDArray, footprints: Shapes
+) -> tuple[NDArray[np.intp], Receivers]:
+    """The facades that may be quiet, and their receivers."""
+    facades = placed.facades
+    loudest_db = placed.loudest(lden_db[None])[0]
+    rows = np.flatnonzero(
+        lden_db[: len(facades.x)] < loudest_db[facades.building] - QUIET_BELOW_DB + _MARGIN_DB
+    )
+    x, y = (
+        np.column_stack([facades.x, facades.y])[rows]
+        + facades.normal[rows] * (_DISTANCE_M - OFFSET_M)
+    ).T
+    free = ~np.isin(np.arange(len(rows)), containing(footprints, x, y)[1])
+    rows = rows[free]
+    return rows, Receivers(
+        x[free], y[free], placed.receivers.height_m[rows], facades.normal[rows] * _DISTANCE_M
+    )
+
+
+def has_quiet_facade(
+    placed: BuildingReceivers, loudest_db: NDArray, rows: NDArray[np.intp], lden_db: NDArray
+) -> NDArray[np.bool_]:
+    building = placed.facades.building[rows]
+    return np.isin(placed.stand_in, building[lden_db < loudest_db[building] - QUIET_BELOW_DB])

@@ -1,0 +1,1 @@
+"""The look that GIS files and documents share."""

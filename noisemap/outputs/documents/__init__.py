@@ -1,0 +1,1 @@
+"""Maps, plots, the report and the workbook."""

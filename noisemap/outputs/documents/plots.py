@@ -1,0 +1,89 @@
+"""The plots of `explain` and `calibrate`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from noisemap.core.errors import InputError
+from noisemap.outputs.design import palettes
+from noisemap.outputs.design.markup import printable
+
+_RAY, _EARTH = "#c74a32", "#cdbfa3"
+
+
+def plot_sections(path: Path, contributions: Sequence[Mapping[str, Any]]) -> None:
+    """Never over an existing file."""
+    figure = Figure((11, 0.4 + 2.6 * len(contributions)), layout="constrained")
+    for row, contribution in enumerate(contributions, 1):
+        axes = figure.add_subplot(len(contributions), 1, row)
+        _draw_section(axes, contribution["section"])
+        axes.set_title(printable(contribution["title"]), loc="left", size=10, parse_math=False)
+        axes.set_ylabel("Altitude, m")
+    axes.set_xlabel("Distance from the receiver along the unfolded path, m")
+    try:
+        with path.open("xb") as file:
+            figure.savefig(file, format=path.suffix[1:], dpi=120)
+    except OSError as error:
+        raise InputError(f"--plot {path}: {error.strerror}. Choose another name.") from None
+
+
+def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:
+    ground, ray = np.array(section["ground"]), np.array(section["ray"])
+    bottom, start_m = ground[:, 1].min() - 2, 0.0
+    for at_m, top_z, step in section["walls"]:
+        if step == 0:
+            axes.plot(
+                [at_m, at_m],
+                [bottom, top_z],
+                color=palettes.BARRIER,
+                linewidth=2.5,
+                solid_capstyle="butt",
+                zorder=1,
+            )
+        elif step > 0:
+            start_m = at_m
+        else:
+            axes.fill_between([start_m, at_m], bottom, top_z, color=palettes.BUILDING, zorder=1)
+    if section["reflector"]:
+        at_m, top_z = section["reflector"]
+        axes.plot(
+            [at_m, at_m],
+            [bottom, top_z],
+            "--",
+            color=palettes.TRACK,
+            zorder=1,
+            label="reflecting wall",
+        )
+    axes.fill_between(ground[:, 0], bottom, ground[:, 1], color=_EARTH, zorder=2)
+    axes.plot(*ray.T, color=_RAY, label="straight ray", zorder=3)
+    axes.plot(*ray[0], "o", color=palettes.TRACK, label="receiver", zorder=4)
+    axes.plot(*ray[-1], "*", color=_RAY, markersize=12, label="source", zorder=4)
+    axes.set_ylim(bottom=bottom)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+
+
+def plot_comparison(path: Path, predictions: pd.DataFrame, methods: Mapping[str, str]) -> None:
+    """Calculated against measured, a panel for each method's column."""
+    figure = Figure((11, 5.8), layout="constrained")
+    levels = predictions[["lae_db", *methods]].to_numpy()
+    ends = levels.min() - 2, levels.max() + 2
+    microphones = list(predictions.groupby(["distance_m", "height_m"]))
+    for column, (name, title) in enumerate(methods.items(), 1):
+        axes = figure.add_subplot(1, len(methods), column, xlim=ends, ylim=ends, aspect="equal")
+        axes.plot(ends, ends, color=palettes.TUNNEL, linewidth=0.8)
+        for (distance_m, height_m), rows in microphones:
+            axes.scatter(
+                rows["lae_db"], rows[name], 16, label=f"{distance_m:g} m, {height_m:g} m high"
+            )
+        axes.set(title=title, xlabel="Measured L$_{AE}$, dB", ylabel="Calculated L$_{AE}$, dB")
+        if len(microphones) <= 10:
+            axes.legend(frameon=False, fontsize=9)
+    figure.suptitle(
+        "Each event is calculated from its nearest microphone, by a fit that left it out", size=10
+    )
+    figure.savefig(path, dpi=120)

@@ -1,0 +1,1 @@
+"""Rasters, GeoPackages, the QGIS project and Reportnet's files."""

@@ -1,0 +1,240 @@
+"""The GeoPackages of Reportnet's data flow DF4_8, after its published data model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from noisemap.assess import annexes
+from noisemap.assess.bands import MAPPED_INDICATORS
+from noisemap.core.findings import Findings
+from noisemap.core.geometry import POLYGONS, parts_of_kind
+from noisemap.job import Job
+from noisemap.methods import METHODS
+from noisemap.project import Project, Reportnet
+from noisemap.scene import Scene
+
+FILE_NAMES = {
+    "agglomeration": "Agglomerations-StrategicNoiseMaps.gpkg",
+    "major_railway": "MajorRailways-StrategicNoiseMaps.gpkg",
+}
+_SOURCES = {
+    "agglomeration": "railwaysInAgglomeration",
+    "major_railway": "majorRailwaysIncludingAgglomeration",
+}
+_CRS = "EPSG:3035"
+_VOCABULARY = "http://dd.eionet.europa.eu/vocabulary/noise/"
+_TYPES = {
+    **dict.fromkeys(
+        [
+            "exposedPeople",
+            "exposedHospitals",
+            "exposedSchools",
+            "exposedDwellings",
+            "PrimaryTable_id",
+        ],
+        "Int64",
+    ),
+    **dict.fromkeys(
+        [
+            "beginLifespanVersion",
+            "validFrom",
+            "validTo",
+            "measureTime_beginPosition",
+            "measureTime_endPosition",
+        ],
+        "datetime64[ms]",
+    ),
+    "exposedArea": float,
+}
+_RULES = {
+    "auto": "most exposed facade for single dwellings, else the louder half of the receivers",
+    "median": "the louder half of the receivers",
+    "most_exposed": "most exposed facade",
+    "facade_length": "all receivers, by facade length",
+}
+
+
+def check(project: Project, scene: Scene, findings: Findings) -> None:
+    assert project.reportnet is not None
+    if not METHODS[project.method].prescribed:
+        findings.warn(
+            f"{METHODS[project.method].title} is no longer the prescribed method: maps for "
+            'Reportnet must be made with CNOSSOS-EU (method = "cnossos").'
+        )
+    known = scene.buildings is not None and scene.buildings.clean["residents"].notna().all()
+    if not (known and project.grid.enabled and project.exposure.facades):
+        findings.error(
+            "[reportnet] needs contours and people. Give buildings with a basis for residents, and "
+            "leave grid.enabled and exposure.facades on."
+        )
+    stated = scene.tracks.clean["major_is_stated"].any()
+    if project.reportnet.kind == "agglomeration":
+        if not stated:
+            findings.warn(
+                "No track has a value in the column major, so Reportnet gets no rows for major "
+                "railways."
+            )
+    elif not scene.flows["major"].any():
+        findings.error(
+            'reportnet.kind = "major_railway": no track with traffic has major = yes. Set that column.'
+        )
+    elif scene.agglomerations is None:
+        findings.warn(
+            "There is no inputs.agglomerations, so for Reportnet everyone lives outside them."
+        )
+
+
+def write(folder: Path, job: Job, parts: Mapping[str, pd.DataFrame]) -> None:
+    settings = job.project.reportnet
+    assert settings is not None
+    rule = _RULES[job.project.exposure.assignment]
+    points = job.project.exposure.facade_points.replace("_", " ") + " facade points"
+    how = {
+        "computationAndMeasurementMethod": job.method.title,
+        "receiverPointsInDwelling": f"Annex II 2.8, {points}; {rule}",
+        "referenceLink": None,
+    }
+    tables = (
+        _agglomeration(settings, parts, how)
+        if settings.kind == "agglomeration"
+        else _major_railway(settings, parts, how)
+    )
+    code_lists = [(list(tables)[1], "noiseLevel", "NoiseIndicatorRangeValue")]
+    for name in MAPPED_INDICATORS:
+        layer = f"NoiseContours_{_SOURCES[settings.kind]}_{name.capitalize()}"
+        tables[layer] = _contours(parts[f"contours_{name}"], name, settings)
+        code_lists += [
+            (layer, "category", "NoiseIndicatorRangeValue"),
+            (layer, "source", "NoiseSourceTypeValue"),
+        ]
+    references = [
+        f"ESTAT{level}Reference{what}" for level in ("NUTS", "LAU") for what in ("Title", "Link")
+    ]
+    tables |= {
+        "ESTATUnitReference": pd.DataFrame(columns=references),
+        "Voidables": pd.DataFrame(
+            columns=["beginLifespanVersion", "validFrom", "validTo", "PrimaryTable_id", "tableName"]
+        ),
+        "DatasetDefaultProperties": pd.DataFrame(
+            columns=["tableName", "propertyName", "attribute", "defaultValue"]
+        ),
+        "CodelistProperties": pd.DataFrame(
+            [(table, column, _VOCABULARY + name) for table, column, name in code_lists],
+            columns=["tableName", "propertyName", "codelist"],
+        ),
+    }
+    for name, table in tables.items():
+        options: dict[str, Any] = {"layer_options": {"FID": "id"}}
+        if isinstance(table, gpd.GeoDataFrame):
+            options = {
+                "geometry_type": "MultiPolygon",
+                "layer_options": {"FID": "id", "GEOMETRY_NAME": settings.geometry_column},
+            }
+        typed = table.astype({column: kind for column, kind in _TYPES.items() if column in table})
+        pyogrio.write_dataframe(
+            typed,
+            folder / FILE_NAMES[settings.kind],
+            name,
+            "GPKG",
+            dataset_options={"VERSION": "1.2"},
+            **options,
+        )
+
+
+def band_code(indicator: str, band: str) -> str:
+    return indicator.capitalize() + (
+        f"GreaterThan{band[:-1]}" if band.endswith("+") else band.replace("-", "")
+    )
+
+
+def _contours(contours: gpd.GeoDataFrame, indicator: str, settings: Reportnet) -> gpd.GeoDataFrame:
+    moved = shapely.make_valid(np.asarray(contours.to_crs(_CRS).geometry.array), method="structure")
+    year = settings.year
+    columns = {
+        "measureTime_beginPosition": year and pd.Timestamp(year, 1, 1),
+        "measureTime_endPosition": year and pd.Timestamp(year, 12, 31, 23, 59, 59),
+        "category": pd.Series(
+            [band_code(indicator, band) for band in contours["band"]], dtype=object
+        ),
+        "source": _SOURCES[settings.kind],
+    }
+    shapes = [
+        shapely.multipolygons(shapely.get_parts(shape)) for shape in parts_of_kind(moved, POLYGONS)
+    ]
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes), crs=_CRS)
+
+
+def _counts(table: pd.DataFrame, settings: Reportnet) -> pd.DataFrame:
+    def whole(column: str) -> pd.Series:
+        return (
+            annexes.in_hundreds(table[column])
+            if settings.round_to_hundreds
+            else np.floor(table[column].round(6) + 0.5)
+        )
+
+    return pd.DataFrame(
+        {
+            "exposedPeople": whole("people"),
+            "exposedArea": table["area_km2"],
+            "exposedDwellings": whole("dwellings"),
+            "exposedHospitals": table["hospitals"],
+            "exposedSchools": table["schools"],
+        }
+    )
+
+
+def _band_rows(table: pd.DataFrame, settings: Reportnet, exposure_type: str) -> pd.DataFrame:
+    table = table[annexes.is_reported(table) & table["people"].notna()]
+    codes = [band_code(*key) for key in zip(table["indicator"], table["band"], strict=True)]
+    rows = _counts(table, settings).assign(exposedArea=np.nan, exposedDwellings=np.nan)
+    return rows.assign(exposureType=exposure_type, noiseLevel=codes)
+
+
+def _agglomeration(
+    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, Any]
+) -> dict[str, pd.DataFrame]:
+    values = pd.concat(
+        _band_rows(parts[part], settings, exposure_type).assign(noiseSource=source)
+        for part, source, exposure_type in (
+            ("all", "agglomerationRailway", "mostExposedFacade"),
+            ("major", "agglomerationMajorRailway", "mostExposedFacade"),
+            ("quiet", "agglomerationRailway", "withQuietFacade"),
+        )
+    ).assign(
+        agglomerationIdIdentifier=settings.id,
+        ESTATUnitCode=settings.estat_unit_code,
+        ICAOCode=None,
+        descriptionAllSources=None,
+    )
+    key = ["agglomerationIdIdentifier", "noiseSource"]
+    heads = values[key].drop_duplicates().assign(**how)
+    heads.insert(3, "sourceCoverageCriteria", None)
+    columns = ["exposureType", "noiseLevel", "exposedPeople", "exposedHospitals", "exposedSchools"]
+    columns += ["ESTATUnitCode", "ICAOCode", "descriptionAllSources"]
+    return {
+        "ExposureAgglomeration": heads.reset_index(drop=True),
+        "ExposureValueInAgglomeration": values[key + columns].reset_index(drop=True),
+    }
+
+
+def _major_railway(
+    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, Any]
+) -> dict[str, pd.DataFrame]:
+    unit = {"ESTATUnitCode": settings.estat_unit_code, "railIdIdentifier": settings.id}
+    totals = _counts(annexes.totals_above(parts["major"]), settings).assign(
+        exposureType="mostExposedFacadeIncludingAgglomeration",
+        noiseLevel=[f"{settings.total_code}{from_db}" for from_db in annexes.TOTALS_ABOVE_DB],
+    )
+    values = pd.concat(
+        [_band_rows(parts["major_outside"], settings, "mostExposedFacade"), totals],
+        ignore_index=True,
+    )
+    columns = [*unit, "exposureType", "noiseLevel", *totals.columns[:5]]
+    heads = pd.DataFrame([{"reportingLevel": settings.reporting_level, **unit, **how}])
+    return {"ExposureMajorRailway": heads, "ExposureValue": values.assign(**unit)[columns]}

@@ -1,0 +1,244 @@
+"""How each result layer looks in QGIS."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import geopandas as gpd
+import shapely
+
+from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
+from noisemap.core.indicators import INDICATORS
+from noisemap.outputs.design import palettes
+from noisemap.project import Project
+
+Shape = Literal["marker", "line", "fill", "raster"]
+_SHAPE_IF_EMPTY: dict[str, Shape] = {
+    "contours": "fill",
+    "exceedance": "fill",
+    "tracks": "line",
+    "stretches": "line",
+}
+
+
+class Class(NamedTuple):
+    """Values under ``below``, and not in an earlier class. No colour is transparent."""
+
+    below: float
+    label: str
+    colour: str | None
+
+
+@dataclass(frozen=True)
+class Style:
+    """``source`` is a layer of the GeoPackage, or a raster's name. One class means one symbol."""
+
+    source: str
+    title: str
+    group: str
+    shape: Shape
+    classes: Sequence[Class]
+    # What gives a feature's class label: a column, or an expression.
+    expression: str = ""
+    visible: bool = False
+    size_mm: float = 0.4
+    hatched: bool = False
+    outlined: bool = True
+    # The print layouts that show it.
+    layouts: Sequence[str] = ()
+
+
+def shape_of(layer: gpd.GeoDataFrame) -> Shape:
+    dimension = shapely.get_dimensions(layer.geometry.array).max(initial=0)
+    return ("marker", "line", "fill")[dimension]
+
+
+def plain(colour: str) -> list[Class]:
+    return [Class(math.inf, "", colour)]
+
+
+def by_value(column: str, classes: Sequence[Class], otherwise: str) -> str:
+    steps = " ".join(
+        f"WHEN \"{column}\" < {min(each.below, 1e9):g} THEN '{each.label}'" for each in classes
+    )
+    return f"CASE {steps} ELSE '{otherwise}' END"
+
+
+def _bands(indicator: str, project: Project, quiet: str | None) -> list[Class]:
+    scale = "lnight" if indicator == "lnight" else "lden"
+    bands, colours = (
+        bands_of(scale, project.exposure.band_edges),
+        palettes.band_colours(scale, project.outputs.palette),
+    )
+    under = Class(bands[0].low_db, f"under {bands[0].label[:2]}", quiet)
+    return [under, *(Class(band.high_db, band.label, colours[band.label]) for band in bands)]
+
+
+def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict[str, Style]:
+    """In the order of the layer panel, by the layer's name. A layer's first style is its default."""
+    both, styles = MAPPED_INDICATORS, {}
+
+    def add(
+        name: str,
+        title: str,
+        group: str,
+        classes: Sequence[Class],
+        key: str = "",
+        **options: Any,
+    ) -> None:
+        if name in layers:
+            shape = _SHAPE_IF_EMPTY.get(name.split("_")[0]) or shape_of(layers[name])
+            styles[key or name] = Style(name, title, group, shape, classes, **options)
+
+    running = [
+        Class(0, "Track with traffic", palettes.TRACK),
+        Class(0, "Tunnel or no traffic", "#9aa1a9"),
+    ]
+    emission = 'coalesce("emission_day_db", "emission_evening_db", "emission_night_db")'
+    expression = f"if({emission} IS NULL, '{running[1].label}', '{running[0].label}')"
+    add(
+        "barriers",
+        "Barriers",
+        "Railway",
+        plain(palettes.BARRIER),
+        visible=True,
+        size_mm=0.8,
+        layouts=both,
+    )
+    add(
+        "sources",
+        "Fixed sources",
+        "Railway",
+        plain(palettes.TRACK),
+        visible=True,
+        size_mm=0.8,
+        layouts=both,
+    )
+    add(
+        "tracks",
+        "Tracks",
+        "Railway",
+        running,
+        expression=expression,
+        visible=True,
+        size_mm=0.25,
+        layouts=both,
+    )
+    add(
+        "stretches",
+        "Stretches with people over a limit",
+        "Limits",
+        plain(palettes.OVER_LIMIT),
+        size_mm=1.0,
+    )
+    add("exceedance", "Area over a limit", "Limits", plain(palettes.OVER_LIMIT), hatched=True)
+    over = [Class(0, "Over a limit", palettes.OVER_LIMIT)]
+    for name in ("receivers", "facades", "buildings"):
+        for indicator in MAPPED_INDICATORS:
+            classes = _bands(indicator, project, palettes.QUIET)
+            add(
+                name,
+                f"{name.capitalize()}, {indicator.capitalize()} in dB",
+                "Levels at buildings and receivers",
+                classes,
+                key=name if indicator == "lden" else f"{name}_{indicator}",
+                expression=by_value(indicator, classes, classes[0].label),
+                visible=indicator == "lden" and name != "facades",
+                size_mm=2.6 if name == "receivers" else 1.5,
+                layouts=[indicator] if name != "facades" and "contours_lden" not in layers else [],
+            )
+    if "over_limit" in layers.get("buildings", ()):
+        add(
+            "buildings",
+            "Buildings over a limit",
+            "Limits",
+            over,
+            "buildings_over",
+            expression=f"if(\"over_limit\", '{over[0].label}', '')",
+            size_mm=1.5,
+        )
+    if "contours_lden" in layers:
+        add(
+            "buildings",
+            "Buildings",
+            "Contours",
+            plain(palettes.BUILDING),
+            "buildings_plain",
+            size_mm=0.8,
+            outlined=False,
+            layouts=both,
+        )
+    for indicator in MAPPED_INDICATORS:
+        classes = _bands(indicator, project, None)[1:]
+        title = f"{indicator.capitalize()} in dB"
+        add(
+            f"contours_{indicator}",
+            title,
+            "Contours",
+            classes,
+            expression="band",
+            visible=indicator == "lden",
+            outlined=False,
+            layouts=[indicator],
+        )
+    for indicator in reversed(INDICATORS):
+        styles[indicator] = Style(
+            indicator,
+            f"{indicator.capitalize()} raster",
+            "Rasters",
+            "raster",
+            _bands(indicator, project, None),
+        )
+    return styles
+
+
+def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
+    classes, styles = [Class(*change) for change in palettes.CHANGES], {}
+    if "tracks" in layers:
+        styles["tracks"] = Style(
+            "tracks",
+            "Tracks",
+            "Railway",
+            "line",
+            plain(palettes.TRACK),
+            visible=True,
+            size_mm=0.25,
+            layouts=MAPPED_INDICATORS,
+        )
+    if "barriers" in layers:
+        styles["barriers"] = Style(
+            "barriers",
+            "Barriers",
+            "Railway",
+            "line",
+            plain("#0a7d3c"),
+            visible=True,
+            size_mm=0.8,
+            layouts=MAPPED_INDICATORS,
+        )
+    for name in layers.keys() & {"buildings"}:
+        for indicator in MAPPED_INDICATORS:
+            styles[name if indicator == "lden" else f"{name}_{indicator}"] = Style(
+                name,
+                f"Buildings, change in {indicator.capitalize()}",
+                "Buildings",
+                shape_of(layers[name]),
+                [*classes, Class(math.inf, "not comparable", palettes.QUIET)],
+                by_value(f"{indicator}_change", classes, "not comparable"),
+                indicator == "lden",
+                1.5,
+                layouts=[indicator],
+            )
+    for indicator in reversed(INDICATORS):
+        name = f"{indicator}_change"
+        styles[name] = Style(
+            name,
+            f"Change in {indicator.capitalize()}",
+            "Rasters",
+            "raster",
+            classes,
+            visible=indicator == "lden",
+            layouts=[indicator],
+        )
+    return styles

@@ -1,0 +1,309 @@
+"""The project as typed, validated settings."""
+
+import os
+import tomllib
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pandas as pd
+from pydantic import (
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    create_model,
+    field_validator,
+    model_validator,
+)
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings, suggestion
+from noisemap.core.settings import Number, Settings, describe_errors
+from noisemap.methods import METHODS
+from noisemap.methods.base import Setup, TrainType
+
+
+def checked_crs(value: object) -> str | None:
+    if value is None:
+        return None
+    try:
+        crs = CRS.from_user_input(value)
+    except CRSError:
+        raise ValueError('this is no known CRS. Write its code, as in "EPSG:3067"') from None
+    return value if isinstance(value, str) else crs.to_string()
+
+
+class Input(Settings):
+    """Where one input comes from: a file, or a data frame given in Python."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    path: Path | None = None
+    data: pd.DataFrame | None = Field(None, exclude=True, repr=False)
+    layer: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    crs: str | None = None
+    encoding: str | None = None
+
+    _check_crs = field_validator("crs", mode="before")(checked_crs)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_short_form(cls, value: object) -> object:
+        if isinstance(value, pd.DataFrame):
+            return {"data": value}
+        return {"path": value} if isinstance(value, str | os.PathLike) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError('this is no known encoding. Try "cp1250" or "utf-8"') from None
+        return name
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if (self.path is None) == (self.data is None):
+            raise ValueError('name the file, as in { path = "city.gpkg" }')
+        return self
+
+
+class Inputs(Settings):
+    tracks: Input | None = None
+    traffic: Input | None = None
+    buildings: Input | None = None
+    receivers: Input | None = None
+    area: Input | None = None
+    barriers: Input | None = None
+    ground: Input | None = None
+    terrain: Input | None = None
+    sources: Input | None = None
+    census: Input | None = None
+    agglomerations: Input | None = None
+
+    @model_validator(mode="after")
+    def _check_sound(self) -> Self:
+        missing = [key for key in ("tracks", "traffic") if getattr(self, key) is None]
+        if missing and not (self.sources and len(missing) == 2):
+            raise ValueError(
+                f"{' and '.join(missing)} missing. Give tracks and traffic, or sources"
+            )
+        return self
+
+
+class GridSettings(Settings):
+    enabled: bool = True
+    spacing_m: Number = Field(10.0, gt=0, le=10_000)
+    height_m: Number = Field(4.0, gt=0, le=1000)
+    bounds: tuple[Number, Number, Number, Number] | None = None
+
+    @field_validator("bounds")
+    @classmethod
+    def _check_order(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and not (bounds[0] < bounds[2] and bounds[1] < bounds[3]):
+            raise ValueError("write [xmin, ymin, xmax, ymax], each minimum below its maximum")
+        return bounds
+
+
+class Periods(Settings):
+    day_h: Number = Field(12.0, gt=0)
+    evening_h: Number = Field(4.0, gt=0)
+    night_h: Number = Field(8.0, gt=0)
+
+    @property
+    def hours(self) -> tuple[float, float, float]:
+        return self.day_h, self.evening_h, self.night_h
+
+    @model_validator(mode="after")
+    def _check_whole_day(self) -> Self:
+        if abs(sum(self.hours) - 24) > 1e-6:
+            terms = " + ".join(f"{hours:g}" for hours in self.hours)
+            raise ValueError(
+                f"day_h + evening_h + night_h = {terms} = {sum(self.hours):g} h. "
+                "Change them so that they make 24 h"
+            )
+        return self
+
+
+class Propagation(Settings):
+    max_distance_m: Number = Field(2000.0, ge=1, le=100_000)
+    ground_factor: Number = Field(1.0, ge=0, le=1)
+    exact: bool = False
+
+
+class Exposure(Settings):
+    facades: bool = True
+    facade_points: Literal["regular", "fixed_step"] = "regular"
+    band_edges: Literal["floor", "rounded"] = "floor"
+    assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
+    floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
+    annoyance_from_db: Literal[45, 50, 55] = 55
+    sleep_disturbance_from_db: Literal[40, 45, 50] = 50
+
+
+class LimitValues(Settings):
+    lden_db: Number | None = Field(None, ge=20, le=120)
+    lnight_db: Number | None = Field(None, ge=20, le=120)
+    lday_db: Number | None = Field(None, ge=20, le=120)
+    levening_db: Number | None = Field(None, ge=20, le=120)
+    ldayevening_db: Number | None = Field(None, ge=20, le=120)
+
+
+class Limits(Settings):
+    preset: Literal["who2018", "aly1999", "none"] | None = None
+    residential: LimitValues | None = None
+    school: LimitValues | None = None
+    hospital: LimitValues | None = None
+    other: LimitValues | None = None
+
+
+class Outputs(Settings):
+    rasters: bool = True
+    geopackage: bool = True
+    tables: bool = True
+    qgis: bool = True
+    maps: bool = True
+    report: bool = True
+    keep_tiles: bool = True
+    palette: Literal["amber", "din18005"] = "amber"
+    title: str | None = None
+    credit: str = ""
+
+
+class Reportnet(Settings):
+    kind: Literal["agglomeration", "major_railway"]
+    id: str
+    estat_unit_code: str | None = None
+    reporting_level: str = "country"
+    year: int | None = Field(None, ge=2000, le=2200)
+    round_to_hundreds: bool = False
+    total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
+    geometry_column: Literal["location", "location_area"] = "location"
+
+
+# Each method brings its own key in a train type, and may bring a table of settings.
+_train_keys: dict[str, Any] = {m.name: (m.train_model | None, None) for m in METHODS.values()}
+_method_tables: dict[str, Any] = {
+    m.name: (m.settings_model, m.settings_model()) for m in METHODS.values() if m.settings_model
+}
+if TYPE_CHECKING:
+    Train = TrainType
+    _MethodTables = Settings
+else:
+    Train = create_model("Train", __base__=TrainType, **_train_keys)
+    _MethodTables = create_model("_MethodTables", __base__=Settings, **_method_tables)
+
+
+@cache
+def built_in_trains() -> dict[str, TrainType]:
+    text = files("noisemap.methods").joinpath("data/trains.toml").read_text(encoding="utf-8")
+    return {name: Train(**train) for name, train in tomllib.loads(text).items()}
+
+
+class ProjectSettings(_MethodTables):
+    """The tables of a project file. Faults raise pydantic's own error."""
+
+    method: str = "dutch"
+    crs: str | None = None
+    inputs: Inputs
+    grid: GridSettings = GridSettings()
+    periods: Periods = Periods()
+    propagation: Propagation = Propagation()
+    exposure: Exposure = Exposure()
+    limits: Limits = Limits()
+    outputs: Outputs = Outputs()
+    reportnet: Reportnet | None = None
+    trains: dict[str, Train] = Field(default_factory=dict)
+
+    _check_crs = field_validator("crs", mode="before")(checked_crs)
+
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, name: str) -> str:
+        if name.strip().lower() not in METHODS:
+            hint = suggestion(name, METHODS)
+            raise ValueError(f"this version has no such method. {hint}Use: {', '.join(METHODS)}")
+        return name.strip().lower()
+
+    @field_validator("trains")
+    @classmethod
+    def _check_likes(cls, trains: dict[str, Train]) -> dict[str, Train]:
+        built_in = built_in_trains()
+        unknown = [
+            f"like = {train.like!r} of '{name}'"
+            for name, train in trains.items()
+            if train.like is not None and train.like not in built_in
+        ]
+        if unknown:
+            raise ValueError(f"{', '.join(unknown)}: write one of {', '.join(built_in)}")
+        return trains
+
+
+class Project(ProjectSettings):
+    """Everything that defines a map. The arguments are the keys and tables of the project file.
+
+    An input is a path, a (Geo)DataFrame, or a dict with ``path`` or ``data`` and its options::
+
+        Project(inputs={"tracks": tracks, "traffic": traffic}, grid={"spacing_m": 20})
+
+    Raises InputError for bad settings. A project cannot be changed once it is built.
+    """
+
+    _file: Path | None = PrivateAttr(None)
+    # In a batch: the neighbouring areas that have first claim to a building on the common border.
+    _claimed: Any = PrivateAttr(None)
+
+    def __init__(self, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(*describe_errors(error, Project)) from None
+
+
+def train_types(project: Project) -> dict[str, TrainType]:
+    """The built-in train types and the project's own, which replace any of the same name.
+
+    A type that is ``like`` a built-in one keeps that one's size here; its own size is applied to
+    its traffic rows.
+    """
+    built_in = built_in_trains()
+    own_names = {name.casefold() for name in project.trains}
+    trains = {name: train for name, train in built_in.items() if name not in own_names}
+    for name, train in project.trains.items():
+        changed = {
+            key: getattr(train, key) for key in train.model_fields_set - {"vehicles", "length_m"}
+        }
+        trains[name] = built_in[train.like].model_copy(update=changed) if train.like else train
+    return trains
+
+
+def named_inputs(project: Project) -> dict[str, Input]:
+    return {key: source for key, source in project.inputs if source is not None}
+
+
+def method_settings(project: Project) -> Any:
+    return getattr(project, project.method, None)
+
+
+def method_setup(project: Project, findings: Findings) -> Setup:
+    day_h, evening_h, night_h = project.periods.hours
+    if day_h < 12 or evening_h < 2 or night_h < 8:
+        findings.warn(
+            f"Periods of {day_h:g}, {evening_h:g} and {night_h:g} h are not allowed by the "
+            "directive, which only lets the evening give up to 2 h to the day or the night."
+        )
+    return Setup(
+        trains=train_types(project),
+        settings=method_settings(project),
+        hours=project.periods.hours,
+        reach_m=project.propagation.max_distance_m,
+        exact=project.propagation.exact,
+        findings=findings,
+    )

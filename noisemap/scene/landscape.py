@@ -1,0 +1,99 @@
+"""The ground: its altitude, and how soft it is. Both can be cut down to what a tile needs."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.core.geometry import Bounds, Shapes, boxes_touch, containing, outline_pieces
+from noisemap.engine.edges import EDGE, GROUND
+from noisemap.engine.terrain import FLAT, Surface, locate
+
+
+@dataclass(frozen=True)
+class Terrain:
+    surface: Surface = FLAT
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.surface.raster.size or len(self.surface.corners))
+
+    def locate(self, x: NDArray, y: NDArray) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        """Altitudes, and the triangle of each point."""
+        altitudes, triangles = np.zeros(len(x)), np.zeros(len(x), np.int32)
+        if self.is_given:
+            locate(self.surface, np.array(x, float), np.array(y, float), altitudes, triangles)
+        return altitudes, triangles
+
+    def altitudes(self, points: NDArray) -> NDArray[np.float64]:
+        return self.locate(points[:, 0], points[:, 1])[0]
+
+    def part(self, bounds: Bounds) -> Self:
+        surface = self.surface
+        if surface.raster.size:
+            rows, columns = surface.raster.shape
+            left, right = _span(
+                bounds[::2], surface.x0, surface.cell_x_m, surface.first_column, columns
+            )
+            bottom, top = _span(bounds[1::2], surface.y0, surface.cell_y_m, surface.first_row, rows)
+            surface = surface._replace(
+                raster=surface.raster[bottom:top, left:right].copy(),
+                first_column=surface.first_column + left,
+                first_row=surface.first_row + bottom,
+            )
+        elif len(surface.corners):
+            plan = surface.corners[:, :, :2]
+            keep = boxes_touch(np.hstack([plan.min(axis=1), plan.max(axis=1)]), bounds)
+            renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)
+            surface = surface._replace(
+                corners=surface.corners[keep], neighbours=renumbered[surface.neighbours[keep]]
+            )
+        return type(self)(surface)
+
+
+def _span(
+    ends_m: tuple[float, ...], origin_m: float, cell_m: float, first: int, count: int
+) -> tuple[int, int]:
+    low, high = (math.floor((end_m - origin_m) / cell_m) - first for end_m in ends_m)
+    low = min(max(low - 1, 0), count - 2)
+    return low, min(max(high + 3, low + 2), count)
+
+
+@dataclass(frozen=True)
+class GroundCover:
+    """Polygons that do not overlap, their ground factors, and the factor everywhere else."""
+
+    default: float
+    shapes: Shapes
+    factors: NDArray[np.float64]
+
+    def at(self, x: NDArray, y: NDArray) -> NDArray:
+        # Summed, as the kernel sums the crossings of outlines.
+        polygon, point = containing(self.shapes, x, y)
+        return self.default + np.bincount(point, self.factors[polygon] - self.default, len(x))
+
+    def edges(self, bounds: Bounds) -> NDArray:
+        starts, ends, row = outline_pieces(self.shapes)
+        edges = new_edges(starts, ends, GROUND)
+        edges["za"] = edges["zb"] = self.factors[row] - self.default
+        return edges_touching(edges, bounds)
+
+    def part(self, bounds: Bounds) -> Self:
+        keep = boxes_touch(shapely.bounds(self.shapes), bounds)
+        return type(self)(self.default, self.shapes[keep], self.factors[keep])
+
+
+def new_edges(starts: NDArray, ends: NDArray, kind: int) -> NDArray:
+    edges = np.zeros(len(starts), EDGE)
+    edges["ax"], edges["ay"], edges["bx"], edges["by"] = *starts.T[:2], *ends.T[:2]
+    edges["kind"], edges["building"] = kind, -1
+    return edges
+
+
+def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:
+    x, y = (edges["ax"], edges["bx"]), (edges["ay"], edges["by"])
+    boxes = np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
+    return edges[boxes_touch(boxes, bounds)]

@@ -1,0 +1,1 @@
+"""What is built on a run: `init`, `batch`, `explain`, `compare` and `calibrate`."""
