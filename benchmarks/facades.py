@@ -8,11 +8,14 @@ import pandas as pd
 import shapely
 from measure import show
 
+from noisemap import Project
 from noisemap.assess.exposure import exposure_table, spread
 from noisemap.core.findings import Findings
+from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.buildings import building_receivers
 from noisemap.project import Exposure
-from noisemap.scene import Layer
+
+ORIGIN = np.array([500_000, 6_700_000])
 
 
 def seconds_for(count: int) -> float:
@@ -20,18 +23,25 @@ def seconds_for(count: int) -> float:
     random = np.random.default_rng(0)
     outline = np.array([(0, 0), (12, 0), (12, 9), (7, 9), (7, 15), (0, 15)])
     corners = np.column_stack(np.divmod(np.arange(count), 300)) * [12, 30]
-    columns = {
-        "covered": False,
-        "residents": random.integers(0, 9, count),
-        "dwellings": 2,
-        "use": "",
+    inputs = {
+        "buildings": gpd.GeoDataFrame(
+            {"residents": random.integers(0, 9, count), "dwellings": 2, "height": 9},
+            geometry=shapely.polygons(corners[:, None] + outline + ORIGIN),
+            crs=3067,
+        ),
+        "tracks": gpd.GeoDataFrame(
+            {"id": ["a"]}, geometry=[shapely.LineString([ORIGIN, ORIGIN + 9])], crs=3067
+        ),
+        "area": gpd.GeoDataFrame(geometry=[shapely.box(*ORIGIN, *ORIGIN + 10_000)], crs=3067),
+        "traffic": pd.DataFrame(
+            [("a", "emu", 80, 1, 1, 1)],
+            columns=["track_id", "train", "speed_kmh", "day", "evening", "night"],
+        ),
     }
-    layer = Layer(
-        gpd.GeoDataFrame(columns, geometry=shapely.polygons(corners[:, None] + outline)),
-        pd.DataFrame(),
-    )
+    scene = read_scene(Project(inputs=inputs), Findings())
+    layer = scene.buildings
     started = time.perf_counter()
-    placed = building_receivers(layer, layer, 4.0, Exposure(), Findings())
+    placed = building_receivers(scene, 4.0, Exposure(), Findings())
     levels_db = random.uniform(35, 80, len(placed.receivers))
     spreads = {
         name: spread(placed, levels_db, np.full(count, "median")) for name in ("lden", "lnight")

@@ -59,9 +59,7 @@ def prepare(project: Project, findings: Findings) -> Job:
         check_request(project, scene, findings)
         findings.raise_errors()
         if scene.buildings is not None:
-            placed = building_receivers(
-                scene.buildings, scene.footprints, project.grid.height_m, project.exposure, findings
-            )
+            placed = building_receivers(scene, project.grid.height_m, project.exposure, findings)
         major_field = _major_field(project, scene, emission.field)
     return Job(project, method, scene, emission, major_field, grid, placed, findings, stopwatch)
 

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from noisemap.assess import annexes, limits
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.contours import contour_polygons
+from noisemap.assess.doubts import findings_layer
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.core.findings import counted
 from noisemap.core.frames import with_results
 from noisemap.core.indicators import INDICATORS, level_of, levels_db
 from noisemap.job import Computed, Job, quiet
-from noisemap.scene import OCCUPANTS, Layer
+from noisemap.scene import ABOVE_GROUND, OCCUPANTS, Layer
 from noisemap.tiling.runner import in_threads
 from noisemap.tiling.tile_store import TileStore
 
@@ -40,10 +41,7 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
     limit_table = limits.limit_table(job.project.limits)
     if computed.store:
         out.layers |= _polygons(job, computed.store, limit_table, threads)
-    out.layers["tracks"] = _with_columns(scene.tracks, job.emission.track_columns)
-    for name, given in (("barriers", scene.barriers), ("sources", scene.sources)):
-        if given:
-            out.layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
+    out.layers |= scene_layers(job)
     if scene.receivers is not None and computed.at_receivers is not None:
         columns = _level_columns(levels_db(computed.at_receivers[:3], job.project.periods.hours))
         for name, band in zip(job.emission.band_columns, computed.at_receivers[3:], strict=True):
@@ -53,6 +51,18 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
     _add_tables(job, computed, limit_table, out)
     _add_figures(job, computed, out)
     return out
+
+
+def scene_layers(job: Job) -> Layers:
+    """The layers that need no level: the railway as it was understood, and the doubts."""
+    scene, columns = job.scene, job.emission.track_columns
+    if job.method.obstacles:
+        columns = columns.join(scene.tracks.clean[ABOVE_GROUND])
+    layers = {"tracks": _with_columns(scene.tracks, columns)}
+    for name, given in (("barriers", scene.barriers), ("sources", scene.sources)):
+        if given:
+            layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
+    return layers | {"findings": findings_layer(job.findings, scene.crs)}
 
 
 def _polygons(job: Job, store: TileStore, limit_table: pd.DataFrame, threads: int) -> Layers:
@@ -210,7 +220,9 @@ def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
         if name in layers and (silent := int(layers[name]["lden"].isna().sum())):
             report = job.findings.warn if silent == len(layers[name]) else job.findings.assume
             report(f"{silent:,} of {counted(len(layers[name]), name[:-1])} got no level.")
-    counts = job.scene.counts | {"facades": len(layers.get("facades", ()))}
+    counts = job.scene.counts | {
+        name: len(layers.get(name, ())) for name in ("facades", "findings")
+    }
     if store := computed.store:
         mapped_km2 = exposure["area_km2"][exposure["indicator"] == "lden"].sum()
         counts["cells_with_lden"] = round(mapped_km2 * 1e6 / store.grid.spacing_m**2)

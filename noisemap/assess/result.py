@@ -85,6 +85,10 @@ class Result:
         return self._assessment.layers.get("stretches")
 
     @property
+    def findings(self) -> gpd.GeoDataFrame:
+        return self._assessment.layers["findings"]
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The sheets of exposure.xlsx, by name."""
         return self._assessment.tables

@@ -1,13 +1,25 @@
 """noisemap check"""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from noisemap.cli import console
 from noisemap.cli.loading import describe_job, load_job
 from noisemap.cli.options import MethodName, ProjectFile, Threads
 from noisemap.core.findings import counted
 
 
-def check(project_file: ProjectFile, method: MethodName = None, threads: Threads = None) -> None:
-    """Read everything and list every problem and assumption, without computing."""
+def check(
+    project_file: ProjectFile,
+    method: MethodName = None,
+    threads: Threads = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the tracks and findings for QGIS.")
+    ] = None,
+) -> None:
+    """Read everything and list every problem and assumption, without making the map."""
     job = load_job(project_file, method)
     from noisemap.tiling.runner import available_cores
 
@@ -23,6 +35,13 @@ def check(project_file: ProjectFile, method: MethodName = None, threads: Threads
         "",
         f"No errors, {counted(len(job.findings.warnings), 'warning')}.",
     )
+    if out:
+        from noisemap.workflows.check import write_findings
+
+        write_findings(job, out)
+        console.say(f"The tracks and {counted(len(job.findings.doubts), 'finding')} are in {out}.")
+    elif job.findings.doubts:
+        console.say("Add --out DIR to see in QGIS where the doubtful places are.")
 
 
 def _duration(seconds: float) -> str:

@@ -4,8 +4,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any, NamedTuple
 
 from noisemap.core.errors import InputError
+
+
+class Doubt(NamedTuple):
+    """A place where the data can be read two ways that differ by decibels or by people."""
+
+    kind: str
+    message: str
+    # What holds at this place, such as the feature and its value.
+    detail: str
+    # A geometry in the CRS of the run.
+    place: Any
 
 
 @dataclass
@@ -13,12 +25,14 @@ class Findings:
     """Collects messages, so that the user gets all problems at once.
 
     An error stops the run. A warning marks input that may be wrong, or a repair or an omission.
-    An assumption is a default or a reading that the levels rest on.
+    An assumption is a default or a reading that the levels rest on. A doubt is a warning with
+    places on the map.
     """
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def error(self, message: str) -> None:
         _add_once(self.errors, message)
@@ -28,6 +42,12 @@ class Findings:
 
     def assume(self, message: str) -> None:
         _add_once(self.assumptions, message)
+
+    def doubt(self, kind: str, message: str, places: Iterable[Any], details: Iterable[str]) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            pairs = zip(details, places, strict=True)
+            self.doubts += [Doubt(kind, message, detail, place) for detail, place in pairs]
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ Bounds = tuple[float, float, float, float]
 POINTS, LINES, POLYGONS = 0, 1, 2
 # Neighbours drawn with one shared edge overlap by less than this after reprojection.
 _NEGLIGIBLE_M2 = 0.01
+_SHORTEST_PIECE_M = 0.05
 _COLLECTORS = {
     POINTS: shapely.multipoints,
     LINES: shapely.multilinestrings,
@@ -114,3 +115,64 @@ def cut_overlaps(
     taken = [shapely.union_all(polygons[group]) for group in groups]
     rest = parts_of_kind(shapely.difference(polygons[rows], taken), POLYGONS)
     return rows, only(rest, shapely.area(rest) > _NEGLIGIBLE_M2)
+
+
+def as_lines(starts: NDArray, ends: NDArray) -> Shapes:
+    """Straight lines in plan."""
+    return shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
+
+
+def unit_directions(starts: NDArray, ends: NDArray) -> NDArray:
+    steps = (ends - starts)[:, :2]
+    return steps / np.hypot(*steps.T)[:, None]
+
+
+def counting_up(counts: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each row as many times as its count, and 0, 1, 2 ... within each row."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+
+
+def lattice_crossings(starts: NDArray, ends: NDArray, step_m: float) -> tuple[NDArray, NDArray]:
+    """Where straight pieces cross a lattice fixed in the CRS: the piece, and the share of it.
+
+    A piece counts the lines across its main direction. Unlike steps from a line's start, these
+    places stay where they are when the line is split or reversed.
+    """
+    steps = (ends - starts)[:, :2]
+    rows, axis = np.arange(len(steps)), (np.abs(steps[:, 1]) > np.abs(steps[:, 0]) * 1.001) * 1
+    first, last = starts[rows, axis] / step_m, ends[rows, axis] / step_m
+    low, high = np.floor(np.minimum(first, last)) + 1, np.ceil(np.maximum(first, last)) - 1
+    piece, number = counting_up(np.maximum(high - low + 1, 0).astype(int))
+    line = np.where((last > first)[piece], low[piece] + number, high[piece] - number)
+    return piece, (line - first[piece]) / (last - first)[piece]
+
+
+def cut_at_lattice(
+    starts: NDArray, ends: NDArray, step_m: float, among: NDArray[np.bool_] | None = None
+) -> tuple[NDArray, NDArray, NDArray[np.intp]]:
+    """Straight pieces, or those ``among`` them, cut at the lattice; and where each came from."""
+    piece, share = lattice_crossings(starts, ends, step_m)
+    clear_m = np.minimum(share, 1 - share) * np.hypot(*(ends - starts).T[:2])[piece]
+    keep = (clear_m > _SHORTEST_PIECE_M) & (True if among is None else among[piece])
+    piece = np.append(np.arange(len(starts)), piece[keep])
+    share = np.append(np.zeros(len(starts)), share[keep])
+    order = np.lexsort((share, piece))
+    piece, share = piece[order], share[order]
+    cuts = starts[piece] + share[:, None] * (ends - starts)[piece]
+    is_last = np.diff(piece, append=-1) != 0
+    return cuts, np.where(is_last[:, None], ends[piece], np.roll(cuts, -1, axis=0)), piece
+
+
+def components(count: int, one: NDArray, other: NDArray) -> NDArray[np.intp]:
+    """A number for each of ``count`` things, which is the same for those that pairs connect."""
+    from scipy.sparse import coo_array, csgraph  # slow to load
+
+    pairs = coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
+    return csgraph.connected_components(pairs, directed=False)[1].astype(np.intp)
+
+
+def largest_of_each(group: NDArray, values: NDArray) -> NDArray[np.intp]:
+    """The row with the largest value in each group, in the order of the groups."""
+    order = np.lexsort((-values, group))
+    return order[np.unique(group[order], return_index=True)[1]]

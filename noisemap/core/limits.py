@@ -10,3 +10,5 @@ MAX_CELLS_IN_BOX = 50_000_000_000
 READ_WHOLE_FEATURES = 50_000
 # A terrain raster with more cells in reach is read more coarsely.
 MAX_TERRAIN_CELLS = 100_000_000
+# Beyond these a value is no altitude, but a mark for "no data".
+LOWEST_M, HIGHEST_M = -500.0, 9000.0

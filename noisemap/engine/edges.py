@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 
 from noisemap.engine.jit import helper, kernel
 
-WALL, BARRIER, GROUND = range(3)
+WALL, BARRIER, GROUND, DECK = range(4)
 # A polygon lies to the right of its edges. za and zb are the altitude of a wall's top; for a ground
-# boundary, za is the polygon's ground factor less the default.
+# boundary, za is the polygon's ground factor less the default. floor_z is the altitude under
+# which sound passes freely: that of a deck's underside, or minus infinity.
 EDGE = np.dtype(
-    [(name, "f8") for name in ("ax", "ay", "bx", "by", "za", "zb")]
+    [(name, "f8") for name in ("ax", "ay", "bx", "by", "za", "zb", "floor_z")]
     + [(name, "i4") for name in ("kind", "building", "material")],
     align=True,
 )
-HIT = np.dtype([("u", "f8"), ("z", "f8"), ("edge", "i4"), ("sign", "i4")], align=True)
+HIT = np.dtype(
+    [("u", "f8"), ("z", "f8"), ("edge", "i4"), ("sign", "i2"), ("passed", "i2")], align=True
+)
 # Receivers are moved by this, so that none lies exactly on an edge or in line with one.
 NUDGE_M = (1.37e-5, 0.83e-5)
 
@@ -126,7 +129,7 @@ def cast(
                 slot -= 1
             hit, edge = hits[slot], grid.edges[grid.members[member]]
             hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a * per_side
-            hit.edge, hit.sign = grid.members[member], 1 if side_b > 0 else -1
+            hit.edge, hit.sign, hit.passed = grid.members[member], 1 if side_b > 0 else -1, 0
             count += 1
         at_m, eastwards = leave_m, next_x_m < next_y_m
         cell += cell_x if eastwards else cell_y

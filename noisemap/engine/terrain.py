@@ -1,11 +1,14 @@
 """The ground's altitude along a ray: flat, from a raster, or from triangles."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.engine.jit import helper, inline, kernel
+
+_SAME_POINT_M = 0.01
 
 
 class Surface(NamedTuple):
@@ -62,24 +65,41 @@ def _on_triangle(corners: NDArray, t: int, x: float, y: float) -> float:
     return az + to_b * (corners[t, 1, 2] - az) + to_c * (corners[t, 2, 2] - az)
 
 
+@inline
+def _first_crossing(position: float, per_m: float) -> tuple[float, float]:
+    """How far it is to the next whole position, and from each to the next."""
+    step_m = 1 / max(abs(per_m), 1e-12)
+    ahead = position - math.floor(position)
+    return (ahead if per_m < 0 else 1 - ahead) * step_m + (abs(per_m) < 1e-12) * 1e12, step_m
+
+
 @helper
 def follow_ground(
     surface: Surface, x: float, y: float, dx: float, dy: float, length_m: float, offset_m: float,
-    total_m: float, step_share: float, triangle: int, ground: NDArray, count: int,
+    triangle: int, ground: NDArray, count: int,
 ) -> tuple[int, int]:  # fmt: skip
     """Append (distance, altitude) along one leg of a path, its end included.
 
     Returns the new count, which is the length of ``ground`` if that filled up, and the triangle at
-    the end. A raster is read cell by cell near both ends of the path, where edges count most, and
-    in steps of ``step_share`` of the distance from the nearer end between them.
+    the end. A raster is read wherever the ray crosses a row or column of cell centres, as that is
+    where it has its crests.
     """
     end_z = 0.0
     if surface.raster.size:
-        cell_m, at_m = min(surface.cell_x_m, surface.cell_y_m), 0.0
+        next_x_m, step_x_m = _first_crossing(
+            (x - surface.x0) / surface.cell_x_m, dx / surface.cell_x_m
+        )
+        next_y_m, step_y_m = _first_crossing(
+            (y - surface.y0) / surface.cell_y_m, dy / surface.cell_y_m
+        )
         while count < len(ground):
-            at_m += max(0.7 * cell_m, step_share * min(offset_m + at_m, total_m - offset_m - at_m))
-            if at_m > length_m - 0.05 * cell_m:
+            at_m = min(next_x_m, next_y_m)
+            next_x_m += step_x_m if next_x_m < at_m + _SAME_POINT_M else 0.0
+            next_y_m += step_y_m if next_y_m < at_m + _SAME_POINT_M else 0.0
+            if at_m > length_m - _SAME_POINT_M:
                 break
+            if at_m < _SAME_POINT_M:
+                continue
             ground[count, 0] = offset_m + at_m
             ground[count, 1] = _on_raster(surface, x + at_m * dx, y + at_m * dy)
             count += 1

@@ -8,13 +8,13 @@ import shapely
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
-from noisemap.core.geometry import grown, within_reach_of
+from noisemap.core.geometry import boxes_touch, grown, within_reach_of
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.places import read_area, read_receivers
 from noisemap.inputs.railway import read_network, read_network_traffic
 from noisemap.inputs.railway.traffic import join_flows
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
-from noisemap.inputs.terrain import read_terrain
+from noisemap.inputs.terrain import TerrainModel, read_terrain
 from noisemap.inputs.town import MARGIN_M, Town, read_town
 from noisemap.project import Project
 from noisemap.scene import Layer, Scene
@@ -44,17 +44,19 @@ def read_scene(project: Project, findings: Findings) -> Scene:
 
     ground = _ground(opened, region)
     barriers = opened.read("barriers", partial(read_barriers, region=region))
-    terrain = Terrain()
+    model = None
     with findings.collecting():
-        if "terrain" in opened.inputs and opened.anchor:
-            terrain = read_terrain(opened, heard, sounding)
+        if "terrain" in opened.inputs and opened.anchor and not heard.is_empty:
+            model = read_terrain(opened, heard, sounding)
     tracks, traffic = network.tracks, read_network_traffic(opened, network)
     if tracks is None or traffic is None or not opened.anchor:
         raise InputError(*findings.errors)
 
-    buildings, unplaced = (
-        town.populated(terrain, area, project.exposure, findings) if town else (None, {})
-    )
+    terrain = Terrain()
+    if model:
+        tracks, terrain = _on_the_ground(opened, model, tracks, town, heard)
+    town = town and town.standing_on(terrain, findings)
+    buildings, unplaced = town.populated(area, project.exposure, findings) if town else (None, {})
     return Scene(
         crs=opened.crs,
         tracks=tracks,
@@ -70,6 +72,34 @@ def read_scene(project: Project, findings: Findings) -> Scene:
         agglomerations=opened.read("agglomerations", read_area),
         unplaced=unplaced,
         traffic_rows=len(traffic),
+    )
+
+
+def _on_the_ground(
+    opened: OpenedInputs,
+    model: TerrainModel,
+    tracks: Layer,
+    town: Town | None,
+    heard: shapely.Geometry,
+) -> tuple[Layer, Terrain]:
+    """The tracks with their altitudes, and the terrain with room for them."""
+    # Imported here, as they need SciPy.
+    from noisemap.inputs.railway.heights import with_heights
+    from noisemap.inputs.terrain import faults
+    from noisemap.inputs.terrain.track_bed import with_track_beds
+
+    terrain = model.terrain
+    if town:
+        near = town.buildings.shapes[shapely.intersects(heard, town.buildings.shapes)]
+        faults.report_roofs(terrain, near, model.name, opened.findings)
+    if shapely.is_missing(tracks.shapes).all():
+        return tracks, terrain
+    faults.report_other_unit(terrain, tracks.shapes, model.name, opened.findings)
+    tracks, beds = with_heights(
+        tracks, opened.layers["tracks"], heard, model.altitudes, terrain.resolution_m
+    )
+    return tracks, with_track_beds(
+        terrain, beds[boxes_touch(np.tile(beds[:, :2], 2), model.window)]
     )
 
 

@@ -5,10 +5,13 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from noisemap.core.centre_lines import centre_line, thickness_m
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.scene import BAND_ABSORPTIONS, Layer
 from noisemap.scene.landscape import GroundCover
+
+_THICKEST_BARRIER_M = 3.0
 
 
 def fill_band_absorptions(features: Features) -> None:
@@ -38,8 +41,15 @@ def _placed(features: Features) -> Layer:
 
 
 def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    features = layer.read(crs, (LINES,), region, keep_z=True)
+    features = layer.read(crs, (LINES, POLYGONS), region, keep_z=True)
     table, shapes = features.table, features.shapes
+    _polygons_to_lines(features)
+    features.values["height_from"] = table.choose(
+        "height_from",
+        features.values["height_from"],
+        ("ground", "rail"),
+        lambda _: "is not ground or rail. Write one of them, or leave it empty.",
+    )
     points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     no_z = np.isin(np.arange(len(shapes)), row[~np.isfinite(points[:, 2])])
     values = features.values
@@ -50,7 +60,8 @@ def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) 
         ),
     )
     # 0 is how a GIS often says "not given"; with no Z to turn to, it means no barrier.
-    absent = (values["height"] == 0).to_numpy() & no_z
+    all_zero = ~np.isin(np.arange(len(shapes)), row[points[:, 2] != 0])
+    absent = (values["height"] == 0).to_numpy() & (no_z | all_zero) & ~shapely.is_missing(shapes)
     if absent.any():
         table.findings.warn(f"{table.rows(absent)}: the barrier's height is 0, so it is left out.")
     values["height"] = values["height"].mask(values["height"] == 0)
@@ -59,13 +70,28 @@ def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) 
     return _placed(features)
 
 
+def _polygons_to_lines(features: Features) -> None:
+    table, shapes = features.table, features.shapes
+    is_polygon = shapely.get_dimensions(shapes) == POLYGONS
+    widths_m = thickness_m(only(shapes, is_polygon))
+    too_wide = widths_m > _THICKEST_BARRIER_M
+    table.refuse(
+        too_wide,
+        lambda row: (
+            f"the polygon is {widths_m[row]:.1f} m thick, which is no barrier. Draw its top as a "
+            "line, or move it to the buildings."
+        ),
+    )
+    for row in np.flatnonzero(is_polygon & ~too_wide):
+        shapes[row] = centre_line(shapes[row], widths_m[row])
+    if is_polygon.any():
+        table.findings.assume(f"{table.rows(is_polygon)}: the polygon is read as its centre line.")
+
+
 def read_sources(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
     features = layer.read(crs, (POINTS, LINES), region)
     copies = duplicate_shapes(features.shapes) & features.values.duplicated(keep=False).to_numpy()
-    if copies.any():
-        features.table.findings.warn(
-            f"{features.table.rows(copies)}: duplicate sources. All are counted."
-        )
+    features.doubt("duplicate source", copies, "duplicate sources. All are counted.")
     return _placed(features)
 
 

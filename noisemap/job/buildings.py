@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.findings import Findings, counted
-from noisemap.core.geometry import POINTS, POLYGONS, only
+from noisemap.core.geometry import POINTS, POLYGONS, containing, only
 from noisemap.job.facades import OFFSET_M, Facades, place_facades
 from noisemap.project import Exposure
-from noisemap.scene import Layer, Receivers
+from noisemap.scene import Floats, Receivers, Scene
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class BuildingReceivers:
     receivers: Receivers
     building: NDArray[np.intp]
     facades: Facades
-    # For each building, the one whose levels it takes: itself, unless it has no free wall.
+    # For each building, the one whose levels it takes: itself, unless it has no free wall
+    # or is an address in a footprint.
     stand_in: NDArray[np.intp]
 
     def loudest(self, levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -31,24 +33,45 @@ class BuildingReceivers:
         return out[:, self.stand_in]
 
 
+def in_the_open(
+    scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: Floats
+) -> NDArray[np.bool_]:
+    """Which points in front of walls are outside every footprint, or above a lower neighbour.
+
+    There the wall must itself reach up to them: two low garages have no wall between their roofs.
+    A building of unknown height counts as tall.
+    """
+    free = np.ones(len(x), bool)
+    if scene.footprints:
+        footprint, point = containing(scene.footprints.shapes, x, y)
+        z = scene.terrain.locate(x[point], y[point])[0] + height_m
+        roof_z = scene.footprints.clean["top_z"].to_numpy()[footprint]
+        free[point[~(roof_z < z) | (own_top_z[point] < z)]] = False
+    return free
+
+
 def building_receivers(
-    buildings: Layer,
-    footprints: Layer | None,
-    height_m: float,
-    settings: Exposure,
-    findings: Findings,
+    scene: Scene, height_m: float, settings: Exposure, findings: Findings
 ) -> BuildingReceivers:
-    shapes = buildings.shapes
+    assert scene.buildings is not None
+    shapes, clean = scene.buildings.shapes, scene.buildings.clean
     dimensions = shapely.get_dimensions(shapes)
     is_footprint = dimensions == POLYGONS
-    walled = is_footprint & ~buildings.clean["covered"].to_numpy(bool) & settings.facades
-    facades = place_facades(
-        only(shapes, walled),
-        footprints.shapes if footprints else shapes[:0],
-        settings.facade_points == "fixed_step",
-    )
+    walled = is_footprint & ~clean["covered"].to_numpy(bool) & settings.facades
+    facades = place_facades(only(shapes, walled), settings.facade_points == "fixed_step")
+    top_z = clean["top_z"].to_numpy()[facades.building]
+    facades = facades.select(in_the_open(scene, facades.x, facades.y, height_m, top_z))
+    host = np.arange(len(shapes))
+    if settings.facades:
+        host = pd.Index(clean["number"]).get_indexer(clean["host"])
+    is_address = host != np.arange(len(shapes))
+    if is_address.any():
+        findings.assume(
+            f"{counted(is_address.sum(), 'address point')} inside a footprint: each takes the "
+            "levels of that building's facades."
+        )
     points, point_building = shapely.get_coordinates(
-        only(shapes, dimensions == POINTS), return_index=True
+        only(shapes, (dimensions == POINTS) & ~is_address), return_index=True
     )
     x, y = np.append(facades.x, points[:, 0]), np.append(facades.y, points[:, 1])
     building = np.append(facades.building, point_building)
@@ -69,4 +92,4 @@ def building_receivers(
         findings.assume("exposure.facades is off, so footprints get no level.")
     from_wall_m = np.vstack([facades.normal * OFFSET_M, np.zeros_like(points)])
     receivers = Receivers(x, y, np.full(len(x), height_m), from_wall_m)
-    return BuildingReceivers(receivers, building, facades, stand_in)
+    return BuildingReceivers(receivers, building, facades, stand_in[host])

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.geometry import straight_pieces
+from noisemap.core.geometry import counting_up, straight_pieces
 from noisemap.scene import Floats
 
 OFFSET_M = 0.1
@@ -26,14 +26,14 @@ class Facades(NamedTuple):
     length_m: Floats
     normal: Floats
 
+    def select(self, keep: NDArray[np.bool_]) -> "Facades":
+        return Facades(
+            self.building[keep], self.x[keep], self.y[keep], self.length_m[keep], self.normal[keep]
+        )
 
-def place_facades(
-    footprints: NDArray[np.object_], neighbours: NDArray[np.object_], fixed_step: bool = False
-) -> Facades:
-    """Receivers around each footprint and its courtyards; None entries get none.
 
-    Receivers on a wall shared with one of ``neighbours`` are left out.
-    """
+def place_facades(footprints: NDArray[np.object_], fixed_step: bool = False) -> Facades:
+    """Receivers around each footprint and its courtyards; None entries get none."""
     outlines = shapely.normalize(shapely.simplify(footprints, _TOLERANCE_M))
     polygons, building_of_polygon = shapely.get_parts(outlines, return_index=True)
     rings, polygon_of_ring = shapely.get_rings(polygons, return_index=True)
@@ -52,9 +52,8 @@ def place_facades(
     is_whole_ring = np.bincount(ring[first_wall])[ring[first_wall]] == 1
     counts[of_short_walls & (counts == 1) & ~is_whole_ring & (not fixed_step)] = 0
 
-    owner = np.repeat(np.arange(len(counts)), counts)
+    owner, number = counting_up(counts)
     interval_m = stretch_m[owner] / counts[owner]
-    number = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
     from_m = number * interval_m
     if fixed_step:  # Case 2: pieces of 5 m, and what is left of the wall.
         from_m = number * _MAX_INTERVAL_M
@@ -68,10 +67,7 @@ def place_facades(
     along_m = at_m - (wall_ends_m - lengths_m)[wall]
     x, y = (starts[wall] + direction * along_m[:, None] + normal * OFFSET_M).T
 
-    inside = shapely.STRtree(neighbours).query(shapely.points(x, y), predicate="intersects")[0]
-    free = np.ones(len(x), bool)
-    free[inside] = False
-    return Facades(building[wall][free], x[free], y[free], interval_m[free], normal[free])
+    return Facades(building[wall], x, y, interval_m, normal)
 
 
 def _stretches(

@@ -20,7 +20,7 @@ def propagate(job: Job, runner: Runner) -> Computed:
     computed = _map_and_buildings(job, field, job.grid, runner)
     if job.building_receivers and computed.at_buildings is not None and scene.footprints:
         rows, receivers = quiet.candidates(
-            job.building_receivers, computed.at_buildings[-1], scene.footprints.shapes
+            job.building_receivers, computed.at_buildings[-1], scene, job.project.grid.height_m
         )
         energies = at_points(field, receivers, runner, "Quiet facades")
         computed = replace(computed, at_quiet_facades=(rows, levels_db(energies, hours)[-1]))

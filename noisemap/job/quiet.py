@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.geometry import Shapes, containing
-from noisemap.job.buildings import BuildingReceivers
+from noisemap.job.buildings import BuildingReceivers, in_the_open
 from noisemap.job.facades import OFFSET_M
-from noisemap.scene import Receivers
+from noisemap.scene import Receivers, Scene
 
 QUIET_BELOW_DB = 20.0
 _DISTANCE_M = 2.0
@@ -15,7 +14,7 @@ _MARGIN_DB = 6.0
 
 
 def candidates(
-    placed: BuildingReceivers, lden_db: NDArray, footprints: Shapes
+    placed: BuildingReceivers, lden_db: NDArray, scene: Scene, height_m: float
 ) -> tuple[NDArray[np.intp], Receivers]:
     """The facades that may be quiet, and their receivers."""
     facades = placed.facades
@@ -27,7 +26,7 @@ def candidates(
         np.column_stack([facades.x, facades.y])[rows]
         + facades.normal[rows] * (_DISTANCE_M - OFFSET_M)
     ).T
-    free = ~np.isin(np.arange(len(rows)), containing(footprints, x, y)[1])
+    free = in_the_open(scene, x, y, height_m, np.full(len(x), np.inf))
     rows = rows[free]
     return rows, Receivers(
         x[free], y[free], placed.receivers.height_m[rows], facades.normal[rows] * _DISTANCE_M

@@ -43,13 +43,17 @@ def result_folder(job: Job, out: Path) -> ResultFolder:
     files = [name for key, group in names.items() if getattr(wanted, key) for name in group]
     if job.project.reportnet:
         files.append(reportnet.FILE_NAMES[job.project.reportnet.kind])
-    inputs = [file for source in named_inputs(job.project).values() for file in files_of(source)]
-    return ResultFolder(out, "run", files, [*inputs, *filter(None, [job.project._file])])
+    return ResultFolder(out, "run", files, project_files(job.project))
+
+
+def project_files(project: Project) -> list[Path]:
+    inputs = [file for source in named_inputs(project).values() for file in files_of(source)]
+    return [*inputs, *filter(None, [project._file])]
 
 
 def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
     wanted, store, layers = job.project.outputs, result._store, result._assessment.layers
-    sheet, styles = sheet_of(job, result), run_styles(layers, job.project)
+    sheet, styles = sheet_of(job, layers, result.record), run_styles(layers, job.project)
 
     def raster(name: str) -> None:
         assert store is not None

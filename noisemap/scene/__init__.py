@@ -18,6 +18,8 @@ PERIODS = ("day", "evening", "night")
 OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
 BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
+# Columns of the tracks: the least and the greatest height of the rail above the terrain as given.
+ABOVE_GROUND = ["above_ground_min_m", "above_ground_max_m"]
 OCCUPANTS = ("residents", "dwellings")
 IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]
 

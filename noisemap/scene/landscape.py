@@ -1,7 +1,7 @@
 """The ground: its altitude, and how soft it is. Both can be cut down to what a tile needs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,8 @@ from noisemap.engine.terrain import FLAT, Surface, locate
 @dataclass(frozen=True)
 class Terrain:
     surface: Surface = FLAT
+    # The size of the smallest form that the model can show.
+    resolution_m: float = 0.0
 
     @property
     def is_given(self) -> bool:
@@ -51,7 +53,7 @@ class Terrain:
             surface = surface._replace(
                 corners=surface.corners[keep], neighbours=renumbered[surface.neighbours[keep]]
             )
-        return type(self)(surface)
+        return replace(self, surface=surface)
 
 
 def _span(
@@ -89,7 +91,7 @@ class GroundCover:
 def new_edges(starts: NDArray, ends: NDArray, kind: int) -> NDArray:
     edges = np.zeros(len(starts), EDGE)
     edges["ax"], edges["ay"], edges["bx"], edges["by"] = *starts.T[:2], *ends.T[:2]
-    edges["kind"], edges["building"] = kind, -1
+    edges["kind"], edges["building"], edges["floor_z"] = kind, -1, -np.inf
     return edges
 
 
@@ -97,3 +99,8 @@ def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:
     x, y = (edges["ax"], edges["bx"]), (edges["ay"], edges["by"])
     boxes = np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
     return edges[boxes_touch(boxes, bounds)]
+
+
+def in_fixed_order(edges: NDArray) -> NDArray:
+    """An order that does not depend on that of the features."""
+    return edges[np.lexsort([edges[name] for name in ("by", "bx", "ay", "ax")])]

@@ -9,7 +9,7 @@ from noisemap.job.facades import place_facades
 
 
 def facades(*footprints):
-    return place_facades(*[np.array(footprints, object)] * 2)
+    return place_facades(np.array(footprints, object))
 
 
 def test_a_12_m_wall_has_receivers_at_2_6_and_10_m():
@@ -47,13 +47,26 @@ def test_counts(footprint, count):
 
 def test_fixed_steps_put_them_at_2_5_and_7_5_and_11_m():
     house = np.array([box(0, 0, 12, 8)])
-    placed = place_facades(house, house, fixed_step=True)
+    placed = place_facades(house, fixed_step=True)
     assert placed.x[placed.y > 8] == pytest.approx([2.5, 7.5, 11])
     assert placed.length_m[placed.y > 8] == pytest.approx([5, 5, 2])
 
 
-def test_no_receivers_on_a_shared_wall():
-    assert list(np.bincount(facades(box(0, 0, 10, 8), box(10, 0, 20, 8)).building)) == [6, 6]
+@pytest.mark.parametrize(
+    ("heights_m", "counts"),
+    [
+        ((9, 9), [6, 6]),
+        ((None, None), [6, 6]),
+        ((9, 3), [8, 6]),
+        ((None, 3), [8, 6]),
+        ((9, 4.5), [6, 6]),
+        ((3, 2.5), [6, 6]),
+    ],
+)
+def test_a_shared_wall_has_receivers_only_above_a_lower_neighbour(heights_m, counts):
+    houses = layer([box(0, 20, 10, 28), box(10, 20, 20, 28)], height=heights_m)
+    facades = noisemap.run(project(inputs={"buildings": houses})).facades
+    assert list(np.bincount(facades["building_fid"])[1:]) == counts
 
 
 def test_a_footprint_takes_the_level_of_its_loudest_facade():

@@ -213,7 +213,7 @@ def boundary(
         p, q = corners[chain[link - 1]], corners[chain[link]]
         before_m, after_m = path.wall_u - p.u, q.u - path.wall_u
         ray_z = p.z + (q.z - p.z) * before_m / max(q.u - p.u, 1e-9) + bend * before_m * after_m
-        if ray_z > path.wall_z + 1e-6:
+        if not path.wall_floor_z <= ray_z <= path.wall_z + 1e-6:
             return spread(0.0), rise
         via_top_m = _ray_m(before_m, path.wall_z - p.z, bend) + _ray_m(
             after_m, path.wall_z - q.z, bend

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from noisemap.engine.edges import BARRIER, GROUND, cast
+from noisemap.engine.edges import BARRIER, DECK, GROUND, cast
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.site import BRIDGE, Scratch, Site
 from noisemap.engine.terrain import follow_ground
@@ -18,6 +18,8 @@ _MIN_LENGTH_M = 0.01
 _MIN_BEND = 1e-4
 # A barrier this near the track stands on its bridge, and does not screen the bridge's own sound.
 _BRIDGE_DECK_M = 10.0
+# A parapet may stand this far outside the edge that its deck is taken to have.
+_BESIDE_DECK_M = 4.0
 
 
 @inline
@@ -62,6 +64,7 @@ def trace(
         first_leg_m = max(math.sqrt((turn_x - x) ** 2 + (turn_y - y) ** 2), 1e-6)
         path.wall_u = first_leg_m
         path.wall_z = wall.za + on_wall * (wall.zb - wall.za) - receiver.ground_z
+        path.wall_floor_z = wall.floor_z - receiver.ground_z
 
     last_leg_m = math.sqrt((source_x - turn_x) ** 2 + (source_y - turn_y) ** 2)
     if last_leg_m < _MIN_LENGTH_M:  # straight above the source
@@ -84,14 +87,38 @@ def trace(
             site.grid, from_x, from_y, dx, dy, 0.0, leg_m, offset_m, scratch.hits, hit_count
         )
         ground_count, triangle = follow_ground(
-            site.surface, from_x, from_y, dx, dy, leg_m, offset_m, path.length_m,
-            settings.terrain_step_share, triangle, scratch.ground, ground_count,
+            site.surface, from_x, from_y, dx, dy, leg_m, offset_m, triangle, scratch.ground, ground_count,
         )  # fmt: skip
         if hit_count == len(scratch.hits) or ground_count == len(scratch.ground):
             path.full = 1
             return False
     path.sine = abs(dx * source.uy - dy * source.ux)
+    path.hits = hit_count
+    _pass_underneath(site.grid.edges, scratch, receiver, source)
     return _find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
+
+
+@inline
+def _pass_underneath(edges: Any, scratch: Scratch, receiver: Record, source: Record) -> None:
+    """Mark each deck's edge and parapet that the path goes under.
+
+    Sound that starts on a deck, or comes onto it from above, must leave it over the edge.
+    """
+    path = scratch.path[0]
+    # The path is over a deck, or just beside it, at distances beyond this.
+    over_beyond_u = -1.0 if source.on_deck else math.inf
+    for index in range(path.hits - 1, -1, -1):
+        hit = scratch.hits[index]
+        edge = edges[hit.edge]
+        if edge.floor_z == -math.inf:
+            continue
+        floor_z = edge.floor_z - receiver.ground_z
+        sight_z = path.receiver_z + (path.source_z - path.receiver_z) * hit.u / path.length_m
+        is_over = sight_z > floor_z or (hit.u > over_beyond_u and floor_z < path.source_z)
+        if edge.kind == DECK and is_over:
+            leaves = hit.sign > 0  # Signs are those of a ray from the receiver.
+            over_beyond_u = hit.u - _BESIDE_DECK_M / max(path.sine, 0.1) if leaves else -1.0
+        hit.passed = not is_over or source.kind == BRIDGE
 
 
 @inline
@@ -143,7 +170,12 @@ def _find_corners(
             if edge.kind == GROUND:
                 ground_factor += hit.sign * hit.z
                 continue
-            if edge.kind == BARRIER:
+            if hit.passed:
+                continue
+            if edge.kind == DECK:
+                if top_z <= far_z:  # at an abutment
+                    continue
+            elif edge.kind == BARRIER:
                 if source.kind == BRIDGE and (path.length_m - u) * path.sine < _BRIDGE_DECK_M:
                     continue
                 path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z

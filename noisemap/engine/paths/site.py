@@ -20,7 +20,8 @@ LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 # A straight piece of a line source, or a point if it has no length. z is the (low) source's altitude.
 # The periods' total powers steer the sampling. `roof` is the building that it runs under, or -1.
 SOURCE = _record(
-    "x y ux uy length_m z slope ground_factor day evening night", "spectrum kind roof feature"
+    "x y ux uy length_m z slope ground_factor day evening night",
+    "spectrum kind roof on_deck feature",
 )
 # `feature` is its row among the tracks or, if PLAIN, among the fixed sources.
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
@@ -34,7 +35,7 @@ GROUP = _record("x y radius_m day evening night", "first last after")
 # points from the facade that it belongs to, whose reflection is left out.
 RECEIVER = _record("x y z ground_z ground_factor roof_z wall_x wall_y", "roof triangle")
 SETTINGS = _record(
-    "reach_m terrain_step_share favourable_day favourable_evening favourable_night",
+    "reach_m favourable_day favourable_evening favourable_night",
     "reflections body_reflections exact hilly direct_paths reflected_paths",
 )
 
@@ -44,9 +45,9 @@ CORNER = _record("u z area moment softness")
 # array was too small. `lottery` carries the draw of faint reflections from one view to the next, and
 # `per_day` and the like turn a period's energy into a share of its expected direct sound.
 PATH = _record(
-    "length_m source_z receiver_z wall_u wall_z barrier_u barrier_z sine lottery per_day "
+    "length_m source_z receiver_z wall_u wall_z wall_floor_z barrier_u barrier_z sine lottery per_day "
     "per_evening per_night",
-    "corners barrier full logged",
+    "corners hits barrier full logged",
 )
 # Sources are seen directly (wall -1) or in a wall, between two bearings. Bins are steps of bearing.
 VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden")

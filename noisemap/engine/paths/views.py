@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noisemap.engine.bearings import bin_of
-from noisemap.engine.edges import BARRIER, GROUND, WALL, cast
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, cast
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.profile import MIN_REFLECTOR_HEIGHT_M, Record, wall_normal
 from noisemap.engine.paths.site import RAIL, Lists, Scratch, Site
@@ -24,7 +24,7 @@ _FIRST_CAST_M = 40.0
 @inline
 def reflects_for(wall: Record, receiver: Record) -> bool:
     """Whether the receiver is in front of a wall other than its own facade."""
-    if wall.kind == GROUND:
+    if wall.kind == GROUND or wall.kind == DECK:
         return False
     nx, ny, front_m = wall_normal(wall, receiver)
     if wall.kind == BARRIER:

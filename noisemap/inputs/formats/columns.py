@@ -42,6 +42,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("joints_per_100m", high=100),
         Column("bridge_transfer", "text"),
         Column("parallel_tracks", low=1, high=30, zero_is_blank=True, whole=True),
+        Column("deck_width", low=1, high=200, unit="m", zero_is_blank=True),
         Column("track_spacing", high=50, unit="m", zero_is_blank=True),
     ],
     "traffic": [
@@ -64,9 +65,15 @@ COLUMNS: dict[str, list[Column]] = {
         Column("roof_z", low=-500, high=9000, unit="m"),
         *_ABSORPTIONS,
     ],
-    "barriers": [Column("id", "text"), Column("height", high=100, unit="m"), *_ABSORPTIONS],
+    "barriers": [
+        Column("id", "text"),
+        Column("height", high=100, unit="m"),
+        Column("height_from", "text"),
+        *_ABSORPTIONS,
+    ],
     "ground": [Column("ground_factor", required=True, high=1)],
-    "terrain": [],
+    # Marks for "no data" pass here, and are left out by the reader.
+    "terrain": [Column("elevation", low=-math.inf, in_thousands=True, unit="m")],
     "passbys": [
         Column("event", "text", required=True, also_called=("event_id", "passby", "id")),
         Column("train", "text", required=True, also_called=("train_type", "type")),
@@ -102,9 +109,10 @@ COLUMNS: dict[str, list[Column]] = {
         Column("rail_height", high=200, unit="m", also_called=("rail_height_m",)),
     ],
     "agglomerations": [],
+    # A negative count is one that the statistics office keeps secret.
     "census": [
-        Column("residents", required=True, in_thousands=True),
-        Column("dwellings", in_thousands=True),
+        Column("residents", required=True, low=-math.inf, in_thousands=True),
+        Column("dwellings", low=-math.inf, in_thousands=True),
     ],
     "sources": [
         Column("id", "text"),

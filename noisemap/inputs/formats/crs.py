@@ -70,6 +70,30 @@ def crs_of(dataset: Dataset) -> CRS:
     return crs
 
 
+def metres_per_z(dataset: Dataset) -> float:
+    """The vertical unit of the CRS that the project states, else of the layer's own, else 1."""
+    plan_unit = "metre"
+    for definition in (dataset.source.crs, dataset.declared_crs):
+        if not (plan := _usable(definition)):
+            continue
+        axes = CRS.from_user_input(definition).axis_info
+        if len(axes) == 3:
+            if axes[2].unit_conversion_factor != 1:
+                dataset.findings.assume(
+                    f"{dataset.origin} has its altitudes in {axes[2].unit_name}; they were turned "
+                    "into metres."
+                )
+            return axes[2].unit_conversion_factor
+        plan_unit = axes[0].unit_name if plan.is_projected else plan_unit
+    if plan_unit != "metre":
+        dataset.findings.warn(
+            f"{dataset.origin} has its coordinates in {plan_unit}, and no vertical unit. Its "
+            "altitudes are read as metres. If they are feet, state a CRS with heights in its "
+            'input, as in crs = "EPSG:2263+6360".'
+        )
+    return 1.0
+
+
 def states_its_crs(dataset: Dataset) -> bool:
     try:
         crs_of(dataset)

@@ -23,7 +23,7 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing, suggestion
 from noisemap.core.geometry import Bounds
 from noisemap.core.text import detect, require_file
-from noisemap.inputs.formats import cells, integrity
+from noisemap.inputs.formats import cells, integrity, surfaces
 from noisemap.project import Input
 
 # GDAL's default of 4° puts the chords of a 1 km curve 0.6 m off the track.
@@ -152,7 +152,7 @@ class Dataset:
                         lambda cell: cell.hex() if isinstance(cell, bytes) else cell
                     )
             if wkb is not None:
-                shapes = gpd.GeoSeries(shapely.from_wkb(wkb, on_invalid="fix"), index=numbers)
+                shapes = gpd.GeoSeries(surfaces.from_wkb(wkb), index=numbers)
                 frame = frame.rename(columns={"geometry": "geometry_input"})
                 frame = gpd.GeoDataFrame(frame, geometry=shapes)
         # A dbf counts its deleted records, and its size has been checked already.

@@ -42,6 +42,13 @@ class Features:
     shapes: Shapes
     crs: CRS
 
+    def doubt(self, kind: str, which: NDArray[np.bool_], message: str) -> None:
+        """Warn of these rows, if there are any, and put them on the map."""
+        if which.any():
+            places = map(self.table.place, np.flatnonzero(which).tolist())
+            message = f"{self.table.rows(which)}: {message}"
+            self.table.findings.doubt(kind, message, self.shapes[which], places)
+
     def finish(self) -> Layer:
         clean = gpd.GeoDataFrame(self.values, geometry=gpd.GeoSeries(self.shapes), crs=self.crs)
         return Layer(clean, self.table.frame.reset_index(drop=True))
@@ -86,6 +93,11 @@ class GeoDataset:
         shapes[shapely.is_empty(shapes)] = None
         if not keep_z:
             shapes = shapely.force_2d(shapes)
+        elif (with_z := shapely.has_z(shapes)).any():
+            scale = [1, 1, crs_tools.metres_per_z(dataset)]
+            shapes[with_z] = shapely.transform(
+                shapes[with_z], lambda xyz: xyz * scale, include_z=True
+            )
         crs_tools.report_reprojection(dataset, self.crs, target)
         shapes = crs_tools.reproject(shapes, self.crs, target)
         return Features(table, values, _checked(shapes, table, kinds), target)

@@ -218,7 +218,7 @@ class Table:
         else:
             values, blank = self._numbers_from_text(column)
         if column.required:
-            remedy = "Write 0 if there are none." if column.low == 0 else "Fill it in."
+            remedy = "Write 0 if there are none." if column.low in (0, -np.inf) else "Fill it in."
             self.refuse_cells(blank, column.name, f"is missing. {remedy}")
         if column.zero_is_blank:
             values[values == 0] = np.nan
@@ -226,6 +226,8 @@ class Table:
         allowed = f"from {column.low:g} to {column.high:g}{unit}"
         if np.isinf(column.high):
             allowed = f"of {column.low:g}{unit} or more"
+        if np.isinf(column.low):
+            allowed = "that is finite"
         outside = (values < column.low) | (values > column.high) | np.isinf(values)
         if column.whole:
             outside |= np.modf(values)[0] > 0

@@ -8,14 +8,14 @@ import shapely
 from pyproj import CRS
 
 from noisemap.core.findings import suggestion
-from noisemap.core.geometry import LINES
+from noisemap.core.geometry import LINES, Shapes
 from noisemap.inputs.formats.columns import (
     DEFAULT_RAIL_HEIGHT_M,
     DEFAULT_TRACK_SPACING_M,
     DEFAULT_TRACK_TYPE,
 )
 from noisemap.inputs.formats.layers import GeoDataset, duplicate_shapes
-from noisemap.scene import Layer
+from noisemap.scene import ABOVE_GROUND, Layer
 
 # Higher than almost any viaduct: such values are usually altitudes.
 _SUSPECT_RAIL_HEIGHT_M = 50.0
@@ -69,33 +69,40 @@ def read_tracks(
     values["correction_db"] = values["correction_db"].fillna(0.0)
 
     shapes[shapely.length(shapes) == 0] = None
-    for affected, message in (
-        (
-            shapely.is_missing(shapes) & table.valid,
-            "there is no geometry, or it has no length. Traffic on it makes no sound.",
-        ),
-        (
-            duplicate_shapes(shapes),
-            "duplicate geometry. The traffic of each feature is counted: delete the copies if "
-            "they are one track.",
-        ),
-        (
-            values["rail_height"].to_numpy() > _SUSPECT_RAIL_HEIGHT_M,
-            f"rail_height is over {_SUSPECT_RAIL_HEIGHT_M:g} m. It is read as the height above "
-            "the ground: correct it if it is an altitude.",
-        ),
-    ):
-        if np.any(affected):
-            findings.warn(f"{table.rows(affected)}: {message}")
+    if (missing := shapely.is_missing(shapes) & table.valid).any():
+        findings.warn(
+            f"{table.rows(missing)}: there is no geometry, or it has no length. Traffic on it "
+            "makes no sound."
+        )
+    features.doubt(
+        "duplicate track",
+        duplicate_shapes(shapes),
+        "duplicate geometry. The traffic of each feature is counted: delete the copies if they "
+        "are one track.",
+    )
+    features.doubt(
+        "height is an altitude",
+        values["rail_height"].to_numpy() > _SUSPECT_RAIL_HEIGHT_M,
+        f"rail_height is over {_SUSPECT_RAIL_HEIGHT_M:g} m. It is read as the height above the "
+        "ground: correct it if it is an altitude.",
+    )
     if values["tunnel"].any():
         findings.assume(f"{table.rows(values['tunnel'].to_numpy())}: in a tunnel, so silent.")
-    lines, counts = shapes.copy(), values["parallel_tracks"]
-    for row in np.flatnonzero(several & ~shapely.is_missing(shapes)):
-        lines[row] = _side_by_side(shapes[row], counts[row], values["track_spacing"][row])
-    values["source_lines"] = lines
+    values["source_lines"] = source_lines(shapes, values)
+    # Between the centres of the outer tracks.
+    values["spread_m"] = ((values["parallel_tracks"] - 1) * values["track_spacing"]).fillna(0.0)
+    values["number"] = table.frame.index
+    values[ABOVE_GROUND[0]] = values[ABOVE_GROUND[1]] = values["rail_height"]
     values["section_m"] = pd.Series(shapely.length(shapes)).groupby(values["id"]).transform("sum")
     values["track_place"], values["valid"] = table.places(), table.valid
     return features.finish()
+
+
+def source_lines(shapes: Shapes, tracks: pd.DataFrame) -> Shapes:
+    lines, counts = shapes.copy(), tracks["parallel_tracks"].to_numpy()
+    for row in np.flatnonzero((counts > 1) & ~shapely.is_missing(shapes)):
+        lines[row] = _side_by_side(shapes[row], counts[row], tracks["track_spacing"][row])
+    return lines
 
 
 def _side_by_side(centre: shapely.Geometry, count: int, spacing_m: float) -> shapely.Geometry:

@@ -1,4 +1,4 @@
-"""Triangulates terrain given as 3D points, lines or triangles, keeping every line as an edge."""
+"""Triangulates terrain given as points, lines or triangles, keeping every line as an edge."""
 
 import numpy as np
 import shapely
@@ -8,9 +8,10 @@ from scipy.spatial import Delaunay, KDTree
 
 from noisemap.core.errors import InputError
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, simple_parts, straight_pieces
-from noisemap.engine.terrain import FLAT
-from noisemap.inputs.formats.layers import GeoDataset
-from noisemap.inputs.terrain.raster import HIGHEST_M, LOWEST_M
+from noisemap.core.limits import HIGHEST_M, LOWEST_M
+from noisemap.engine.terrain import FLAT, Surface
+from noisemap.inputs.formats.crs import metres_per_z
+from noisemap.inputs.formats.layers import Features, GeoDataset
 from noisemap.scene.landscape import Terrain
 
 _FRAME_POINTS = 32
@@ -18,6 +19,8 @@ _MAX_HALVINGS = 14
 # Lines that cross can never both be edges; halving them stops at this length.
 _SHORTEST_EDGE_M = 0.02
 _SAME_PLACE_DECIMALS = 3
+# Lines are drawn where the ground bends, so they count as a fine model. So do a few spot heights.
+_LINES_RESOLVE_M, _POINTS_OF_A_MODEL = 2.0, 100
 
 
 def read_vector(
@@ -26,21 +29,23 @@ def read_vector(
     """The terrain, and the outline of the data."""
     features = layer.read(crs, (), region, keep_z=True)
     table = features.table
+    _lift_to_elevation(features, layer)
     points, row = shapely.get_coordinates(features.shapes, include_z=True, return_index=True)
     if not np.isfinite(points[:, 2]).any():
         raise InputError(
-            f"{table.origin}: the terrain has no Z coordinates within reach of the map. If the "
-            "altitude is in a column, run 'Set Z value' on the layer in QGIS."
+            f"{table.origin}: the terrain has no Z coordinates and no elevation within reach of "
+            "the map. If the altitude is in another column, add "
+            'columns = { elevation = "..." } to inputs.terrain.'
         )
     faulty = np.isin(
         np.arange(len(features.shapes)),
         row[~((points[:, 2] > LOWEST_M) & (points[:, 2] < HIGHEST_M))],
     )
-    if faulty.any():
-        table.findings.warn(
-            f"{table.rows(faulty)}: Z is missing or is no altitude, so it is left out of the "
-            "terrain."
-        )
+    features.doubt(
+        "hole in the terrain",
+        faulty,
+        "Z is missing or is no altitude, so it is left out of the terrain.",
+    )
     parts = simple_parts(features.shapes[~faulty])[0]
     dimensions = shapely.get_dimensions(parts)
     lines = np.concatenate(
@@ -69,7 +74,30 @@ def read_vector(
         )
     edges = np.unique(np.sort(index[: 2 * len(starts)].reshape(2, -1).T, axis=1), axis=0)
     outline = shapely.multipoints(vertices[:, :2]).convex_hull
-    return _triangulate(np.vstack([vertices, _frame(vertices, needed)]), edges), outline
+    surface = triangulate(np.vstack([vertices, _frame(vertices, needed)]), edges)
+    return Terrain(surface, _LINES_RESOLVE_M if len(edges) else _spacing_m(vertices)), outline
+
+
+def _lift_to_elevation(features: Features, layer: GeoDataset) -> None:
+    """The column stands in where there is no Z, or only the 0 that many programs fill in."""
+    shapes, elevations = features.shapes, features.values["elevation"].to_numpy()
+    points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    flat = ~np.isin(np.arange(len(shapes)), row[np.nan_to_num(points[:, 2]) != 0])
+    if (lifted := flat & np.isfinite(elevations)).any():
+        z = elevations[lifted] * metres_per_z(layer.dataset)
+        shapes[lifted] = shapely.force_3d(shapely.force_2d(shapes[lifted]), z)
+        shapes[flat & ~lifted] = shapely.force_2d(shapes[flat & ~lifted])
+    elif flat.all() and shapely.has_z(shapes).any() and len(features.table.frame.columns):
+        features.table.findings.warn(
+            f"{features.table.origin}: every Z of the terrain is 0. If the altitude is in a column, "
+            'add columns = { elevation = "..." } to inputs.terrain.'
+        )
+
+
+def _spacing_m(vertices: NDArray) -> float:
+    if len(vertices) < _POINTS_OF_A_MODEL:
+        return _LINES_RESOLVE_M
+    return float(f"{np.median(KDTree(vertices[:, :2]).query(vertices[:, :2], [2])[0]):.2g}")
 
 
 def _frame(vertices: NDArray, needed: Bounds) -> NDArray:
@@ -81,7 +109,7 @@ def _frame(vertices: NDArray, needed: Bounds) -> NDArray:
     return np.column_stack([ring, vertices[KDTree(vertices[:, :2]).query(ring)[1], 2]])
 
 
-def _triangulate(vertices: NDArray, edges: NDArray) -> Terrain:
+def triangulate(vertices: NDArray, edges: NDArray) -> Surface:
     """Delaunay, halving each given edge until the triangles follow it."""
     centre = np.median(vertices[:, :2], axis=0)
     for _ in range(_MAX_HALVINGS):
@@ -99,6 +127,4 @@ def _triangulate(vertices: NDArray, edges: NDArray) -> Terrain:
         halves = [np.column_stack([end, middles]) for end in edges[missing].T]
         edges = np.vstack([edges[~missing], *halves])
     corners = np.ascontiguousarray(vertices[mesh.simplices])
-    return Terrain(
-        FLAT._replace(corners=corners, neighbours=np.ascontiguousarray(mesh.neighbors, np.int32))
-    )
+    return FLAT._replace(corners=corners, neighbours=np.ascontiguousarray(mesh.neighbors, np.int32))

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.core import limits
-from noisemap.core.findings import Findings, counted
-from noisemap.core.geometry import POLYGONS, within_reach_of
+from noisemap.core.findings import Findings
+from noisemap.core.geometry import POINTS, POLYGONS, largest_of_each, only, within_reach_of
 from noisemap.inputs.formats.layers import GeoDataset, whole_columns
+from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import read_buildings
-from noisemap.inputs.town.population import populate, read_census
+from noisemap.inputs.town.census import read_census
+from noisemap.inputs.town.population import populate
 from noisemap.project import Exposure
 from noisemap.scene import OCCUPANTS, Layer
 from noisemap.scene.landscape import Terrain
@@ -32,33 +34,31 @@ class Town:
 
     @property
     def footprints(self) -> Layer:
-        is_footprint = shapely.get_dimensions(self.buildings.shapes) == POLYGONS
-        return self.buildings.select(is_footprint & ~self.buildings.clean["covered"].to_numpy(bool))
+        return roofs.obstacles(self.buildings)
+
+    def standing_on(self, terrain: Terrain, findings: Findings) -> "Town":
+        """With roofs, and with each address point in its footprint: `host` is that one's number."""
+        buildings = roofs.with_roofs(self.buildings, terrain, findings)
+        clean, dimensions = buildings.clean, shapely.get_dimensions(buildings.shapes)
+        walled = only(buildings.shapes, (dimensions == POLYGONS) & ~clean["covered"].to_numpy(bool))
+        point, footprint = shapely.STRtree(walled).query(
+            only(buildings.shapes, dimensions == POINTS), "intersects"
+        )
+        first = largest_of_each(point, shapely.area(walled[footprint]))
+        host = np.arange(len(clean))
+        host[point[first]] = footprint[first]
+        clean["host"] = clean["number"].to_numpy()[host]
+        clean["use"] = clean["use"].mask(
+            (clean["use"] == "") & clean["residents"].isna(), clean["use"].to_numpy()[host]
+        )
+        return replace(self, buildings=buildings, assessed=self.assessed[host])
 
     def populated(
-        self,
-        terrain: Terrain,
-        area: shapely.Geometry | None,
-        settings: Exposure,
-        findings: Findings,
+        self, area: shapely.Geometry | None, settings: Exposure, findings: Findings
     ) -> tuple[Layer, dict[str, float]]:
         """The buildings to assess, and the occupants who are in none of them."""
-        clean = self.buildings.clean.copy()
-        by_roof = (
-            clean["height"].isna() & clean["roof_z"].notna() & clean.geometry.notna()
-        ).to_numpy()
-        if by_roof.any() and terrain.is_given:
-            ground_z = terrain.altitudes(
-                shapely.get_coordinates(shapely.point_on_surface(self.buildings.shapes[by_roof]))
-            )
-            clean.loc[by_roof, "height"] = np.maximum(clean["roof_z"][by_roof] - ground_z, 0.1)
-        elif by_roof.any() and clean["residents"][by_roof].isna().any():
-            findings.warn(
-                f"{counted(by_roof.sum(), 'building')} with only roof_z, and no terrain is in use: "
-                "for counting people, the height is unknown."
-            )
         buildings, unplaced = populate(
-            replace(self.buildings, clean=clean), self.census, self.unread, area, settings, findings
+            self.buildings, self.census, self.unread, area, settings, findings
         )
         return buildings.select(self.assessed), unplaced
 

@@ -1,24 +1,26 @@
-"""Reads buildings, as points or footprints, and repairs the footprints."""
+"""Reads buildings, as points, footprints or solids."""
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
 from noisemap.core.findings import listing
-from noisemap.core.geometry import POINTS, POLYGONS, cut_overlaps, only
+from noisemap.core.geometry import POINTS, POLYGONS
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import BUILDING_USES
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.inputs.surroundings import fill_band_absorptions
+from noisemap.inputs.town.solids import flatten
 from noisemap.scene import Layer
 
 FLOOR_HEIGHT_M = 3.0
 
 
 def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    """``covered`` marks footprints wholly inside others: they keep their row, and have no walls."""
-    features = layer.read(crs, (POINTS, POLYGONS), region)
+    features = layer.read(crs, (POINTS, POLYGONS), region, keep_z=True)
     table, values, shapes = features.table, features.values, features.shapes
+    shapes[:], from_z = flatten(shapes)
+    values[from_z.columns] = from_z
     values["height"] = values["height"].fillna(values["floors"] * FLOOR_HEIGHT_M)
     uses = values["use"].map(cells.loose_key)
     unknown = ~uses.isin(["", *BUILDING_USES]).to_numpy()
@@ -42,30 +44,32 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
         )
     fill_band_absorptions(features)
     repair_polygons(features)
+    is_footprint = shapely.get_dimensions(shapes) == POLYGONS
+    # Flats share an address point; two footprints do not share their ground.
     copies = duplicate_shapes(shapes)
-    if copies.any():
-        table.findings.warn(
-            f"{table.rows(copies)}: duplicate geometry. Each feature is kept with its residents: "
-            "delete the copies if they are one building."
-        )
-    values["covered"] = _separate_footprints(features)
+    message = (
+        "duplicate geometry. Each feature is kept with its residents: delete the copies if they "
+        "are one building."
+    )
+    features.doubt(
+        "duplicate building", copies & (values["residents"] > 0).to_numpy() & is_footprint, message
+    )
+    if (harmless := copies & ~((values["residents"] > 0).to_numpy() & is_footprint)).any():
+        table.findings.warn(f"{table.rows(harmless)}: {message}")
+    _report_repeats(features, is_footprint)
+    values["number"], values["origin"] = table.frame.index, table.origin
     return features.finish()
 
 
-def _separate_footprints(features: Features) -> np.ndarray:
-    """Give shared ground to the taller, then the larger, of two overlapping footprints."""
-    shapes, table = features.shapes, features.table
-    covered = np.zeros(len(shapes), bool)
-    footprints = only(shapes, shapely.get_dimensions(shapes) == POLYGONS)
-    tops_m = features.values["roof_z"].fillna(features.values["height"]).fillna(0).to_numpy()
-    rows, rest = cut_overlaps(footprints, (shapely.area(footprints).round(2), tops_m))
-    if not len(rows):
-        return covered
-    covered[rows] = shapely.is_missing(rest)
-    shapes[rows] = np.where(covered[rows], shapes[rows], rest)
-    table.findings.warn(
-        f"{table.rows(np.isin(np.arange(len(shapes)), rows))}: the footprint overlaps a taller or "
-        "larger one, and was repaired by cutting it back (or, if wholly inside, gets no facades). "
-        "It keeps its residents."
+def _report_repeats(features: Features, is_footprint: np.ndarray) -> None:
+    values = features.values
+    named = values[is_footprint & (values["id"] != "") & (values["residents"] > 0)]
+    parts = named[named.duplicated(["id", "residents"], keep=False)]
+    extra = parts["residents"][parts.duplicated(["id", "residents"])].sum()
+    features.doubt(
+        "repeated residents",
+        values.index.isin(parts.index),
+        f"parts with one id ({listing(parts['id'])}) have the same residents, and all are counted. "
+        f"If a building was split and each part kept its total, that is {extra:,.0f} too many: "
+        "dissolve the parts by id, or share the residents out.",
     )
-    return covered

@@ -6,24 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
 
-from noisemap.core.findings import Findings, counted, listing
-from noisemap.core.geometry import POLYGONS
-from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
+from noisemap.core.findings import Findings, counted
+from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.inputs.town.census import FEW_PEOPLE, share_out
 from noisemap.project import Exposure
 from noisemap.scene import OCCUPANTS, Floats, Layer
 
 _DWELLING_SHARE_OF_FLOOR = 0.8
 _USUAL_RESIDENTS_PER_DWELLING = 2.2
-
-
-def read_census(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    features = layer.read(crs, (POLYGONS,), region)
-    repair_polygons(features)
-    features.values["place"] = pd.Series(features.table.places(), dtype=object)
-    return features.finish()
+_USUAL_HEIGHT_M = 9.0
+# Less floor than a bed takes.
+_CRAMMED_M2 = 4.0
 
 
 def populate(
@@ -46,12 +41,17 @@ def populate(
             f"{counted(elsewhere.sum(), 'building')} whose use is not residential have "
             f"{clean['residents'][elsewhere].sum():,.0f} residents. They are counted."
         )
+    is_address = (clean["host"] != clean["number"]).to_numpy()
+    _report_residents(clean, is_address, findings)
+    homes = homes & ~is_address
     unplaced, estimated = dict.fromkeys(OCCUPANTS, 0.0), False
     for name in OCCUPANTS:
-        if census and census.clean[name].notna().any():
-            clean[name], unplaced[name] = _from_census(clean, homes, census, name, area, findings)
+        unknown = _in_whole_building(clean, name).isna().to_numpy()
+        if census and census.clean[f"has_{name}"].any():
+            volumes_m3 = _volumes_m3(clean, homes, findings) * unknown
+            clean[name], unplaced[name] = share_out(census, name, clean, volumes_m3, area, findings)
         elif clean[name].notna().any():
-            if (empty := clean[name].isna() & homes).any():
+            if (empty := unknown & homes).any():
                 findings.warn(
                     f"{counted(empty.sum(), 'building')} with an empty {name} column: counted as 0."
                 )
@@ -68,7 +68,8 @@ def populate(
             )
         elif name == "residents":
             clean[name], estimated = _from_floor_space(clean, homes, settings, findings), True
-    clean["single_dwelling"] = (clean["dwellings"] > 0) & (clean["dwellings"] <= 1)
+    dwellings = _in_whole_building(clean, "dwellings")
+    clean["single_dwelling"] = (dwellings > 0) & (dwellings <= 1)
 
     per_dwelling = settings.residents_per_dwelling or (estimated and _USUAL_RESIDENTS_PER_DWELLING)
     if clean["dwellings"].isna().all() and clean["residents"].notna().any():
@@ -100,64 +101,39 @@ def _heights_m(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Fl
     return clean["height"].fillna(known.median() if len(known) else np.nan).to_numpy()
 
 
-def _from_census(
-    clean: pd.DataFrame,
-    homes: np.ndarray,
-    census: Layer,
-    name: str,
-    area: shapely.Geometry | None,
-    findings: Findings,
-) -> tuple[Floats, float]:
-    """Case 1B: what a polygon has beyond its buildings' own figures goes to the others, by volume."""
-    shapes, own = np.asarray(clean.geometry.array), clean[name].to_numpy()
-    plan_m2 = np.nan_to_num(shapely.area(shapes))
+def _volumes_m3(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Floats:
+    """A point stands for a usual building, unless it is an address in a footprint."""
+    plan_m2 = np.nan_to_num(shapely.area(np.asarray(clean.geometry.array)))
     plan_m2[plan_m2 == 0] = np.median(plan_m2[plan_m2 > 0]) if plan_m2.any() else 1.0
-    volume = (
-        plan_m2
-        * np.nan_to_num(_heights_m(clean, homes, findings), nan=1.0)
-        * (homes & np.isnan(own))
-    )
-    # A building with several polygons at its point belongs to the smallest.
-    polygon, building = shapely.STRtree(shapely.point_on_surface(shapes)).query(
-        census.shapes, predicate="intersects"
-    )
-    order = np.lexsort((shapely.area(census.shapes)[polygon], building))
-    first = order[np.diff(building[order], prepend=-1) != 0]
-    polygon, building = polygon[first], building[first]
+    heights_m = np.nan_to_num(_heights_m(clean, homes, findings), nan=_USUAL_HEIGHT_M)
+    return plan_m2 * heights_m * homes
 
-    totals = census.clean[name].fillna(0.0).to_numpy()
-    rest = np.maximum(totals - np.bincount(polygon, np.nan_to_num(own[building]), len(totals)), 0)
-    room = np.bincount(polygon, volume[building], len(totals))
-    shared = np.zeros(len(clean))
-    shared[building] = (
-        volume[building] * np.divide(rest, room, out=np.zeros(len(room)), where=room > 0)[polygon]
-    )
-    findings.assume(
-        f"The census's {name} are shared out by volume among residential buildings that have no "
-        "figure of their own."
-    )
 
-    if outside := int(np.count_nonzero(np.delete(volume, building))):
-        findings.warn(
-            f"{counted(outside, 'residential building')} in no census polygon, and so with no "
-            f"{name}."
-        )
-    if (used_up := (rest == 0) & (room > 0) & (totals > 0)).any():
-        findings.warn(
-            f"{listing(census.clean['place'][used_up], 3)}: the buildings' own {name} reach the "
-            "polygon's figure, so its other buildings get none."
-        )
-    stranded = (room == 0) & (rest > 0)
-    if area is not None:
-        stranded &= shapely.intersects(area, shapely.point_on_surface(census.shapes))
-    if stranded.any():
-        findings.warn(
-            f"{listing(census.clean['place'][stranded], 3)}: {rest[stranded].sum():,.0f} {name} "
-            "have no residential building in reach without a figure of its own. They get no level, and "
-            "are counted under the lowest band. If 0 in the buildings means unknown, empty those "
-            "cells; if polygons overlap, delete the copies."
-        )
-    return np.where(np.isnan(own), shared, own), float(rest[stranded].sum())
+def _in_whole_building(clean: pd.DataFrame, name: str) -> pd.Series:
+    """The sum over a footprint and its address points; NaN if none of them has a figure."""
+    return clean[name].groupby(clean["host"]).transform("sum", min_count=1)
+
+
+def _report_residents(clean: pd.DataFrame, is_address: np.ndarray, findings: Findings) -> None:
+    own, whole = clean["residents"].to_numpy(), _in_whole_building(clean, "residents").to_numpy()
+    roofs.doubt(
+        clean,
+        "repeated residents",
+        ~is_address & (own > 0) & (whole > own),
+        "the footprint has residents, and so have address points inside it. Both are counted: "
+        "empty one of them if they are the same people.",
+        findings,
+    )
+    floors = (clean["height"] / FLOOR_HEIGHT_M).clip(1).to_numpy()
+    floor_m2 = shapely.area(np.asarray(clean.geometry.array)) * floors
+    roofs.doubt(
+        clean,
+        "too many residents",
+        (floor_m2 > 0) & (whole >= FEW_PEOPLE) & (floor_m2 < _CRAMMED_M2 * whole),
+        f"there is under {_CRAMMED_M2:g} m2 of floor for each resident. They are counted: check "
+        "the residents and the height.",
+        findings,
+    )
 
 
 def _from_floor_space(

@@ -20,7 +20,6 @@ from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
 
 # Full paths per receiver, and how many more when walls reflect.
 DIRECT_PATHS, REFLECTED_PATHS = 36, 180
-_TERRAIN_STEP_SHARE = 0.03
 
 
 def _kernel_settings(scene: Scene, setup: Setup) -> np.ndarray:
@@ -28,7 +27,6 @@ def _kernel_settings(scene: Scene, setup: Setup) -> np.ndarray:
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
     settings["hilly"] = scene.terrain.is_given
-    settings["terrain_step_share"] = 0.0 if setup.exact else _TERRAIN_STEP_SHARE
     for period, share in zip(PERIODS, given.favourable, strict=True):
         settings[f"favourable_{period}"] = share
     settings["reflections"], settings["body_reflections"] = (
@@ -93,13 +91,16 @@ def _report(scene: Scene, setup: Setup, field: PathField) -> None:
         x, y = shapely.get_coordinates(placed.shapes).T
         enclosed = field.enclosed(Receivers(x, y, placed.clean["height"].to_numpy()))
         if enclosed.any():
-            places = (
+            places = [
                 f"({east:.1f}, {north:.1f})"
                 for east, north in zip(x[enclosed], y[enclosed], strict=True)
-            )
-            setup.findings.warn(
+            ]
+            setup.findings.doubt(
+                "receiver in a building",
                 f"{counted(enclosed.sum(), 'receiver')} in or on the wall of a building, at "
-                f"{listing(places, 3)}: each is computed 0.1 m outside the nearest wall."
+                f"{listing(places, 3)}: each is computed 0.1 m outside the nearest wall.",
+                placed.shapes[enclosed],
+                places,
             )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.core.findings import Findings
-from noisemap.engine.edges import GROUND
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL
 from noisemap.engine.paths import sampling, site
 from noisemap.engine.paths.transfer import dissect
 from noisemap.methods.base import Explanation, Setup
@@ -174,19 +174,34 @@ def _section(around: site.Site, scratch: site.Scratch, receiver: Any) -> dict[st
     """Points of (distance from the receiver, altitude), along the unfolded path."""
     path, datum = scratch.path[0], receiver["ground_z"]
     chain = scratch.chain[: np.argmax(scratch.chain == path["corners"] - 1) + 1]
-    hits = (
-        scratch.hits[
-            (scratch.hits["sign"] != 0)
-            & (around.grid.edges["kind"][scratch.hits["edge"]] != GROUND)
-        ]
-        if len(around.grid.edges)
-        else scratch.hits[:0]
-    )
-    owner = around.grid.edges["building"][hits["edge"]]
+    hits = scratch.hits[: path["hits"]]
+    edges = around.grid.edges[hits["edge"]]
+    tops = np.column_stack([hits["u"], hits["z"]])
+    is_standing = (edges["kind"] != GROUND) & np.isinf(edges["floor_z"])
+    raised = np.column_stack([tops, edges["floor_z"]])
     return {
         "ground": scratch.ground[: np.argmax(scratch.ground[:, 0] >= path["length_m"] - 1e-9) + 1],
         "ray": np.column_stack([scratch.corners["u"][chain], scratch.corners["z"][chain] + datum]),
         # Also 1 where a building begins, -1 where it ends and 0 for a barrier.
-        "walls": np.column_stack([hits["u"], hits["z"], hits["sign"] * (owner >= 0)]),
+        "walls": np.column_stack([tops, hits["sign"] * (edges["kind"] == WALL)])[is_standing],
+        # Also the altitude of the underside.
+        "parapets": raised[(edges["kind"] == BARRIER) & ~is_standing],
+        # Both ends of each stretch of deck: distance, top and underside.
+        "decks": _decks(
+            raised[edges["kind"] == DECK], hits["sign"][edges["kind"] == DECK], path["length_m"]
+        ),
+        "reflector_floor": path["wall_floor_z"] + datum if path["wall_u"] >= 0 else None,
         "reflector": [path["wall_u"], path["wall_z"] + datum] if path["wall_u"] >= 0 else None,
     }
+
+
+def _decks(rims: Floats, signs: NDArray, length_m: float) -> list[list[float]]:
+    """A path may begin or end within a deck's outline, and then crosses only one of its edges."""
+    decks, start = [], None
+    for rim, sign in zip(rims.tolist(), signs, strict=True):
+        if sign > 0:
+            start = rim
+        else:
+            decks.append([*(start or [0.0, *rim[1:]]), *rim])
+            start = None
+    return [*decks, [*start, length_m, *start[1:]]] if start else decks

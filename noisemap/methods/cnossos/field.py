@@ -87,8 +87,9 @@ class PathField(SoundField):
         return self.obstacles.is_below_roof(self.obstacles.building_at(x, y), z)
 
     def placed(self, receivers: Receivers) -> NDArray:
-        x, y = receivers.x.copy(), receivers.y.copy()
-        for row in np.flatnonzero(self.enclosed(receivers)):
+        z = self.terrain.locate(receivers.x, receivers.y)[0] + receivers.height_m
+        x, y = self.obstacles.decks.out_from_under(receivers.x, receivers.y, z)
+        for row in np.flatnonzero(self.enclosed(replace(receivers, x=x, y=y))):
             x[row], y[row] = self.obstacles.nearest_outside(x[row], y[row])
         placed = np.zeros(len(receivers), site.RECEIVER)
         x, y = placed["x"], placed["y"] = x + NUDGE_M[0], y + NUDGE_M[1]
@@ -107,7 +108,12 @@ class PathField(SoundField):
             self.reach_m + 1,
         )
         edges = np.concatenate(
-            [edges_touching(self.obstacles.edges, around), self.ground.edges(around)], dtype=EDGE
+            [
+                edges_touching(self.obstacles.edges, around),
+                self.obstacles.decks.edges,
+                self.ground.edges(around),
+            ],
+            dtype=EDGE,
         )
         lines = self.sources[self.sources["length_m"] > 0]
         return site.Site(

@@ -1,10 +1,10 @@
-"""Buildings and barriers as the edges that the path kernel reads."""
+"""Buildings, barriers and decks as the edges that the path kernel reads."""
 
 from dataclasses import dataclass
 from typing import Self
 
+import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -16,15 +16,14 @@ from noisemap.core.geometry import (
     canonical_order,
     containing,
     outline_pieces,
-    straight_pieces,
 )
-from noisemap.engine.edges import BARRIER, WALL
+from noisemap.engine.edges import WALL
+from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
-from noisemap.scene import BAND_ABSORPTIONS, Floats, Layer, Scene
+from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
+from noisemap.scene import BAND_ABSORPTIONS, Floats, Scene
 from noisemap.scene.landscape import Terrain, edges_touching, new_edges
 
-# A top that follows the terrain is set out in steps of this length.
-DRAPE_STEP_M = 5.0
 _TALLER_THAN_LIKELY_M = 100.0
 _OUTSIDE_WALL_M = 0.1
 _SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
@@ -40,6 +39,7 @@ class Obstacles:
     roof_z: Floats
     edges: NDArray
     absorption: NDArray
+    decks: Decks
 
     def part(self, bounds: Bounds) -> tuple[Self, NDArray[np.int32]]:
         """Also the new number of each building; the last entry turns -1 into -1."""
@@ -54,6 +54,7 @@ class Obstacles:
             self.roof_z[keep],
             edges,
             self.absorption[materials],
+            self.decks.part(bounds),
         )
         return part, renumbered
 
@@ -93,7 +94,7 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     if scene.footprints:
         buildings = scene.footprints.clean.iloc[canonical_order(scene.footprints.shapes)]
         footprints = np.asarray(buildings.geometry.array)
-        roof_z = _roofs(buildings, *outline_pieces(footprints), scene.terrain, settings, findings)
+        roof_z = _roofs(buildings, scene.terrain, settings, findings)
         footprints = _with_roofs_joined(footprints, roof_z, scene, findings)
         starts, ends, building = outline_pieces(footprints)
         walls = new_edges(starts, ends, WALL)
@@ -105,8 +106,9 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
         findings.warn(
             "The buildings are points, so they neither screen nor reflect. Give footprints."
         )
+    spans = spans_of(scene, findings)
     if scene.barriers:
-        barriers = _barriers(scene.barriers, scene.terrain, findings)
+        barriers = barrier_edges(scene, spans, findings)
         barriers["material"] += len(footprints)
         edges.append(barriers)
         rows.append(scene.barriers.clean[BAND_ABSORPTIONS].to_numpy(float))
@@ -132,7 +134,9 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     # Without the dtype, NumPy would drop the padding of the kernel's records.
     all_edges = np.concatenate(edges, dtype=edges[0].dtype)
     all_edges["material"] = material_of_row.ravel()[all_edges["material"]]
-    return Obstacles(footprints, shapely.bounds(footprints), roof_z, all_edges, materials)
+    return Obstacles(
+        footprints, shapely.bounds(footprints), roof_z, all_edges, materials, decks_of(spans)
+    )
 
 
 def _with_roofs_joined(
@@ -165,70 +169,29 @@ def _with_roofs_joined(
 
 
 def _roofs(
-    buildings: pd.DataFrame,
-    starts: Floats,
-    ends: Floats,
-    building: NDArray,
-    terrain: Terrain,
-    settings: CnossosSettings,
-    findings: Findings,
+    buildings: gpd.GeoDataFrame, terrain: Terrain, settings: CnossosSettings, findings: Findings
 ) -> Floats:
-    """A height counts from the mean altitude of the ground along the outline."""
-    lengths_m = np.hypot(*(ends - starts).T)
-    ground_z = np.bincount(
-        building, lengths_m * terrain.altitudes((starts + ends) / 2)
-    ) / np.bincount(building, lengths_m)
-    heights_m, given_z = buildings["height"].to_numpy(), buildings["roof_z"].to_numpy()
-    # Without terrain an altitude has nothing to count from, so a height goes first.
-    by_altitude = ~np.isnan(given_z) & (terrain.is_given | np.isnan(heights_m))
-    if (unknown := np.isnan(heights_m) & ~by_altitude).any():
+    if (unknown := buildings["top_z"].isna()).any():
         findings.warn(
             f"{unknown.sum():,} of {len(unknown):,} footprints have no height, floors or roof_z, "
             f"and are taken as {settings.building_height_m:g} m high (cnossos.building_height_m)."
         )
-    roof_z = np.where(
-        by_altitude, given_z, ground_z + np.nan_to_num(heights_m, nan=settings.building_height_m)
-    )
-    _report_altitudes("building", "roof_z", (roof_z - ground_z)[by_altitude], terrain, findings)
-    return roof_z
-
-
-def _barriers(barriers: Layer, terrain: Terrain, findings: Findings) -> NDArray:
-    heights_m, shapes = barriers.clean["height"].to_numpy(), barriers.shapes.copy()
-    if terrain.is_given:
-        draped = ~np.isnan(heights_m)
-        shapes[draped] = shapely.segmentize(shapes[draped], DRAPE_STEP_M)
-    starts, ends, row = straight_pieces(shapes, with_z=True)
-    edges, by_altitude = new_edges(starts, ends, BARRIER), np.isnan(heights_m[row])
-    for name, points in (("za", starts), ("zb", ends)):
-        edges[name] = np.where(
-            by_altitude, points[:, 2], terrain.altitudes(points) + heights_m[row]
-        )
-    edges["material"] = row
-    tallest_m = np.full(len(shapes), -np.inf)
-    np.maximum.at(
-        tallest_m,
-        row,
-        np.maximum(edges["za"] - terrain.altitudes(starts), edges["zb"] - terrain.altitudes(ends)),
-    )
-    _report_altitudes("barrier", "Z", tallest_m[np.isnan(heights_m)], terrain, findings)
-    return edges[np.lexsort([edges[name] for name in ("by", "bx", "ay", "ax")])]
-
-
-def _report_altitudes(
-    noun: str, column: str, heights_m: Floats, terrain: Terrain, findings: Findings
-) -> None:
-    if not len(heights_m):
-        return
-    if not terrain.is_given:
+    stated = buildings[buildings["by_altitude"]]
+    heights_m = stated["top_z"] - stated["ground_z"]
+    if len(stated) and not terrain.is_given:
         findings.warn(
-            f"{column} of {counted(len(heights_m), noun)} is an altitude, but there is no terrain, "
+            f"roof_z of {counted(len(stated), 'building')} is an altitude, but there is no terrain, "
             f"so the ground is at 0 m and they are up to {heights_m.max():.0f} m high. If that is "
             "wrong, give terrain, or a height column."
         )
     elif (odd := (heights_m <= 0) | (heights_m > _TALLER_THAN_LIKELY_M)).any():
-        findings.warn(
-            f"{column} puts the top of {counted(odd.sum(), noun)} under the terrain or far above it "
-            f"({listing(f'{height:.0f} m' for height in heights_m[odd])}). It is an altitude; a "
-            "height above the ground goes in the column height."
+        details = [f"{height:.0f} m" for height in heights_m[odd]]
+        findings.doubt(
+            "roof out of place",
+            f"roof_z puts the top of {counted(odd.sum(), 'building')} under the terrain or far "
+            f"above it ({listing(details)}). It is an altitude; a height above the ground goes in "
+            "the column height.",
+            stated.geometry[odd],
+            details,
         )
+    return buildings["top_z"].fillna(buildings["ground_z"] + settings.building_height_m).to_numpy()

@@ -5,20 +5,26 @@ import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.findings import Findings, counted, listing
-from noisemap.core.geometry import POINTS, Shapes, only, straight_pieces
+from noisemap.core.geometry import (
+    POINTS,
+    Shapes,
+    as_lines,
+    counting_up,
+    largest_of_each,
+    only,
+    straight_pieces,
+)
 from noisemap.engine.paths import site
 from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Setup
 from noisemap.methods.cnossos import source
-from noisemap.methods.cnossos.bridges import with_bridge_decks
 from noisemap.methods.cnossos.obstacles import Obstacles
 from noisemap.scene import BAND_POWERS, Floats, Scene
 from noisemap.scene.landscape import Terrain
 
 _LONGEST_PIECE_M, _LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 40.0, 10.0, 1.0
-# A rail this little under the terrain is level with it.
-_BURIED_M = 0.02
-_FLOATING_M = 3.0
+# No train passes under a roof that is less than this above the rail.
+_HEADROOM_M = 3.5
 _A_WEIGHTS = source.energy(A_WEIGHTING_DB)
 
 
@@ -99,10 +105,10 @@ def _pieces(
     longest_m = _LONGEST_PIECE_ON_TERRAIN_M if terrain.is_given else _LONGEST_PIECE_M
     starts, ends, row = _split(starts, ends, row, np.full(len(row), longest_m))
     piece, footprint = shapely.STRtree(obstacles.footprints).query(
-        _as_lines(starts, ends), predicate="intersects"
+        as_lines(starts, ends), predicate="intersects"
     )
     crossing = piece[
-        ~shapely.contains(obstacles.footprints[footprint], _as_lines(starts[piece], ends[piece]))
+        ~shapely.contains(obstacles.footprints[footprint], as_lines(starts[piece], ends[piece]))
     ]
     return _split(
         starts,
@@ -112,16 +118,12 @@ def _pieces(
     )
 
 
-def _as_lines(starts: Floats, ends: Floats) -> Shapes:
-    return shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
-
-
 def _split(
     starts: Floats, ends: Floats, row: NDArray, longest_m: Floats
 ) -> tuple[Floats, Floats, NDArray]:
     counts = np.maximum(np.ceil(np.hypot(*(ends - starts).T[:2]) / longest_m - 1e-9), 1).astype(int)
-    whole = np.repeat(np.arange(len(row)), counts)
-    number = (np.arange(len(whole)) - (np.cumsum(counts) - counts)[whole])[:, None]
+    whole, number = counting_up(counts)
+    number = number[:, None]
     step = ((ends - starts) / counts[:, None])[whole]
     return starts[whole] + number * step, starts[whole] + (number + 1) * step, row[whole]
 
@@ -137,12 +139,13 @@ def _rows(
     rows["ux"], rows["uy"], rows["slope"] = steps.T / np.where(is_point, 1.0, rows["length_m"])
     rows["kind"], rows["roof"] = kind, -1
     rows["spectrum"] = rows["feature"] = spectrum
-    shapes = np.where(is_point, shapely.points(starts[:, :2]), _as_lines(starts, ends))
+    shapes = np.where(is_point, shapely.points(starts[:, :2]), as_lines(starts, ends))
     piece, footprint = shapely.STRtree(obstacles.footprints).query(shapes, predicate="intersects")
     under = obstacles.is_below_roof(footprint, rows["z"][piece]) & ~shapely.touches(
         shapes[piece], obstacles.footprints[footprint]
     )
     rows["roof"][piece[under]] = footprint[under]
+    rows["on_deck"] = obstacles.decks.carry(*(starts + ends).T / 2)
     return rows
 
 
@@ -151,18 +154,13 @@ def _track_rows(
 ) -> NDArray:
     tracks, terrain, findings = scene.tracks.clean, scene.terrain, setup.findings
     lines = only(tracks["source_lines"].to_numpy(object), sounding)
-    rail_m, is_bridge = tracks["rail_height"].to_numpy(float), tracks["bridge"].to_numpy(bool)
-    if terrain.is_given:
-        lines = with_bridge_decks(scene, lines)
     starts, ends, track = _pieces(lines, terrain, obstacles)
-    above_m = []
     for points in (starts, ends):
-        ground_z = terrain.altitudes(points)
-        above_m.append(points[:, 2] - ground_z)
-        on_ground = ~(above_m[-1] > -_BURIED_M)  # also where there is no Z
-        points[:, 2] = (
-            np.where(on_ground, ground_z + rail_m[track], points[:, 2]) + site.LOW_SOURCE_M
-        )
+        if terrain.is_given:  # Where two tracks share a coarse cell, only one gets its bed.
+            points[:, 2] = np.fmax(points[:, 2], terrain.altitudes(points))
+        else:
+            points[:, 2] = tracks["rail_height"].to_numpy(float)[track]
+        points[:, 2] += site.LOW_SOURCE_M
     rows = _rows(starts, ends, site.RAIL, track, obstacles)
     track_types = setup.settings.all_track_types()
     rows["ground_factor"] = [
@@ -174,24 +172,20 @@ def _track_rows(
         length_m = rows["length_m"][affected].sum()
         return f"{length_m:,.0f} m of {counted(len(set(ids)), 'track')} ({listing(ids)})"
 
-    lowest_m = np.minimum(*above_m)
-    if (buried := lowest_m <= -_BURIED_M).any():
-        findings.warn(
-            f"{where(buried)} lie under the terrain, by up to {-lowest_m[buried].min():.1f} m. They "
-            "were lifted to rail_height above it, so a cutting that the terrain lacks screens "
-            "nothing. Use finer terrain there, or mark tunnels."
-        )
-    if (floating := (lowest_m > _FLOATING_M) & ~is_bridge[track]).any():
-        findings.warn(
-            f"{where(floating)} are up to {lowest_m[floating].max():.1f} m above the terrain and "
-            "are no bridge. They are left there, with no embankment under them."
-        )
-    if terrain.is_given and (no_z := np.isnan(lowest_m)).any():
-        findings.assume(f"{where(no_z)} have no Z, and follow the terrain at rail_height.")
     if (roofed := rows["roof"] >= 0).any():
         findings.warn(
             f"{where(roofed)} run through a building. It is taken as an open-sided roof, which "
             "does not screen that track; mark the track as a tunnel if it is enclosed."
+        )
+    headroom_m = np.append(obstacles.roof_z, np.inf)[rows["roof"]] - rows["z"] + site.LOW_SOURCE_M
+    if (low := headroom_m < _HEADROOM_M).any():
+        worst = np.flatnonzero(low)[largest_of_each(rows["roof"][low], -headroom_m[low])]
+        findings.doubt(
+            "track through a building",
+            f"{where(low)} run under a roof that is too low for a train. Correct the building, or "
+            "mark the track as a tunnel or a bridge.",
+            shapely.points(rows["x"][worst], rows["y"][worst]),
+            (f"Roof {metres:.1f} m above the rail" for metres in headroom_m[worst]),
         )
     return rows
 

@@ -27,6 +27,8 @@ CHANGES = (
     (10.0, "5 to 10 dB louder", "#c74a32"),
     (float("inf"), "10 dB or more louder", "#7d1420"),
 )
+# Kinds of doubt, in colours that no band has.
+DOUBTS = ("#e6007e", "#00b7eb", "#7b2ff7", "#39d353", "#1b3fff", "#00897b", "#ff9ff3")
 QUIET = "#c9cdd2"
 BUILDING, TRACK, TUNNEL, BARRIER, OVER_LIMIT = "#8b9096", "#15191e", "#5d656e", "#0b62c4", "#6a1fb0"
 

@@ -1,13 +1,15 @@
 """What every map says about itself, and what it is drawn over."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
+from noisemap.assess.assessment import Layers
 from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.assess.result import Result
 from noisemap.core.geometry import Bounds, Shapes, grown
 from noisemap.core.version import __version__
 from noisemap.inputs.formats.crs import label
@@ -32,7 +34,7 @@ class Sheet:
     shapes: dict[str, Shapes] = field(default_factory=dict)
 
 
-def sheet_of(job: Job, result: Result) -> Sheet:
+def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
     project, scene = job.project, job.scene
     in_tunnel = scene.tracks.clean["tunnel"].to_numpy(bool)
     shapes = {"tracks": scene.tracks.shapes[~in_tunnel], "tunnels": scene.tracks.shapes[in_tunnel]}
@@ -52,7 +54,7 @@ def sheet_of(job: Job, result: Result) -> Sheet:
         "Method": job.method.title,
         "Receivers": f"{grid}{project.grid.height_m:g} m above ground",
         "Valid for": job.method.validity,
-        "Computed": f"{result.record['started'][:10]} with noisemap {__version__}",
+        "Computed": f"{record['started'][:10]} with noisemap {__version__}",
         "CRS": label(scene.crs),
         "Data": project.outputs.credit or ", ".join(inputs) or "given in Python",
     }
@@ -63,27 +65,22 @@ def sheet_of(job: Job, result: Result) -> Sheet:
         title=printable(title),
         facts={key: printable(text) for key, text in facts.items()},
         crs=scene.crs,
-        bounds=_view(job, result, shapes),
+        bounds=_view(job, layers, shapes),
         band_edges=project.exposure.band_edges,
         colours={name: band_colours(name, project.outputs.palette) for name in MAPPED_INDICATORS},
         shapes=shapes,
     )
 
 
-def _view(job: Job, result: Result, shapes: dict[str, Shapes]) -> Bounds:
+def _view(job: Job, layers: Layers, shapes: dict[str, Shapes]) -> Bounds:
     """The area or bounds if given, else all that has a colour, and the sources."""
     if job.grid and job.grid.window is not None:
         shown = [job.grid.outline]
     else:
-        layers = (
-            result.contours_lden,
-            result.contours_lnight,
-            result.receivers,
-            None if job.grid else result.buildings,
-        )
+        names = ["contours_lden", "contours_lnight", "receivers", *["buildings"] * (not job.grid)]
         shown = [
             shapely.box(*layer.total_bounds)
-            for layer in layers
+            for layer in map(layers.get, names)
             if layer is not None and layer.geometry.notna().any()
         ]
         shown += [*shapes["tracks"], *shapes["tunnels"], *shapes["sources"], *shapes["outline"]]

@@ -13,7 +13,7 @@ from noisemap.core.errors import InputError
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import printable
 
-_RAY, _EARTH = "#c74a32", "#cdbfa3"
+_RAY, _EARTH, _DECK = "#c74a32", "#cdbfa3", "#6b7280"
 
 
 def plot_sections(path: Path, contributions: Sequence[Mapping[str, Any]]) -> None:
@@ -49,11 +49,18 @@ def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:
             start_m = at_m
         else:
             axes.fill_between([start_m, at_m], bottom, top_z, color=palettes.BUILDING, zorder=1)
+    for from_m, from_z, from_floor_z, to_m, to_z, to_floor_z in section["decks"]:
+        floor, top = (from_floor_z, to_floor_z), (from_z, to_z)
+        axes.fill_between([from_m, to_m], floor, top, color=_DECK, label="deck", zorder=1)
+    for at_m, top_z, floor_z in section["parapets"]:
+        axes.plot(
+            [at_m] * 2, [floor_z, top_z], color=palettes.BARRIER, lw=2.5, solid_capstyle="butt"
+        )
     if section["reflector"]:
         at_m, top_z = section["reflector"]
         axes.plot(
             [at_m, at_m],
-            [bottom, top_z],
+            [section["reflector_floor"] or bottom, top_z],
             "--",
             color=palettes.TRACK,
             zorder=1,
@@ -64,7 +71,10 @@ def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:
     axes.plot(*ray[0], "o", color=palettes.TRACK, label="receiver", zorder=4)
     axes.plot(*ray[-1], "*", color=_RAY, markersize=12, label="source", zorder=4)
     axes.set_ylim(bottom=bottom)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    named = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    axes.legend(
+        named.values(), named, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
+    )
 
 
 def plot_comparison(path: Path, predictions: pd.DataFrame, methods: Mapping[str, str]) -> None:

@@ -42,6 +42,7 @@ def layer_styles(styles: Mapping[str, Style], layers: Collection[str]) -> pd.Dat
             "update_time": pd.Timestamp.now().floor("s"),
         }
         for name in layers
+        if name in styles
     ]
     return pd.DataFrame(rows)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
@@ -97,6 +98,11 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     ]
     emission = 'coalesce("emission_day_db", "emission_evening_db", "emission_night_db")'
     expression = f"if({emission} IS NULL, '{running[1].label}', '{running[0].label}')"
+    if len(layers.get("findings", ())):
+        kinds = sorted(set(layers["findings"]["kind"]))
+        classes = [Class(0, *pair) for pair in zip(kinds, cycle(palettes.DOUBTS))]
+        options: dict[str, Any] = {"expression": "kind", "visible": True, "size_mm": 4.0}
+        add("findings", "Doubts about the data", "Findings", classes, **options)
     add(
         "barriers",
         "Barriers",

@@ -1,0 +1,80 @@
+"""The centre line of a thin polygon, such as a wall drawn by its outline."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.core.geometry import POLYGONS, Shapes, parts_of_kind, straight_pieces
+
+_UPRIGHT_M = 0.005
+_TOLERANCE_M = 0.02
+
+
+def thickness_m(polygons: Shapes) -> NDArray[np.float64]:
+    """The short side of a rectangle with the same area and outline."""
+    half_m, area_m2 = shapely.length(polygons) / 2, np.abs(shapely.area(polygons))
+    return (half_m - np.sqrt(np.maximum(half_m**2 - 4 * area_m2, 0))) / 2
+
+
+def centre_line(polygon: shapely.Geometry, thick_m: float) -> shapely.Geometry | None:
+    """With the Z of the polygon's top, if it has any."""
+    faces = shapely.get_parts(polygon)
+    if polygon.has_z:
+        face_z = np.array(
+            [shapely.get_coordinates(face, include_z=True)[:, 2].mean() for face in faces]
+        )
+        if thick_m < _UPRIGHT_M:
+            return _top_edges(faces, face_z)
+        # Of a solid, only the faces above its middle are the top.
+        is_flat = thickness_m(faces) >= _UPRIGHT_M
+        if np.ptp(face_z[is_flat]) > 1 and not is_flat.all():
+            is_flat &= face_z > face_z.mean()
+        faces = faces[is_flat]
+    plan = shapely.make_valid(shapely.force_2d(faces), method="structure", keep_collapsed=False)
+    plan = parts_of_kind(np.array([shapely.union_all(plan)]), POLYGONS)[0]
+    if plan is None:
+        return shapely.line_merge(shapely.union_all(shapely.get_rings(shapely.force_2d(faces))))
+    line = _chordal_axis(plan, thick_m)
+    if not polygon.has_z:
+        return line
+    points = shapely.get_coordinates(line)
+    rings = shapely.get_rings(faces)
+    nearest = rings[shapely.STRtree(rings).nearest(shapely.points(points))]
+    on_top = shapely.line_interpolate_point(
+        nearest, shapely.line_locate_point(nearest, shapely.points(points))
+    )
+    return shapely.set_coordinates(
+        shapely.force_3d(line), np.column_stack([points, shapely.get_z(on_top)])
+    )
+
+
+def _top_edges(faces: Shapes, face_z: NDArray) -> shapely.Geometry | None:
+    starts, ends, face = straight_pieces(shapely.get_exterior_ring(faces), with_z=True)
+    top = (starts[:, 2] + ends[:, 2]) / 2 > face_z[face]
+    return shapely.MultiLineString(list(np.stack([starts[top], ends[top]], axis=1))) or None
+
+
+def _chordal_axis(plan: shapely.Geometry, thick_m: float) -> shapely.Geometry:
+    """Joins the middles of the chords of a triangulation, and runs on to the middle of each end."""
+    dense = shapely.segmentize(plan, max(4 * thick_m, 1.0))
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(dense))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+    middles = (corners[:, :3] + corners[:, 1:]) / 2
+    _, side, uses = np.unique(
+        middles.reshape(-1, 2), axis=0, return_inverse=True, return_counts=True
+    )
+    is_chord = (uses[side.ravel()] == 2).reshape(-1, 3)
+    lengths_m = np.hypot(*np.diff(corners, axis=1).transpose(2, 0, 1))
+    pieces = []
+    for own, chords, sides_m in zip(middles, is_chord, lengths_m, strict=True):
+        if chords.sum() == 2:
+            pieces.append(own[chords])
+        elif chords.sum() == 3:
+            pieces += [
+                np.array([middle, own[sides_m.argmax()]])
+                for middle in np.delete(own, sides_m.argmax(), 0)
+            ]
+        else:
+            pieces.append(own[np.argsort(np.where(chords, -1, sides_m))[:2]])
+    line = shapely.line_merge(shapely.MultiLineString(pieces))
+    return shapely.simplify(line, _TOLERANCE_M)

@@ -1,0 +1,28 @@
+"""What `check --out` writes: the data as they were understood, and the doubts about them."""
+
+from pathlib import Path
+
+from noisemap.assess.assessment import scene_layers
+from noisemap.job import Job
+from noisemap.outputs.design.sheet import sheet_of
+from noisemap.outputs.files import project_files
+from noisemap.outputs.folder import ResultFolder, write_record
+from noisemap.outputs.gis import qgis
+from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
+from noisemap.outputs.gis.styles import run_styles
+from noisemap.outputs.record import describe
+
+
+def write_findings(job: Job, out: Path) -> None:
+    layers = scene_layers(job)
+    styles = {key: style for key, style in run_styles(layers, job.project).items() if key in layers}
+    record = describe(job) | {
+        "command": "check",
+        "warnings": job.findings.warnings,
+        "assumptions": job.findings.assumptions,
+    }
+    names = [GEOPACKAGE_NAME, qgis.PROJECT_NAME]
+    with ResultFolder(out, "check", names, project_files(job.project)).replacing() as folder:
+        write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
+        qgis.write_project(folder, sheet_of(job, layers, record), list(styles.values()), {})
+        write_record(folder, record)

@@ -1,0 +1,181 @@
+"""Roofs, address points and people, where the data are as towns have them."""
+
+import sqlite3
+import struct
+from contextlib import closing
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import shapely
+from helpers import layer, mentions
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from places import along, found_at, kinds, lden, level_ground, run
+from pytest import approx
+from shapely import Point, box
+
+FLAT = level_ground()
+BLOCK = box(-300, 20, 300, 32)
+
+
+def faces(plan, base_z, top_z):
+    ring = np.array(plan.exterior.coords)
+    walls = [
+        shapely.Polygon([(*a, base_z), (*b, base_z), (*b, top_z), (*a, top_z)])
+        for a, b in pairwise(ring)
+    ]
+    return [shapely.force_3d(plan, base_z), shapely.force_3d(plan, top_z), *walls]
+
+
+def behind(buildings, terrain=FLAT):
+    options = {"settings": {"exposure": {"facades": False}}, "terrain": terrain}
+    return lden(along(), [(0, 70), (200, 70)], 8, buildings=buildings, **options)
+
+
+GABLE = [
+    shapely.Polygon([(-300, y, 103), (300, y, 103), (300, 26, 107), (-300, 26, 107)])
+    for y in (20, 32)
+]
+
+
+@pytest.mark.parametrize(
+    ("shape", "terrain"),
+    [
+        (shapely.force_3d(BLOCK, 105), FLAT),
+        (shapely.MultiPolygon(faces(BLOCK, 100, 105)), FLAT),
+        (shapely.MultiPolygon(faces(BLOCK, 100, 105)[1:]), FLAT),
+        (shapely.MultiPolygon(faces(BLOCK, 0, 5)), FLAT),
+        (shapely.MultiPolygon(faces(BLOCK, 312, 317)), None),
+        (shapely.MultiPolygon(GABLE), FLAT),
+        (shapely.MultiPolygon([*GABLE, shapely.force_3d(BLOCK, 100)]), FLAT),
+    ],
+)
+def test_the_roof_comes_from_z(shape, terrain):
+    assert behind(layer([shape]), terrain) == approx(
+        behind(layer([BLOCK], height=5), terrain), abs=0.01
+    )
+
+
+@pytest.mark.parametrize(("z", "terrain"), [(0, FLAT), (100.2, FLAT), (312, None)])
+def test_a_z_on_the_ground_is_no_roof(z, terrain):
+    flat = layer([shapely.force_3d(BLOCK, z)])
+    assert behind(flat, terrain) == approx(behind(layer([BLOCK], height=9), terrain), abs=0.01)
+
+
+def test_a_solid_keeps_its_levels():
+    low, high = box(-300, 20, 100, 32), box(100, 20, 300, 32)
+    solid = shapely.MultiPolygon([*faces(low, 100, 103), *faces(high, 100, 125)])
+    assert behind(layer([solid])) == approx(behind(layer([low, high], height=[3, 25])), abs=0.01)
+
+
+def test_a_polyhedral_surface(tmp_path):
+    path = tmp_path / "city.gpkg"
+    layer([shapely.MultiPolygon(faces(BLOCK, 100, 105))]).to_file(path, SPATIAL_INDEX="NO")
+    with closing(sqlite3.connect(path)) as database, database:
+        (blob,) = database.execute("SELECT geom FROM city").fetchone()
+        blob = blob.replace(struct.pack("<BI", 1, 1006), struct.pack("<BI", 1, 1015), 1)
+        database.execute("UPDATE city SET geom = ?", [blob])
+        database.execute(
+            "UPDATE gpkg_geometry_columns SET geometry_type_name = 'POLYHEDRALSURFACE'"
+        )
+    assert behind(path) == approx(behind(layer([BLOCK], height=5)), abs=0.01)
+
+
+def test_an_annex_leaves_the_facade_above_it():
+    row = [box(-25, 30, -5, 40), box(-5, 30, 5, 40), box(5, 30, 25, 40)]
+    bare, built = layer(row, height=10), layer([*row, box(-5, 27, 5, 30)], height=[10, 10, 10, 3])
+    with_annex, without = (run(along(), buildings=b).buildings["lden"][1] for b in (built, bare))
+    assert with_annex == approx(without, abs=1)
+
+
+def test_address_points_belong_to_their_footprint():
+    shapes = [box(-15, 30, 15, 44), Point(0, 32), Point(0, 42), Point(60, 42)]
+    nobody = [None] * 3
+    by_address = layer(
+        shapes, height=[12, *nobody], residents=[None, 3, 3, 0], dwellings=[None, 1, 1, 0]
+    )
+    by_block = layer(shapes[:1], height=12, residents=6, dwellings=2)
+    got, expected = (run(along(), buildings=b) for b in (by_address, by_block))
+    assert list(got.buildings["lden"][:3]) == approx([expected.buildings["lden"][0]] * 3)
+    assert list(got.exposure["people"]) == approx(list(expected.exposure["people"]))
+    assert got.buildings["lden"][3] == approx(
+        lden(along(), [(60, 42)], buildings=by_block)[0], abs=0.01
+    )
+    assert kinds(got) == []
+    assert kinds(run(along(), buildings=by_address.fillna({"residents": 6}))) == [
+        "repeated residents"
+    ]
+
+
+def counted(buildings, census):
+    return run(along(), exact=False, buildings=buildings, census=census)
+
+
+def test_a_census_is_shared_by_overlap():
+    """The long block has a quarter of itself, 1,800 m3, in the first cell, beside 900 m3 of house."""
+    houses = layer([box(80, 30, 160, 40), box(10, 30, 20, 40)], height=9)
+    result = counted(
+        houses, layer([box(0, 0, 100, 100), box(100, 0, 200, 100)], residents=[30, 50])
+    )
+    assert list(result.buildings["residents"]) == approx([20 + 50, 10])
+    assert kinds(result) == []
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 1000))
+def test_a_census_grid_loses_nobody_whatever_the_order(seed):
+    random = np.random.default_rng(seed)
+    corners = np.mgrid[0:200:40, 20:100:40].reshape(2, -1).T + random.uniform(0, 9, (10, 2))
+    houses = layer(shapely.box(*corners.T, *(corners + 30).T), height=9, id=range(10))
+    cells = [box(x, y, x + 55, y + 55) for x in range(0, 220, 55) for y in (0, 55)]
+    census = layer(cells, residents=random.integers(0, 30, 8))
+    one, other = (
+        counted(houses[::step], census[::step]).buildings.set_index("id") for step in (1, -1)
+    )
+    assert one["residents"].sum() == approx(census["residents"].sum())
+    assert list(one["residents"]) == approx(list(other["residents"][one.index]))
+
+
+def test_a_withheld_count_is_unknown():
+    houses = layer([box(10, 30, 30, 40), box(110, 30, 130, 40)], height=9)
+    result = counted(
+        houses, layer([box(0, 0, 100, 100), box(100, 0, 200, 100)], residents=[12, -9])
+    )
+    assert list(result.buildings["residents"]) == [12, 0]
+    assert kinds(result) == ["count withheld"]
+    assert found_at(result)[0] == approx([150, 50])
+
+
+HOUSES = [box(x, 30, x + 12, 42) for x in range(0, 120, 20)]
+
+
+@pytest.mark.parametrize(
+    ("district", "residents", "expected"),
+    [
+        (box(-400, 10, 400, 1500), 4000, ["census beyond the buildings"]),
+        (box(-400, 10, 400, 1500), 25, []),
+        (box(-10, 10, 130, 60), 4000, ["too many residents"]),
+    ],
+)
+def test_a_census_that_cannot_be_true(district, residents, expected):
+    assert (
+        kinds(counted(layer(HOUSES, height=6), layer([district], residents=residents))) == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("columns", "terrain", "expected", "count"),
+    [
+        ({"height": 108}, FLAT, ["height is an altitude"], 6),
+        ({"height": 108}, None, ["height is an altitude"], 6),
+        ({"height": [9] * 5 + [309]}, level_ground(300), ["height is an altitude"], 1),
+        ({"height": [9] * 5 + [60]}, level_ground(40), [], 0),
+        ({"height": 9, "id": list("aaabcd"), "residents": 8}, None, ["repeated residents"], 3),
+        ({"height": 9, "residents": [8] * 5 + [800]}, None, ["too many residents"], 1),
+    ],
+)
+def test_buildings_that_cannot_be_true(columns, terrain, expected, count):
+    result = run(along(), exact=False, buildings=layer(HOUSES, **columns), terrain=terrain)
+    assert (kinds(result), len(result.findings)) == (expected, count)
+    assert all(mentions(result.warnings, message) for message in result.findings["message"])
