@@ -20,16 +20,9 @@ def centre_line(polygon: shapely.Geometry, thick_m: float) -> shapely.Geometry |
     """With the Z of the polygon's top, if it has any."""
     faces = shapely.get_parts(polygon)
     if polygon.has_z:
-        face_z = np.array(
-            [shapely.get_coordinates(face, include_z=True)[:, 2].mean() for face in faces]
-        )
         if thick_m < _UPRIGHT_M:
-            return _top_edges(faces, face_z)
-        # Of a solid, only the faces above its middle are the top.
-        is_flat = thickness_m(faces) >= _UPRIGHT_M
-        if np.ptp(face_z[is_flat]) > 1 and not is_flat.all():
-            is_flat &= face_z > face_z.mean()
-        faces = faces[is_flat]
+            return _top_edges(faces)
+        faces = _top_faces(faces[thickness_m(faces) >= _UPRIGHT_M])
     plan = shapely.make_valid(shapely.force_2d(faces), method="structure", keep_collapsed=False)
     plan = parts_of_kind(np.array([shapely.union_all(plan)]), POLYGONS)[0]
     if plan is None:
@@ -48,10 +41,24 @@ def centre_line(polygon: shapely.Geometry, thick_m: float) -> shapely.Geometry |
     )
 
 
-def _top_edges(faces: Shapes, face_z: NDArray) -> shapely.Geometry | None:
-    starts, ends, face = straight_pieces(shapely.get_exterior_ring(faces), with_z=True)
-    top = (starts[:, 2] + ends[:, 2]) / 2 > face_z[face]
-    return shapely.MultiLineString(list(np.stack([starts[top], ends[top]], axis=1))) or None
+def _top_faces(faces: Shapes) -> Shapes:
+    """Those with no other face above them."""
+    z = np.array([shapely.get_coordinates(face, include_z=True)[:, 2].mean() for face in faces])
+    face, other = shapely.STRtree(faces).query(shapely.point_on_surface(faces), "intersects")
+    return np.delete(faces, face[z[other] > z[face]])
+
+
+def _top_edges(faces: Shapes) -> shapely.Geometry | None:
+    """The edges with no other edge above them."""
+    starts, ends, _ = straight_pieces(shapely.get_exterior_ring(faces), with_z=True)
+    edges, middles = shapely.linestrings(np.stack([starts, ends], axis=1)), (starts + ends) / 2
+    points = shapely.points(middles[:, :2])
+    edge, other = shapely.STRtree(edges).query(points, "dwithin", _UPRIGHT_M)
+    above = shapely.line_interpolate_point(
+        edges[other], shapely.line_locate_point(edges[other], points[edge])
+    )
+    tops = np.delete(edges, edge[shapely.get_z(above) > middles[edge, 2] + _TOLERANCE_M])
+    return shapely.multilinestrings(tops) if len(tops) else None
 
 
 def _chordal_axis(plan: shapely.Geometry, thick_m: float) -> shapely.Geometry:

@@ -46,7 +46,7 @@ def in_the_open(
         footprint, point = containing(scene.footprints.shapes, x, y)
         z = scene.terrain.locate(x[point], y[point])[0] + height_m
         roof_z = scene.footprints.clean["top_z"].to_numpy()[footprint]
-        free[point[~(roof_z < z) | (own_top_z[point] < z)]] = False
+        free[point[~(roof_z <= z) | (own_top_z[point] < z)]] = False
     return free
 
 

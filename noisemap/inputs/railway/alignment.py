@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from noisemap.core.geometry import Shapes, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.inputs.railway.beam import Beam
-from noisemap.inputs.railway.chainage import Chainage, set_out
+from noisemap.inputs.railway.chainage import BRIDGE, OPEN, TUNNEL, Chainage, set_out
 from noisemap.scene import Floats
 
 Flags = NDArray[np.bool_]
@@ -38,6 +39,7 @@ _HIGHEST_BANK_M, _HIGHEST_BRIDGE_M = 30.0, 400.0
 _DRAPED_M = 1.0
 # The loose end of a bridge rests on ground this near under it, or that it reaches at this gradient.
 RESTING_M, _RESTING_GRADIENT = 2.0, 0.04
+_BESIDE_M = 10.0
 _VERTEX_TOLERANCE_M = 0.01
 
 
@@ -77,10 +79,10 @@ class Alignment:
 
 def align(shapes: Shapes, tracks: pd.DataFrame, altitudes: Altitudes, cell_m: float) -> Alignment:
     """``tracks`` has `bridge`, `tunnel` and `rail_height`; ``cell_m`` is the model's resolution."""
-    chainage = set_out(shapes)
+    kinds = np.select([tracks["tunnel"], tracks["bridge"]], [TUNNEL, BRIDGE], OPEN)
+    chainage = set_out(shapes, kinds)
     beam, points, probe = Beam(chainage), chainage.points, chainage.directions * _PROBE_M
-    in_tunnel = tracks["tunnel"].to_numpy(bool)[chainage.feature]
-    on_bridge = tracks["bridge"].to_numpy(bool)[chainage.feature] & ~in_tunnel
+    in_tunnel, on_bridge = (kinds[chainage.feature] == kind for kind in (TUNNEL, BRIDGE))
     rail_height_m = tracks["rail_height"].to_numpy(float)[chainage.feature]
     sampled = np.vstack([points, points - probe, points + probe, chainage.vertices[:, :2]])
     ground_z, behind_z, ahead_z, vertex_ground_z = np.split(
@@ -118,11 +120,16 @@ def _own_z(
     """At the stations: every Z that is an altitude, those that are evidence, and the placeholders."""
     z, feature = chainage.vertices[:, 2], chainage.feature_of_line[chainage.vertex_line]
     on_bridge, above_m = tracks["bridge"].to_numpy(bool)[feature], z - ground_z
+    too_high = above_m[~on_bridge & np.isfinite(z)] > _HIGHEST_BANK_M
+    # Where most of the open track is too high, Z is in another datum, also on the bridges.
+    highest_m = np.where(
+        on_bridge & (too_high.sum() <= len(too_high) / 2), _HIGHEST_BRIDGE_M, _HIGHEST_BANK_M
+    )
     is_placeholder = (
         ((z == 0) & ~((above_m > -0.02) & (above_m < _DRAPED_M)))
         | (z <= LOWEST_M)
         | (z >= HIGHEST_M)
-        | (above_m > np.where(on_bridge, _HIGHEST_BRIDGE_M, _HIGHEST_BANK_M))
+        | (above_m > highest_m)
     )
     z = np.where(is_placeholder, np.nan, z)
     used_z = np.where(on_bridge & (above_m < _DRAPED_M), np.nan, z)
@@ -167,6 +174,9 @@ def _with_spans(
         return bed_z, is_span
     node, span = chainage.node, chainage.runs(is_span.astype(int))
     held = np.isin(node, node[~is_span])
+    # A bridge that leaves a tunnel does so at the ground.
+    at_portal = np.isin(node, node[in_tunnel]) & np.isin(node, node[~in_tunnel]) & ~held
+    held, bed_z = held | at_portal, np.where(at_portal, rest_z, bed_z)
     arms = np.bincount(node[np.append(chainage.links, chainage.links + 1)])
     is_end = (arms[node] == 1) & ~held
     # A structure that joins no other track hangs from its highest end.
@@ -180,4 +190,27 @@ def _with_spans(
     reach_m = np.where(alone, chainage.extents_m(span) * _RESTING_GRADIENT, 0.0)
     rests = is_end & (drop_m < np.maximum(RESTING_M, reach_m)) & ~(in_tunnel & (drop_m < 0))
     bed_z = beam.stretched(np.where(rests, rest_z, bed_z), held | rests)
-    return bed_z, is_end & ~rests & ~in_tunnel
+
+    # One that lies beside a longer bridge, and is not joined to it, shares its height.
+    extents_m = np.select([in_tunnel | ~is_span, alone], [0, chainage.extents_m(span)], np.inf)
+    lent_z = _beside_longer(chainage, bed_z, extents_m, np.flatnonzero(is_end & alone & ~in_tunnel))
+    if (lent := np.isfinite(lent_z)).any():
+        held = ~np.isin(span, span[lent]) | lent
+        bed_z = beam.stretched(np.where(lent, lent_z, bed_z), held)
+    return bed_z, is_end & ~rests & ~in_tunnel & ~lent
+
+
+def _beside_longer(chainage: Chainage, z: Floats, extents_m: Floats, ends: np.ndarray) -> Floats:
+    """At these ends, the altitude of the nearest station of a longer span that runs their way."""
+    lent_z, points, directions = np.full(len(z), np.nan), chainage.points, chainage.directions
+    for end, near in zip(
+        ends, KDTree(points).query_ball_point(points[ends], _BESIDE_M), strict=True
+    ):
+        near = np.array(near)
+        near = near[
+            (extents_m[near] > 1.2 * extents_m[end])
+            & (np.abs(directions[near] @ directions[end]) > 0.9)
+        ]
+        if len(near):
+            lent_z[end] = z[near[np.hypot(*(points[near] - points[end]).T).argmin()]]
+    return lent_z

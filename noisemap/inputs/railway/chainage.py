@@ -18,9 +18,12 @@ from noisemap.scene import Floats
 
 Rows = NDArray[np.intp]
 
+OPEN, BRIDGE, TUNNEL = range(3)
 STEP_M = 4.0
 # Ends this near a line touch it. A loose end reaches farther, but never to a parallel track.
-_TOUCHING_M, _GAP_M = 0.02, 1.0
+_TOUCHING_M, _GAP_M, _GAP_BETWEEN_ENDS_M = 0.02, 1.0, 2.5
+# Lines whose Z differ by more than this are on different levels.
+_SAME_LEVEL_M = 2.0
 # Lines meet at less than 32°. At a wider angle one may pass over the other, even at a shared point.
 _IN_LINE_COSINE = 0.85
 # Stations keep this far apart, or the equations between them lose their precision.
@@ -36,6 +39,8 @@ class Chainage:
 
     lines: Shapes
     feature_of_line: Rows
+    # For each feature: OPEN, BRIDGE or TUNNEL.
+    kinds: Rows
     vertices: Floats
     vertex_line: Rows
     vertex_at_m: Floats
@@ -84,27 +89,49 @@ class Chainage:
         # Two ends that meet alone are one track, however sharp the corner.
         one, other = shapely.STRtree(points).query(points, "dwithin", _TOUCHING_M)
         alone = np.bincount(one)[one] == 2
-        touching, station = self._in_line(points, outwards, _TOUCHING_M)
-        goes_on = ((outwards[one] * outwards[other]).sum(axis=1) < 0) | alone
+        opposed = (outwards[one] * outwards[other]).sum(axis=1) < 0
+        kind = self.kinds[self.feature]
+        goes_on_alike = np.isin(
+            np.arange(len(ends)), one[opposed & (kind[ends[one]] == kind[ends[other]])]
+        )
+        touching, station = self._in_line(points, outwards, _TOUCHING_M, goes_on_alike)
         is_loose = np.ones(len(ends), bool)
-        is_loose[one[goes_on]] = is_loose[touching[~np.isin(station, ends)]] = False
+        is_loose[one[opposed | alone]] = is_loose[touching[~np.isin(station, ends)]] = False
 
-        near, near_station = self._in_line(points, outwards, _GAP_M)
+        near, near_station = self._in_line(points, outwards, _GAP_M, goes_on_alike)
         near, near_station = near[is_loose[near]], near_station[is_loose[near]]
         loose = np.flatnonzero(is_loose)
-        across = loose[shapely.STRtree(points[loose]).query(points[loose], "dwithin", _GAP_M)]
+        tree = shapely.STRtree(points[loose])
+        across = loose[tree.query(points[loose], "dwithin", _GAP_BETWEEN_ENDS_M)]
         across = across[:, np.bincount(across[0], minlength=len(ends))[across[0]] == 2]
         firsts = ends[np.concatenate([one[alone], touching, near, across[0]])]
         seconds = np.concatenate([ends[other[alone]], station, near_station, ends[across[1]]])
-        return components(len(self.line), firsts, seconds)
+        # A tunnel and an open track that end side by side are no portal.
+        heading = np.zeros((len(self.line), 2))
+        heading[ends] = outwards
+        abreast = (heading[firsts] * heading[seconds]).sum(axis=1) > 0
+        joined = ~abreast | ((kind[firsts] == TUNNEL) == (kind[seconds] == TUNNEL))
+        return components(len(self.line), firsts[joined], seconds[joined])
 
-    def _in_line(self, ends: Shapes, outwards: Floats, within_m: float) -> tuple[Rows, Rows]:
-        """Pairs of an end, and the nearest station of another line that runs its way."""
+    def _in_line(
+        self, ends: Shapes, outwards: Floats, within_m: float, goes_on_alike: NDArray[np.bool_]
+    ) -> tuple[Rows, Rows]:
+        """Pairs of an end, and the nearest station of another line that runs its way.
+
+        A line that goes on as it is does not join one of another kind, which passes over or under.
+        """
         end, line = shapely.STRtree(self.lines).query(ends, "dwithin", within_m)
         end, line = (side[self.line[self.ends[end]] != line] for side in (end, line))
         at_m = self.at_m[self.ends[line]] + shapely.line_locate_point(self.lines[line], ends[end])
         station = np.rint(np.interp(at_m, self.at_m, np.arange(len(self.at_m)))).astype(np.intp)
         in_line = np.abs((outwards[end] * self.directions[station]).sum(axis=1)) > _IN_LINE_COSINE
+        z = self.between_vertices(np.where(self.vertices[:, 2] == 0, np.nan, self.vertices[:, 2]))
+        in_line &= ~(np.abs(z[self.ends[end]] - z[station]) > _SAME_LEVEL_M)
+        own, theirs = (self.kinds[self.feature[at]] for at in (self.ends[end], station))
+        at_portal = np.isin(station, self.ends[~goes_on_alike]) | (
+            (own != TUNNEL) & (theirs != TUNNEL)
+        )
+        in_line &= (own == theirs) | (at_portal & ~goes_on_alike[end])
         return end[in_line], station[in_line]
 
     def plan_at(self, at_m: Floats) -> Floats:
@@ -136,7 +163,7 @@ class Chainage:
         return np.hypot(*sizes)[run]
 
 
-def set_out(shapes: Shapes) -> Chainage:
+def set_out(shapes: Shapes, kinds: Rows) -> Chainage:
     lines, feature = shapely.get_parts(shapely.remove_repeated_points(shapes), return_index=True)
     lines, feature = (values[shapely.length(lines) > 0] for values in (lines, feature))
     vertices, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
@@ -157,4 +184,4 @@ def set_out(shapes: Shapes) -> Chainage:
     inner_m = inner_m[np.minimum(room_m, np.diff(inner_m, prepend=-np.inf)) >= _CLOSEST_M]
     at_m = np.sort(np.concatenate([inner_m, vertex_at_m[firsts], vertex_at_m[lasts]]))
     own = np.searchsorted(vertex_at_m[firsts], at_m, "right") - 1
-    return Chainage(shapely.force_2d(lines), feature, vertices, line, vertex_at_m, at_m, own)
+    return Chainage(shapely.force_2d(lines), feature, kinds, vertices, line, vertex_at_m, at_m, own)

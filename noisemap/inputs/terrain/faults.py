@@ -133,6 +133,22 @@ def report_cliffs(surface: Surface, cell_m: float, name: str, findings: Findings
     _doubt_cells("hole in the terrain", surface, pits, text, findings)
 
 
+def report_steep_triangles(surface: Surface, name: str, findings: Findings) -> None:
+    corners = surface.corners
+    sides = corners - np.roll(corners, 1, axis=1)
+    rises_m, runs_m = np.abs(sides[:, :, 2]), np.hypot(sides[:, :, 0], sides[:, :, 1])
+    steps_m = np.where(rises_m > _CLIFF_M + _CLIFF_PER_CELL * runs_m, rises_m, 0).max(axis=1)
+    worst = np.argsort(-steps_m)[: min(np.count_nonzero(steps_m), _MOST_PLACES)]
+    if len(worst):
+        findings.doubt(
+            "step in the terrain",
+            f"{name}: the terrain has sheer steps of up to {steps_m.max():,.0f} m. They screen like "
+            "walls. Look for a mistyped altitude.",
+            shapely.points(corners[worst, :, :2].mean(axis=1)),
+            (f"{step_m:,.0f} m" for step_m in steps_m[worst]),
+        )
+
+
 def report_other_unit(terrain: Terrain, tracks: Shapes, name: str, findings: Findings) -> None:
     """Tracks with Z are a second opinion on the terrain's unit."""
     points = shapely.get_coordinates(tracks, include_z=True)

@@ -12,6 +12,7 @@ from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.engine.terrain import FLAT, Surface
 from noisemap.inputs.formats.crs import metres_per_z
 from noisemap.inputs.formats.layers import Features, GeoDataset
+from noisemap.inputs.terrain import faults
 from noisemap.scene.landscape import Terrain
 
 _FRAME_POINTS = 32
@@ -19,6 +20,7 @@ _MAX_HALVINGS = 14
 # Lines that cross can never both be edges; halving them stops at this length.
 _SHORTEST_EDGE_M = 0.02
 _SAME_PLACE_DECIMALS = 3
+_LONE_ZERO_M = 20.0
 # Lines are drawn where the ground bends, so they count as a fine model. So do a few spot heights.
 _LINES_RESOLVE_M, _POINTS_OF_A_MODEL = 2.0, 100
 
@@ -37,10 +39,7 @@ def read_vector(
             "the map. If the altitude is in another column, add "
             'columns = { elevation = "..." } to inputs.terrain.'
         )
-    faulty = np.isin(
-        np.arange(len(features.shapes)),
-        row[~((points[:, 2] > LOWEST_M) & (points[:, 2] < HIGHEST_M))],
-    )
+    faulty = np.isin(np.arange(len(features.shapes)), row[~_are_altitudes(points[:, 2])])
     features.doubt(
         "hole in the terrain",
         faulty,
@@ -75,7 +74,18 @@ def read_vector(
     edges = np.unique(np.sort(index[: 2 * len(starts)].reshape(2, -1).T, axis=1), axis=0)
     outline = shapely.multipoints(vertices[:, :2]).convex_hull
     surface = triangulate(np.vstack([vertices, _frame(vertices, needed)]), edges)
+    faults.report_steep_triangles(surface, table.origin, table.findings)
     return Terrain(surface, _LINES_RESOLVE_M if len(edges) else _spacing_m(vertices)), outline
+
+
+def _are_altitudes(z: NDArray) -> NDArray[np.bool_]:
+    """A 0 far under all the other points stands for a missing value."""
+    real = (z > LOWEST_M) & (z < HIGHEST_M)
+    others = z[real & (z != 0)]
+    lowest_m = others.min(initial=HIGHEST_M)
+    if len(others) > real.sum() / 2 and lowest_m > max(_LONE_ZERO_M, np.ptp(others)):
+        real &= z != 0
+    return real
 
 
 def _lift_to_elevation(features: Features, layer: GeoDataset) -> None:

@@ -21,6 +21,8 @@ from noisemap.scene.landscape import Terrain
 
 # Wider than any rounding of a region's outline, and than a building on its edge.
 MARGIN_M = 200.0
+# Addresses are often put at the entrance, and so may lie this far outside the wall.
+_ENTRANCE_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,9 @@ class Town:
         buildings = roofs.with_roofs(self.buildings, terrain, findings)
         clean, dimensions = buildings.clean, shapely.get_dimensions(buildings.shapes)
         walled = only(buildings.shapes, (dimensions == POLYGONS) & ~clean["covered"].to_numpy(bool))
-        point, footprint = shapely.STRtree(walled).query(
-            only(buildings.shapes, dimensions == POINTS), "intersects"
-        )
-        first = largest_of_each(point, shapely.area(walled[footprint]))
+        points = only(buildings.shapes, dimensions == POINTS)
+        point, footprint = shapely.STRtree(walled).query(points, "dwithin", _ENTRANCE_M)
+        first = largest_of_each(point, -shapely.distance(points[point], walled[footprint]))
         host = np.arange(len(clean))
         host[point[first]] = footprint[first]
         clean["host"] = clean["number"].to_numpy()[host]

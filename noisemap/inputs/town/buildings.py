@@ -11,7 +11,7 @@ from noisemap.inputs.formats.columns import BUILDING_USES
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.inputs.surroundings import fill_band_absorptions
 from noisemap.inputs.town.solids import flatten
-from noisemap.scene import Layer
+from noisemap.scene import OCCUPANTS, Layer
 
 FLOOR_HEIGHT_M = 3.0
 
@@ -56,20 +56,21 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
     )
     if (harmless := copies & ~((values["residents"] > 0).to_numpy() & is_footprint)).any():
         table.findings.warn(f"{table.rows(harmless)}: {message}")
-    _report_repeats(features, is_footprint)
+    for name in OCCUPANTS:
+        _report_repeats(features, is_footprint, name)
     values["number"], values["origin"] = table.frame.index, table.origin
     return features.finish()
 
 
-def _report_repeats(features: Features, is_footprint: np.ndarray) -> None:
+def _report_repeats(features: Features, is_footprint: np.ndarray, name: str) -> None:
     values = features.values
-    named = values[is_footprint & (values["id"] != "") & (values["residents"] > 0)]
-    parts = named[named.duplicated(["id", "residents"], keep=False)]
-    extra = parts["residents"][parts.duplicated(["id", "residents"])].sum()
+    named = values[is_footprint & (values["id"] != "") & (values[name] > 0)]
+    parts = named[named.duplicated(["id", name], keep=False)]
+    extra = parts[name][parts.duplicated(["id", name])].sum()
     features.doubt(
         "repeated residents",
         values.index.isin(parts.index),
-        f"parts with one id ({listing(parts['id'])}) have the same residents, and all are counted. "
+        f"parts with one id ({listing(parts['id'])}) have the same {name}, and all are counted. "
         f"If a building was split and each part kept its total, that is {extra:,.0f} too many: "
-        "dissolve the parts by id, or share the residents out.",
+        "dissolve the parts by id, or share the total out.",
     )

@@ -119,7 +119,7 @@ def _roofs_of_shapes(
     )
     is_solid, above_m = wanted & np.isfinite(base_z), shape_z - ground_z
     adrift = is_solid & ((np.abs(base_z - ground_z) > _OFF_THE_GROUND_M) | (above_m < STOREY_M))
-    adrift |= is_solid & (not terrain.is_given)
+    adrift |= is_solid & ((not terrain.is_given) | ((base_z == 0) & (np.abs(ground_z) > 1)))
     if adrift.any() and terrain.is_given:
         findings.warn(
             f"{named(clean, adrift)}: the solid does not stand on the terrain. It was moved there, "
@@ -139,7 +139,10 @@ def _roofs_of_shapes(
                 f"{named(clean, is_flat)}: Z is about {usual_m:.0f} m above {ground}. It is taken "
                 f"as {reading}. If that is wrong, give a height column."
             )
-        is_flat &= are_roofs & (above_m > 0)
+        odd = is_flat & are_roofs & ((above_m < STOREY_M / 2) | (above_m > _TALLER_THAN_LIKELY_M))
+        text = "Z is on the ground or far above it, unlike that of the other roofs. It is not used."
+        doubt(clean, "roof out of place", odd, text, findings)
+        is_flat &= are_roofs & ~odd
     if (used := is_solid | is_flat).any():
         findings.assume(f"{counted(used.sum(), 'building')} without a height: the roof is from Z.")
     return np.where(adrift, ground_z + shape_z - base_z, np.where(used, shape_z, np.nan))
@@ -154,7 +157,9 @@ def _report_heights(
     near_ground = (
         (ground_z > _HIGH_GROUND_M) & (heights_m > ground_z) & (heights_m < ground_z + _HOUSE_M)
     )
-    suspect = stated & near_ground if terrain.is_given else slender & (heights_m > _TOWER_M)
+    suspect = (slender & (heights_m > _TOWER_M)) | (stated & (heights_m > 2 * _TOWER_M))
+    if terrain.is_given:
+        suspect = near_ground & (slender | (stated & (ground_z > _TOWER_M)))
     # A town has a few real towers, so there must be many, or the ground must be above any tower.
     if suspect.sum() < stated.sum() / 4:
         suspect &= slender & (ground_z > _TALLER_THAN_LIKELY_M)

@@ -5,7 +5,7 @@ import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.findings import Findings, counted, listing
-from noisemap.core.geometry import as_lines, cut_at_lattice, largest_of_each, straight_pieces
+from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
 from noisemap.methods.cnossos.decks import BELOW_RAIL_M, THICKNESS_M, Spans
 from noisemap.methods.cnossos.rails import Beside, Rails, rails_of
@@ -19,7 +19,7 @@ _DRAPE_STEP_M = 4.0
 # A barrier is on a bridge up to this far beyond a stated deck, or beyond one of default width.
 _BEYOND_STATED_M, _BEYOND_DEFAULT_M = 1.0, 3.0
 _FROM_RAIL_WITHIN_M, _TRACKSIDE_M = 30.0, 8.0
-_TALLER_THAN_LIKELY_M, _TALLER_THAN_BUILT_M = 100.0, 15.0
+_LOWER_THAN_BUILT_M, _TALLER_THAN_BUILT_M = 0.2, 20.0
 # Less of a barrier than this, between the tracks or out of place, is loose drawing.
 _NEGLIGIBLE_M = 5.0
 
@@ -72,13 +72,10 @@ def barrier_edges(scene: Scene, spans: Spans, findings: Findings) -> NDArray:
 
     report = _Report(scene, edges, row, findings)
     report.placing(on_deck, stray)
-    report.tops(
-        np.mean(ground_z, axis=0),
-        by_height,
-        by_height & ~from_rail & ~on_deck,
-        rail,
-        datum[row] == "",
-    )
+    base_z = np.where(on_deck, span.foot[:, 2] - BELOW_RAIL_M, np.mean(ground_z, axis=0))
+    report.tops(base_z, np.where(by_height, heights_m, np.nan))
+    unstated = by_height & (datum[row] == "")
+    report.readings(unstated & ~on_deck, rail, unstated & on_deck, spans, span)
     report.parallel_tracks()
     return in_fixed_order(edges)
 
@@ -123,42 +120,44 @@ class _Report:
             "height counts from the ground.",
         )
 
-    def tops(
-        self, ground_z: Floats, by_height: Flags, from_ground: Flags, rail: Beside, unstated: Flags
-    ) -> None:
-        above_m, terrain = self.top_z - ground_z, self.scene.terrain
-        if not terrain.is_given:
-            if not by_height.all():
-                self.findings.warn(
-                    f"Z of {counted(len(set(self.row[~by_height])), 'barrier')} is an altitude, but "
-                    "there is no terrain, so the ground is at 0 m and they are up to "
-                    f"{above_m[~by_height].max():.0f} m high. If that is wrong, give terrain, or a "
-                    "height column."
-                )
-            return
-        tallest_m = above_m[largest_of_each(self.row, above_m)][
-            np.unique(self.row, return_inverse=True)[1]
-        ]
-        self._doubt(
-            "barrier out of place",
-            ~by_height & ((tallest_m <= 0) | (tallest_m > _TALLER_THAN_LIKELY_M)),
-            "Z puts the barrier's top under the terrain or far above it. It is an altitude; a "
-            "height above the ground goes in the column height.",
-        )
+    def tops(self, base_z: Floats, heights_m: Floats) -> None:
+        """``heights_m`` is NaN where the top is from Z."""
+        above_m, by_z = self.top_z - base_z, np.isnan(heights_m)
         self._doubt(
             "height is an altitude",
-            from_ground & (above_m > np.maximum(ground_z, _TALLER_THAN_BUILT_M)),
-            "the barrier's height looks like an altitude. It is read as the height above the "
-            "ground; an altitude goes in Z.",
+            heights_m > _TALLER_THAN_BUILT_M,
+            f"the barrier's height is over {_TALLER_THAN_BUILT_M:g} m, and is read as a height. "
+            "An altitude goes in Z.",
         )
+        if by_z.any() and not self.scene.terrain.is_given:
+            self.findings.warn(
+                f"Z of {counted(len(set(self.row[by_z])), 'barrier')} is an altitude, but there is "
+                f"no terrain, so the ground is at 0 m and they are up to {above_m[by_z].max():.0f} m "
+                "high. If that is wrong, give terrain, or a height column."
+            )
         self._doubt(
             "barrier out of place",
-            from_ground
-            & unstated
-            & (rail.distance_m < _TRACKSIDE_M)
-            & (self.top_z < rail.foot[:, 2]),
-            "standing on the terrain, the barrier's top is under the rail beside it, so it screens "
+            by_z & ((above_m < _LOWER_THAN_BUILT_M) | (above_m > _TALLER_THAN_BUILT_M)),
+            "Z puts the barrier's top at or under the terrain, or far above it. Z is the top's "
+            "altitude; a height above the ground goes in the column height.",
+        )
+
+    def readings(
+        self, on_ground: Flags, rail: Beside, on_deck: Flags, spans: Spans, span: Beside
+    ) -> None:
+        """Where a height without height_from may count from something else."""
+        self._doubt(
+            "barrier out of place",
+            on_ground & (rail.distance_m < _TRACKSIDE_M) & (self.top_z < rail.foot[:, 2]),
+            "standing on the ground, the barrier's top is under the rail beside it, so it screens "
             'nothing. If its height counts from the rail, write height_from = "rail".',
+        )
+        edge_m = np.append(spans.half_width_m, np.inf)[span.piece]
+        self._doubt(
+            "barrier out of place",
+            on_deck & (span.distance_m > edge_m + _BEYOND_STATED_M),
+            "the barrier lies outside a deck of default width, and was put on it. Give the tracks "
+            'a deck_width, or write height_from = "ground".',
         )
 
     def parallel_tracks(self) -> None:

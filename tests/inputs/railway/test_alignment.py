@@ -195,3 +195,26 @@ def test_cutting_to_an_area_changes_no_level(tmp_path_factory, x):
     east, z = rail(part)
     assert z == approx(100.5 + east / 500, abs=0.3)
     assert part.receivers["lden"][0] == approx(whole.receivers["lden"][0], abs=0.01)
+
+
+def test_a_viaduct_between_two_tunnels_starts_at_their_portals(tmp_path):
+    paths = [(-500, 0), (-150, 0)], [(-150, 0), (150, 0)], [(150, 0), (500, 0)]
+    tracks = lines(*paths, bridge=[False, True, False], tunnel=[True, False, True])
+    terrain = raster(tmp_path, lambda x, y: 70 + np.abs(x) / 5)
+    assert rail(run(tracks, exact=False, terrain=terrain))[1] == approx(100.5, abs=0.1)
+
+
+@pytest.mark.parametrize("with_z", [False, True])
+def test_a_line_over_a_tunnel_is_not_welded_to_it(with_z):
+    surface = lines(*([(x, 0), (x + 100, 0)] for x in range(-400, 400, 100)), id=1, tunnel=False)
+    below = lines([(-500, 0, 85), (30, 0, 85)], [(30, 0, 85), (500, 0, 85)], id=2, tunnel=True)
+    surface = surface.set_geometry(surface.force_3d(100.5)) if with_z else surface
+    tracks = run(pd.concat([surface, below]), exact=False, terrain=level_ground()).tracks
+    assert list(tracks["above_ground_min_m"]) == approx([0.5] * 8 + [-15] * 2, abs=0.01)
+
+
+def test_a_loose_track_beside_a_viaduct_shares_its_height(tmp_path):
+    tracks = pd.concat([spans(0), along(4, x=(-80, 80), id=[9], bridge=True)])
+    assert rail(run(tracks, exact=False, terrain=raster(tmp_path, valley)))[1] == approx(
+        100.5, abs=0.2
+    )

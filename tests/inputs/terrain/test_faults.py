@@ -95,3 +95,11 @@ def test_what_is_no_landscape(tmp_path, altitude, z, expected):
     houses = layer([box(x, 30, x + 20, 44) for x in range(0, 200, 40)], height=8)
     result = run(along(z=z), exact=False, terrain=raster(tmp_path, altitude), buildings=houses)
     assert kinds(result) == expected
+
+
+@pytest.mark.parametrize(
+    ("typed", "kind"), [(0, "hole in the terrain"), (1000, "step in the terrain")]
+)
+def test_a_mistyped_contour(typed, kind):
+    flat = contours(lambda _: [], elevation=[100, 100, typed, 100, 100])
+    assert kinds(run(along(), exact=False, terrain=flat)) == [kind]

@@ -171,6 +171,7 @@ def test_a_census_that_cannot_be_true(district, residents, expected):
         ({"height": 108}, None, ["height is an altitude"], 6),
         ({"height": [9] * 5 + [309]}, level_ground(300), ["height is an altitude"], 1),
         ({"height": [9] * 5 + [60]}, level_ground(40), [], 0),
+        ({"height": [18, 21, 24] * 2}, level_ground(16), [], 0),
         ({"height": 9, "id": list("aaabcd"), "residents": 8}, None, ["repeated residents"], 3),
         ({"height": 9, "residents": [8] * 5 + [800]}, None, ["too many residents"], 1),
     ],

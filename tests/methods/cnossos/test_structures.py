@@ -135,3 +135,34 @@ def test_explain_draws_the_deck_and_its_parapet(folder):
         approx([length_m * 25 / 30, 7.5, 6.5, length_m, 7.5, 6.5], abs=0.01)
     ]
     assert imread(folder / "cut.png").std() > 0.05
+
+
+@pytest.mark.parametrize("thick_m", [0, 0.3])
+def test_a_3d_barrier_on_a_gradient_keeps_its_top(thick_m):
+    def face(x, corners):
+        return shapely.Polygon(
+            [(x + dx, 5 + dy, 100 + (x + dx) / 100 + dz) for dx, dy, dz in corners]
+        )
+
+    side, lid = (
+        [(0, 0, 0), (100, 0, 0), (100, 0, 3), (0, 0, 3)],
+        [(0, 0), (100, 0), (100, thick_m), (0, thick_m)],
+    )
+    shapes = [side, *([(*corner, z) for corner in lid] for z in (0, 3) if thick_m)]
+    panels = shapely.MultiPolygon(
+        [face(x, shape) for x in range(-400, 400, 100) for shape in shapes]
+    )
+    slope = layer([shapely.Point(x, y, 100 + x / 100) for x in (-900, 900) for y in (-900, 900)])
+    top = lines([(-400, 5 + thick_m / 2, 99), (400, 5 + thick_m / 2, 107)])
+    options = {"at": [(-300, 40), (300, 40)], "terrain": slope}
+    assert lden(along(), barriers=layer([panels]), **options) == approx(
+        lden(along(), barriers=top, **options), abs=0.1
+    )
+
+
+@pytest.mark.parametrize("middle_z", [0, -9999, 148])
+def test_a_stray_z_of_a_barrier_is_reported(middle_z):
+    barrier = lines([(-400, 5, 103), (0, 5, middle_z), (400, 5, 103)])
+    assert kinds(run(along(), exact=False, terrain=FLAT, barriers=barrier)) == [
+        "barrier out of place"
+    ]
