@@ -4,13 +4,16 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from noisemap.assess.assessment import assess
 from noisemap.assess.result import Result
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
+from noisemap.core.geometry import boxes_touch
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job import Job, Stopwatch
-from noisemap.job.buildings import building_receivers
+from noisemap.job.buildings import BuildingReceivers, building_receivers
 from noisemap.job.propagation import propagate
 from noisemap.methods import METHODS
 from noisemap.methods.base import SoundField
@@ -23,6 +26,8 @@ from noisemap.scene import Scene
 from noisemap.tiling.grid import plan_grid
 from noisemap.tiling.runner import Runner, available_cores
 from noisemap.tiling.tile_cache import TileCache
+
+_MANY_FACADES = 10_000
 
 PathLike = str | os.PathLike[str]
 
@@ -60,15 +65,30 @@ def prepare(project: Project, findings: Findings) -> Job:
         findings.raise_errors()
         if scene.buildings is not None:
             placed = building_receivers(scene, project.grid.height_m, project.exposure, findings)
+        _suggest_the_quick_way(project, placed, findings)
         major_field = _major_field(project, scene, emission.field)
     return Job(project, method, scene, emission, major_field, grid, placed, findings, stopwatch)
+
+
+def _suggest_the_quick_way(
+    project: Project, placed: BuildingReceivers | None, findings: Findings
+) -> None:
+    if not (project.grid.bounds and placed and METHODS[project.method].obstacles):
+        return
+    points = np.column_stack([placed.receivers.x, placed.receivers.y] * 2)
+    outside = np.count_nonzero(~boxes_touch(points, project.grid.bounds))
+    if outside > max(_MANY_FACADES, len(points) / 2):
+        findings.warn(
+            f"grid.bounds limits the grid only, and {outside:,} facade receivers outside it are "
+            "computed too. To try a window quickly, set only_within_bounds = true under [exposure]."
+        )
 
 
 def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundField | None:
     """The sound of the major railways alone; None if no track says whether it is one."""
     if not scene.tracks.clean["major_is_stated"].any():
         return None
-    if scene.flows["major"].all() and not scene.sources:
+    if whole.layout.has_major or scene.flows["major"].all():
         return whole
     major = replace(
         scene, flows=scene.flows[scene.flows["major"]].reset_index(drop=True), sources=None

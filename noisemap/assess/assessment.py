@@ -15,6 +15,7 @@ from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.doubts import findings_layer
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
+from noisemap.assess.ranking import worst_stretches
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.core.findings import counted
 from noisemap.core.frames import with_results
@@ -128,9 +129,7 @@ def _add_buildings(
         )
     out.layers["buildings"] = layer = _with_columns(buildings, columns)
     if len(limit_table):
-        out.layers["stretches"] = limits.worst_stretches(
-            job.scene.tracks, job.emission.track_columns, job.project.periods.hours, layer
-        )
+        out.layers["stretches"] = worst_stretches(job, computed, layer)
 
 
 def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: Assessment) -> None:

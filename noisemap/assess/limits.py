@@ -1,22 +1,18 @@
-"""Exceedance of limit values by land use, and the stretches of track that cause most of it."""
+"""Exceedance of limit values by land use."""
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
-from shapely.ops import substring
 
 from noisemap.assess.bands import Band
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
 from noisemap.core.indicators import INDICATORS, Hours, level_of
 from noisemap.project import Limits
-from noisemap.scene import PERIODS, Floats, Layer
 from noisemap.tiling.tile_store import TileStore
 
 _SENSITIVE = ("residential", "school", "hospital")
@@ -32,7 +28,6 @@ PRESETS: dict[str, dict[str, dict[str, float]]] = {
         "other": {"ldayevening": 69, "lnight": 59},
     },
 }
-_LONGEST_STRETCH_M = 500.0
 
 
 def limit_table(limits: Limits) -> pd.DataFrame:
@@ -91,59 +86,3 @@ def exceedance_polygons(
         {"limit_db": float}
     )
     return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes), crs=crs)
-
-
-def worst_stretches(
-    tracks: Layer, emission: pd.DataFrame, hours: Hours, buildings: gpd.GeoDataFrame
-) -> gpd.GeoDataFrame:
-    """Stretches of track by the people over a limit beside them, worst first.
-
-    Each building's people are shared among the stretches near it, by emission and distance alone.
-    """
-    by_period = np.nan_to_num(
-        10 ** (emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy() / 10)
-    )
-    energy = by_period @ (np.array(hours) * [1, 10**0.5, 10])
-    over = buildings[buildings["people_over_limit"] > 0]
-    lines, track = _stretches(tracks.shapes, np.flatnonzero(energy > 0) if len(over) else [])
-    people: NDArray = np.zeros(len(lines))
-    if len(lines):
-        places, tree = shapely.centroid(np.asarray(over.geometry.array)), shapely.STRtree(lines)
-        nearest_m = shapely.distance(places, lines[tree.nearest(places)])
-        building, stretch = tree.query(places, predicate="dwithin", distance=3 * nearest_m + 50)
-        distance_m, length_m = (
-            np.maximum(shapely.distance(places[building], lines[stretch]), 5),
-            shapely.length(lines)[stretch],
-        )
-        weight: Floats = (
-            energy[track[stretch]] * length_m / (distance_m * (distance_m + length_m / np.pi))
-        )
-        shares = weight / np.bincount(building, weight)[building]
-        people = np.bincount(
-            stretch, shares * over["people_over_limit"].to_numpy()[building], len(lines)
-        )
-    order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
-    middles = shapely.get_coordinates(
-        shapely.line_interpolate_point(lines[order], 0.5, normalized=True)
-    )
-    columns = {
-        "rank": np.arange(1, len(order) + 1),
-        "track_id": tracks.clean["id"].to_numpy()[track[order]],
-        "people_over_limit": people[order],
-        "length_m": shapely.length(lines[order]),
-        "x": middles[:, 0].round(),
-        "y": middles[:, 1].round(),
-    }
-    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(lines[order]), crs=buildings.crs)
-
-
-def _stretches(shapes: NDArray, rows: NDArray | list[int]) -> tuple[NDArray, NDArray]:
-    lines, tracks = [], []
-    for row in rows:
-        for part in shapely.get_parts(shapely.line_merge(shapely.force_2d(shapes[row]))):
-            cuts = np.linspace(
-                0, part.length, int(np.ceil(part.length / _LONGEST_STRETCH_M - 1e-6)) + 1
-            )
-            lines += [substring(part, *ends) for ends in pairwise(cuts)]
-            tracks += [row] * (len(cuts) - 1)
-    return np.array(lines, object), np.array(tracks, int)

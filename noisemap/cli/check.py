@@ -21,10 +21,13 @@ def check(
 ) -> None:
     """Read everything and list every problem and assumption, without making the map."""
     job = load_job(project_file, method)
+    from noisemap.job.forecast import expected_seconds
     from noisemap.tiling.runner import available_cores
 
     threads = threads or available_cores()
-    duration = f"roughly {_duration(job.rough_seconds(threads))} on {counted(threads, 'thread')}"
+    duration = (
+        f"roughly {_duration(expected_seconds(job, threads))} on {counted(threads, 'thread')}"
+    )
     console.say(
         *console.table(
             [*describe_job(job), ["Valid for", job.method.validity], ["Time", duration]]

@@ -2,13 +2,13 @@
 
 import re
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_LOG_EVERY_S = 10.0
+_FIRST_LOG_S, _LOG_EVERY_S = 2.0, 10.0
 
 
 def _printable(text: str) -> str:
@@ -56,18 +56,35 @@ def band_tables(exposure: Any, rows: Mapping[str, tuple[str, str]]) -> list[str]
 
 
 @contextmanager
+def _progress_log() -> Iterator[Callable[[str, int, int], None]]:
+    """By the clock, since compiling or one slow tile can take longer than a user will wait."""
+    line, finished = "Starting", threading.Event()
+
+    def note(label: str, done: int, total: int) -> None:
+        nonlocal line
+        line = f"{label}: {done / max(total, 1):.0%}"
+
+    def write() -> None:
+        wait_s = _FIRST_LOG_S
+        while not finished.wait(wait_s):
+            print(line, file=sys.stderr)
+            wait_s = _LOG_EVERY_S
+
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        writer.join()
+
+
+@contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A bar in a terminal; in a log, a line now and then."""
     if not sys.stderr.isatty():
-        last_s = time.monotonic()
-
-        def log(label: str, done: int, total: int) -> None:
-            nonlocal last_s
-            if time.monotonic() - last_s >= _LOG_EVERY_S:
-                last_s = time.monotonic()
-                print(f"{label}: {done / total:.0%}", file=sys.stderr)
-
-        yield log
+        with _progress_log() as log:
+            yield log
         return
 
     from rich.console import Console

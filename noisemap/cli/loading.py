@@ -1,5 +1,6 @@
 """The first step of the commands that take a project."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,8 +33,14 @@ def started_runner(
     from noisemap.tiling.runner import Runner, available_cores
     from noisemap.workflows.batch.cluster import connect
 
+    first_reuse = threading.Lock()
+
+    def say_once() -> None:
+        if first_reuse.acquire(blocking=False):
+            console.report("note", ["Resuming: tiles that an earlier run finished are used again."])
+
     with connect(workers, scheduler) as cluster, console.progress_bar() as progress:
-        yield Runner(threads or available_cores(), progress, cluster)
+        yield Runner(threads or available_cores(), progress, cluster, on_reuse=say_once)
 
 
 def describe_job(job: "Job") -> list[list[str]]:

@@ -10,9 +10,13 @@ Hours = tuple[float, float, float]
 _PENALTIES_DB = np.array([0.0, 5.0, 10.0])
 
 
+def lden_weights(hours: Hours) -> NDArray[np.float64]:
+    return np.array(hours) / 24 * 10 ** (_PENALTIES_DB / 10)
+
+
 def levels_db(energies: NDArray[np.float64], hours: Hours) -> NDArray[np.float32]:
     """The four indicators from the energies by day, evening and night; NaN where there is none."""
-    weights = np.array(hours) / 24 * 10 ** (_PENALTIES_DB / 10)
+    weights = lden_weights(hours)
     out = np.empty((len(INDICATORS), *energies.shape[1:]), np.float32)
     out[:3] = energies
     out[3] = weights[0] * energies[0] + weights[1] * energies[1] + weights[2] * energies[2]

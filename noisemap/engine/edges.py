@@ -1,25 +1,51 @@
 """Everything that a ray can cross in plan, as edges in one uniform grid."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.jit import helper, kernel
+from noisemap.engine.jit import inline, kernel
+from noisemap.engine.records import dtype_of
 
 WALL, BARRIER, GROUND, DECK = range(4)
-# A polygon lies to the right of its edges. za and zb are the altitude of a wall's top; for a ground
-# boundary, za is the polygon's ground factor less the default. floor_z is the altitude under
-# which sound passes freely: that of a deck's underside, or minus infinity.
-EDGE = np.dtype(
-    [(name, "f8") for name in ("ax", "ay", "bx", "by", "za", "zb", "floor_z")]
-    + [(name, "i4") for name in ("kind", "building", "material")],
-    align=True,
-)
-HIT = np.dtype(
-    [("u", "f8"), ("z", "f8"), ("edge", "i4"), ("sign", "i2"), ("passed", "i2")], align=True
-)
+
+
+class Edge(Protocol):
+    """A polygon lies to the right of its edges."""
+
+    ax: float
+    ay: float
+    bx: float
+    by: float
+    # The altitude of the top at each end. For GROUND, the polygon's ground factor less the default.
+    za: float
+    zb: float
+    # Sound passes freely under this altitude: that of a deck's underside, or minus infinity.
+    floor_z: float
+    # From 0 to 1: how much sound the wall is likely to get, and so how densely it is sampled.
+    exposure: float
+    kind: int
+    building: int
+    material: int
+    # 1 for a wall of a roof over a track, which does not screen that track.
+    is_open: int
+
+
+class Hit(Protocol):
+    """Where a ray crosses an edge."""
+
+    u: float
+    z: float
+    edge: int
+    # 1 where the ray enters a polygon, and -1 where it leaves.
+    sign: int
+    # 1 if the path goes underneath.
+    passed: int
+
+
+EDGE, HIT = dtype_of(Edge), dtype_of(Hit)
 # Receivers are moved by this, so that none lies exactly on an edge or in line with one.
 NUDGE_M = (1.37e-5, 0.83e-5)
 
@@ -41,11 +67,17 @@ class EdgeGrid(NamedTuple):
     ends: NDArray[np.float64]
 
 
-def index_edges(edges: NDArray) -> EdgeGrid:
+def index_edges(edges: NDArray, cell_m: float | None = None) -> EdgeGrid:
+    """Cells of a given size lie on a lattice fixed in the CRS."""
     ends = np.column_stack([edges[name] for name in ("ax", "ay", "bx", "by")])
     corners = ends.reshape(-1, 2) if len(edges) else np.zeros((1, 2))
-    low, size = corners.min(axis=0) - 1, np.ptp(corners, axis=0) + 2
-    cell_m = max(math.sqrt(size.prod() * _EDGES_PER_CELL / max(len(edges), 1)), _MIN_CELL_M)
+    low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
+    if cell_m is None:
+        area_m2 = (high - low).prod() * _EDGES_PER_CELL / max(len(edges), 1)
+        cell_m = max(math.sqrt(area_m2), _MIN_CELL_M)
+    else:
+        low = low // cell_m * cell_m
+    size = high - low
     columns, rows = (int(extent // cell_m) + 1 for extent in size)
     starts = np.zeros(columns * rows + 2, np.int32)
     in_cells = (ends - np.tile(low, 2)) / cell_m
@@ -81,36 +113,93 @@ def _register(
                     starts[cell + 2] += 1
 
 
-@helper
-def cast(
-    grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
-    from_m: float, to_m: float, offset_m: float, hits: NDArray, count: int,
-) -> int:  # fmt: skip
-    """Append the crossings of a ray between two distances, in order. Returns the new count.
+class Walk(NamedTuple):
+    """A ray on its way through the cells. It is in ``cell`` from ``at_m`` on."""
 
-    ``sign`` is 1 where the ray enters a polygon. ``offset_m`` is added to every distance.
-    If ``hits`` fills up, its length is returned.
-    """
+    at_m: float
+    to_m: float
+    cell: int
+    # The distances at which it enters the next column and row, and from each to the next.
+    next_x_m: float
+    next_y_m: float
+    step_x_m: float
+    step_y_m: float
+    # What a new column and a new row add to the cell's number.
+    cell_x: int
+    cell_y: int
+
+
+@inline
+def start_walk(
+    grid: EdgeGrid, x: float, y: float, dx: float, dy: float, from_m: float, to_m: float
+) -> Walk:
     # A ray along an axis would give 0 x infinity.
     per_x, per_y = 1.0 / (dx if dx != 0 else 1e-30), 1.0 / (dy if dy != 0 else 1e-30)
     west_m, south_m, cell_m = grid.x0 - x, grid.y0 - y, grid.cell_m
     x1, x2 = west_m * per_x, (west_m + grid.columns * cell_m) * per_x
     y1, y2 = south_m * per_y, (south_m + grid.rows * cell_m) * per_y
     at_m, to_m = max(from_m, min(x1, x2), min(y1, y2)), min(to_m, max(x1, x2), max(y1, y2))
-    if at_m >= to_m:
-        return count
-    column = min(max(int((at_m * dx - west_m) / cell_m), 0), grid.columns - 1)
-    row = min(max(int((at_m * dy - south_m) / cell_m), 0), grid.rows - 1)
-    next_x_m = (west_m + (column + (per_x > 0)) * cell_m) * per_x
-    next_y_m = (south_m + (row + (per_y > 0)) * cell_m) * per_y
-    step_x_m, step_y_m = cell_m * abs(per_x), cell_m * abs(per_y)
-    cell, last_cell = row * grid.columns + column, grid.columns * grid.rows
-    cell_x, cell_y = (1 if per_x > 0 else -1), (grid.columns if per_y > 0 else -grid.columns)
-    ends = grid.ends
+    start_m = min(at_m, to_m)
+    column = min(max(int((start_m * dx - west_m) / cell_m), 0), grid.columns - 1)
+    row = min(max(int((start_m * dy - south_m) / cell_m), 0), grid.rows - 1)
+    return Walk(
+        at_m,
+        to_m,
+        row * grid.columns + column,
+        (west_m + (column + (per_x > 0)) * cell_m) * per_x,
+        (south_m + (row + (per_y > 0)) * cell_m) * per_y,
+        cell_m * abs(per_x),
+        cell_m * abs(per_y),
+        1 if per_x > 0 else -1,
+        grid.columns if per_y > 0 else -grid.columns,
+    )
 
-    while at_m < to_m and 0 <= cell < last_cell:
-        leave_m, first = max(min(next_x_m, next_y_m, to_m), at_m), count
-        for member in range(np.uint64(grid.starts[cell]), np.uint64(grid.starts[cell + 1])):
+
+@inline
+def is_under_way(walk: Walk, grid: EdgeGrid) -> bool:
+    return walk.at_m < walk.to_m and 0 <= walk.cell < grid.columns * grid.rows
+
+
+@inline
+def leaves_at_m(walk: Walk) -> float:
+    return max(min(walk.next_x_m, walk.next_y_m, walk.to_m), walk.at_m)
+
+
+@inline
+def advanced(walk: Walk) -> Walk:
+    new_column = walk.next_x_m < walk.next_y_m
+    return Walk(
+        leaves_at_m(walk),
+        walk.to_m,
+        walk.cell + (walk.cell_x if new_column else walk.cell_y),
+        walk.next_x_m + (walk.step_x_m if new_column else 0.0),
+        walk.next_y_m + (0.0 if new_column else walk.step_y_m),
+        walk.step_x_m,
+        walk.step_y_m,
+        walk.cell_x,
+        walk.cell_y,
+    )
+
+
+@inline
+def members_of(grid: EdgeGrid, cell: int) -> range:
+    """Unsigned, which spares each look-up the test for a negative index."""
+    return range(np.uint64(grid.starts[cell]), np.uint64(grid.starts[cell + 1]))
+
+
+@inline
+def cast(
+    grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
+    from_m: float, to_m: float, offset_m: float, hits: NDArray, count: int,
+) -> int:  # fmt: skip
+    """Append the crossings of a ray between two distances, in order. Returns the new count.
+
+    ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
+    """
+    walk, ends = start_walk(grid, x, y, dx, dy, from_m, to_m), grid.ends
+    while is_under_way(walk, grid):
+        leave_m, first = leaves_at_m(walk), count
+        for member in members_of(grid, walk.cell):
             ax, ay = ends[member, 0] - x, ends[member, 1] - y
             bx, by = ends[member, 2] - x, ends[member, 3] - y
             side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
@@ -119,7 +208,7 @@ def cast(
                 continue
             per_side = 1.0 / (side_b - side_a)
             u = (ax * by - ay * bx) * per_side
-            if not at_m <= u < leave_m:  # It belongs to another cell.
+            if not walk.at_m <= u < leave_m:  # It belongs to another cell.
                 continue
             if count == len(hits):
                 return count
@@ -131,8 +220,5 @@ def cast(
             hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a * per_side
             hit.edge, hit.sign, hit.passed = grid.members[member], 1 if side_b > 0 else -1, 0
             count += 1
-        at_m, eastwards = leave_m, next_x_m < next_y_m
-        cell += cell_x if eastwards else cell_y
-        next_x_m += step_x_m if eastwards else 0.0
-        next_y_m += 0.0 if eastwards else step_y_m
+        walk = advanced(walk)
     return count

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 from noisemap.engine.jit import helper, inline, kernel
 
 _SAME_POINT_M = 0.01
+# Even at a path's end, a bump may be as large as if it were this far off.
+_SLACK_FROM_M = 15.0
+# A raster is crossed in strides of these many cells where it is smooth.
+BLOCK_CELLS = (4, 16, 64)
 
 
 class Surface(NamedTuple):
@@ -25,6 +29,9 @@ class Surface(NamedTuple):
     # Corners (triangle, corner, xyz) anticlockwise; neighbours[t, k] lies opposite corner k.
     corners: NDArray[np.float64]
     neighbours: NDArray[np.int32]
+    # By level of BLOCK_CELLS, row and column: how far a block departs from a smooth slope.
+    # Filled in by ``with_roughness``.
+    roughness_m: NDArray[np.float32] = np.empty((0, 0, 0), np.float32)
 
 
 FLAT = Surface(
@@ -65,72 +72,142 @@ def _on_triangle(corners: NDArray, t: int, x: float, y: float) -> float:
     return az + to_b * (corners[t, 1, 2] - az) + to_c * (corners[t, 2, 2] - az)
 
 
-@inline
-def _first_crossing(position: float, per_m: float) -> tuple[float, float]:
-    """How far it is to the next whole position, and from each to the next."""
-    step_m = 1 / max(abs(per_m), 1e-12)
-    ahead = position - math.floor(position)
-    return (ahead if per_m < 0 else 1 - ahead) * step_m + (abs(per_m) < 1e-12) * 1e12, step_m
+def with_roughness(surface: Surface) -> Surface:
+    """Also continues the raster's edge back to a corner of the largest blocks."""
+    if not surface.raster.size:
+        return surface
+    rows, columns = (first % BLOCK_CELLS[-1] for first in (surface.first_row, surface.first_column))
+    surface = surface._replace(
+        raster=np.pad(surface.raster, ((rows, 0), (columns, 0)), "edge"),
+        first_row=surface.first_row - rows,
+        first_column=surface.first_column - columns,
+    )
+    blocks = (math.ceil(cells / BLOCK_CELLS[0]) for cells in surface.raster.shape)
+    roughness_m = np.zeros((len(BLOCK_CELLS), *blocks), np.float32)
+    for level, cells in enumerate(BLOCK_CELLS):
+        _measure_roughness(surface.raster, cells, roughness_m[level])
+    return surface._replace(roughness_m=roughness_m)
+
+
+@kernel
+def _measure_roughness(raster: NDArray, cells: int, out: NDArray) -> None:
+    """The greatest distance from the block's own bilinear surface, plus that surface's sag."""
+    rows, columns = raster.shape
+    for south in range(0, rows, cells):
+        for west in range(0, columns, cells):
+            north, east = min(south + cells, rows - 1), min(west + cells, columns - 1)
+            corner, worst_m = raster[south, west], 0.0
+            along_x, along_y = raster[south, east] - corner, raster[north, west] - corner
+            twist_m = raster[north, east] - corner - along_x - along_y
+            for row in range(cells + 1):
+                start = corner + along_y * row / cells
+                per_cell = (along_x + twist_m * row / cells) / cells
+                for column in range(cells + 1):
+                    z = raster[min(south + row, north), min(west + column, east)]
+                    worst_m = max(worst_m, abs(z - start - per_cell * column))
+            out[south // cells, west // cells] = worst_m + abs(twist_m) / 4
+
+
+class Leg(NamedTuple):
+    """A straight part of a path, in plan. ``offset_m`` of the path's ``total_m`` come before it."""
+
+    x: float
+    y: float
+    dx: float
+    dy: float
+    length_m: float
+    offset_m: float
+    total_m: float
 
 
 @helper
 def follow_ground(
-    surface: Surface, x: float, y: float, dx: float, dy: float, length_m: float, offset_m: float,
-    triangle: int, ground: NDArray, count: int,
-) -> tuple[int, int]:  # fmt: skip
+    surface: Surface, leg: Leg, slack: float, triangle: int, ground: NDArray, count: int
+) -> tuple[int, int]:
     """Append (distance, altitude) along one leg of a path, its end included.
 
-    Returns the new count, which is the length of ``ground`` if that filled up, and the triangle at
-    the end. A raster is read wherever the ray crosses a row or column of cell centres, as that is
-    where it has its crests.
+    ``slack`` is the angle, seen from the nearer end of the path, under which bumps may be missed.
+    Returns the new count, which is the length of ``ground`` if that filled up, and the triangle
+    at the end.
     """
-    end_z = 0.0
+    end_x, end_y, end_z = leg.x + leg.length_m * leg.dx, leg.y + leg.length_m * leg.dy, 0.0
     if surface.raster.size:
-        next_x_m, step_x_m = _first_crossing(
-            (x - surface.x0) / surface.cell_x_m, dx / surface.cell_x_m
-        )
-        next_y_m, step_y_m = _first_crossing(
-            (y - surface.y0) / surface.cell_y_m, dy / surface.cell_y_m
-        )
-        while count < len(ground):
-            at_m = min(next_x_m, next_y_m)
-            next_x_m += step_x_m if next_x_m < at_m + _SAME_POINT_M else 0.0
-            next_y_m += step_y_m if next_y_m < at_m + _SAME_POINT_M else 0.0
-            if at_m > length_m - _SAME_POINT_M:
-                break
-            if at_m < _SAME_POINT_M:
-                continue
-            ground[count, 0] = offset_m + at_m
-            ground[count, 1] = _on_raster(surface, x + at_m * dx, y + at_m * dy)
-            count += 1
-        end_z = _on_raster(surface, x + length_m * dx, y + length_m * dy)
+        count = _follow_raster(surface, leg, slack, ground, count)
+        end_z = _on_raster(surface, end_x, end_y)
     elif len(surface.corners):
-        corners = surface.corners
-        for _ in range(len(corners)):
-            # The ray leaves by the edge that runs from its right to its left.
-            u, z, beyond = length_m, 0.0, -1
-            for k in range(3):
-                a, b = (k + 1) % 3, (k + 2) % 3
-                ax, ay = corners[triangle, a, 0] - x, corners[triangle, a, 1] - y
-                bx, by = corners[triangle, b, 0] - x, corners[triangle, b, 1] - y
-                side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-                if side_a <= 0 < side_b:
-                    za, zb = corners[triangle, a, 2], corners[triangle, b, 2]
-                    u, z = (
-                        (ax * by - ay * bx) / (side_b - side_a),
-                        za - (zb - za) * side_a / (side_b - side_a),
-                    )
-                    beyond = surface.neighbours[triangle, k]
-            if u >= length_m or beyond < 0 or count == len(ground):
-                break
-            if ground[count - 1, 0] + 1e-3 < offset_m + u < offset_m + length_m - 1e-3:
-                ground[count, 0], ground[count, 1] = offset_m + u, z
-                count += 1
-            triangle = beyond
-        end_z = _on_triangle(corners, triangle, x + length_m * dx, y + length_m * dy)
+        count, triangle = _follow_triangles(surface, leg, triangle, ground, count)
+        end_z = _on_triangle(surface.corners, triangle, end_x, end_y)
     if count < len(ground):
-        ground[count, 0], ground[count, 1] = offset_m + length_m, end_z
+        ground[count, 0], ground[count, 1] = leg.offset_m + leg.length_m, end_z
         count += 1
+    return count, triangle
+
+
+@inline
+def _stride_cells(surface: Surface, column: int, row: int, allowed_m: float) -> int:
+    """The size of the largest smooth block around a cell."""
+    column = min(max(column - surface.first_column, 0), surface.raster.shape[1] - 1)
+    row = min(max(row - surface.first_row, 0), surface.raster.shape[0] - 1)
+    cells = 1
+    for level in range(len(surface.roughness_m)):
+        shift = 2 * level + 2  # BLOCK_CELLS are the powers of four
+        if surface.roughness_m[level, row >> shift, column >> shift] >= allowed_m:
+            break
+        cells = 1 << shift
+    return cells
+
+
+@inline
+def _follow_raster(surface: Surface, leg: Leg, slack: float, ground: NDArray, count: int) -> int:
+    """Read it where the ray crosses rows and columns of cell centres, which is where crests are."""
+    across, up = (leg.x - surface.x0) / surface.cell_x_m, (leg.y - surface.y0) / surface.cell_y_m
+    across_per_m, up_per_m = leg.dx / surface.cell_x_m, leg.dy / surface.cell_y_m
+    m_per_column = 1 / (across_per_m if across_per_m != 0 else 1e-30)
+    m_per_row = 1 / (up_per_m if up_per_m != 0 else 1e-30)
+    at_m = 0.0
+    while count < len(ground):
+        ahead_m = at_m + _SAME_POINT_M
+        column, row = (
+            math.floor(across + ahead_m * across_per_m),
+            math.floor(up + ahead_m * up_per_m),
+        )
+        from_end_m = min(leg.offset_m + at_m, 0.5 * (leg.total_m - leg.offset_m - at_m))
+        cells = _stride_cells(surface, column, row, slack * (from_end_m + _SLACK_FROM_M))
+        next_column = (column & -cells) + cells * (m_per_column > 0)
+        next_row = (row & -cells) + cells * (m_per_row > 0)
+        at_m = max(min((next_column - across) * m_per_column, (next_row - up) * m_per_row), ahead_m)
+        if at_m > leg.length_m - _SAME_POINT_M:
+            break
+        ground[count, 0] = leg.offset_m + at_m
+        ground[count, 1] = _on_raster(surface, leg.x + at_m * leg.dx, leg.y + at_m * leg.dy)
+        count += 1
+    return count
+
+
+@inline
+def _follow_triangles(
+    surface: Surface, leg: Leg, triangle: int, ground: NDArray, count: int
+) -> tuple[int, int]:
+    corners = surface.corners
+    for _ in range(len(corners)):
+        # The ray leaves by the edge that runs from its right to its left.
+        u, z, beyond = leg.length_m, 0.0, -1
+        for k in range(3):
+            a, b = (k + 1) % 3, (k + 2) % 3
+            ax, ay = corners[triangle, a, 0] - leg.x, corners[triangle, a, 1] - leg.y
+            bx, by = corners[triangle, b, 0] - leg.x, corners[triangle, b, 1] - leg.y
+            side_a, side_b = leg.dx * ay - leg.dy * ax, leg.dx * by - leg.dy * bx
+            if side_a <= 0 < side_b:
+                za, zb = corners[triangle, a, 2], corners[triangle, b, 2]
+                u = (ax * by - ay * bx) / (side_b - side_a)
+                z = za - (zb - za) * side_a / (side_b - side_a)
+                beyond = surface.neighbours[triangle, k]
+        if u >= leg.length_m or beyond < 0 or count == len(ground):
+            break
+        if ground[count - 1, 0] + 1e-3 < leg.offset_m + u < leg.offset_m + leg.length_m - 1e-3:
+            ground[count, 0], ground[count, 1] = leg.offset_m + u, z
+            count += 1
+        triangle = beyond
     return count, triangle
 
 

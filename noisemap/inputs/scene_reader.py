@@ -132,13 +132,16 @@ def _town(opened: OpenedInputs, region: Region, mapped: Region, area: Region) ->
         opened.findings.error(
             "inputs.census: its people need buildings to live in. Add inputs.buildings."
         )
-    claimed = opened.project._claimed
+    claimed, bounds = opened.project._claimed, opened.project.grid.bounds
     reader = partial(
         read_town,
         census_layer=opened.layers.get("census"),
         region=region,
         mapped=mapped,
         area=area,
+        window=shapely.box(*bounds)
+        if bounds and opened.project.exposure.only_within_bounds
+        else None,
         claimed=None if claimed is None else claimed.to_crs(opened.crs).union_all(),
     )
     return opened.read("buildings", reader)

@@ -38,6 +38,8 @@ class Computed:
     # Rows of the facades, and Lden 2 m in front of them.
     at_quiet_facades: tuple[NDArray, NDArray] = (np.empty(0, int), np.empty(0))
     major: "Computed | None" = None
+    # By rank and building receiver: the keys of the stretches that bring most, and their energies.
+    by_stretch: tuple[NDArray, NDArray] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,9 @@ class Job:
     method: Method
     scene: Scene
     emission: Emission
+    # The whole field again if that is all major, or keeps the major railways apart itself.
     major_field: SoundField | None
     grid: Grid | None
     building_receivers: BuildingReceivers | None
     findings: Findings
     stopwatch: Stopwatch
-
-    def rough_seconds(self, threads: int) -> float:
-        """From timings on one machine; good to a factor of about three."""
-        cells = self.grid.cells_in_reach if self.grid else 0
-        box_cells = self.grid.shape[0] * self.grid.shape[1] if self.grid else 0
-        points = len(self.scene.receivers or ())
-        if self.building_receivers:
-            points += len(self.building_receivers.receivers)
-        propagate_s = (cells + points) * self.emission.field.seconds_per_receiver() / threads
-        return 2.0 + propagate_s + 5e-7 * cells + 5e-8 * box_cells + 2e-5 * points

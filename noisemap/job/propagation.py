@@ -5,80 +5,99 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from noisemap.core.indicators import Hours, levels_db
+from noisemap.core.indicators import levels_db
 from noisemap.job import Computed, Job, quiet
 from noisemap.methods.base import SoundField
 from noisemap.scene import Floats, Receivers
-from noisemap.tiling.grid import Grid
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import TileStore
 from noisemap.tiling.tiles import grid_task, point_groups, point_task
 
+_PERIODS = slice(0, 3)
+
 
 def propagate(job: Job, runner: Runner) -> Computed:
-    field, hours, scene = job.emission.field, job.project.periods.hours, job.scene
-    computed = _map_and_buildings(job, field, job.grid, runner)
+    field, scene = job.emission.field, job.scene
+    needs_major_map = bool(job.project.reportnet and job.project.reportnet.kind == "major_railway")
+    computed = _map_and_buildings(job, field, runner, True, needs_major_map)
+    if job.major_field and not computed.major:
+        major = computed
+        if job.major_field is not field:
+            major = _map_and_buildings(
+                job, job.major_field, runner, needs_major_map, False, " (major railways)"
+            )
+        computed = replace(computed, major=major)
     if job.building_receivers and computed.at_buildings is not None and scene.footprints:
         rows, receivers = quiet.candidates(
             job.building_receivers, computed.at_buildings[-1], scene, job.project.grid.height_m
         )
-        energies = at_points(field, receivers, runner, "Quiet facades")
-        computed = replace(computed, at_quiet_facades=(rows, levels_db(energies, hours)[-1]))
-    if (named := scene.receivers) is not None:
-        receivers = Receivers(
-            shapely.get_x(named.shapes),
-            shapely.get_y(named.shapes),
-            np.asarray(named.clean["height"], float),
-        )
+        (energies,) = at_points(field, receivers, runner, "Quiet facades", _PERIODS)
         computed = replace(
-            computed,
-            at_receivers=at_points(
-                field, receivers, runner, "Receivers", 3 + len(job.emission.band_columns)
-            ),
+            computed, at_quiet_facades=(rows, levels_db(energies, job.project.periods.hours)[-1])
         )
-    if job.major_field is field:
-        return replace(computed, major=computed)
-    if job.major_field:
-        needs_map = job.project.reportnet and job.project.reportnet.kind == "major_railway"
-        return replace(
-            computed,
-            major=_map_and_buildings(
-                job, job.major_field, job.grid if needs_map else None, runner, " (major railways)"
-            ),
-        )
+    if (named := scene.receivers) is not None:
+        x, y = shapely.get_x(named.shapes), shapely.get_y(named.shapes)
+        receivers = Receivers(x, y, np.asarray(named.clean["height"], float))
+        parts = at_points(field, receivers, runner, "Receivers", _PERIODS, field.layout.bands)
+        computed = replace(computed, at_receivers=np.vstack(parts))
     return computed
 
 
 def _map_and_buildings(
-    job: Job, field: SoundField, grid: Grid | None, runner: Runner, note: str = ""
+    job: Job,
+    field: SoundField,
+    runner: Runner,
+    with_map: bool,
+    with_major_map: bool,
+    note: str = "",
 ) -> Computed:
-    hours, placed = job.project.periods.hours, job.building_receivers
-    return Computed(
-        store=on_grid(field, grid, hours, runner, f"Grid{note}") if grid else None,
-        at_buildings=levels_db(
-            at_points(field, placed.receivers, runner, f"Buildings{note}"), hours
-        )
-        if placed
-        else None,
+    hours, layout = job.project.periods.hours, field.layout
+    with_major = layout.has_major and job.major_field is not None
+    stores = (
+        _on_grid(job, field, runner, f"Grid{note}", with_major and with_major_map)
+        if with_map
+        else []
     )
+    store, major_store = [*stores, None, None][:2]
+    levels = major_levels = by_stretch = None
+    if placed := job.building_receivers:
+        rows = _PERIODS, layout.major, layout.stretches, layout.stretch_energies
+        whole, major, keys, energies = at_points(
+            field, placed.receivers, runner, f"Buildings{note}", *rows
+        )
+        levels, major_levels = (
+            levels_db(whole, hours),
+            levels_db(major, hours) if with_major else None,
+        )
+        by_stretch = (keys.astype(np.int64), energies) if len(keys) else None
+    major_part = Computed(major_store, major_levels) if with_major else None
+    return Computed(store, levels, major=major_part, by_stretch=by_stretch)
 
 
-def on_grid(field: SoundField, grid: Grid, hours: Hours, runner: Runner, label: str) -> TileStore:
-    keys = grid.tiles()
-    store = TileStore(grid, len(keys))
-    tasks = (grid_task(field, grid, key, hours) for key in keys)
+def _on_grid(
+    job: Job, field: SoundField, runner: Runner, label: str, with_major: bool
+) -> list[TileStore]:
+    """The map, and then that of the major railways if wanted; neither if the job has no grid."""
+    if (grid := job.grid) is None:
+        return []
+    keys, hours = grid.tiles(), job.project.periods.hours
+    stores = [TileStore(grid, len(keys)) for _ in range(1 + with_major)]
+    tasks = (grid_task(field, grid, key, hours, with_major) for key in keys)
     for key, tile in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
-        store.add(key, tile)
-    return store
+        for store, layers in zip(stores, np.split(tile, len(stores)), strict=True):
+            store.add(key, layers)
+    return stores
 
 
 def at_points(
-    field: SoundField, receivers: Receivers, runner: Runner, label: str, rows: int = 3
-) -> Floats:
-    """The first ``rows`` of the field's energies. A receiver without coordinates gets none."""
-    out = np.zeros((rows, len(receivers)))
+    field: SoundField, receivers: Receivers, runner: Runner, label: str, *parts: slice
+) -> list[Floats]:
+    """These rows of the field's energies. A receiver without coordinates gets none."""
+    rows = [range(part.start, part.stop) for part in parts]
+    wanted = tuple(row for part in rows for row in part)
+    out = np.zeros((len(wanted), len(receivers)))
     groups = point_groups(receivers, field.tile_cells)
-    tasks = (point_task(field, receivers[group], rows) for group in groups)
+    tasks = (point_task(field, receivers[group], wanted) for group in groups)
     for group, energies in zip(groups, runner.compute(label, tasks, len(groups)), strict=True):
         out[:, group] = energies
-    return out
+    return np.split(out, np.cumsum(list(map(len, rows)))[:-1])

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from itertools import accumulate, pairwise
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,27 @@ class Setup:
     findings: Findings
 
 
+class Layout(NamedTuple):
+    """The rows of a field's energies after those of the three periods. A field may lack any."""
+
+    # A-weighted, by day.
+    bands: slice
+    # The periods again, from the major railways alone.
+    major: slice
+    # The keys of the stretches of track that bring most, and their Lden energies.
+    stretches: slice
+    stretch_energies: slice
+
+    @classmethod
+    def of(cls, bands: int = 0, major: bool = False, stretches: int = 0) -> "Layout":
+        edges = accumulate([len(PERIODS), bands, len(PERIODS) * major, stretches, stretches])
+        return cls(*(slice(*ends) for ends in pairwise(edges)))
+
+    @property
+    def has_major(self) -> bool:
+        return self.major.stop > self.major.start
+
+
 class SoundField(ABC):
     """The sources of a scene and what lies around them, ready to be evaluated anywhere."""
 
@@ -93,6 +115,7 @@ class SoundField(ABC):
     tile_cells: int
     # How far from a receiver the field may look for open air.
     indoor_depth_m: ClassVar[float] = 0.0
+    layout: ClassVar[Layout] = Layout.of()
 
     @abstractmethod
     def part(self, bounds: Bounds) -> Self:
@@ -102,13 +125,9 @@ class SoundField(ABC):
     def energies(self, receivers: Receivers) -> Floats:
         """10^(L/10), shape (rows, n); 0 where nothing is in reach.
 
-        The rows are day, evening and night, and then any bands, A-weighted, by day. The value at
+        The rows are day, evening and night, and then those of ``layout``. The value at
         a receiver depends neither on the other receivers nor on the part it is computed in.
         """
-
-    @abstractmethod
-    def seconds_per_receiver(self) -> float:
-        """A rough time on one core, for `check`."""
 
     def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
         """Which points are inside a building that the field takes into account."""

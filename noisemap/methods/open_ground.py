@@ -121,8 +121,3 @@ class OpenField(SoundField):
         return segments.sum_segments(
             receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
         )
-
-    def seconds_per_receiver(self) -> float:
-        squares = np.unique(self.segments[:, :2] // (2 * self.reach_m), axis=0)
-        in_reach = len(self.segments) / max(len(squares), 1)
-        return 5e-8 + in_reach * (1e-7 if self.mixed_ground else 1e-9) * (20 if self.exact else 1)

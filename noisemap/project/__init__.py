@@ -139,6 +139,7 @@ class Propagation(Settings):
 
 class Exposure(Settings):
     facades: bool = True
+    only_within_bounds: bool = False
     facade_points: Literal["regular", "fixed_step"] = "regular"
     band_edges: Literal["floor", "rounded"] = "floor"
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisemap.core.geometry import Bounds, Shapes, boxes_touch, containing, outline_pieces
 from noisemap.engine.edges import EDGE, GROUND
-from noisemap.engine.terrain import FLAT, Surface, locate
+from noisemap.engine.terrain import BLOCK_CELLS, FLAT, Surface, locate
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,11 @@ def _span(
     ends_m: tuple[float, ...], origin_m: float, cell_m: float, first: int, count: int
 ) -> tuple[int, int]:
     low, high = (math.floor((end_m - origin_m) / cell_m) - first for end_m in ends_m)
-    low = min(max(low - 1, 0), count - 2)
-    return low, min(max(high + 3, low + 2), count)
+    # Whole blocks, so that a ray strides alike in every part.
+    block = BLOCK_CELLS[-1]
+    low = max(min(low - 1, count - 2) + first, first) // block * block - first
+    high = -(-(high + 3 + first) // block) * block + 1 - first
+    return max(low, 0), min(max(high, low + 2, 2), count)
 
 
 @dataclass(frozen=True)
@@ -95,10 +98,13 @@ def new_edges(starts: NDArray, ends: NDArray, kind: int) -> NDArray:
     return edges
 
 
-def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:
+def edge_boxes(edges: NDArray) -> NDArray:
     x, y = (edges["ax"], edges["bx"]), (edges["ay"], edges["by"])
-    boxes = np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
-    return edges[boxes_touch(boxes, bounds)]
+    return np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
+
+
+def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:
+    return edges[boxes_touch(edge_boxes(edges), bounds)]
 
 
 def in_fixed_order(edges: NDArray) -> NDArray:

@@ -65,11 +65,14 @@ class Runner:
     progress: Progress = lambda *_: None
     cluster: Cluster | None = None
     cache: TileCache | None = None
+    # Called for each tile that an earlier run left.
+    on_reuse: Callable[[], None] = lambda: None
 
     def compute(self, label: str, tasks: Iterable[Task], count: int) -> Iterator[NDArray]:
         # With a cluster the threads only wait; twice its size keeps a tile queued at every worker.
         threads = 2 * self.cluster.slots if self.cluster else self.threads
         abandon = self.cluster.abandon if self.cluster else lambda: None
+        self.progress(label, 0, count)
         for done, outcome in enumerate(in_threads(self._one, tasks, threads, abandon), 1):
             self.progress(label, done, count)
             yield outcome
@@ -81,4 +84,6 @@ class Runner:
             outcome = self.cluster.compute(task) if self.cluster else task.compute()
             if self.cache:
                 self.cache.save(key, outcome)
+        elif self.cache and key in self.cache.reused:
+            self.on_reuse()
         return outcome

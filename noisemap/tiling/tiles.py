@@ -1,6 +1,7 @@
 """A tile of work: some receivers and the part of the scene that they depend on. Nothing else."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +17,21 @@ Mask = NDArray[np.bool_]
 
 _BLOCK_CELLS = 16
 _POINT_TILE_CELL_M = 10.0
+# As many facades as a dense town has, so that a square is seldom split: its receivers share work.
+_POINTS_PER_CELL = 3
 
 
 @dataclass(frozen=True)
 class PointTask:
     field: SoundField
     receivers: Receivers
-    rows: int
+    rows: tuple[int, ...]
 
     def compute(self) -> Floats:
-        return self.field.energies(self.receivers)[: self.rows]
+        return self.field.energies(self.receivers)[list(self.rows)]
 
 
-def point_task(field: SoundField, receivers: Receivers, rows: int) -> PointTask:
+def point_task(field: SoundField, receivers: Receivers, rows: tuple[int, ...]) -> PointTask:
     return PointTask(field.part(grown(receivers.bounds, field.indoor_depth_m)), receivers, rows)
 
 
@@ -40,7 +43,7 @@ def point_groups(receivers: Receivers, tile_cells: int) -> list[NDArray[np.intp]
     )
     order = np.lexsort((i, j))
     breaks = np.flatnonzero(np.diff(i[order]).astype(bool) | np.diff(j[order]).astype(bool))
-    most = tile_cells**2
+    most = _POINTS_PER_CELL * tile_cells**2
     return [
         rows[start : start + most]
         for rows in np.split(placed[order], breaks + 1)
@@ -56,6 +59,8 @@ class GridTask:
     height_m: float
     hours: Hours
     wanted: Mask
+    # If so, the indicators follow a second time, for the major railways alone.
+    with_major: bool
 
     def compute(self) -> Levels:
         """A cell inside a building takes the lowest of the nearest cells outside (Annex II 2.8)."""
@@ -96,17 +101,21 @@ class GridTask:
         return self.field.indoors(x, y)
 
     def _levels(self, cells: Mask, margin: int) -> Levels:
-        tile = np.full((len(INDICATORS), *cells.shape), np.nan, np.float32)
+        groups = [slice(3), *[self.field.layout.major] * self.with_major]
+        tile = np.full((len(groups) * len(INDICATORS), *cells.shape), np.nan, np.float32)
         if cells.any():
             x, y = self._centres(margin)
             receivers = Receivers(x[cells], y[cells], np.broadcast_to(self.height_m, cells.sum()))
-            energies = self.field.energies(receivers)[:3]
-            for layer, values in zip(tile, levels_db(energies, self.hours), strict=True):
+            energies = self.field.energies(receivers)
+            levels = chain.from_iterable(levels_db(energies[rows], self.hours) for rows in groups)
+            for layer, values in zip(tile, levels, strict=True):
                 layer[cells] = values
         return tile
 
 
-def grid_task(field: SoundField, grid: Grid, key: TileKey, hours: Hours) -> GridTask:
+def grid_task(
+    field: SoundField, grid: Grid, key: TileKey, hours: Hours, with_major: bool = False
+) -> GridTask:
     x, y = grid.centres(key)
     part = field.part(grown((x[0], y[0], x[-1], y[-1]), field.indoor_depth_m))
     # Only the blocks of cells that the map can need are computed.
@@ -114,4 +123,4 @@ def grid_task(field: SoundField, grid: Grid, key: TileKey, hours: Hours) -> Grid
     block_of_cell = np.minimum(np.arange(grid.tile_cells + 1), grid.tile_cells - 1) // _BLOCK_CELLS
     wanted = blocks[block_of_cell][:, block_of_cell]
     first_cell = key[0] * grid.tile_cells, key[1] * grid.tile_cells
-    return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted)
+    return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted, with_major)

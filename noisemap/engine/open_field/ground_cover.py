@@ -84,7 +84,7 @@ def _sum(
                 px, py = dx + 0.5 * (at_m + next_m) * ux, dy + 0.5 * (at_m + next_m) * uy
                 distance_m2 = px * px + py * py
                 ring = (np.float64(distance_m2 + 1.0).view(np.int64) >> _RING_SHIFT) - _FIRST_RING
-                cell = ring * _BINS + bin_of(px, py, _BINS)
+                cell = ring * _BINS + bin_of(px, py, _BINS, 0.0)
                 if exact or known_for[cell] != i:
                     mean = _mean_ground(boundaries, x[i], y[i], px, py, ground_at_receiver[i], hits)
                     known_for[cell], known[cell] = i, math.sqrt(mean) * (levels - 1)

@@ -5,9 +5,9 @@ so no logarithm is needed. Distances u count from the receiver.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths import octaves
@@ -20,7 +20,7 @@ from noisemap.engine.paths.octaves import (
     spread,
     where_above,
 )
-from noisemap.engine.paths.profile import Record
+from noisemap.engine.paths.site import Corner, Path
 
 _WAVENUMBER = 2 * np.pi * NOMINAL_HZ / 340
 _TERMS = np.array(
@@ -59,7 +59,7 @@ def _diffraction(scaled_detour_m: Octaves) -> Octaves:
 
 
 @inline
-def _mean_plane(near: Record, far: Record) -> tuple[float, float, float, float, float, float]:
+def _mean_plane(near: Corner, far: Corner) -> tuple[float, float, float, float, float, float]:
     """Heights of both ends over the least-squares ground line between them, the distance between
     their feet, the mean ground factor, and the line's unit normal."""
     span_m = max(far.u - near.u, 1e-9)
@@ -121,7 +121,7 @@ def _ground(
 @inline
 def _detour_m(
     pu: float, pz: float, qu: float, qz: float,
-    first: Record, last: Record, between_m: float, bend: float,
+    first: Corner, last: Corner, between_m: float, bend: float,
 ) -> float:  # fmt: skip
     """The path difference δ from P to Q over the edges, (2.5.26) to (2.5.28)."""
     direct_m = _ray_m(qu - pu, qz - pz, bend)
@@ -148,7 +148,7 @@ def _side_effect(ground: Octaves, diffraction: Octaves, of_image: Octaves) -> Oc
 
 
 @inline
-def _convex_chain(corners: Any, count: int, bend: float, chain: Any) -> int:
+def _convex_chain(corners: NDArray, count: int, bend: float, chain: NDArray) -> int:
     """The corners on the shortest path over all others. Adding bend·u² straightens curved rays."""
     chain[0], links = 0, 1
     receiver, source = corners[0], corners[count - 1]
@@ -170,7 +170,7 @@ def _convex_chain(corners: Any, count: int, bend: float, chain: Any) -> int:
 
 
 @inline
-def _most_grazing(corners: Any, count: int, bend: float) -> int:
+def _most_grazing(corners: NDArray, count: int, bend: float) -> int:
     """On a clear path, the corner with the largest δ, by δ's expansion near the line of sight."""
     receiver, source = corners[0], corners[count - 1]
     length_m = math.sqrt(source.u**2 + (source.z - receiver.z) ** 2)
@@ -188,7 +188,7 @@ def _most_grazing(corners: Any, count: int, bend: float) -> int:
 
 @helper
 def boundary(
-    path: Record, corners: Any, chain: Any, source_g: float, favourable: bool
+    path: Path, corners: NDArray, chain: NDArray, source_g: float, favourable: bool
 ) -> tuple[Octaves, float]:
     """A_boundary and retro-diffraction in one condition, for the source at the last corner.
 
@@ -275,7 +275,7 @@ def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: fl
 
 @helper
 def between_train_and_barrier(
-    path: Record, rail_z: float, source_m: float, absorption: Octaves, reflections: int
+    path: Path, rail_z: float, source_m: float, absorption: Octaves, reflections: int
 ) -> Octaves:
     """The gain from sound bouncing between a barrier and the train's side, (2.5.39) to (2.5.48).
 

@@ -8,6 +8,7 @@ or a vector and a number.
 import math
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -141,6 +142,17 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
         return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
 
     return _TYPE(left, right, then, otherwise), _lowering(build)
+
+
+@_intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum over the bands."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        bands = [builder.extract_element(vector, ir.IntType(32)(band)) for band in range(8)]
+        return reduce(builder.fadd, bands)
+
+    return types.float32(value), _lowering(build)
 
 
 @inline

@@ -1,68 +1,56 @@
 """Cuts the scene along one path, from the receiver to the source, and unfolds it."""
 
 import math
-from typing import Any
+
+from numpy.typing import NDArray
 
 from noisemap.engine.edges import BARRIER, DECK, GROUND, cast
-from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.site import BRIDGE, Scratch, Site
-from noisemap.engine.terrain import follow_ground
+from noisemap.engine.jit import inline
+from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, wall_normal
+from noisemap.engine.paths.site import (
+    BRIDGE,
+    DIRECT,
+    Corner,
+    Receiver,
+    Scratch,
+    Settings,
+    Site,
+    Source,
+)
+from noisemap.engine.terrain import Leg, follow_ground
 
-Record = Any  # one row of a structured array
-
-MIN_REFLECTOR_HEIGHT_M = 0.5
 # The path turns this far in front of a reflecting wall, which is then no obstacle.
-_OFF_WALL_M = 2e-3
+OFF_WALL_M = 2e-3
 _MIN_LENGTH_M = 0.01
 # Ground that bends by less than this is straight, and has no edge there.
 _MIN_BEND = 1e-4
 # A barrier this near the track stands on its bridge, and does not screen the bridge's own sound.
-_BRIDGE_DECK_M = 10.0
+BRIDGE_DECK_M = 10.0
 # A parapet may stand this far outside the edge that its deck is taken to have.
 _BESIDE_DECK_M = 4.0
 
 
 @inline
-def wall_normal(wall: Record, receiver: Record) -> tuple[float, float, float]:
-    """The unit normal on the wall's left, and the receiver's distance in front of it."""
-    nx, ny = wall.ay - wall.by, wall.bx - wall.ax
-    per_length = 1.0 / math.sqrt(nx * nx + ny * ny)
-    nx, ny = nx * per_length, ny * per_length
-    return nx, ny, (receiver.x - wall.ax) * nx + (receiver.y - wall.ay) * ny
-
-
-@helper
 def trace(
-    site: Site, scratch: Scratch, settings: Record, receiver: Record,
-    source: Record, along_m: float, wall_index: int,
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
+    source: Source, along_m: float, wall_index: int, on_wall: float,
 ) -> bool:  # fmt: skip
     """Fill scratch.path and scratch.corners for a point of a source. False if there is no such path.
 
-    Distances u count from the receiver, and altitudes from the ground under it. Corner 0 is the
-    receiver and the last corner the source.
+    Corner 0 is the receiver and the last corner the source.
     """
-    path = scratch.path[0]
-    x, y = receiver.x, receiver.y
+    path, x, y = scratch.path[0], receiver.x, receiver.y
     source_x, source_y = source.x + along_m * source.ux, source.y + along_m * source.uy
     turn_x, turn_y, first_leg_m = x, y, 0.0
     path.wall_u = -1.0
-    if wall_index >= 0:
+    if wall_index != DIRECT:
         wall = site.grid.edges[wall_index]
-        nx, ny, front_m = wall_normal(wall, receiver)
-        source_front_m = (source_x - wall.ax) * nx + (source_y - wall.ay) * ny
-        if front_m * source_front_m <= 0 or (source.roof >= 0 and wall.building == source.roof):
+        nx, ny, front_m = wall_normal(wall, x, y)
+        if source.roof >= 0 and wall.building == source.roof:
             return False
-        share = front_m / (front_m + source_front_m)
-        turn_x = x + share * (source_x - 2 * source_front_m * nx - x)
-        turn_y = y + share * (source_y - 2 * source_front_m * ny - y)
-        ex, ey = wall.bx - wall.ax, wall.by - wall.ay
-        on_wall = ((turn_x - wall.ax) * ex + (turn_y - wall.ay) * ey) / (ex * ex + ey * ey)
-        if not 0 <= on_wall < 1:
-            return False
-        turn_x += math.copysign(_OFF_WALL_M, front_m) * nx
-        turn_y += math.copysign(_OFF_WALL_M, front_m) * ny
-        first_leg_m = max(math.sqrt((turn_x - x) ** 2 + (turn_y - y) ** 2), 1e-6)
-        path.wall_u = first_leg_m
+        turn_x = wall.ax + on_wall * (wall.bx - wall.ax) + math.copysign(OFF_WALL_M, front_m) * nx
+        turn_y = wall.ay + on_wall * (wall.by - wall.ay) + math.copysign(OFF_WALL_M, front_m) * ny
+        first_leg_m = path.wall_u = max(math.sqrt((turn_x - x) ** 2 + (turn_y - y) ** 2), 1e-6)
         path.wall_z = wall.za + on_wall * (wall.zb - wall.za) - receiver.ground_z
         path.wall_floor_z = wall.floor_z - receiver.ground_z
 
@@ -77,29 +65,29 @@ def trace(
     scratch.ground[0, 0], scratch.ground[0, 1] = 0.0, receiver.ground_z
     hit_count, ground_count, triangle = 0, 1, receiver.triangle
     dx = dy = 0.0
-    for leg in range(0 if wall_index >= 0 else 1, 2):
+    for is_last in range(1 if wall_index == DIRECT else 0, 2):
         from_x, from_y, to_x, to_y = (
-            (turn_x, turn_y, source_x, source_y) if leg else (x, y, turn_x, turn_y)
+            (turn_x, turn_y, source_x, source_y) if is_last else (x, y, turn_x, turn_y)
         )
-        leg_m, offset_m = (last_leg_m, first_leg_m) if leg else (first_leg_m, 0.0)
+        leg_m, offset_m = (last_leg_m, first_leg_m) if is_last else (first_leg_m, 0.0)
         dx, dy = (to_x - from_x) / leg_m, (to_y - from_y) / leg_m
         hit_count = cast(
             site.grid, from_x, from_y, dx, dy, 0.0, leg_m, offset_m, scratch.hits, hit_count
         )
+        leg = Leg(from_x, from_y, dx, dy, leg_m, offset_m, path.length_m)
         ground_count, triangle = follow_ground(
-            site.surface, from_x, from_y, dx, dy, leg_m, offset_m, triangle, scratch.ground, ground_count,
-        )  # fmt: skip
+            site.surface, leg, settings.terrain_slack, triangle, scratch.ground, ground_count
+        )
         if hit_count == len(scratch.hits) or ground_count == len(scratch.ground):
-            path.full = 1
+            scratch.tally[0].is_full = 1
             return False
-    path.sine = abs(dx * source.uy - dy * source.ux)
-    path.hits = hit_count
+    path.sine, path.hits = abs(dx * source.uy - dy * source.ux), hit_count
     _pass_underneath(site.grid.edges, scratch, receiver, source)
     return _find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
 
 
 @inline
-def _pass_underneath(edges: Any, scratch: Scratch, receiver: Record, source: Record) -> None:
+def _pass_underneath(edges: NDArray, scratch: Scratch, receiver: Receiver, source: Source) -> None:
     """Mark each deck's edge and parapet that the path goes under.
 
     Sound that starts on a deck, or comes onto it from above, must leave it over the edge.
@@ -122,16 +110,16 @@ def _pass_underneath(edges: Any, scratch: Scratch, receiver: Record, source: Rec
 
 
 @inline
-def _set(corner: Record, u: float, z: float, area: float, moment: float, softness: float) -> None:
+def _set(corner: Corner, u: float, z: float, area: float, moment: float, softness: float) -> None:
     corner.u, corner.z, corner.area, corner.moment, corner.softness = u, z, area, moment, softness
 
 
 @inline
 def _find_corners(
-    edges: Any,
+    edges: NDArray,
     scratch: Scratch,
-    receiver: Record,
-    source: Record,
+    receiver: Receiver,
+    source: Source,
     hit_count: int,
     ground_count: int,
 ) -> bool:
@@ -176,7 +164,7 @@ def _find_corners(
                 if top_z <= far_z:  # at an abutment
                     continue
             elif edge.kind == BARRIER:
-                if source.kind == BRIDGE and (path.length_m - u) * path.sine < _BRIDGE_DECK_M:
+                if source.kind == BRIDGE and (path.length_m - u) * path.sine < BRIDGE_DECK_M:
                     continue
                 path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
             elif edge.building == source.roof:

@@ -1,109 +1,214 @@
-"""The arrays that the path kernel works on."""
+"""The records and arrays that the path kernel works on."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import HIT, EdgeGrid
+from noisemap.engine.edges import EDGE, HIT, EdgeGrid, index_edges
+from noisemap.engine.records import dtype_of
 from noisemap.engine.terrain import Surface
-
-
-def _record(floats: str, integers: str = "") -> np.dtype:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
-
 
 # RAIL has the train's directivity and two heights. BRIDGE is a bridge's own sound. PLAIN is the rest.
 RAIL, BRIDGE, PLAIN = range(3)
 LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
-# A straight piece of a line source, or a point if it has no length. z is the (low) source's altitude.
-# The periods' total powers steer the sampling. `roof` is the building that it runs under, or -1.
-SOURCE = _record(
-    "x y ux uy length_m z slope ground_factor day evening night",
-    "spectrum kind roof on_deck feature",
-)
-# `feature` is its row among the tracks or, if PLAIN, among the fixed sources.
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
 # and then lg((f + 600) / 200) of the vertical directivity.
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
-# A circle around line sources first to last - 1, with their summed power. Groups form a tree: those
-# inside a group follow it, up to the row `after`.
-GROUP = _record("x y radius_m day evening night", "first last after")
+# Keeps the level finite at a source.
+MIN_DISTANCE_M2 = 0.25**2
+_LINE_CELL_M = 96.0
+DIRECT = -1  # in place of a wall
 
-# z and ground_z are altitudes. `roof` is the building that it stands on, or -1. (wall_x, wall_y)
-# points from the facade that it belongs to, whose reflection is left out.
-RECEIVER = _record("x y z ground_z ground_factor roof_z wall_x wall_y", "roof triangle")
-SETTINGS = _record(
-    "reach_m favourable_day favourable_evening favourable_night",
-    "reflections body_reflections exact hilly direct_paths reflected_paths",
-)
 
-# A possible diffraction edge, with the integrals of z, u·z and G from the receiver up to it.
-CORNER = _record("u z area moment softness")
-# The path last traced. `barrier` is the one nearest the source, or -1. `full` is set when a work
-# array was too small. `lottery` carries the draw of faint reflections from one view to the next, and
-# `per_day` and the like turn a period's energy into a share of its expected direct sound.
-PATH = _record(
-    "length_m source_z receiver_z wall_u wall_z wall_floor_z barrier_u barrier_z sine lottery per_day "
-    "per_evening per_night",
-    "corners hits barrier full logged",
-)
-# Sources are seen directly (wall -1) or in a wall, between two bearings. Bins are steps of bearing.
-VIEW = _record("from_x from_y to_x to_y weight", "wall first_bin last_bin hidden")
-# A stretch of a source in one view. `weight` is its length over distance squared, with directivity.
-PIECE = _record("from_m to_m weight distance_m", "source seen_in bin key")
-# For one bearing: the span of its sources, and the edges that screen its two ends most.
-BEARING = _record("nearest_m farthest_m source_z near_u near_z far_u far_z")
-# A span of the summed expected energy, how many shares its class has, and what it turned out to bring.
-SHARE = _record("low high found", "siblings")
-# One source's power sent along one path, kept for `explain` only. Entries with tag 2k + 1 replace
-# those with tag 2k.
-ENTRY = _record("scale along_m", "owner source wall tag")
+class Source(Protocol):
+    """A straight piece of a line source, or a point if it has no length."""
+
+    x: float
+    y: float
+    ux: float
+    uy: float
+    length_m: float
+    # The altitude of the (low) source at the start, and its gradient.
+    z: float
+    slope: float
+    ground_factor: float
+    # The total power in each period, which steers the sampling.
+    day: float
+    evening: float
+    night: float
+    spectrum: int
+    kind: int
+    # The building that it runs under, or -1.
+    roof: int
+    on_deck: int
+    is_major: int
+    # Its stretch of track, or -1.
+    stretch: int
+    # Its row among the tracks or, if PLAIN, among the fixed sources.
+    feature: int
+    # The same for sources that differ in their place alone.
+    likeness: int
+    # The terrain's triangle at its start.
+    triangle: int
+
+
+class Receiver(Protocol):
+    x: float
+    y: float
+    z: float
+    ground_z: float
+    ground_factor: float
+    # The building that it stands on, or -1, and that one's roof.
+    roof: int
+    roof_z: float
+    # From the facade that it belongs to, whose reflection is left out, to the receiver.
+    wall_x: float
+    wall_y: float
+    triangle: int
+
+
+class Settings(Protocol):
+    reach_m: float
+    favourable_day: float
+    favourable_evening: float
+    favourable_night: float
+    # What each period's energy counts for in Lden.
+    lden_day: float
+    lden_evening: float
+    lden_night: float
+    # The angle under which a path may miss bumps in a raster.
+    terrain_slack: float
+    reflections: int
+    body_reflections: int
+    exact: int
+    # About how many paths are traced in full in each round.
+    paths: int
+
+
+class Route(Protocol):
+    """One way from a point of a source to the receiver, and the power that takes it."""
+
+    source: int
+    along_m: float
+    # The edge that reflects it, or DIRECT; and where, from 0 at the edge's start to 1 at its end.
+    wall: int
+    on_wall: float
+    # The metres of source that it stands for, with their directivity, over their distance squared.
+    weight: float
+    # The energy expected for each unit of the source's power.
+    estimate: float
+    # From 0 to 1, and the same whatever else is in the scene. It decides whether the route is traced.
+    draw: float
+
+
+class Traced(Protocol):
+    """A route that was traced, and what its power was multiplied by in each period. For `explain`."""
+
+    source: int
+    along_m: float
+    wall: int
+    on_wall: float
+    day: float
+    evening: float
+    night: float
+
+
+class Corner(Protocol):
+    """A possible diffraction edge, with the integrals of z, u·z and G from the receiver up to it."""
+
+    u: float
+    z: float
+    area: float
+    moment: float
+    softness: float
+
+
+class Path(Protocol):
+    """The path last traced. Distances u count from the receiver, altitudes from the ground there."""
+
+    length_m: float
+    source_z: float
+    receiver_z: float
+    # The reflecting wall's distance, or -1; its top and its underside.
+    wall_u: float
+    wall_z: float
+    wall_floor_z: float
+    # The edge of the barrier nearest the source, or -1; its distance and its top.
+    barrier: int
+    barrier_u: float
+    barrier_z: float
+    # Of the angle between the path and the track.
+    sine: float
+    corners: int
+    hits: int
+
+
+class Tally(Protocol):
+    """How much of the work arrays is in use. ``is_full`` says that one of them was too small."""
+
+    routes: int
+    traced: int
+    is_full: int
+
+
+SOURCE, RECEIVER, SETTINGS = dtype_of(Source), dtype_of(Receiver), dtype_of(Settings)
+ROUTE, TRACED = dtype_of(Route), dtype_of(Traced)
 
 
 class Site(NamedTuple):
+    """The scene around a tile."""
+
     grid: EdgeGrid
     surface: Surface
+    # Points come after the lines. ``lines`` has those as edges, with the distance along each as z.
     sources: NDArray
-    groups: NDArray
-    line_count: int  # points come after the lines
+    lines: EdgeGrid
     spectra: NDArray[np.float32]
     absorption: NDArray[np.float32]  # per material
     air_per_m: NDArray[np.float32]
-    directions: NDArray[np.float64]  # row 2k is the lower edge of bin k, row 2k + 1 its centre
+
+
+def index_lines(sources: NDArray) -> EdgeGrid:
+    lines = sources[sources["length_m"] > 0]
+    edges = np.zeros(len(lines), EDGE)
+    for axis in "xy":
+        edges[f"a{axis}"] = lines[axis]
+        edges[f"b{axis}"] = lines[axis] + lines[f"u{axis}"] * lines["length_m"]
+    edges["zb"] = lines["length_m"]
+    return index_edges(edges, _LINE_CELL_M)
 
 
 class Scratch(NamedTuple):
+    """Work arrays for one path."""
+
     hits: NDArray
     ground: NDArray[np.float64]
     corners: NDArray
     chain: NDArray[np.int64]
     path: NDArray
     transfer: NDArray[np.float32]
-
-
-class Lists(NamedTuple):
-    views: NDArray
-    run_of_wall: NDArray[np.int32]
-    bearings: NDArray
-    slivers: NDArray
-    pieces: NDArray
-    order: NDArray[np.int32]
-    cumulative: NDArray[np.float64]
-    key_starts: NDArray[np.int32]
-    strata: NDArray
-    powers: NDArray[np.float32]
-    sums: NDArray[np.float32]
-    log: NDArray
+    tally: NDArray
 
 
 def new_scratch(size: int) -> Scratch:
     return Scratch(
         np.zeros(size, HIT),
         np.zeros((size, 2)),
-        np.zeros(2 * size + 2, CORNER),
+        np.zeros(2 * size + 2, dtype_of(Corner)),
         np.zeros(2 * size + 2, np.int64),
-        np.zeros(1, PATH),
+        np.zeros(1, dtype_of(Path)),
         np.zeros((SPECTRUM_ROWS, 8), np.float32),
+        np.zeros(1, dtype_of(Tally)),
     )
+
+
+class Sums(NamedTuple):
+    """What arrives at one receiver."""
+
+    # By minor and major railways, period and band.
+    energies: NDArray[np.float32]
+    # Lden energy by stretch of track.
+    by_stretch: NDArray[np.float64]
+    # Empty, unless the paths are to be explained.
+    traced: NDArray

@@ -1,29 +1,34 @@
 """From a point of a source to the receiver: all attenuation and vertical directivity of one path."""
 
 import math
-from typing import Any
+
+from numpy.typing import NDArray
 
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.attenuation import between_train_and_barrier, boundary
-from noisemap.engine.paths.octaves import Octaves, load, store
-from noisemap.engine.paths.profile import Record, trace
+from noisemap.engine.paths.octaves import Octaves, load, spread, store
+from noisemap.engine.paths.profile import trace
 from noisemap.engine.paths.site import (
     AERODYNAMIC,
+    DIRECT,
     DIRECTIVITY,
     HIGH,
     HIGH_SOURCE_M,
     LOW,
     LOW_SOURCE_M,
+    MIN_DISTANCE_M2,
     RAIL,
     SPECTRUM_ROWS,
+    Receiver,
     Scratch,
+    Settings,
     Site,
+    Source,
+    Sums,
 )
 
 _DIVERGENCE = 10**-1.1  # (2.5.12)
-# Keeps the level finite at a source.
-MIN_DISTANCE_M2 = 0.25**2
 
 
 @inline
@@ -36,7 +41,7 @@ def _low_directivity(rise: float, frequency_term: Octaves) -> Octaves:
 
 @inline
 def _store_periods(
-    scratch: Scratch, settings: Record, row: int, still: Octaves, favourable: Octaves
+    scratch: Scratch, settings: Settings, row: int, still: Octaves, favourable: Octaves
 ) -> None:
     store(scratch.transfer, row, still + (favourable - still) * settings.favourable_day)
     store(scratch.transfer, row + 1, still + (favourable - still) * settings.favourable_evening)
@@ -45,14 +50,14 @@ def _store_periods(
 
 @helper
 def transfer(
-    site: Site, scratch: Scratch, settings: Record, receiver: Record,
-    source: Record, along_m: float, wall: int,
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
+    source: Source, along_m: float, wall: int, on_wall: float,
 ) -> float:  # fmt: skip
     """Fill scratch.transfer with the factor for each row of a spectrum.
 
     Returns the squared distance to the (low) source, or 0 if the path does not exist.
     """
-    if not trace(site, scratch, settings, receiver, source, along_m, wall):
+    if not trace(site, scratch, settings, receiver, source, along_m, wall, on_wall):
         return 0.0
     path, is_rail = scratch.path[0], source.kind == RAIL
     for row in range(HIGH, DIRECTIVITY):
@@ -67,7 +72,7 @@ def transfer(
         shared = octaves.exp(load(site.air_per_m, 0) * -math.sqrt(distance_m2)) * (
             _DIVERGENCE / distance_m2
         )
-        if wall >= 0:
+        if wall != DIRECT:
             shared = shared * (1 - load(site.absorption, site.grid.edges[wall].material))
         if is_rail and path.barrier >= 0 and path.barrier_u > path.wall_u:
             absorption = load(site.absorption, site.grid.edges[path.barrier].material)
@@ -97,15 +102,48 @@ def transfer(
     return max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
 
 
+@inline
+def add_path(
+    site: Site, scratch: Scratch, settings: Settings, sums: Sums,
+    source_index: int, along_m: float, wall: int, on_wall: float, scales: tuple[float, float, float],
+) -> None:  # fmt: skip
+    """Add what the path just traced brings, with its power scaled in each period."""
+    source, arriving = site.sources[source_index], spread(0.0)
+    lden_weights = settings.lden_day, settings.lden_evening, settings.lden_night
+    for period in range(3):
+        energy = spread(0.0)
+        for row in range(period, DIRECTIVITY, 3):
+            power = load(site.spectra, source.spectrum * SPECTRUM_ROWS + row)
+            energy = energy + power * load(scratch.transfer, row)
+        row = 3 * source.is_major + period
+        store(sums.energies, row, load(sums.energies, row) + energy * scales[period])
+        arriving = arriving + energy * (scales[period] * lden_weights[period])
+    if source.stretch >= 0:
+        sums.by_stretch[source.stretch] += octaves.total(arriving)
+    tally = scratch.tally[0]
+    if tally.traced < len(sums.traced):
+        entry = sums.traced[tally.traced]
+        entry.source, entry.along_m, entry.wall, entry.on_wall = (
+            source_index,
+            along_m,
+            wall,
+            on_wall,
+        )
+        entry.day, entry.evening, entry.night = scales
+        tally.traced += 1
+    elif len(sums.traced):
+        tally.is_full = 1
+
+
 @kernel
 def dissect(
     site: Site,
     scratch: Scratch,
-    settings: Any,
-    receivers: Any,
-    entries: Any,
-    factors: Any,
-    boundaries: Any,
+    settings: NDArray,
+    receivers: NDArray,
+    entries: NDArray,
+    factors: NDArray,
+    boundaries: NDArray,
 ) -> None:
     """For each logged path, its factors and the low source's boundary term in both conditions.
 
@@ -114,8 +152,17 @@ def dissect(
     for index in range(len(entries)):
         entry, path = entries[index], scratch.path[0]
         source = site.sources[entry.source]
-        transfer(site, scratch, settings[0], receivers[0], source, entry.along_m, entry.wall)
-        if path.full:
+        transfer(
+            site,
+            scratch,
+            settings[0],
+            receivers[0],
+            source,
+            entry.along_m,
+            entry.wall,
+            entry.on_wall,
+        )
+        if scratch.tally[0].is_full:
             return
         for row in range(DIRECTIVITY):
             store(factors[index], row, load(scratch.transfer, row))

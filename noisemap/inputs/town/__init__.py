@@ -71,12 +71,18 @@ def read_town(
     region: shapely.Geometry | None,
     mapped: shapely.Geometry | None,
     area: shapely.Geometry | None,
+    window: shapely.Geometry | None,
     claimed: shapely.Geometry | None,
 ) -> Town:
-    """``region`` is what must be read, and ``mapped`` the area or the grid's bounds."""
+    """``region`` is what must be read, and ``mapped`` the area or the grid's bounds.
+
+    No building outside ``window`` is assessed.
+    """
     dataset, census = layer.dataset, None
     if dataset.feature_count <= limits.READ_WHOLE_FEATURES:
         region, mapped = None, area
+    if window is not None:
+        mapped = window if area is None else window.intersection(area)
     if census_layer:
         with dataset.findings.collecting():
             # With nothing mapped everyone is counted, also those whose building is not read.

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from noisemap.core.findings import counted, listing
+from noisemap.core.indicators import lden_weights
 from noisemap.engine.paths import site
 from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Emission, Method, Setup, emission_columns
@@ -13,27 +14,31 @@ from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain
 from noisemap.methods.cnossos.explanation import explain
 from noisemap.methods.cnossos.field import PathField, air_absorption_db_per_km
-from noisemap.methods.cnossos.obstacles import obstacles_of
+from noisemap.methods.cnossos.obstacles import obstacles_of, ready_for
 from noisemap.methods.cnossos.placement import place_sources
 from noisemap.methods.cnossos.traffic import track_powers
 from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
 
-# Full paths per receiver, and how many more when walls reflect.
-DIRECT_PATHS, REFLECTED_PATHS = 36, 180
+# Paths traced in full in each round of sampling.
+_PATHS = 40
+# Bumps in a raster that are smaller than this angle may be missed.
+_TERRAIN_SLACK = 0.003
 
 
-def _kernel_settings(scene: Scene, setup: Setup) -> np.ndarray:
+def _kernel_settings(setup: Setup) -> np.ndarray:
     given: CnossosSettings = setup.settings
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
-    settings["hilly"] = scene.terrain.is_given
-    for period, share in zip(PERIODS, given.favourable, strict=True):
-        settings[f"favourable_{period}"] = share
+    settings["terrain_slack"] = 0.0 if setup.exact else _TERRAIN_SLACK
+    for period, share, weight in zip(
+        PERIODS, given.favourable, lden_weights(setup.hours), strict=True
+    ):
+        settings[f"favourable_{period}"], settings[f"lden_{period}"] = share, weight
     settings["reflections"], settings["body_reflections"] = (
         given.reflection_order,
         given.body_reflections,
     )
-    settings["direct_paths"], settings["reflected_paths"] = DIRECT_PATHS, REFLECTED_PATHS
+    settings["paths"] = _PATHS
     return settings
 
 
@@ -45,17 +50,15 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     air = air_absorption_db_per_km(
         settings.temperature_c, settings.humidity_percent, settings.pressure_pa
     )
-    tile_cells = (
-        16 if setup.exact else 32 if settings.reflection_order and len(obstacles.edges) else 64
-    )
+    tile_cells = 16 if setup.exact else 64
     field = PathField(
         sources,
         spectra,
-        obstacles,
+        ready_for(obstacles, sources),
         scene.ground,
         scene.terrain,
         air,
-        _kernel_settings(scene, setup),
+        _kernel_settings(setup),
         setup.reach_m,
         tile_cells,
     )

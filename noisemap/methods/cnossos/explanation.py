@@ -22,23 +22,16 @@ def explain(
     scene: Scene, setup: Setup, field: PathField, receiver: Receivers, count: int
 ) -> Explanation:
     placed = field.placed(receiver)
-    around = field.site_around(placed)
-    log = sampling.path_log(around, field.settings, placed)
-    keys = np.column_stack([log[name] for name in ("source", "along_m", "wall")])
-    _, first, path = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    path, owners = path.ravel(), field.sources[log["owner"]]
-    factors = _dissect(around, field, placed, log[first])[0]
+    around, _ = field.site_around(placed)
+    log = sampling.traced_paths(around, field.settings, placed)
+    owners = field.sources[log["source"]]
+    scales = np.tile(np.column_stack([log[period] for period in PERIODS]), 3)[:, :, None]
+    transfers = _dissect(around, field, placed, log)[0] * scales
     spectra = field.spectra[owners["spectrum"], : site.DIRECTIVITY]
-    carried = np.zeros(factors.shape)
-    np.add.at(carried, path, spectra * log["scale"][:, None, None])
 
-    def transfer_by_feature(kind: int, features: int) -> Floats:
+    def by_feature(values: Floats, kind: int, features: int) -> Floats:
         total, of_kind = np.zeros((features, site.DIRECTIVITY, 8)), owners["kind"] == kind
-        np.add.at(
-            total,
-            owners["feature"][of_kind],
-            factors[path[of_kind]] * log["scale"][of_kind, None, None],
-        )
+        np.add.at(total, owners["feature"][of_kind], values[of_kind])
         return total
 
     parts = (
@@ -46,12 +39,14 @@ def explain(
         if scene.flows.empty and not scene.sources
         else []
     )
-    transfers = [transfer_by_feature(kind, len(scene.tracks)) for kind in (site.RAIL, site.BRIDGE)]
+    of_tracks = [
+        by_feature(transfers, kind, len(scene.tracks)) for kind in (site.RAIL, site.BRIDGE)
+    ]
     for name, flows in scene.flows.groupby("train"):
         powers = track_powers(replace(scene, flows=flows), replace(setup, findings=Findings()))
         heard = sum(
             rows[:, : site.DIRECTIVITY] * t
-            for rows, t in zip(track_spectra(scene, powers), transfers, strict=True)
+            for rows, t in zip(track_spectra(scene, powers), of_tracks, strict=True)
         )
         parts.append(
             pd.DataFrame(_by_period(heard), columns=PERIODS).assign(
@@ -59,33 +54,18 @@ def explain(
             )
         )
     if scene.sources:
-        plain, heard = (
-            owners["kind"] == site.PLAIN,
-            np.zeros((len(scene.sources), site.DIRECTIVITY, 8)),
-        )
-        np.add.at(
-            heard,
-            owners["feature"][plain],
-            (spectra * factors[path] * log["scale"][:, None, None])[plain],
-        )
+        heard = by_feature(spectra * transfers, site.PLAIN, len(scene.sources))
         parts.append(
             pd.DataFrame(_by_period(heard), columns=PERIODS).assign(
                 source=scene.sources.clean["place"], train="fixed source"
             )
         )
 
-    energies = _by_period(carried * factors).sum(axis=1)
+    energies = _by_period(spectra * transfers).sum(axis=1)
     loudest = np.argsort(-energies)[: min(count, np.count_nonzero(energies))]
+    carried, shares = spectra * scales, energies / max(energies.sum(), 1e-300)
     details = [
-        _detail(
-            scene,
-            field,
-            around,
-            placed,
-            log[first[k : k + 1]],
-            carried[k],
-            energies[k] / energies.sum(),
-        )
+        _detail(scene, field, around, placed, log[k : k + 1], carried[k], shares[k])
         for k in loudest
     ]
     return Explanation(pd.concat(parts, ignore_index=True), details)
@@ -105,7 +85,7 @@ def _dissect(
     while True:
         scratch = site.new_scratch(size)
         dissect(around, scratch, field.settings, placed, entries, factors, boundaries)
-        if not scratch.path["full"][0]:
+        if not scratch.tally["is_full"][0]:
             return factors.astype(float), boundaries.astype(float), scratch
         size *= 4
 

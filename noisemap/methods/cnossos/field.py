@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
-from noisemap.engine.paths import groups, sampling, site
-from noisemap.methods.base import SoundField
-from noisemap.methods.cnossos.obstacles import Obstacles
+from noisemap.engine.paths import sampling, site
+from noisemap.engine.paths.far_walls import GROUP_M
+from noisemap.engine.terrain import with_roughness
+from noisemap.methods.base import Layout, SoundField
+from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles, cell_size_m
 from noisemap.scene import Floats, Receivers
 from noisemap.scene.landscape import GroundCover, Terrain, edges_touching
 
@@ -43,11 +45,14 @@ class PathField(SoundField):
     reach_m: float
     tile_cells: int
     indoor_depth_m = 300.0
+    layout = Layout.of(bands=8, major=True, stretches=sampling.STRETCHES_KEPT)
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)
-        squares = np.tile(groups.group_corners(self.sources), 2)
-        sources = self.sources[boxes_touch(squares, grown(around, 4 * groups.GROUP_SQUARE_M))]
+        starts = np.column_stack([self.sources["x"], self.sources["y"]])
+        sources = self.sources[
+            boxes_touch(np.tile(starts, 2), grown(around, LONGEST_PIECE_M + GROUP_M))
+        ]
         spectra, sources["spectrum"] = np.unique(sources["spectrum"], return_inverse=True)
         obstacles, renumbered = self.obstacles.part(around)
         sources["feature"] = 0  # A tile does not depend on how features are numbered.
@@ -73,12 +78,21 @@ class PathField(SoundField):
 
     def energies(self, receivers: Receivers) -> Floats:
         if not len(self.sources):
-            return np.zeros((3 + 8, len(receivers)))
+            return np.zeros((self.layout.stretch_energies.stop, len(receivers)))
         placed = self.placed(receivers)
-        bands = sampling.band_energies(self.site_around(placed), self.settings, placed).astype(
-            float
+        around, keys = self.site_around(placed)
+        heard = sampling.listen(around, self.settings, placed)
+        bands = heard.energies.astype(float)
+        both = bands.sum(axis=1)
+        stretches = np.append(keys, 0)[heard.stretches] * (heard.stretch_energies > 0)
+        rows = (
+            both.sum(axis=2),
+            both[:, 0],
+            bands[:, 1].sum(axis=2),
+            stretches,
+            heard.stretch_energies,
         )
-        return np.vstack([bands.sum(axis=2).T, bands[:, 0].T])
+        return np.hstack(rows).T
 
     def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
         """Which receivers are inside a building and under its roof."""
@@ -102,34 +116,33 @@ class PathField(SoundField):
             placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T
         return placed
 
-    def site_around(self, placed: NDArray) -> site.Site:
-        around = grown(
-            (placed["x"].min(), placed["y"].min(), placed["x"].max(), placed["y"].max()),
-            self.reach_m + 1,
-        )
+    def site_around(self, placed: NDArray) -> tuple[site.Site, NDArray]:
+        """Also the key of each stretch of track, which the site numbers from 0."""
+        x, y = placed["x"], placed["y"]
+        around = grown((x.min(), y.min(), x.max(), y.max()), self.reach_m + 1)
+        walls = edges_touching(self.obstacles.edges, around)
         edges = np.concatenate(
-            [
-                edges_touching(self.obstacles.edges, around),
-                self.obstacles.decks.edges,
-                self.ground.edges(around),
-            ],
-            dtype=EDGE,
+            [walls, self.obstacles.decks.edges, self.ground.edges(around)], dtype=EDGE
         )
-        lines = self.sources[self.sources["length_m"] > 0]
-        return site.Site(
-            grid=index_edges(edges),
-            surface=self.terrain.surface,
-            sources=self.sources,
-            groups=groups.group_sources(lines),
-            line_count=len(lines),
+        sources, on_track = self.sources.copy(), self.sources["stretch"] >= 0
+        keys, sources["stretch"][on_track] = np.unique(
+            sources["stretch"][on_track], return_inverse=True
+        )
+        sources["triangle"] = self.terrain.locate(sources["x"], sources["y"])[1]
+        traits = [
+            sources[name] for name in ("spectrum", "kind", "roof", "is_major", "ground_factor")
+        ]
+        sources["likeness"] = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        surface = self.terrain.surface
+        around_site = site.Site(
+            grid=index_edges(edges, cell_size_m(self.reach_m)),
+            surface=surface if self.settings["exact"][0] else with_roughness(surface),
+            sources=sources,
+            lines=site.index_lines(sources),
             spectra=np.ascontiguousarray(self.spectra),
             absorption=np.ascontiguousarray(self.obstacles.absorption),
             air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),
-            directions=sampling.bin_directions(bool(self.settings["exact"][0])),
         )
-
-    def seconds_per_receiver(self) -> float:
-        settings = self.settings[0]
-        reflects = settings["reflections"] and len(self.obstacles.edges) > 0
-        seconds = (2e-3 if reflects else 3e-4) * (2 if self.terrain.is_given else 1)
-        return seconds * (200 if settings["exact"] else 1)
+        return around_site, keys

@@ -1,10 +1,11 @@
 """Buildings, barriers and decks as the edges that the path kernel reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -15,16 +16,21 @@ from noisemap.core.geometry import (
     boxes_touch,
     canonical_order,
     containing,
+    grown,
     outline_pieces,
 )
-from noisemap.engine.edges import WALL
+from noisemap.engine.edges import HIT, WALL, index_edges
+from noisemap.engine.paths.far_walls import PROBE_M, judge_exposure
+from noisemap.engine.paths.site import index_lines
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
 from noisemap.scene import BAND_ABSORPTIONS, Floats, Scene
-from noisemap.scene.landscape import Terrain, edges_touching, new_edges
+from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
 
 _TALLER_THAN_LIKELY_M = 100.0
+LONGEST_PIECE_M = 40.0
+_CELL_M, _SQUARE_M = 32.0, 4000.0
 _OUTSIDE_WALL_M = 0.1
 _SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
 _NARROWEST_REFLECTOR_M = 0.5
@@ -82,6 +88,44 @@ class Obstacles:
             if not free.is_empty:
                 return shapely.shortest_line(point, free).coords[1]
             radius_m *= 3
+
+
+def cell_size_m(reach_m: float) -> float:
+    """Of the grid that holds the edges: about a house, unless that would make it huge."""
+    return max(_CELL_M, reach_m / 250)
+
+
+def ready_for(obstacles: Obstacles, sources: NDArray) -> Obstacles:
+    """With what the sampling needs to know of each wall, and without those that cannot matter."""
+    edges = obstacles.edges.copy()
+    edges["is_open"] = np.isin(edges["building"], sources["roof"][sources["roof"] >= 0])
+    edges = edges[~_between_equal_roofs(edges)]
+    lines = sources[sources["length_m"] > 0]
+    # Square by square, as one grid over a whole country would not fit in memory.
+    middles = np.column_stack([edges["ax"] + edges["bx"], edges["ay"] + edges["by"]]) / 2
+    squares, square = np.unique(middles // _SQUARE_M, axis=0, return_inverse=True)
+    for number, corner in enumerate(squares * _SQUARE_M):
+        around = grown((*corner, *(corner + _SQUARE_M)), PROBE_M + 2 * LONGEST_PIECE_M)
+        near = np.flatnonzero(boxes_touch(edge_boxes(edges), around))
+        near_lines = lines[boxes_touch(np.column_stack([lines[axis] for axis in "xyxy"]), around)]
+        grid, own = index_edges(edges[near], _CELL_M), square.ravel()[near] == number
+        judge_exposure(
+            grid, np.flatnonzero(own), index_lines(near_lines), near_lines, np.zeros(64, HIT)
+        )
+        edges["exposure"][near[own]] = grid.edges["exposure"][own]
+    return replace(obstacles, edges=edges)
+
+
+def _between_equal_roofs(edges: NDArray) -> NDArray[np.bool_]:
+    """Both sides of a wall between two buildings of one height: together they do nothing."""
+    a, b = (edges[f"{end}x"] + 1j * edges[f"{end}y"] for end in "ab")
+    is_forward = (a.real < b.real) | ((a.real == b.real) & (a.imag < b.imag))
+    low, high = np.where(is_forward, a, b), np.where(is_forward, b, a)
+    keys = pd.DataFrame(np.column_stack([low.real, low.imag, high.real, high.imag, edges["za"]]))
+    is_closed = (edges["kind"] == WALL) & (edges["is_open"] == 0)
+    twins = np.zeros(len(edges), bool)
+    twins[is_closed] = keys[is_closed].duplicated(keep=False)
+    return twins
 
 
 def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) -> Obstacles:

@@ -16,13 +16,14 @@ from noisemap.core.geometry import (
 )
 from noisemap.engine.paths import site
 from noisemap.engine.paths.octaves import A_WEIGHTING_DB
+from noisemap.engine.paths.sampling import z_order
 from noisemap.methods.base import Setup
 from noisemap.methods.cnossos import source
-from noisemap.methods.cnossos.obstacles import Obstacles
+from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles
 from noisemap.scene import BAND_POWERS, Floats, Scene
-from noisemap.scene.landscape import Terrain
+from noisemap.scene.stretches import stretches_of
 
-_LONGEST_PIECE_M, _LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 40.0, 10.0, 1.0
+_LONGEST_PIECE_ON_TERRAIN_M, _LONGEST_PIECE_AT_WALL_M = 10.0, 1.0
 # No train passes under a roof that is less than this above the rail.
 _HEADROOM_M = 3.5
 _A_WEIGHTS = source.energy(A_WEIGHTING_DB)
@@ -58,19 +59,11 @@ def place_sources(
     order = np.lexsort(
         (
             *(rows[name] for name in ("spectrum", "z", "ux", "y", "x")),
-            _z_order(rows),
+            z_order(rows["x"] // 16, rows["y"] // 16),
             rows["length_m"] == 0,
         )
     )
     return rows[order], distinct
-
-
-def _z_order(rows: NDArray) -> NDArray[np.uint64]:
-    column, row = ((rows[axis] // 16 + 2**30).astype(np.uint64) for axis in "xy")
-    code = np.zeros(len(rows), np.uint64)
-    for bit in range(31):
-        code |= ((column >> bit & 1) | (row >> bit & 1) << 1) << 2 * bit
-    return code
 
 
 def track_spectra(scene: Scene, powers: Floats) -> tuple[Floats, Floats]:
@@ -94,7 +87,7 @@ def track_spectra(scene: Scene, powers: Floats) -> tuple[Floats, Floats]:
 
 
 def _pieces(
-    lines: Shapes, terrain: Terrain, obstacles: Obstacles
+    lines: Shapes, longest_m: float, obstacles: Obstacles
 ) -> tuple[Floats, Floats, NDArray]:
     """Short straight pieces with any Z, shortest where they meet a wall."""
     starts, ends, row = straight_pieces(lines, with_z=True)
@@ -102,7 +95,6 @@ def _pieces(
         (starts[:, 0] == ends[:, 0]) & (starts[:, 1] > ends[:, 1])
     )
     starts[backwards], ends[backwards] = ends[backwards], starts[backwards]
-    longest_m = _LONGEST_PIECE_ON_TERRAIN_M if terrain.is_given else _LONGEST_PIECE_M
     starts, ends, row = _split(starts, ends, row, np.full(len(row), longest_m))
     piece, footprint = shapely.STRtree(obstacles.footprints).query(
         as_lines(starts, ends), predicate="intersects"
@@ -137,7 +129,7 @@ def _rows(
     rows["length_m"] = np.hypot(*steps.T[:2])
     steps[is_point] = 1.0, 0.0, 0.0
     rows["ux"], rows["uy"], rows["slope"] = steps.T / np.where(is_point, 1.0, rows["length_m"])
-    rows["kind"], rows["roof"] = kind, -1
+    rows["kind"], rows["roof"], rows["stretch"] = kind, -1, -1
     rows["spectrum"] = rows["feature"] = spectrum
     shapes = np.where(is_point, shapely.points(starts[:, :2]), as_lines(starts, ends))
     piece, footprint = shapely.STRtree(obstacles.footprints).query(shapes, predicate="intersects")
@@ -154,7 +146,7 @@ def _track_rows(
 ) -> NDArray:
     tracks, terrain, findings = scene.tracks.clean, scene.terrain, setup.findings
     lines = only(tracks["source_lines"].to_numpy(object), sounding)
-    starts, ends, track = _pieces(lines, terrain, obstacles)
+    starts, ends, track = _pieces(lines, LONGEST_PIECE_M, obstacles)
     for points in (starts, ends):
         if terrain.is_given:  # Where two tracks share a coarse cell, only one gets its bed.
             points[:, 2] = np.fmax(points[:, 2], terrain.altitudes(points))
@@ -162,6 +154,10 @@ def _track_rows(
             points[:, 2] = tracks["rail_height"].to_numpy(float)[track]
         points[:, 2] += site.LOW_SOURCE_M
     rows = _rows(starts, ends, site.RAIL, track, obstacles)
+    rows["is_major"] = tracks["major"].to_numpy(bool)[track]
+    rows["stretch"] = stretches_of(scene.tracks.shapes, np.unique(track)).key_at(
+        track, (starts + ends)[:, :2] / 2
+    )
     track_types = setup.settings.all_track_types()
     rows["ground_factor"] = [
         track_types[name].ground_factor for name in tracks["track_type"].to_numpy()[track]
@@ -197,7 +193,8 @@ def _fixed_rows(scene: Scene, obstacles: Obstacles, findings: Findings) -> NDArr
     points, point_row = shapely.get_coordinates(
         only(shapes, is_point), include_z=True, return_index=True
     )
-    starts, ends, row = _pieces(only(shapes, ~is_point), scene.terrain, obstacles)
+    longest_m = _LONGEST_PIECE_ON_TERRAIN_M if scene.terrain.is_given else LONGEST_PIECE_M
+    starts, ends, row = _pieces(only(shapes, ~is_point), longest_m, obstacles)
     starts, ends, row = (
         np.vstack([starts, points]),
         np.vstack([ends, points]),

@@ -1,0 +1,72 @@
+"""The stretches of track that cause most of the people over a limit."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from noisemap.core.indicators import lden_weights
+from noisemap.job import Computed, Job
+from noisemap.scene import PERIODS, Floats
+from noisemap.scene.stretches import Stretches, stretches_of
+
+# Rows of a building, a stretch, and how much of the building's sound comes from it.
+Causes = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
+
+
+def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Each building's people over a limit are shared among the stretches by their sound. Worst first."""
+    emission, tracks = job.emission.track_columns, job.scene.tracks
+    levels_db = emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy()
+    energy = np.nan_to_num(10 ** (levels_db / 10)) @ lden_weights(job.project.periods.hours)
+    over = np.nan_to_num(buildings["people_over_limit"].to_numpy(float))
+    stretches = stretches_of(tracks.shapes, np.flatnonzero((energy > 0) & over.any()))
+    people: NDArray = np.zeros(len(stretches.lines))
+    if len(people):
+        building, stretch, weight = (
+            _by_contribution(job, *computed.by_stretch, stretches)
+            if computed.by_stretch
+            else _by_distance(np.asarray(buildings.geometry.array), over > 0, stretches, energy)
+        )
+        shares = weight / np.bincount(building, weight)[building]
+        people = np.bincount(stretch, shares * over[building], len(people))
+    order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
+    lines, middles = stretches.lines[order], stretches.middles[order]
+    columns = {
+        "rank": np.arange(1, len(order) + 1),
+        "track_id": tracks.clean["id"].to_numpy()[stretches.track[order]],
+        "people_over_limit": people[order],
+        "length_m": shapely.length(lines),
+        "x": middles[:, 0].round(),
+        "y": middles[:, 1].round(),
+    }
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(lines), crs=buildings.crs)
+
+
+def _by_contribution(job: Job, keys: NDArray, energies: Floats, stretches: Stretches) -> Causes:
+    """By the energy that each stretch brings to a building's receivers, screening included."""
+    placed = job.building_receivers
+    assert placed is not None
+    rank, receiver = np.nonzero(energies)
+    known, first = np.unique(stretches.keys, return_index=True)
+    stretch = first[np.searchsorted(known, keys[rank, receiver])]
+    rows = pd.DataFrame({"stand_in": placed.building[receiver], "stretch": stretch})
+    sums = rows.assign(energy=energies[rank, receiver]).groupby(["stand_in", "stretch"]).sum()
+    buildings = pd.DataFrame({"stand_in": placed.stand_in, "building": range(len(placed.stand_in))})
+    pairs = buildings.merge(sums.reset_index(), on="stand_in")
+    return pairs["building"].to_numpy(), pairs["stretch"].to_numpy(), pairs["energy"].to_numpy()
+
+
+def _by_distance(shapes: NDArray, among: NDArray, stretches: Stretches, energy: Floats) -> Causes:
+    """Over open ground, emission and distance tell. Far stretches are left out."""
+    lines, places = stretches.lines, shapely.centroid(shapes[among])
+    tree = shapely.STRtree(lines)
+    nearest_m = shapely.distance(places, lines[tree.nearest(places)])
+    place, stretch = tree.query(places, predicate="dwithin", distance=3 * nearest_m + 50)
+    distance_m = np.maximum(shapely.distance(places[place], lines[stretch]), 5)
+    length_m = shapely.length(lines)[stretch]
+    weight = (
+        energy[stretches.track[stretch]] * length_m / (distance_m * (distance_m + length_m / np.pi))
+    )
+    return np.flatnonzero(among)[place], stretch, weight

@@ -1,0 +1,123 @@
+"""A quick estimate of what a path lets through, from the few edges that screen it most.
+
+It only decides which paths are traced in full. A poor estimate costs precision, and adds no bias.
+The constants were fitted to traced paths in five towns.
+"""
+
+import math
+from typing import NamedTuple
+
+from noisemap.engine.jit import inline
+
+
+class Crest(NamedTuple):
+    """A screening edge: its distance along the path, and its altitude."""
+
+    u: float
+    z: float
+
+
+NO_CREST = Crest(1e9, -1e9)
+
+# 40 / λ of (2.5.21) for the bands that matter, and how much more two edges take than one.
+_PER_DETOUR_M, _TWO_EDGES = 60.0, 8.0
+# What the ground leaves of a diffracted path, against an open one; and the least, at the 25 dB cap.
+_DIFFRACTED, _DEEPEST_SHADOW = 0.65, 0.013
+_DEEP_DETOUR_M = 0.3
+# An edge this near a source lets the train's high source and its bounces off the train through.
+_TRACKSIDE_M, _TRACKSIDE_GAIN = 12.0, 3.0
+# In favourable conditions a long ray leaves and arrives at this slope, by (2.5.24).
+ARC_SLOPE = 1 / 16
+# Air takes about half of the A-weighted sound over this distance.
+_HALVING_M = 1200.0
+# A ray that is bent over a wall's top is reflected in homogeneous conditions at most. One that
+# meets the wall at its very top loses half, and one this far below loses nothing (2.5.37).
+_OVER_THE_WALL, _NEAR_THE_TOP_M = 0.04, 0.5
+
+
+class Sight(NamedTuple):
+    """The ray of favourable conditions between a receiver and a source, with nothing in its way."""
+
+    length_m: float
+    receiver_z: float
+    slope: float
+    bend: float
+
+
+@inline
+def sight(length_m: float, receiver_z: float, source_z: float) -> Sight:
+    length_m = max(length_m, 0.1)
+    return Sight(
+        length_m, receiver_z, (source_z - receiver_z) / length_m, 0.5 / max(1000.0, 8 * length_m)
+    )
+
+
+@inline
+def _over(ray: Sight, crest: Crest) -> Crest:
+    """A crest with its height above the ray in place of its altitude."""
+    if not 0 < crest.u < ray.length_m:
+        return Crest(0.5 * ray.length_m, -1e6)
+    return Crest(
+        crest.u,
+        crest.z - ray.receiver_z - crest.u * (ray.slope + ray.bend * (ray.length_m - crest.u)),
+    )
+
+
+@inline
+def _outer_edges(ray: Sight, crests: tuple[Crest, ...]) -> tuple[Crest, Crest]:
+    """The first and the last edge of the path, as heights above the ray."""
+    first = last = _over(ray, crests[0])
+    for index in range(1, len(crests)):
+        edge = _over(ray, crests[index])
+        first = edge if edge.z * first.u > first.z * edge.u else first
+        last = edge if edge.z * (ray.length_m - last.u) > last.z * (ray.length_m - edge.u) else last
+    return first, last
+
+
+@inline
+def _detour_m(du: float, dz: float) -> float:
+    return math.sqrt(du * du + dz * dz) - abs(du)
+
+
+@inline
+def is_deep_shadow(crest: Crest, eye_z: float) -> bool:
+    """Whether this edge alone takes nearly all that diffraction can, wherever the source is."""
+    above_m = crest.z - eye_z - ARC_SLOPE * crest.u
+    return above_m > 0 and above_m * above_m > 2 * _DEEP_DETOUR_M * (crest.u + _DEEP_DETOUR_M)
+
+
+@inline
+def _screening(ray: Sight, first: Crest, last: Crest) -> float:
+    if first.z <= 0:
+        return 1.0
+    detour_m = (
+        _detour_m(first.u, first.z)
+        + _detour_m(last.u - first.u, last.z - first.z)
+        + _detour_m(ray.length_m - last.u, last.z)
+    )
+    edges = _TWO_EDGES if last.u > first.u else 1.0
+    gain = _TRACKSIDE_GAIN if ray.length_m - last.u < _TRACKSIDE_M else 1.0
+    return _DIFFRACTED * gain * (1 / (3 + _PER_DETOUR_M * edges * detour_m) + _DEEPEST_SHADOW)
+
+
+@inline
+def _height_at(ray: Sight, first: Crest, last: Crest, u: float) -> float:
+    """Of the path over the edges, above the ray."""
+    if first.z <= 0:
+        return 0.0
+    if u <= first.u:
+        return first.z * u / first.u
+    if u >= last.u:
+        return last.z * (ray.length_m - u) / (ray.length_m - last.u)
+    return first.z + (last.z - first.z) * (u - first.u) / (last.u - first.u)
+
+
+@inline
+def transmission(ray: Sight, crests: tuple[Crest, ...], wall: Crest) -> float:
+    """``wall`` is the top of the reflecting wall, or NO_CREST."""
+    first, last = _outer_edges(ray, crests)
+    share = _screening(ray, first, last) * _HALVING_M / (_HALVING_M + ray.length_m)
+    if wall.u < ray.length_m:
+        room_m = _over(ray, wall).z - _height_at(ray, first, last, wall.u)
+        share *= _OVER_THE_WALL if room_m < 0 else min(0.5 + 0.5 * room_m / _NEAR_THE_TOP_M, 1.0)
+    return share

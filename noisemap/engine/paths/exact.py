@@ -1,0 +1,130 @@
+"""Every path: the slow twin of the sampling, and the way of point sources at any precision."""
+
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from noisemap.engine.bearings import bin_directions
+from noisemap.engine.edges import Edge
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.mirrors import (
+    NO_REFLECTION,
+    mirrored,
+    reflects_for,
+    specular_point,
+    wall_normal,
+)
+from noisemap.engine.paths.site import DIRECT, Receiver, Scratch, Settings, Site, Source, Sums
+from noisemap.engine.paths.slivers import Line, clipped, cut_into_slivers
+from noisemap.engine.paths.transfer import add_path, transfer
+
+# A sliver spans at most a tenth of a degree, and 2 % of its distance along the bearing.
+_DIRECTIONS, _RADIAL_SHARE = bin_directions(4096), 0.02
+
+
+class Mirror(NamedTuple):
+    """A wall from the receiver: the normal towards it, its distance, and its ends anticlockwise."""
+
+    nx: float
+    ny: float
+    wall_m: float
+    from_x: float
+    from_y: float
+    to_x: float
+    to_y: float
+
+
+@inline
+def _mirror(wall: Edge, receiver: Receiver) -> Mirror:
+    nx, ny, front_m = wall_normal(wall, receiver.x, receiver.y)
+    ax, ay = wall.ax - receiver.x, wall.ay - receiver.y
+    bx, by = wall.bx - receiver.x, wall.by - receiver.y
+    if front_m > 0:
+        return Mirror(-nx, -ny, front_m, ax, ay, bx, by)
+    return Mirror(nx, ny, -front_m, bx, by, ax, ay)
+
+
+@inline
+def _image(source: Source, receiver: Receiver, mirror: Mirror) -> Line:
+    """The part of a source's image that shows in the wall."""
+    nx, ny, wall_m, from_x, from_y, to_x, to_y = mirror
+    x, y = mirrored(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
+    ux, uy = mirrored(source.ux, source.uy, nx, ny, 0.0)
+    from_m, to_m = clipped(0.0, source.length_m, from_x * y - from_y * x, from_x * uy - from_y * ux)
+    if from_m < to_m:
+        from_m, to_m = clipped(from_m, to_m, x * to_y - y * to_x, ux * to_y - uy * to_x)
+        from_m, to_m = clipped(from_m, to_m, x * nx + y * ny - wall_m, ux * nx + uy * ny)
+    return Line(x, y, ux, uy, from_m, to_m)
+
+
+@helper
+def _add_route(
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, sums: Sums,
+    index: int, along_m: float, wall: int, weight: float,
+) -> None:  # fmt: skip
+    """``weight`` is that of a sliver, or 0 for a point source."""
+    source, on_wall = site.sources[index], 0.0
+    if wall != DIRECT:
+        on_wall = specular_point(site.grid.edges[wall], receiver, source, along_m)
+    if on_wall == NO_REFLECTION:
+        return
+    distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, wall, on_wall)
+    if distance_m2:
+        scale = weight * distance_m2 if weight else 1.0
+        add_path(
+            site, scratch, settings, sums, index, along_m, wall, on_wall, (scale, scale, scale)
+        )
+
+
+@helper
+def add_every_path(
+    site: Site,
+    scratch: Scratch,
+    settings: Settings,
+    receiver: Receiver,
+    sums: Sums,
+    slivers: NDArray,
+) -> None:
+    """Of the point sources and, if the settings are exact, of the lines."""
+    mirror = Mirror(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for wall in range(DIRECT, len(site.grid.edges) if settings.reflections else 0):
+        if wall != DIRECT:
+            if not reflects_for(site.grid.edges[wall], receiver):
+                continue
+            mirror = _mirror(site.grid.edges[wall], receiver)
+        for index in range(len(site.lines.edges), len(site.sources)):
+            x, y = site.sources[index].x - receiver.x, site.sources[index].y - receiver.y
+            x, y = mirrored(x, y, mirror.nx, mirror.ny, mirror.wall_m)
+            if x * x + y * y <= settings.reach_m**2:
+                _add_route(site, scratch, settings, receiver, sums, index, 0.0, wall, 0.0)
+        for index in range(len(site.lines.edges) if settings.exact else 0):
+            source = site.sources[index]
+            line = Line(
+                source.x - receiver.x,
+                source.y - receiver.y,
+                source.ux,
+                source.uy,
+                0.0,
+                source.length_m,
+            )
+            if wall != DIRECT:
+                line = _image(source, receiver, mirror)
+            if line.from_m >= line.to_m:
+                continue
+            rise_m = source.z + 0.5 * source.length_m * source.slope - receiver.z
+            count = cut_into_slivers(
+                source, line, rise_m, settings.reach_m, _DIRECTIONS, 0.0, _RADIAL_SHARE, slivers
+            )
+            scratch.tally[0].is_full |= count == len(slivers)
+            for sliver in slivers[:count]:
+                _add_route(
+                    site,
+                    scratch,
+                    settings,
+                    receiver,
+                    sums,
+                    index,
+                    sliver.along_m,
+                    wall,
+                    sliver.weight,
+                )

@@ -1,0 +1,97 @@
+"""The edges that rise most steeply, seen along a ray."""
+
+import math
+
+from numpy.typing import NDArray
+
+from noisemap.engine.edges import GROUND, EdgeGrid, advanced, is_under_way, members_of, start_walk
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.estimate import NO_CREST, Crest
+from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
+from noisemap.engine.paths.site import BRIDGE, Site, Source
+from noisemap.engine.terrain import Leg, Surface, follow_ground
+
+# A search stops where the sight line has risen by more than most houses are tall.
+_ROOFS_M = 14.0
+_TERRAIN_SLACK = 0.02
+# A source looks for screens this far.
+_SOURCE_RANGE_M = 200.0
+
+
+@inline
+def is_steeper(crest: Crest, other: Crest, eye_z: float) -> bool:
+    return other.u == NO_CREST.u or (crest.z - eye_z) * other.u > (other.z - eye_z) * crest.u
+
+
+@inline
+def lower(one: Crest, other: Crest, eye_z: float) -> Crest:
+    """For a place between two rays. An estimate that is too high does less harm than one too low."""
+    if one.u == NO_CREST.u or other.u == NO_CREST.u:
+        return NO_CREST
+    return other if is_steeper(one, other, eye_z) else one
+
+
+@inline
+def highest_wall(
+    grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
+    from_m: float, to_m: float, eye: Crest, best: Crest,
+) -> Crest:  # fmt: skip
+    """The steepest top along a ray, if it is steeper than ``best``.
+
+    The eye lies ``eye.u`` before the ray's start, and distances are given from it.
+    """
+    walk, ends = start_walk(grid, x, y, dx, dy, from_m, to_m), grid.ends
+    while is_under_way(walk, grid):
+        if (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u and best.z > eye.z:
+            break
+        for member in members_of(grid, walk.cell):
+            ax, ay = ends[member, 0] - x, ends[member, 1] - y
+            bx, by = ends[member, 2] - x, ends[member, 3] - y
+            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+            if (side_a > 0) == (side_b > 0):
+                continue
+            edge, u = grid.edges[grid.members[member]], (ax * by - ay * bx) / (side_b - side_a)
+            crest = Crest(eye.u + u, edge.za)
+            screens = edge.kind != GROUND and not edge.is_open and edge.floor_z < eye.z
+            if screens and from_m < u < to_m and is_steeper(crest, best, eye.z):
+                best = crest
+        walk = advanced(walk)
+    return best
+
+
+@inline
+def highest_ground(
+    surface: Surface, leg: Leg, triangle: int, eye_z: float, ground: NDArray
+) -> Crest:
+    """The steepest point of the terrain along a leg."""
+    best = NO_CREST
+    if surface.raster.size or len(surface.corners):
+        ground[0, 0] = 0.0
+        count, _ = follow_ground(surface, leg, _TERRAIN_SLACK, triangle, ground, 1)
+        for index in range(1, count - 1):
+            crest = Crest(ground[index, 0], ground[index, 1])
+            best = crest if is_steeper(crest, best, eye_z) else best
+    return best
+
+
+@helper
+def source_horizon(
+    site: Site, source: Source, along_m: float, dx: float, dy: float, leg_m: float, ground: NDArray
+) -> Crest:
+    """The steepest edge on the leg that leaves a point of a source, with its distance from there."""
+    x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
+    eye, triangle = Crest(0.0, source.z + along_m * source.slope), source.triangle
+    if len(site.surface.corners):
+        to_point = Leg(source.x, source.y, source.ux, source.uy, along_m, 0.0, along_m)
+        triangle = follow_ground(site.surface, to_point, 0.0, triangle, ground, 1)[1]
+    range_m = min(leg_m - OFF_WALL_M, _SOURCE_RANGE_M)
+    crest = highest_ground(
+        site.surface, Leg(x, y, dx, dy, range_m, 0.0, math.inf), triangle, eye.z, ground
+    )
+    from_m = BRIDGE_DECK_M if source.kind == BRIDGE else 0.0
+    return highest_wall(site.grid, x, y, dx, dy, from_m, range_m, eye, crest)
+
+
+@inline
+def from_other_end(crest: Crest, length_m: float) -> Crest:
+    return NO_CREST if crest.u == NO_CREST.u else Crest(length_m - crest.u, crest.z)

@@ -1,0 +1,205 @@
+"""Rays around a receiver: they find its horizon, and the routes off the walls near it."""
+
+import math
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from noisemap.engine.edges import GROUND, WALL, Hit, cast
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow, sight, transmission
+from noisemap.engine.paths.horizons import (
+    from_other_end,
+    highest_ground,
+    highest_wall,
+    is_steeper,
+    lower,
+    source_horizon,
+)
+from noisemap.engine.paths.mirrors import (
+    MIN_REFLECTOR_HEIGHT_M,
+    mirrored,
+    reflects_for,
+    share_of_wall,
+    wall_normal,
+)
+from noisemap.engine.paths.profile import OFF_WALL_M
+from noisemap.engine.paths.routes import (
+    BIN_ANGLE,
+    BINS,
+    DIRECTIONS,
+    GOLDEN,
+    PLASTIC,
+    SHIFTS,
+    Survey,
+    add_route,
+    density,
+    reflectance,
+    spreading,
+)
+from noisemap.engine.paths.site import Receiver, Scratch, Settings, Site
+from noisemap.engine.terrain import Leg
+
+# A ray is cast this far, and then twice as far each time, until an edge rises this steeply.
+_FIRST_CAST_M, _BLOCKING_SLOPE = 64.0, 0.09
+# Beyond this, walls are too small a target for rays, and are left to the points on them.
+_LAST_CAST_M = 128.0
+# In favourable conditions a ray climbs on from the roofs that it passes. A wall that does not keep
+# up at this slope brings little, and is tried from every so many rays.
+_HIDDEN_SLOPE, _HIDDEN_STRIDE = 0.02, 8
+# Likewise a wall whose reflection runs into a deep shadow, where the level varies little.
+_SHADOW_STRIDE = 4
+# The leg beyond a wall is searched for screens over this length; the source's horizon has the rest.
+_BEYOND_WALL_M = 120.0
+# Tracks this near each other along a ray share a horizon.
+SAME_HORIZON_M = 25.0
+# The terrain's horizon changes slowly with the bearing.
+_GROUND_STRIDE, _GROUND_RANGE_M = 8, 600.0
+# A receiver this near its own wall has it in the way of every ray that heads for it.
+_OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
+
+
+class Ray(NamedTuple):
+    dx: float
+    dy: float
+    bin: int
+    round: int
+
+
+@helper
+def look_around(
+    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, round: int
+) -> None:
+    """Find the horizon in every bin, and add the routes off the walls that the rays meet."""
+    directions, ground, wall = DIRECTIONS[round], NO_CREST, NO_CREST
+    for bin in range(BINS):
+        if bin % _GROUND_STRIDE == 0:
+            dx, dy = (
+                directions[2 * bin + _GROUND_STRIDE, 0],
+                directions[2 * bin + _GROUND_STRIDE, 1],
+            )
+            leg = Leg(
+                receiver.x,
+                receiver.y,
+                dx,
+                dy,
+                min(_GROUND_RANGE_M, settings.reach_m),
+                0.0,
+                math.inf,
+            )
+            ground = highest_ground(
+                site.surface, leg, receiver.triangle, receiver.z, scratch.ground
+            )
+        ray = Ray(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
+        cast_m = min(_FIRST_CAST_M, settings.reach_m)
+        if _takes_turn(ray, _HIDDEN_STRIDE) or not _meets_own_wall(receiver, ray, wall):
+            wall, cast_m = _follow_ray(site, scratch, survey, settings, receiver, ray)
+        bearing = survey.bearings[bin]
+        bearing.wall_u, bearing.wall_z, bearing.cast_m = wall.u, wall.z, cast_m
+        bearing.ground_u, bearing.ground_z = ground
+    for bin in range(BINS):
+        bearing, following = survey.bearings[bin], survey.bearings[(bin + 1) % BINS]
+        walls = Crest(bearing.wall_u, bearing.wall_z), Crest(following.wall_u, following.wall_z)
+        bearing.gap_u, bearing.gap_z = lower(walls[0], walls[1], receiver.z)
+
+
+@inline
+def _takes_turn(ray: Ray, stride: int) -> bool:
+    """Whether this is the one ray in ``stride`` of its round. The rounds' picks interleave."""
+    return (ray.bin + int(SHIFTS[ray.round] * stride)) % stride == 0
+
+
+@inline
+def _meets_own_wall(receiver: Receiver, ray: Ray, last_horizon: Crest) -> bool:
+    offset_m = math.sqrt(receiver.wall_x**2 + receiver.wall_y**2)
+    heads_for_it = ray.dx * receiver.wall_x + ray.dy * receiver.wall_y < _OWN_WALL_COSINE * offset_m
+    is_close = offset_m < _OWN_WALL_M and last_horizon.u < offset_m / -_OWN_WALL_COSINE
+    return heads_for_it and is_close and is_deep_shadow(last_horizon, receiver.z)
+
+
+@inline
+def _follow_ray(
+    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, ray: Ray
+) -> tuple[Crest, float]:
+    """Returns the steepest wall, and how far the ray was cast."""
+    crest, from_m, range_m, hits = NO_CREST, 0.0, min(_LAST_CAST_M, settings.reach_m), scratch.hits
+    while from_m < range_m and crest.z - receiver.z < _BLOCKING_SLOPE * crest.u:
+        to_m = min(max(2 * from_m, _FIRST_CAST_M), range_m)
+        count = cast(site.grid, receiver.x, receiver.y, ray.dx, ray.dy, from_m, to_m, 0.0, hits, 0)
+        scratch.tally[0].is_full |= count == len(hits)
+        for index in range(count):
+            hit = hits[index]
+            edge, top = site.grid.edges[hit.edge], Crest(hit.u, hit.z)
+            if edge.kind == GROUND:
+                continue
+            if settings.reflections and (edge.kind != WALL or hit.sign > 0):
+                is_hidden = crest.z > receiver.z and hit.z < crest.z + _HIDDEN_SLOPE * (
+                    hit.u - crest.u
+                )
+                stride = _HIDDEN_STRIDE if is_hidden else 1
+                if (
+                    _takes_turn(ray, stride)
+                    and not _is_party_wall(hits, index, count)
+                    and reflects_for(edge, receiver)
+                ):
+                    _reflect(site, scratch, survey, settings, receiver, ray, hit, crest, stride)
+            if (
+                not edge.is_open
+                and edge.floor_z < receiver.z
+                and is_steeper(top, crest, receiver.z)
+            ):
+                crest = top
+        from_m = to_m
+    return crest, from_m
+
+
+@inline
+def _is_party_wall(hits: NDArray, index: int, count: int) -> bool:
+    """Whether the ray leaves a building about as high just where it meets this wall."""
+    hit = hits[index]
+    for other in hits[max(index - 1, 0) : min(index + 2, count)]:
+        if other.sign < 0 < hit.sign and abs(other.u - hit.u) < 1e-3:
+            return hit.z < other.z + MIN_REFLECTOR_HEIGHT_M
+    return False
+
+
+@inline
+def _reflect(
+    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver,
+    ray: Ray, hit: Hit, before: Crest, stride: int,
+) -> None:  # fmt: skip
+    """Follow a ray on from a wall. It stands for ``stride`` bins, and has passed over ``before``."""
+    wall, x, y = site.grid.edges[hit.edge], receiver.x + hit.u * ray.dx, receiver.y + hit.u * ray.dy
+    nx, ny, _ = wall_normal(wall, x, y)
+    dx, dy = mirrored(ray.dx, ray.dy, nx, ny, 0.0)
+    eye, range_m = Crest(hit.u, receiver.z), settings.reach_m - hit.u
+    count = cast(site.lines, x, y, dx, dy, 0.0, range_m, hit.u, survey.crossings, 0)
+    scratch.tally[0].is_full |= count == len(survey.crossings)
+    if not count:
+        return
+    nearest_m = survey.crossings[0].u - hit.u
+    beyond = highest_wall(
+        site.grid, x, y, dx, dy, OFF_WALL_M, min(_BEYOND_WALL_M, nearest_m), eye, NO_CREST
+    )
+    is_deep = is_deep_shadow(beyond, receiver.z) or is_deep_shadow(before, receiver.z)
+    if is_deep and stride == 1:
+        stride = _SHADOW_STRIDE
+        if not _takes_turn(ray, stride):
+            return
+    at_source, looked_from_m = NO_CREST, -math.inf
+    draw = ray.bin // stride * GOLDEN + (wall.ax + GOLDEN * wall.ay) * PLASTIC + SHIFTS[ray.round]
+    for index in range(count):
+        crossing = survey.crossings[index]
+        source, length_m, along_m = site.sources[crossing.edge], crossing.u, crossing.z
+        if not is_deep and length_m > looked_from_m + SAME_HORIZON_M:
+            seen = source_horizon(site, source, along_m, -dx, -dy, length_m - hit.u, scratch.ground)
+            at_source, looked_from_m = from_other_end(seen, length_m), length_m
+        line = sight(length_m, receiver.z, source.z + along_m * source.slope)
+        share = reflectance(site, wall.material) * transmission(
+            line, (before, beyond, at_source), Crest(hit.u, hit.z)
+        )
+        weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(line)
+        add_route(
+            survey, scratch, crossing.edge, along_m, hit.edge, share_of_wall(wall, x, y),
+            weight, share, draw + index / count,
+        )  # fmt: skip

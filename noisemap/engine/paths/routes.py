@@ -1,0 +1,122 @@
+"""What the three ways of finding routes share."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.engine.bearings import bin_directions
+from noisemap.engine.edges import HIT
+from noisemap.engine.jit import inline
+from noisemap.engine.paths.estimate import Sight
+from noisemap.engine.paths.site import ROUTE, Scratch, Site, Source
+from noisemap.engine.paths.slivers import SLIVER, directivity
+from noisemap.engine.records import dtype_of
+
+# A round casts this many rays. Each further round casts its own between those of the earlier ones.
+BINS = 192
+BIN_ANGLE = 2 * math.pi / BINS
+SHIFTS = np.array([0, 4, 2, 6, 1, 5, 3, 7]) / 8
+DIRECTIONS = np.array([bin_directions(BINS, shift) for shift in SHIFTS])
+# Direct routes have exact weights and need fewer rays: later rounds draw again from these rounds'.
+DIRECT_ROUNDS = 3
+# Adding these again and again spreads numbers evenly from 0 to 1, so that neighbours take turns.
+GOLDEN, PLASTIC = 0.6180339887498949, 0.7548776662466927
+# A ray that runs nearly along a source would stand for an endless length of it.
+_LEAST_SINE = 0.02
+
+
+class Bearing(Protocol):
+    """What a receiver sees in one bin."""
+
+    # The steepest wall and the steepest ground.
+    wall_u: float
+    wall_z: float
+    ground_u: float
+    ground_z: float
+    # The lower of its wall and the next bin's.
+    gap_u: float
+    gap_z: float
+    # The walls up to here have been tried as mirrors.
+    cast_m: float
+    # The last of its direct routes, or -1.
+    last_direct: int
+
+
+class Direct(Protocol):
+    """A direct route in the making: the slivers of one track in one bin."""
+
+    source: int
+    along_m: float
+    weight: float
+    # Slivers join it if their sources are alike, and they lie on its line and about as far away.
+    likeness: int
+    x: float
+    y: float
+    ux: float
+    uy: float
+    distance_m: float
+    # 1 if it lies on the bin's ray.
+    is_on_ray: int
+    # The one before it in its bin, or -1.
+    previous: int
+
+
+class Survey(NamedTuple):
+    """Work arrays for finding routes."""
+
+    bearings: NDArray
+    slivers: NDArray
+    crossings: NDArray
+    directs: NDArray
+    routes: NDArray
+    # The direct routes of the first rounds, and how many each has.
+    kept: NDArray
+    kept_counts: NDArray[np.int64]
+
+
+def new_survey(size: int) -> Survey:
+    return Survey(
+        np.zeros(BINS, dtype_of(Bearing)),
+        np.zeros(8 * size, SLIVER),
+        np.zeros(size, HIT),
+        np.zeros(16 * size, dtype_of(Direct)),
+        np.zeros(32 * size, ROUTE),
+        np.zeros((DIRECT_ROUNDS, 16 * size), ROUTE),
+        np.zeros(DIRECT_ROUNDS, np.int64),
+    )
+
+
+@inline
+def add_route(
+    survey: Survey, scratch: Scratch, source: int, along_m: float, wall: int, on_wall: float,
+    weight: float, share: float, draw: float,
+) -> None:  # fmt: skip
+    tally = scratch.tally[0]
+    if tally.routes == len(survey.routes):
+        tally.is_full = 1
+        return
+    route = survey.routes[tally.routes]
+    route.source, route.along_m, route.wall, route.on_wall = source, along_m, wall, on_wall
+    route.weight, route.estimate, route.draw = weight, weight * share, draw - math.floor(draw)
+    tally.routes += 1
+
+
+@inline
+def density(source: Source, dx: float, dy: float) -> float:
+    """The length of a source, with its directivity, for each metre across a ray that crosses it."""
+    sine = max(abs(dx * source.uy - dy * source.ux), _LEAST_SINE)
+    return directivity(source, sine * sine) / sine
+
+
+@inline
+def spreading(ray: Sight) -> float:
+    """The metres across a ray for each radian, over the squared distance."""
+    return 1 / (ray.length_m * (1 + ray.slope * ray.slope))
+
+
+@inline
+def reflectance(site: Site, material: int) -> float:
+    """Mostly that at 1 kHz; the lowest band keeps a wall in the draw that absorbs all there."""
+    return 1 - 0.9 * site.absorption[material, 4] - 0.1 * site.absorption[material, 1]
