@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,15 +23,18 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-# Numba checks only the file of the function it caches, not the files of those it calls.
-_ENGINE_VERSION = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-).hexdigest()[:8]
+
+
+@cache
+def _code_version(folder: Path) -> str:
+    """Numba checks only the file of the function it caches, not the files of those it calls."""
+    files = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """Called from Python. Compiled on first use, and kept beside the package or in the user's cache."""
-    function.__qualname__ += f"_{_ENGINE_VERSION}"
+    function.__qualname__ += f"_{_code_version(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(Function, _njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither place is writable: compile in every run.

@@ -1,6 +1,7 @@
 """Quiet facades (Directive 2002/49/EC, Annex VI): over 20 dB under the loudest, 2 m from the wall."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.job.buildings import BuildingReceivers, in_the_open
@@ -11,6 +12,8 @@ QUIET_BELOW_DB = 20.0
 _DISTANCE_M = 2.0
 # Stepping out from the wall is taken to lower a level by less than this.
 _MARGIN_DB = 6.0
+# Of a building's facades, only so many of the quietest at the wall are tried.
+_TRIED = 3
 
 
 def candidates(
@@ -27,6 +30,8 @@ def candidates(
         + facades.normal[rows] * (_DISTANCE_M - OFFSET_M)
     ).T
     free = in_the_open(scene, x, y, height_m, np.full(len(x), np.inf))
+    quietest = pd.Series(lden_db[rows[free]]).groupby(facades.building[rows[free]]).rank("first")
+    free[free] = quietest <= _TRIED
     rows = rows[free]
     return rows, Receivers(
         x[free], y[free], placed.receivers.height_m[rows], facades.normal[rows] * _DISTANCE_M

@@ -111,7 +111,7 @@ def _field(
         mixed_ground=mixed,
         reach_m=setup.reach_m,
         exact=setup.exact,
-        tile_cells=64 if mixed or setup.exact else 256,
+        tile_cells=64 if setup.exact else 256,
     )
     return field, line[order]
 

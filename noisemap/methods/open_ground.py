@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.geometry import Bounds, grown
-from noisemap.engine.edges import NUDGE_M, index_edges
-from noisemap.engine.open_field import ground_cover, segments
+from noisemap.engine.edges import index_edges
+from noisemap.engine.open_field import ground_cover, point_kernel, segments
 from noisemap.engine.open_field.point_kernel import PointKernel, tabulate
 from noisemap.methods.base import SoundField
 from noisemap.scene import PERIODS, Floats, Receivers
 from noisemap.scene.landscape import GroundCover
 
 Terms = Mapping[str, Floats]
+
+_GROUND_CELL_M = 80.0
 
 
 class LineLaw(Protocol):
@@ -63,15 +65,18 @@ class OpenField(SoundField):
     tile_cells: int
 
     def part(self, bounds: Bounds) -> Self:
-        xmin, _, xmax, _ = around = grown(bounds, self.reach_m + segments.LEAF_M + 1)
-        x, y = self.segments[:, segments.X], self.segments[:, segments.Y]
+        xmin, _, xmax, _ = grown(bounds, self.reach_m + segments.LEAF_M + 1)
+        x, y = self.segments[:, point_kernel.X], self.segments[:, point_kernel.Y]
         near = np.arange(bisect_left(x, xmin), bisect_left(x, xmax))
         gaps = (
             np.abs(values[near] - np.clip(values[near], *ends))
             for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
         )
         near = near[np.hypot(*gaps) <= self.reach_m + segments.LEAF_M + 1]
-        return replace(self.subset(near), ground=self.ground.part(around))
+        return replace(
+            self.subset(near),
+            ground=self.ground.part(grown(bounds, self.reach_m + segments.ROOT_M)),
+        )
 
     def subset(self, rows: NDArray) -> Self:
         used, profile = np.unique(self.profile[rows], return_inverse=True)
@@ -108,16 +113,15 @@ class OpenField(SoundField):
             ]
         )
         sources = self.segments, self.profile.astype(np.int64), tables
+        cover = None
         if self.mixed_ground:
-            x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
-            boundaries = index_edges(self.ground.edges(grown(receivers.bounds, self.reach_m + 1)))
-            return ground_cover.sum_over_mixed_ground(
-                x, y, self.ground.at(x, y), boundaries, *sources, self.reach_m, self.exact
-            )
+            around = grown(receivers.bounds, self.reach_m + segments.ROOT_M)
+            cover = index_edges(self.ground.edges(around), _GROUND_CELL_M), self.ground.at
         smooth_beyond_m = max(
-            kernel_for(law, rail_m, self.ground.default).smooth_beyond_m
+            kernel_for(law, rail_m, factor).smooth_beyond_m
             for law, rail_m in self.extreme_profiles
+            for factor in factors
         )
         return segments.sum_segments(
-            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact
+            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact, cover
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.geometry import grown
@@ -122,5 +123,7 @@ def grid_task(
     blocks = grid.needs(x[::_BLOCK_CELLS], y[::_BLOCK_CELLS])
     block_of_cell = np.minimum(np.arange(grid.tile_cells + 1), grid.tile_cells - 1) // _BLOCK_CELLS
     wanted = blocks[block_of_cell][:, block_of_cell]
+    if grid.window is not None and field.indoor_depth_m:  # Among buildings every cell is dear.
+        wanted &= shapely.intersects_xy(grid.window, x[None, :], y[:, None])
     first_cell = key[0] * grid.tile_cells, key[1] * grid.tile_cells
     return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted, with_major)

@@ -1,97 +1,138 @@
-"""The open-field kernel over mixed ground: each path takes the mean ground factor along it."""
+"""Mixed ground for the open-field kernel: each path takes the mean ground factor along it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.engine.bearings import bin_of
-from noisemap.engine.edges import HIT, EdgeGrid, cast
-from noisemap.engine.jit import inline, kernel
-from noisemap.engine.open_field.point_kernel import Floats
-from noisemap.engine.open_field.segments import ENERGY, LENGTH, UX, UY, Integers, X, Y, look_up
+from noisemap.engine.edges import HIT, NUDGE_M, EdgeGrid, cast
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Floats, X, Y, look_up
 
-# The laws are smooth in the square root of the ground factor. Each has a table for these.
+# The laws are smooth in the square root of the ground factor. Each has a table for these, and a
+# path's "softness" is its place among them.
 GROUND_FACTORS = np.linspace(0, 1, 25) ** 2
-_STEP, _EXACT_STEP = 0.04, 0.005  # midpoint steps, as shares of the distance
-# Paths that end in one of these small cells of bearing and distance share a ground factor.
-_BINS, _RING_SHIFT, _RINGS = 512, 52 - 4, 16 * 40
+# Midpoint steps along near track, as shares of the distance.
+_STEP, _EXACT_STEP = 0.08, 0.005
+# Paths from one place share a ground factor if they end in one cell of bearing and distance.
+# There are 8 rings for each doubling of the squared distance.
+_BINS, _RING_SHIFT, _RINGS = 128, 52 - 3, 8 * 40
 _FIRST_RING = int(np.float64(1.0).view(np.int64)) >> _RING_SHIFT
 
 
-def sum_over_mixed_ground(
-    x: Floats, y: Floats, ground_at_receiver: Floats, boundaries: EdgeGrid,
-    segments: Floats, table_of_segment: Integers, tables: Floats, reach_m: float, exact: bool,
-) -> Floats:  # fmt: skip
-    """Like open_field.sum_segments; a segment's tables, one per ground factor, follow each other."""
-    out = np.zeros((3, len(x)))
-    known_for, known = np.full(_BINS * _RINGS, -1, np.int32), np.empty(_BINS * _RINGS, np.float32)
-    hits = np.empty(len(boundaries.edges) + 1, HIT)
-    _sum(
-        x,
-        y,
-        ground_at_receiver,
-        boundaries,
-        segments,
-        table_of_segment,
-        tables,
-        float(reach_m),
-        exact,
-        known_for,
-        known,
-        hits,
-        out,
-    )
-    return out
+class MixedGround(NamedTuple):
+    boundaries: EdgeGrid
+    # The ground factor at the centre of each of the largest boxes.
+    at_roots: Floats
+    exact: bool
+    hits: NDArray
+    # A count of the places that paths have started from; and by cell, the place that it was last
+    # found for, and its row of ``softness``.
+    place: NDArray[np.int64]
+    found_for: NDArray[np.int64]
+    row: NDArray[np.int32]
+    # By row, and by node of a box.
+    softness: NDArray[np.float32]
+    at_nodes: Floats
+
+
+def mixed_ground(boundaries: EdgeGrid, at_roots: Floats, exact: bool, nodes: int) -> MixedGround:
+    cells = _BINS * _RINGS
+    return MixedGround(
+        boundaries, at_roots, exact, np.empty(len(boundaries.edges) + 1, HIT), np.zeros(2, np.int64),
+        np.zeros(cells, np.int64), np.zeros(cells, np.int32),
+        np.empty((cells, nodes), np.float32), np.empty(nodes),
+    )  # fmt: skip
+
+
+@helper
+def _along(
+    ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
+) -> tuple[float, float]:
+    """The mean ground factor from a point over a step, and the factor at its end."""
+    length_m, mean, at_end = max(math.sqrt(dx * dx + dy * dy), 1e-9), at_start, at_start
+    x, y, hits = x + NUDGE_M[0], y + NUDGE_M[1], ground.hits
+    for index in range(
+        cast(ground.boundaries, x, y, dx / length_m, dy / length_m, 0.0, length_m, 0.0, hits, 0)
+    ):
+        change = hits[index].sign * hits[index].z
+        mean, at_end = mean + change * (1 - hits[index].u / length_m), at_end + change
+    return mean, at_end
 
 
 @inline
-def _mean_ground(
-    boundaries: EdgeGrid, x: float, y: float, dx: float, dy: float, at_start: float, hits: NDArray
+def factor_at(
+    ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
 ) -> float:
-    length_m, mean = max(math.sqrt(dx * dx + dy * dy), 1e-9), at_start
-    for index in range(
-        cast(boundaries, x, y, dx / length_m, dy / length_m, 0.0, length_m, 0.0, hits, 0)
-    ):
-        mean += hits[index].sign * hits[index].z * (1 - hits[index].u / length_m)
-    return min(max(mean, 0.0), 1.0)
+    """At the end of a step from a point whose factor is known."""
+    return _along(ground, x, y, dx, dy, at_start)[1]
 
 
-@kernel
-def _sum(
-    x: Floats, y: Floats, ground_at_receiver: Floats, boundaries: EdgeGrid,
-    segments: Floats, table_of_segment: Integers, tables: Floats, reach_m: float, exact: bool,
-    known_for: NDArray, known: NDArray, hits: NDArray, out: Floats,
-) -> None:  # fmt: skip
-    step, levels = _EXACT_STEP if exact else _STEP, len(GROUND_FACTORS)
-    for i in range(len(x)):
-        for s in range(len(segments)):
-            dx, dy, ux, uy = (
-                segments[s, X] - x[i],
-                segments[s, Y] - y[i],
-                segments[s, UX],
-                segments[s, UY],
+@inline
+def softness_along(
+    ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
+) -> float:
+    mean = min(max(_along(ground, x, y, dx, dy, at_start)[0], 0.0), 1.0)
+    return math.sqrt(mean) * (len(GROUND_FACTORS) - 1)
+
+
+@inline
+def look_up_over(tables: Floats, table: int, softness: float, distance_m2: float) -> float:
+    """A segment's tables, one for each ground factor, follow each other."""
+    level = min(int(softness), len(GROUND_FACTORS) - 2)
+    harder = look_up(tables, table * len(GROUND_FACTORS) + level, distance_m2)
+    softer = look_up(tables, table * len(GROUND_FACTORS) + level + 1, distance_m2)
+    return harder + (softer - harder) * (softness - level)
+
+
+@inline
+def start_from_new_place(ground: MixedGround) -> None:
+    ground.place[0] += 1
+    ground.place[1] = 0
+
+
+@inline
+def row_for(ground: MixedGround, dx: float, dy: float) -> tuple[int, bool]:
+    """The row of ``softness`` for paths that end this far from the place, and whether it is new."""
+    ring = (np.float64(dx * dx + dy * dy + 1.0).view(np.int64) >> _RING_SHIFT) - _FIRST_RING
+    cell = ring * _BINS + bin_of(dx, dy, _BINS, 0.0)
+    is_new = ground.found_for[cell] != ground.place[0]
+    if is_new:
+        ground.found_for[cell], ground.row[cell] = ground.place[0], ground.place[1]
+        ground.place[1] += 1
+    return ground.row[cell], is_new
+
+
+@helper
+def add_near_segments(
+    ground: MixedGround, x: float, y: float, at_receiver: float, near: NDArray,
+    segments: Floats, table_of_segment: NDArray, tables: Floats, reach_m: float,
+) -> tuple[float, float, float]:  # fmt: skip
+    """The energy by period from these segments, with the ground of the receiver's own paths."""
+    start_from_new_place(ground)
+    step, day, evening, night = _EXACT_STEP if ground.exact else _STEP, 0.0, 0.0, 0.0
+    for s in near:
+        dx, dy, ux, uy = segments[s, X] - x, segments[s, Y] - y, segments[s, UX], segments[s, UY]
+        side_m2, foot_m = (dx * uy - dy * ux) ** 2, -(dx * ux + dy * uy)
+        half_chord_m = math.sqrt(max(reach_m * reach_m - side_m2, 0.0))
+        at_m, end_m = (
+            max(foot_m - half_chord_m, 0.0),
+            min(foot_m + half_chord_m, segments[s, LENGTH]),
+        )
+        total = 0.0
+        while at_m < end_m:
+            next_m = min(at_m + step * math.sqrt(side_m2 + (at_m - foot_m) ** 2 + 1.0), end_m)
+            px, py = dx + 0.5 * (at_m + next_m) * ux, dy + 0.5 * (at_m + next_m) * uy
+            row, is_new = row_for(ground, px, py)
+            if is_new or ground.exact:
+                ground.softness[row, 0] = softness_along(ground, x, y, px, py, at_receiver)
+            total += (next_m - at_m) * look_up_over(
+                tables, table_of_segment[s], ground.softness[row, 0], px * px + py * py
             )
-            side_m2, foot_m = (dx * uy - dy * ux) ** 2, -(dx * ux + dy * uy)
-            half_chord_m = math.sqrt(max(reach_m * reach_m - side_m2, 0.0))
-            at_m, end_m = (
-                max(foot_m - half_chord_m, 0.0),
-                min(foot_m + half_chord_m, segments[s, LENGTH]),
-            )
-            total = 0.0
-            while at_m < end_m:
-                next_m = min(at_m + step * math.sqrt(side_m2 + (at_m - foot_m) ** 2 + 1.0), end_m)
-                px, py = dx + 0.5 * (at_m + next_m) * ux, dy + 0.5 * (at_m + next_m) * uy
-                distance_m2 = px * px + py * py
-                ring = (np.float64(distance_m2 + 1.0).view(np.int64) >> _RING_SHIFT) - _FIRST_RING
-                cell = ring * _BINS + bin_of(px, py, _BINS, 0.0)
-                if exact or known_for[cell] != i:
-                    mean = _mean_ground(boundaries, x[i], y[i], px, py, ground_at_receiver[i], hits)
-                    known_for[cell], known[cell] = i, math.sqrt(mean) * (levels - 1)
-                level = min(int(known[cell]), levels - 2)
-                harder = look_up(tables, table_of_segment[s] * levels + level, distance_m2)
-                softer = look_up(tables, table_of_segment[s] * levels + level + 1, distance_m2)
-                total += (next_m - at_m) * (harder + (softer - harder) * (known[cell] - level))
-                at_m = next_m
-            for period in range(3):
-                out[period, i] += total * segments[s, ENERGY + period]
+            at_m = next_m
+        day += total * segments[s, ENERGY]
+        evening += total * segments[s, ENERGY + 1]
+        night += total * segments[s, ENERGY + 2]
+    return day, evening, night

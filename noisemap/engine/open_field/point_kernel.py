@@ -13,12 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.engine.jit import inline
+
 Floats = NDArray[np.float64]
 
 # The table is indexed by the leading bits of the float d² + OFFSET_M2, so no logarithm is needed.
 OFFSET_M2 = 0.25
 INDEX_SHIFT = 52 - 6  # 64 entries per doubling of d²
 FIRST_INDEX = int(np.float64(OFFSET_M2).view(np.int64)) >> INDEX_SHIFT
+_FRACTION_MASK = (1 << INDEX_SHIFT) - 1
+_FRACTION_UNIT = 1.0 / (1 << INDEX_SHIFT)
+
+# Columns of a segment row: start, unit direction, length, energy per period.
+X, Y, UX, UY, LENGTH, ENERGY = range(6)
 
 _STEPS_PER_DOUBLING = 128
 _FIRST_DOUBLING = -8  # d = 6 cm; every line law is flat inside that
@@ -55,3 +62,13 @@ def tabulate(line_law: Callable[[Floats], Floats], reach_m: float) -> PointKerne
     entries_m2 = np.maximum((indices << INDEX_SHIFT).view(np.float64) - OFFSET_M2, squares_m2[0])
     table = np.exp(np.interp(np.log(entries_m2), np.log(squares_m2), log_kernel))
     return PointKernel(table, smooth_beyond_m)
+
+
+@inline
+def look_up(tables: Floats, table: int, distance_m2: float) -> float:
+    bits = np.float64(distance_m2 + OFFSET_M2).view(np.int64)
+    row, index = np.uint64(table), np.uint64((bits >> INDEX_SHIFT) - FIRST_INDEX)
+    low = tables[row, index]
+    return (
+        low + (tables[row, index + np.uint64(1)] - low) * (bits & _FRACTION_MASK) * _FRACTION_UNIT
+    )

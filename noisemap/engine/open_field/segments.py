@@ -5,21 +5,46 @@ segment is dealt with in the largest box it is far from: it is evaluated on that
 Chebyshev nodes and interpolated from there. Only near segments, and those that the search radius
 cuts, are integrated for each receiver. Boxes lie on a lattice fixed in the CRS, so a level does not
 depend on which other receivers are computed with it.
+
+Over mixed ground, the paths from each node have their own ground factor. ``ground`` is None over
+even ground, and Numba then leaves out the branches for it.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.engine.edges import NUDGE_M, EdgeGrid
 from noisemap.engine.jit import helper, inline, kernel
-from noisemap.engine.open_field.point_kernel import FIRST_INDEX, INDEX_SHIFT, OFFSET_M2, Floats
+from noisemap.engine.open_field import ground_cover
+from noisemap.engine.open_field.ground_cover import (
+    MixedGround,
+    add_near_segments,
+    factor_at,
+    look_up_over,
+    row_for,
+    softness_along,
+    start_from_new_place,
+)
+from noisemap.engine.open_field.point_kernel import (
+    ENERGY,
+    LENGTH,
+    UX,
+    UY,
+    Floats,
+    X,
+    Y,
+    look_up,
+)
 
 Integers = NDArray[np.int64]
 
 LEAF_M = 80.0
 _DEPTH = 3
 _LEAVES_ACROSS = 1 << _DEPTH
+ROOT_M = LEAF_M * _LEAVES_ACROSS
 _LEAVES_PER_ROOT = _LEAVES_ACROSS**2
 # A segment is far from a box at this many half-widths from its centre.
 _FAR = 5.0
@@ -28,11 +53,6 @@ _GAUSS_STEP, _EXACT_GAUSS_STEP, _MIDPOINT_STEP = 0.25, 0.05, 0.045
 # A parabola fits the kernel to 0.3 % where the distance is this many times its variation.
 _RIM_SPREADS = 15.0
 _GAUSS_OFFSET = 0.5 / math.sqrt(3.0)
-_FRACTION_MASK = (1 << INDEX_SHIFT) - 1
-_FRACTION_UNIT = 1.0 / (1 << INDEX_SHIFT)
-
-# Columns of a segment row: start, unit direction, length, energy per period.
-X, Y, UX, UY, LENGTH, ENERGY = range(6)
 
 _ORDER = 5
 _NODES = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
@@ -52,17 +72,26 @@ def sum_segments(
     smooth_beyond_m: float,
     reach_m: float,
     exact: bool,
+    cover: tuple[EdgeGrid, Callable[[Floats, Floats], Floats]] | None = None,
 ) -> Floats:
     """Energy per period and receiver, shape (3, n). ``exact`` integrates every pair, finely.
 
-    Segments should be no longer than LEAF_M, or they count as near for too many boxes.
+    Segments should be no longer than LEAF_M, or they count as near for too many boxes. ``cover``
+    has the boundaries of mixed ground, and a function that gives its factor at points.
     """
-    root_m = LEAF_M * _LEAVES_ACROSS
-    first = [math.floor(values.min() / root_m) for values in (x, y)]
-    across = [math.floor(v.max() / root_m) - f + 1 for v, f in zip((x, y), first, strict=True)]
+    first = [math.floor(values.min() / ROOT_M) for values in (x, y)]
+    across = [math.floor(v.max() / ROOT_M) - f + 1 for v, f in zip((x, y), first, strict=True)]
     starts = np.zeros(across[0] * across[1] * _LEAVES_PER_ROOT + 2, np.int64)
     order = np.empty(len(x), np.int64)
     _sort_into_leaves(x, y, first[0], first[1], across[0], starts, np.empty_like(order), order)
+
+    ground = None
+    if cover:
+        row, column = np.divmod(np.arange(across[0] * across[1]), across[0])
+        centres = (
+            (at + first[k] + 0.5) * ROOT_M + NUDGE_M[k] for k, at in enumerate((column, row))
+        )
+        ground = ground_cover.mixed_ground(cover[0], cover[1](*centres), exact, _ORDER**2)
 
     out = np.zeros((3, len(x)))
     # Row 0 of these holds the whole scene, the rows below it one open box of each size.
@@ -76,7 +105,7 @@ def sum_segments(
         math.inf if exact else float(smooth_beyond_m), float(reach_m),
         _EXACT_GAUSS_STEP if exact else _GAUSS_STEP, 0.0 if exact else _MIDPOINT_STEP,
         pending, pending_counts, node_values, np.empty((3, _ORDER, _ORDER)),
-        np.empty((5, np.diff(starts).max())), out,
+        np.empty((5, np.diff(starts).max())), ground, out,
     )  # fmt: skip
     return out
 
@@ -99,16 +128,6 @@ def _sort_into_leaves(
     for i in range(len(x)):
         order[starts[leaves[i] + 1]] = i
         starts[leaves[i] + 1] += 1
-
-
-@inline
-def look_up(tables: Floats, table: int, distance_m2: float) -> float:
-    bits = np.float64(distance_m2 + OFFSET_M2).view(np.int64)
-    row, index = np.uint64(table), np.uint64((bits >> INDEX_SHIFT) - FIRST_INDEX)
-    low = tables[row, index]
-    return (
-        low + (tables[row, index + np.uint64(1)] - low) * (bits & _FRACTION_MASK) * _FRACTION_UNIT
-    )
 
 
 @inline
@@ -162,16 +181,52 @@ def _transform(values: Floats, along_x: Floats, along_y: Floats, work: Floats, o
                 out[period, row, column] = total
 
 
+@inline
+def _kernel(
+    tables: Floats, table: int, ground: MixedGround | None, softness: float, distance_m2: float
+) -> float:
+    if ground is None:
+        return look_up(tables, table, distance_m2)
+    return look_up_over(tables, table, softness, distance_m2)
+
+
+@inline
+def _ground_at_nodes(
+    ground: MixedGround, centre_x: float, centre_y: float, half_m: float, at_centre: float
+) -> None:
+    start_from_new_place(ground)
+    for node in range(_ORDER**2):
+        u, v = half_m * _NODES[node % _ORDER], half_m * _NODES[node // _ORDER]
+        ground.at_nodes[node] = factor_at(ground, centre_x, centre_y, u, v, at_centre)
+
+
+@inline
+def _softness_from_nodes(
+    ground: MixedGround, centre_x: float, centre_y: float, half_m: float, px: float, py: float
+) -> int:
+    """The row of ground.softness that has the paths from all nodes to a point, given from the centre."""
+    row, is_new = row_for(ground, px, py)
+    for node in range(_ORDER**2 * is_new):
+        u, v = half_m * _NODES[node % _ORDER], half_m * _NODES[node // _ORDER]
+        ground.softness[row, node] = softness_along(
+            ground, centre_x + u, centre_y + v, px - u, py - v, ground.at_nodes[node]
+        )
+    return row
+
+
 @helper
 def _open_box(
     centre_x: float, centre_y: float, half_m: float, candidates: Integers,
     segments: Floats, table_of_segment: Integers, tables: Floats,
     smooth_beyond_m: float, reach_m: float, values: Floats, pending: Integers,
+    ground: MixedGround | None, at_centre: float,
 ) -> int:  # fmt: skip
     """Add far segments to the box's node values. Returns how many others are left pending."""
     corner_m = half_m * math.sqrt(2.0)
     far_m = max(_FAR * half_m, smooth_beyond_m + corner_m)
     count = 0
+    if ground is not None:
+        _ground_at_nodes(ground, centre_x, centre_y, half_m, at_centre)
     for s in candidates:
         dx, dy = segments[s, X] - centre_x, segments[s, Y] - centre_y
         side_m2 = (dx * segments[s, UY] - dy * segments[s, UX]) ** 2
@@ -199,12 +254,17 @@ def _open_box(
             offset = 0.0 if points == 1 else _GAUSS_OFFSET * (2 * (point & 1) - 1)
             along_m = ((point >> 1) + 0.5 + offset) / panels * segments[s, LENGTH]
             px, py = dx + along_m * segments[s, UX], dy + along_m * segments[s, UY]
+            if ground is not None:
+                known = _softness_from_nodes(ground, centre_x, centre_y, half_m, px, py)
             for row in range(_ORDER):
                 for column in range(_ORDER):
                     distance_m2 = (px - half_m * _NODES[column]) ** 2 + (
                         py - half_m * _NODES[row]
                     ) ** 2
-                    share = weight_m * look_up(tables, table, distance_m2)
+                    softness = (
+                        0.0 if ground is None else ground.softness[known, row * _ORDER + column]
+                    )
+                    share = weight_m * _kernel(tables, table, ground, softness, distance_m2)
                     values[0, row, column] += share * by_day
                     values[1, row, column] += share * by_evening
                     values[2, row, column] += share * by_night
@@ -229,9 +289,12 @@ def _add_pending(
     u: Floats, v: Floats, centre_x: float, centre_y: float,
     pending: Integers, segments: Floats, table_of_segment: Integers, tables: Floats,
     smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
-    day: Floats, evening: Floats, night: Floats,
+    day: Floats, evening: Floats, night: Floats, ground: MixedGround | None, at_centre: float,
 ) -> None:  # fmt: skip
     """Add the segments that are near the leaf, or that the search radius cuts."""
+    near_count = 0
+    if ground is not None:
+        start_from_new_place(ground)
     for s in pending:
         table, length_m, ux, uy = (
             table_of_segment[s],
@@ -252,6 +315,10 @@ def _add_pending(
             low_m < max(smooth_beyond_m, _RIM_SPREADS * spread_m)
             or length_m > midpoint_step * low_m
         ):
+            if ground is not None:  # These are done below, receiver by receiver.
+                pending[near_count] = s
+                near_count += 1
+                continue
             for i in range(len(u)):
                 share = _along_segment(
                     centre_x + u[i], centre_y + v[i], segments, s, tables, table,
@@ -263,8 +330,17 @@ def _add_pending(
             continue
         # Far off, a parabola in d² stands in for the table, and the loop becomes vector arithmetic.
         centre_m2, half_m2 = 0.5 * (high_m**2 + low_m**2), 0.5 * (high_m**2 - low_m**2)
-        low, high = look_up(tables, table, low_m**2), look_up(tables, table, high_m**2)
-        c0 = look_up(tables, table, centre_m2)
+        softness = 0.0
+        if ground is not None:  # and the path from the leaf's centre for all others
+            row, is_new = row_for(ground, dx, dy)
+            if is_new:
+                ground.softness[row, 0] = softness_along(
+                    ground, centre_x, centre_y, dx, dy, at_centre
+                )
+            softness = ground.softness[row, 0]
+        low = _kernel(tables, table, ground, softness, low_m**2)
+        high = _kernel(tables, table, ground, softness, high_m**2)
+        c0 = _kernel(tables, table, ground, softness, centre_m2)
         c1, c2 = 0.5 * (high - low) / half_m2, (0.5 * (high + low) - c0) / half_m2**2
         side_m, foot_m = dx * uy - dy * ux, dx * ux + dy * uy
         for i in range(len(u)):
@@ -278,6 +354,18 @@ def _add_pending(
             day[i] += share * by_day
             evening[i] += share * by_evening
             night[i] += share * by_night
+    if ground is not None:
+        for i in range(len(u) if near_count else 0):
+            at_receiver = factor_at(ground, centre_x, centre_y, u[i], v[i], at_centre)
+            near = add_near_segments(
+                ground, centre_x + u[i], centre_y + v[i], at_receiver, pending[:near_count],
+                segments, table_of_segment, tables, reach_m,
+            )  # fmt: skip
+            day[i], evening[i], night[i] = (
+                day[i] + near[0],
+                evening[i] + near[1],
+                night[i] + near[2],
+            )
 
 
 @kernel
@@ -287,7 +375,7 @@ def _walk_boxes(
     segments: Floats, table_of_segment: Integers, tables: Floats,
     smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
     pending: Integers, pending_counts: Integers, node_values: Floats, work: Floats,
-    leaf_rows: Floats, out: Floats,
+    leaf_rows: Floats, ground: MixedGround | None, out: Floats,
 ) -> None:  # fmt: skip
     """Visit the occupied leaves in Z order, opening each box above them once."""
     previous = -_LEAVES_PER_ROOT
@@ -297,7 +385,8 @@ def _walk_boxes(
         receivers = order[starts[leaf] : starts[leaf + 1]]
         root = leaf // _LEAVES_PER_ROOT
         column, row = first_column + root % columns, first_row + root // columns
-        centre_x = centre_y = 0.0
+        root_x, root_y = (column + 0.5) * ROOT_M, (row + 0.5) * ROOT_M
+        centre_x = centre_y = at_centre = 0.0
         for level in range(1, _DEPTH + 2):
             halvings_left = _DEPTH + 1 - level
             box = leaf >> (2 * halvings_left)
@@ -308,11 +397,21 @@ def _walk_boxes(
                 continue
             size_m = LEAF_M * (1 << halvings_left)
             centre_x, centre_y = (column + 0.5) * size_m, (row + 0.5) * size_m
+            if ground is not None:
+                at_centre = factor_at(
+                    ground,
+                    root_x,
+                    root_y,
+                    centre_x - root_x,
+                    centre_y - root_y,
+                    ground.at_roots[root],
+                )
             values = node_values[level]
             _transform(node_values[level - 1], _TO_HALF[east], _TO_HALF[north], work, values)
             pending_counts[level] = _open_box(
                 centre_x, centre_y, 0.5 * size_m, pending[level - 1, : pending_counts[level - 1]],
                 segments, table_of_segment, tables, smooth_beyond_m, reach_m, values, pending[level],
+                ground, at_centre,
             )  # fmt: skip
         previous = leaf
         powers = node_values[_DEPTH + 1]
@@ -326,7 +425,7 @@ def _walk_boxes(
         _add_pending(
             u, v, centre_x, centre_y, pending[_DEPTH + 1, : pending_counts[_DEPTH + 1]],
             segments, table_of_segment, tables, smooth_beyond_m, reach_m, gauss_step, midpoint_step,
-            leaf_rows[2], leaf_rows[3], leaf_rows[4],
+            leaf_rows[2], leaf_rows[3], leaf_rows[4], ground, at_centre,
         )  # fmt: skip
         for period in range(3):
             for i in range(count):

@@ -52,7 +52,16 @@ def add_direct_routes(
             route.draw + SHIFTS[round] - SHIFTS[round % DIRECT_ROUNDS],
         )
         add_route(
-            survey, scratch, route.source, route.along_m, DIRECT, 0.0, route.weight, share, draw
+            survey,
+            scratch,
+            route.source,
+            route.along_m,
+            DIRECT,
+            0.0,
+            route.weight,
+            share,
+            draw,
+            route.bin,
         )
 
 
@@ -233,7 +242,9 @@ def _add_bin(
         line = sight(length_m, receiver.z, source.z + along_m * source.slope)
         share = transmission(line, (own, ground, at_source), NO_CREST)
         draw += PLASTIC
-        add_route(survey, scratch, direct.source, along_m, DIRECT, 0.0, direct.weight, share, draw)
+        add_route(
+            survey, scratch, direct.source, along_m, DIRECT, 0.0, direct.weight, share, draw, bin
+        )
 
 
 @inline

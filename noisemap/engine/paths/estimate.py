@@ -1,6 +1,6 @@
 """A quick estimate of what a path lets through, from the few edges that screen it most.
 
-It only decides which paths are traced in full. A poor estimate costs precision, and adds no bias.
+It only decides which paths are traced in full. A poor estimate costs precision, but hardly shifts the mean.
 The constants were fitted to traced paths in five towns.
 """
 
@@ -32,7 +32,7 @@ ARC_SLOPE = 1 / 16
 _HALVING_M = 1200.0
 # A ray that is bent over a wall's top is reflected in homogeneous conditions at most. One that
 # meets the wall at its very top loses half, and one this far below loses nothing (2.5.37).
-_OVER_THE_WALL, _NEAR_THE_TOP_M = 0.04, 0.5
+_OVER_THE_WALL, _NEAR_THE_TOP_M = 0.07, 0.5
 
 
 class Sight(NamedTuple):

@@ -4,15 +4,17 @@ import math
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import GROUND, EdgeGrid, advanced, is_under_way, members_of, start_walk
+from noisemap.engine.edges import EdgeGrid, advanced, is_under_way, members_of, start_walk
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.estimate import NO_CREST, Crest
+from noisemap.engine.paths.division import screens
+from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
 from noisemap.engine.paths.site import BRIDGE, Site, Source
 from noisemap.engine.terrain import Leg, Surface, follow_ground
 
-# A search stops where the sight line has risen by more than most houses are tall.
-_ROOFS_M = 14.0
+# A search stops where the sight line has risen by more than most houses are tall, or where an edge
+# casts a deep shadow even on a place this much higher.
+_ROOFS_M, _MARGIN_M = 10.0, 3.5
 _TERRAIN_SLACK = 0.02
 # A source looks for screens this far.
 _SOURCE_RANGE_M = 200.0
@@ -42,7 +44,8 @@ def highest_wall(
     """
     walk, ends = start_walk(grid, x, y, dx, dy, from_m, to_m), grid.ends
     while is_under_way(walk, grid):
-        if (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u and best.z > eye.z:
+        has_cleared_roofs = (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u
+        if best.z > eye.z and (has_cleared_roofs or is_deep_shadow(best, eye.z + _MARGIN_M)):
             break
         for member in members_of(grid, walk.cell):
             ax, ay = ends[member, 0] - x, ends[member, 1] - y
@@ -52,8 +55,7 @@ def highest_wall(
                 continue
             edge, u = grid.edges[grid.members[member]], (ax * by - ay * bx) / (side_b - side_a)
             crest = Crest(eye.u + u, edge.za)
-            screens = edge.kind != GROUND and not edge.is_open and edge.floor_z < eye.z
-            if screens and from_m < u < to_m and is_steeper(crest, best, eye.z):
+            if from_m < u < to_m and is_steeper(crest, best, eye.z) and screens(edge, eye.z):
                 best = crest
         walk = advanced(walk)
     return best

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import GROUND, WALL, Hit, cast
+from noisemap.engine.edges import WALL, Hit, cast
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.division import ALL_WALLS_M, IN_VIEW_M, is_for_rays, screens, shortened
 from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow, sight, transmission
 from noisemap.engine.paths.horizons import (
     from_other_end,
@@ -40,10 +41,6 @@ from noisemap.engine.paths.routes import (
 from noisemap.engine.paths.site import Receiver, Scratch, Settings, Site
 from noisemap.engine.terrain import Leg
 
-# A ray is cast this far, and then twice as far each time, until an edge rises this steeply.
-_FIRST_CAST_M, _BLOCKING_SLOPE = 64.0, 0.09
-# Beyond this, walls are too small a target for rays, and are left to the points on them.
-_LAST_CAST_M = 128.0
 # In favourable conditions a ray climbs on from the roofs that it passes. A wall that does not keep
 # up at this slope brings little, and is tried from every so many rays.
 _HIDDEN_SLOPE, _HIDDEN_STRIDE = 0.02, 8
@@ -91,7 +88,7 @@ def look_around(
                 site.surface, leg, receiver.triangle, receiver.z, scratch.ground
             )
         ray = Ray(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
-        cast_m = min(_FIRST_CAST_M, settings.reach_m)
+        cast_m = ALL_WALLS_M
         if _takes_turn(ray, _HIDDEN_STRIDE) or not _meets_own_wall(receiver, ray, wall):
             wall, cast_m = _follow_ray(site, scratch, survey, settings, receiver, ray)
         bearing = survey.bearings[bin]
@@ -101,6 +98,7 @@ def look_around(
         bearing, following = survey.bearings[bin], survey.bearings[(bin + 1) % BINS]
         walls = Crest(bearing.wall_u, bearing.wall_z), Crest(following.wall_u, following.wall_z)
         bearing.gap_u, bearing.gap_z = lower(walls[0], walls[1], receiver.z)
+        bearing.gap_cast_m = min(bearing.cast_m, following.cast_m)
 
 
 @inline
@@ -121,18 +119,17 @@ def _meets_own_wall(receiver: Receiver, ray: Ray, last_horizon: Crest) -> bool:
 def _follow_ray(
     site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, ray: Ray
 ) -> tuple[Crest, float]:
-    """Returns the steepest wall, and how far the ray was cast."""
-    crest, from_m, range_m, hits = NO_CREST, 0.0, min(_LAST_CAST_M, settings.reach_m), scratch.hits
-    while from_m < range_m and crest.z - receiver.z < _BLOCKING_SLOPE * crest.u:
-        to_m = min(max(2 * from_m, _FIRST_CAST_M), range_m)
+    """Returns the steepest wall, and how far the ray tried walls."""
+    crest, from_m, range_m, hits = NO_CREST, 0.0, min(IN_VIEW_M, settings.reach_m), scratch.hits
+    while from_m < range_m:
+        to_m = min(max(2 * from_m, ALL_WALLS_M), range_m)
         count = cast(site.grid, receiver.x, receiver.y, ray.dx, ray.dy, from_m, to_m, 0.0, hits, 0)
         scratch.tally[0].is_full |= count == len(hits)
         for index in range(count):
             hit = hits[index]
             edge, top = site.grid.edges[hit.edge], Crest(hit.u, hit.z)
-            if edge.kind == GROUND:
-                continue
-            if settings.reflections and (edge.kind != WALL or hit.sign > 0):
+            faces_ray = edge.kind != WALL or hit.sign > 0
+            if settings.reflections and faces_ray and is_for_rays(edge.exposure, hit.u, range_m):
                 is_hidden = crest.z > receiver.z and hit.z < crest.z + _HIDDEN_SLOPE * (
                     hit.u - crest.u
                 )
@@ -143,14 +140,11 @@ def _follow_ray(
                     and reflects_for(edge, receiver)
                 ):
                     _reflect(site, scratch, survey, settings, receiver, ray, hit, crest, stride)
-            if (
-                not edge.is_open
-                and edge.floor_z < receiver.z
-                and is_steeper(top, crest, receiver.z)
-            ):
-                crest = top
+            if screens(edge, receiver.z):
+                crest = top if is_steeper(top, crest, receiver.z) else crest
+                range_m = shortened(range_m, hit.u, hit.z - receiver.z)
         from_m = to_m
-    return crest, from_m
+    return crest, range_m
 
 
 @inline
@@ -201,5 +195,5 @@ def _reflect(
         weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(line)
         add_route(
             survey, scratch, crossing.edge, along_m, hit.edge, share_of_wall(wall, x, y),
-            weight, share, draw + index / count,
+            weight, share, draw + index / count, ray.bin,
         )  # fmt: skip

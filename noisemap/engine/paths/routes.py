@@ -35,9 +35,10 @@ class Bearing(Protocol):
     wall_z: float
     ground_u: float
     ground_z: float
-    # The lower of its wall and the next bin's.
+    # Between its ray and the next: the lower of their walls, and the shorter of their casts.
     gap_u: float
     gap_z: float
+    gap_cast_m: float
     # The walls up to here have been tried as mirrors.
     cast_m: float
     # The last of its direct routes, or -1.
@@ -74,6 +75,7 @@ class Survey(NamedTuple):
     # The direct routes of the first rounds, and how many each has.
     kept: NDArray
     kept_counts: NDArray[np.int64]
+    by_bin: NDArray[np.float64]
 
 
 def new_survey(size: int) -> Survey:
@@ -85,13 +87,14 @@ def new_survey(size: int) -> Survey:
         np.zeros(32 * size, ROUTE),
         np.zeros((DIRECT_ROUNDS, 16 * size), ROUTE),
         np.zeros(DIRECT_ROUNDS, np.int64),
+        np.zeros((2, BINS)),
     )
 
 
 @inline
 def add_route(
     survey: Survey, scratch: Scratch, source: int, along_m: float, wall: int, on_wall: float,
-    weight: float, share: float, draw: float,
+    weight: float, share: float, draw: float, bin: int,
 ) -> None:  # fmt: skip
     tally = scratch.tally[0]
     if tally.routes == len(survey.routes):
@@ -100,6 +103,7 @@ def add_route(
     route = survey.routes[tally.routes]
     route.source, route.along_m, route.wall, route.on_wall = source, along_m, wall, on_wall
     route.weight, route.estimate, route.draw = weight, weight * share, draw - math.floor(draw)
+    route.bin = bin
     tally.routes += 1
 
 

@@ -5,7 +5,6 @@ all the others. So thousands of routes are listed, each with a quick estimate of
 importance sampling picks those to trace in full. docs/architecture.md describes the whole.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,21 @@ from numpy.typing import NDArray
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.direct import add_direct_routes
+from noisemap.engine.paths.division import path_is_for_rays
 from noisemap.engine.paths.exact import add_every_path
 from noisemap.engine.paths.far_walls import SQUARE_M, FarWalls, add_far_routes, far_walls
 from noisemap.engine.paths.near_walls import look_around
 from noisemap.engine.paths.octaves import load, store
+from noisemap.engine.paths.precision import (
+    drawn_variance,
+    is_precise_enough,
+    judge_round,
+    path_effort,
+    share_to_keep,
+)
 from noisemap.engine.paths.routes import SHIFTS, Survey, new_survey
 from noisemap.engine.paths.site import (
-    DIRECT,
+    NO_BIN,
     TRACED,
     Receiver,
     Route,
@@ -31,16 +38,10 @@ from noisemap.engine.paths.site import (
     Sums,
     new_scratch,
 )
-from noisemap.engine.paths.transfer import add_path, transfer
+from noisemap.engine.paths.transfer import add_path, transfer, transmitted
 
-# The rounds that a receiver gets at each Lden, if none of its sound comes by line of sight; and
-# the share of them if all does. Levels under 40 dB are on no map, and those from 50 dB are reported.
-_LDEN_DB = np.array([35.0, 35.5, 42.0, 46.0, 48.5])
-_ROUNDS, _IN_SIGHT_SHARE = np.array([1.0, 2.0, 2.4, 3.4, 8.0]), 0.2
-# A direct route with an estimate over this share of its weight is in sight.
-_IN_SIGHT = 0.3
-# Paths in sight are quick, so there can be this many times as many. So are rounds without reflections.
-_IN_SIGHT_PATHS, _ROUNDS_WITHOUT_REFLECTIONS = 2.5, 5.0
+# Paths in sight are quick to trace, so a round has up to this many times as many of them.
+_IN_SIGHT_PATHS = 4.0
 # So many of the stretches that bring most are kept for each receiver.
 STRETCHES_KEPT = 8
 _FIRST_SIZE = 512
@@ -74,7 +75,7 @@ def _run(
         site.grid.edges[: None if is_sampled else 0],
         (x.min(), y.min(), x.max(), y.max()),
     )
-    walls = far_walls(reflectors, around, settings["reach_m"][0], len(SHIFTS))
+    walls = far_walls(reflectors, around, settings["reach_m"][0])
     order, count = np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable"), len(receivers)
     heard = Heard(
         np.zeros((count, 2, 3, 8), np.float32),
@@ -138,20 +139,24 @@ def _add_rounds(
     settings: Settings,
     receiver: Receiver,
 ) -> None:
-    """The mean of several rounds, each a whole estimate of the level. Louder places get more."""
-    tally, rounds, wanted, in_sight = scratch.tally[0], 0, 1.0, 0.0
-    while rounds < wanted - 0.5:
+    """The mean of several rounds, each a whole estimate of the level."""
+    tally, rounds, variance, effort = scratch.tally[0], 0, 0.0, 1.0
+    while rounds < len(SHIFTS):
         tally.routes = 0
         look_around(site, scratch, survey, settings, receiver, rounds)
         add_direct_routes(site, scratch, survey, settings, receiver, rounds)
         add_far_routes(site, scratch, survey, walls, settings, receiver, rounds)
         routes, rounds = survey.routes[: tally.routes], rounds + 1
-        in_sight += _share_in_sight(site, routes)
-        paths = settings.paths * (1 + (_IN_SIGHT_PATHS - 1) * (in_sight / rounds) ** 2)
-        _add_sampled_paths(site, scratch, settings, receiver, sums, routes, paths)
-        wanted = _rounds_for(_lden_energy(sums, settings) / rounds, in_sight / rounds)
-        if not settings.reflections:
-            wanted = max(wanted, _ROUNDS_WITHOUT_REFLECTIONS * (1 - in_sight / rounds))
+        in_sight, of_round = judge_round(site, routes, survey.by_bin)
+        paths = settings.paths * max(effort, 1 + (_IN_SIGHT_PATHS - 1) * in_sight**4)
+        of_draw = _add_sampled_paths(site, scratch, settings, receiver, sums, routes, paths)
+        variance, effort = (
+            variance + of_round + of_draw,
+            path_effort(of_round, of_draw * paths / settings.paths),
+        )
+        lden_energy = _lden_energy(sums, settings) / rounds
+        if is_precise_enough(lden_energy, variance / rounds**2, rounds, in_sight, settings):
+            break
     for row in range(6):
         store(sums.energies, row, load(sums.energies, row) / rounds)
     for stretch in range(len(sums.by_stretch)):
@@ -162,26 +167,6 @@ def _add_rounds(
             path.evening / rounds,
             path.night / rounds,
         )
-
-
-@inline
-def _rounds_for(lden_energy: float, in_sight: float) -> float:
-    lden_db, rounds = 10 * math.log10(lden_energy + 1e-30), _ROUNDS[0]
-    for step in range(1, len(_LDEN_DB)):
-        part = (lden_db - _LDEN_DB[step - 1]) / (_LDEN_DB[step] - _LDEN_DB[step - 1])
-        rounds += (_ROUNDS[step] - _ROUNDS[step - 1]) * min(max(part, 0.0), 1.0)
-    return max(rounds * (1 - in_sight * (1 - _IN_SIGHT_SHARE)), min(rounds, _ROUNDS[1]))
-
-
-@inline
-def _share_in_sight(site: Site, routes: NDArray) -> float:
-    in_sight = whole = 0.0
-    for route in routes:
-        source = site.sources[route.source]
-        energy = route.estimate * (source.day + source.evening + source.night)
-        whole += energy
-        in_sight += energy * ((route.wall == DIRECT) & (route.estimate > _IN_SIGHT * route.weight))
-    return in_sight / (whole + 1e-30)
 
 
 @inline
@@ -280,13 +265,15 @@ def _add_sampled_paths(
     sums: Sums,
     routes: NDArray,
     paths: float,
-) -> None:
+) -> float:
     """Trace each route with a chance in proportion to its estimate, and divide by that chance.
 
     Each route has its own fixed draw, so a change in the scene leaves the other routes' lot alone.
+    Returns the variance that the draw adds.
     """
     chances = _chances(site, routes, paths)
     day, evening, night = _corrections(site, routes, chances)
+    count, total, squares = 0, 0.0, 0.0
     for route in routes:
         source = site.sources[route.source]
         chance = _chance(route, source, chances)
@@ -295,9 +282,19 @@ def _add_sampled_paths(
         scale = route.weight * transfer(
             site, scratch, settings, receiver, source, route.along_m, route.wall, route.on_wall
         )
+        if (
+            route.bin == NO_BIN
+            and scale
+            and path_is_for_rays(site, scratch, receiver, site.grid.edges[route.wall])
+        ):
+            continue
         scales = (scale, scale, scale)
         if chance < 1:
-            scales = (scale * day / chance, scale * evening / chance, scale * night / chance)
+            found = scale * transmitted(site, scratch, source) / route.estimate if scale else 0.0
+            kept = share_to_keep(found, chance, paths)
+            count, total, squares = count + 1, total + kept * found, squares + (kept * found) ** 2
+            scale *= kept / chance
+            scales = (scale * day, scale * evening, scale * night)
         if scale:
             add_path(
                 site,
@@ -310,3 +307,4 @@ def _add_sampled_paths(
                 route.on_wall,
                 scales,
             )
+    return drawn_variance(count, total, squares, paths)

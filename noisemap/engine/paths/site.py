@@ -19,6 +19,7 @@ LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
 MIN_DISTANCE_M2 = 0.25**2
 _LINE_CELL_M = 96.0
 DIRECT = -1  # in place of a wall
+NO_BIN = -1
 
 
 class Source(Protocol):
@@ -100,6 +101,8 @@ class Route(Protocol):
     estimate: float
     # From 0 to 1, and the same whatever else is in the scene. It decides whether the route is traced.
     draw: float
+    # The bin of the ray that found it, or NO_BIN.
+    bin: int
 
 
 class Traced(Protocol):

@@ -103,6 +103,17 @@ def transfer(
 
 
 @inline
+def transmitted(site: Site, scratch: Scratch, source: Source) -> float:
+    """The share of the source's power that the path just traced lets through, but for 11 dB of (2.5.12)."""
+    energy = spread(0.0)
+    for row in range(DIRECTIVITY):
+        energy = energy + load(site.spectra, source.spectrum * SPECTRUM_ROWS + row) * load(
+            scratch.transfer, row
+        )
+    return octaves.total(energy) / (_DIVERGENCE * (source.day + source.evening + source.night))
+
+
+@inline
 def add_path(
     site: Site, scratch: Scratch, settings: Settings, sums: Sums,
     source_index: int, along_m: float, wall: int, on_wall: float, scales: tuple[float, float, float],

@@ -1,0 +1,152 @@
+"""What a point on a wall gets from the sources, and sends on in one direction."""
+
+from typing import Protocol
+
+from numpy.typing import NDArray
+
+from noisemap.engine.bearings import bin_directions
+from noisemap.engine.edges import Hit, cast
+from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.estimate import (
+    NO_CREST,
+    Crest,
+    is_deep_shadow,
+)
+from noisemap.engine.paths.horizons import (
+    highest_wall,
+    is_steeper,
+    lower,
+    source_horizon,
+)
+from noisemap.engine.paths.mirrors import mirrored
+from noisemap.engine.paths.profile import OFF_WALL_M
+from noisemap.engine.paths.routes import (
+    density,
+)
+from noisemap.engine.paths.site import HIGH_SOURCE_M, Scratch, Site
+from noisemap.engine.paths.wall_points import WallPoint, scrambled
+
+# A point's sound is found for this many directions, with the screens on this much of its way out.
+OUTGOING_BINS, _OUTGOING_M = 128, 80.0
+_DIRECTIONS = bin_directions(OUTGOING_BINS)
+# Tracks within this distance along a ray are a group. A point keeps one track of the first group,
+# and one of a later group, each of which has this chance in its turn.
+GROUP_M, _LATER_CHANCE = 120.0, 0.6
+# A reflection is faint if a ray that climbs from the last roof at this slope, and levels out
+# over this distance, passes over the wall; or if even the high source is in deep shadow.
+_CLIMB, _CLIMB_ENDS_M, _FAINT_CHANCE = 0.02, 800.0, 0.25
+
+
+class Reflection(Protocol):
+    """Sound of one source that a wall point sends in one direction."""
+
+    source: int
+    along_m: float
+    source_z: float
+    leg_m: float
+    # The metres of source that it stands for, for each metre across the ray.
+    density: float
+    # The steepest edge from the source, and the steepest beyond the wall; by distance from the source.
+    before_u: float
+    before_z: float
+    beyond_u: float
+    beyond_z: float
+
+
+@helper
+def find_reflections(
+    site: Site,
+    scratch: Scratch,
+    crossings: NDArray,
+    reach_m: float,
+    point: WallPoint,
+    bin: int,
+    found: NDArray,
+    column: int,
+) -> int:
+    """Fill in up to two rows of a column, and return their number.
+
+    Neither depends on sources more than GROUP_M beyond its own, and so on what the tile holds.
+    """
+    out_x, out_y = _DIRECTIONS[2 * bin + 1, 0], _DIRECTIONS[2 * bin + 1, 1]
+    if out_x * point.nx + out_y * point.ny <= 0:
+        return 0
+    dx, dy = mirrored(-out_x, -out_y, point.nx, point.ny, 0.0)
+    count = cast(site.lines, point.x, point.y, dx, dy, 0.0, reach_m, 0.0, crossings, 0)
+    scratch.tally[0].is_full |= count == len(crossings)
+    first, kept, chance = 0, 0, 1.0
+    while first < count:
+        after, draw = first + 1, scrambled(point.seed + bin + crossings[first].u)
+        while after < count and crossings[after].u < crossings[first].u + GROUP_M:
+            after += 1
+        if first == 0 or draw < _LATER_CHANCE:
+            chance *= _LATER_CHANCE if first else 1.0
+            row, share = _one_of(site, crossings[first:after], dx, dy, scrambled(draw))
+            if _describe(
+                site, scratch, point, crossings[first + row], dx, dy, bin, found[kept, column]
+            ):
+                found[kept, column].density /= chance * share
+                kept += 1
+            if first:
+                break
+        else:
+            chance *= 1 - _LATER_CHANCE
+        first = after
+    return kept
+
+
+@inline
+def _describe(
+    site: Site, scratch: Scratch, point: WallPoint, crossing: Hit,
+    dx: float, dy: float, bin: int, found: Reflection,
+) -> bool:  # fmt: skip
+    """False if it is left out: most of the faint reflections are, and the others stand for them."""
+    source = site.sources[crossing.edge]
+    found.source, found.along_m, found.leg_m = crossing.edge, crossing.z, crossing.u
+    found.density, found.source_z = density(source, dx, dy), source.z + crossing.z * source.slope
+    before = source_horizon(site, source, crossing.z, -dx, -dy, crossing.u, scratch.ground)
+    start = (
+        before
+        if is_steeper(before, Crest(1.0, found.source_z), found.source_z)
+        else Crest(0.0, found.source_z)
+    )
+    is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
+        1 - crossing.u / _CLIMB_ENDS_M
+    )
+    if is_too_low or is_deep_shadow(before, found.source_z + HIGH_SOURCE_M):
+        if scrambled(point.seed - crossing.u) > _FAINT_CHANCE:
+            return False
+        found.density /= _FAINT_CHANCE
+    eye = Crest(crossing.u, found.source_z)
+    # Receivers lie anywhere in the bin, so this takes the lower horizon of its two edges.
+    beyond = NO_CREST
+    for side in range(2):
+        out_x, out_y = _DIRECTIONS[2 * (bin + side), 0], _DIRECTIONS[2 * (bin + side), 1]
+        crest = highest_wall(
+            site.grid, point.x, point.y, out_x, out_y, OFF_WALL_M, _OUTGOING_M, eye, NO_CREST
+        )
+        beyond = lower(beyond, crest, eye.z) if side else crest
+        if beyond.u == NO_CREST.u:
+            break
+    found.before_u, found.before_z = before
+    found.beyond_u, found.beyond_z = beyond
+    return True
+
+
+@inline
+def _power(site: Site, crossing: Hit, dx: float, dy: float) -> float:
+    source = site.sources[crossing.edge]
+    return density(source, dx, dy) * (source.day + source.evening + source.night) + 1e-30
+
+
+@inline
+def _one_of(site: Site, crossings: NDArray, dx: float, dy: float, draw: float) -> tuple[int, float]:
+    """The row of one crossing, drawn in proportion to its power, and the chance of that."""
+    total = 0.0
+    for crossing in crossings:
+        total += _power(site, crossing, dx, dy)
+    left, row = draw * total, 0
+    while row < len(crossings) - 1 and left >= _power(site, crossings[row], dx, dy):
+        left -= _power(site, crossings[row], dx, dy)
+        row += 1
+    return row, _power(site, crossings[row], dx, dy) / total
