@@ -188,6 +188,20 @@ def members_of(grid: EdgeGrid, cell: int) -> range:
 
 
 @inline
+def crossing(
+    grid: EdgeGrid, member: int, x: float, y: float, dx: float, dy: float
+) -> tuple[float, float, float]:
+    """How far along a ray's line an edge crosses it, or -1; and how far left of it each end lies."""
+    ax, ay = grid.ends[member, 0] - x, grid.ends[member, 1] - y
+    bx, by = grid.ends[member, 2] - x, grid.ends[member, 3] - y
+    side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+    # Edges that share a vertex agree on its side, so a ray cannot slip between them.
+    if (side_a > 0) == (side_b > 0):
+        return -1.0, side_a, side_b
+    return (ax * by - ay * bx) / (side_b - side_a), side_a, side_b
+
+
+@inline
 def cast(
     grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
     from_m: float, to_m: float, offset_m: float, hits: NDArray, count: int,
@@ -196,19 +210,12 @@ def cast(
 
     ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
     """
-    walk, ends = start_walk(grid, x, y, dx, dy, from_m, to_m), grid.ends
+    walk = start_walk(grid, x, y, dx, dy, from_m, to_m)
     while is_under_way(walk, grid):
         leave_m, first = leaves_at_m(walk), count
         for member in members_of(grid, walk.cell):
-            ax, ay = ends[member, 0] - x, ends[member, 1] - y
-            bx, by = ends[member, 2] - x, ends[member, 3] - y
-            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-            # Edges that share a vertex agree on its side, so a ray cannot slip between them.
-            if (side_a > 0) == (side_b > 0):
-                continue
-            per_side = 1.0 / (side_b - side_a)
-            u = (ax * by - ay * bx) * per_side
-            if not walk.at_m <= u < leave_m:  # It belongs to another cell.
+            u, side_a, side_b = crossing(grid, member, x, y, dx, dy)
+            if not walk.at_m <= u < leave_m:  # It is missed, or belongs to another cell.
                 continue
             if count == len(hits):
                 return count
@@ -217,7 +224,7 @@ def cast(
                 hits[slot] = hits[slot - 1]
                 slot -= 1
             hit, edge = hits[slot], grid.edges[grid.members[member]]
-            hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a * per_side
+            hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a / (side_b - side_a)
             hit.edge, hit.sign, hit.passed = grid.members[member], 1 if side_b > 0 else -1, 0
             count += 1
         walk = advanced(walk)

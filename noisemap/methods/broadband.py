@@ -101,14 +101,13 @@ def _field(
     distinct, profile = np.unique(keys, axis=0, return_inverse=True)
     profiles = [(laws[int(law)], rail_m) for law, rail_m in distinct.tolist()]
     extremes = [*dict(profiles).items(), *dict(reversed(profiles)).items()]
-    mixed = len(scene.ground.shapes) > 0
     field = OpenField(
         segments=segments[order],
         profile=profile.ravel()[line][order],
         profiles=tuple(profiles),
         extreme_profiles=tuple(extremes),
         ground=scene.ground,
-        mixed_ground=mixed,
+        boundaries=scene.ground.edges() if len(scene.ground.shapes) else None,
         reach_m=setup.reach_m,
         exact=setup.exact,
         tile_cells=64 if setup.exact else 256,

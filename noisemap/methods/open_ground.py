@@ -15,11 +15,11 @@ from noisemap.engine.open_field import ground_cover, point_kernel, segments
 from noisemap.engine.open_field.point_kernel import PointKernel, tabulate
 from noisemap.methods.base import SoundField
 from noisemap.scene import PERIODS, Floats, Receivers
-from noisemap.scene.landscape import GroundCover
+from noisemap.scene.landscape import GroundCover, edges_touching
 
 Terms = Mapping[str, Floats]
 
-_GROUND_CELL_M = 80.0
+_GROUND_CELL_M = 128.0
 
 
 class LineLaw(Protocol):
@@ -59,7 +59,8 @@ class OpenField(SoundField):
     # A kink of a law lies farthest out for the lowest or the highest rail of the whole scene.
     extreme_profiles: tuple[tuple[LineLaw, float], ...]
     ground: GroundCover
-    mixed_ground: bool
+    # The outlines of the ground's polygons; None if the whole scene has none.
+    boundaries: NDArray | None
     reach_m: float
     exact: bool
     tile_cells: int
@@ -73,10 +74,9 @@ class OpenField(SoundField):
             for values, ends in ((x, bounds[::2]), (y, bounds[1::2]))
         )
         near = near[np.hypot(*gaps) <= self.reach_m + segments.LEAF_M + 1]
-        return replace(
-            self.subset(near),
-            ground=self.ground.part(grown(bounds, self.reach_m + segments.ROOT_M)),
-        )
+        around = grown(bounds, self.reach_m + segments.ROOT_M)
+        boundaries = None if self.boundaries is None else edges_touching(self.boundaries, around)
+        return replace(self.subset(near), ground=self.ground.part(around), boundaries=boundaries)
 
     def subset(self, rows: NDArray) -> Self:
         used, profile = np.unique(self.profile[rows], return_inverse=True)
@@ -104,7 +104,7 @@ class OpenField(SoundField):
             height_m = float(receivers.height_m[0].round(2))
             return _point_kernel(law, rail_height_m, height_m, float(ground_factor), self.reach_m)
 
-        factors = ground_cover.GROUND_FACTORS if self.mixed_ground else [self.ground.default]
+        factors = [self.ground.default] if self.boundaries is None else ground_cover.GROUND_FACTORS
         tables = np.array(
             [
                 kernel_for(law, rail_m, factor).table
@@ -114,9 +114,8 @@ class OpenField(SoundField):
         )
         sources = self.segments, self.profile.astype(np.int64), tables
         cover = None
-        if self.mixed_ground:
-            around = grown(receivers.bounds, self.reach_m + segments.ROOT_M)
-            cover = index_edges(self.ground.edges(around), _GROUND_CELL_M), self.ground.at
+        if self.boundaries is not None:
+            cover = index_edges(self.boundaries, _GROUND_CELL_M), self.ground.at
         smooth_beyond_m = max(
             kernel_for(law, rail_m, factor).smooth_beyond_m
             for law, rail_m in self.extreme_profiles

@@ -80,11 +80,11 @@ class GroundCover:
         polygon, point = containing(self.shapes, x, y)
         return self.default + np.bincount(point, self.factors[polygon] - self.default, len(x))
 
-    def edges(self, bounds: Bounds) -> NDArray:
+    def edges(self) -> NDArray:
         starts, ends, row = outline_pieces(self.shapes)
         edges = new_edges(starts, ends, GROUND)
         edges["za"] = edges["zb"] = self.factors[row] - self.default
-        return edges_touching(edges, bounds)
+        return edges
 
     def part(self, bounds: Bounds) -> Self:
         keep = boxes_touch(shapely.bounds(self.shapes), bounds)

@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.engine.bearings import bin_of
-from noisemap.engine.edges import HIT, NUDGE_M, EdgeGrid, cast
+from noisemap.engine.edges import (
+    NUDGE_M,
+    EdgeGrid,
+    advanced,
+    crossing,
+    is_under_way,
+    leaves_at_m,
+    members_of,
+    start_walk,
+)
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Floats, X, Y, look_up
 
@@ -15,7 +24,7 @@ from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Floa
 # path's "softness" is its place among them.
 GROUND_FACTORS = np.linspace(0, 1, 25) ** 2
 # Midpoint steps along near track, as shares of the distance.
-_STEP, _EXACT_STEP = 0.08, 0.005
+_STEP, _EXACT_STEP = 0.11, 0.005
 # Paths from one place share a ground factor if they end in one cell of bearing and distance.
 # There are 8 rings for each doubling of the squared distance.
 _BINS, _RING_SHIFT, _RINGS = 128, 52 - 3, 8 * 40
@@ -27,7 +36,6 @@ class MixedGround(NamedTuple):
     # The ground factor at the centre of each of the largest boxes.
     at_roots: Floats
     exact: bool
-    hits: NDArray
     # A count of the places that paths have started from; and by cell, the place that it was last
     # found for, and its row of ``softness``.
     place: NDArray[np.int64]
@@ -41,7 +49,7 @@ class MixedGround(NamedTuple):
 def mixed_ground(boundaries: EdgeGrid, at_roots: Floats, exact: bool, nodes: int) -> MixedGround:
     cells = _BINS * _RINGS
     return MixedGround(
-        boundaries, at_roots, exact, np.empty(len(boundaries.edges) + 1, HIT), np.zeros(2, np.int64),
+        boundaries, at_roots, exact, np.zeros(2, np.int64),
         np.zeros(cells, np.int64), np.zeros(cells, np.int32),
         np.empty((cells, nodes), np.float32), np.empty(nodes),
     )  # fmt: skip
@@ -53,12 +61,22 @@ def _along(
 ) -> tuple[float, float]:
     """The mean ground factor from a point over a step, and the factor at its end."""
     length_m, mean, at_end = max(math.sqrt(dx * dx + dy * dy), 1e-9), at_start, at_start
-    x, y, hits = x + NUDGE_M[0], y + NUDGE_M[1], ground.hits
-    for index in range(
-        cast(ground.boundaries, x, y, dx / length_m, dy / length_m, 0.0, length_m, 0.0, hits, 0)
-    ):
-        change = hits[index].sign * hits[index].z
-        mean, at_end = mean + change * (1 - hits[index].u / length_m), at_end + change
+    x, y, dx, dy, grid = (
+        x + NUDGE_M[0],
+        y + NUDGE_M[1],
+        dx / length_m,
+        dy / length_m,
+        ground.boundaries,
+    )
+    walk = start_walk(grid, x, y, dx, dy, 0.0, length_m)
+    while is_under_way(walk, grid):
+        leave_m = leaves_at_m(walk)
+        for member in members_of(grid, walk.cell):
+            u, side_a, side_b = crossing(grid, member, x, y, dx, dy)
+            if walk.at_m <= u < leave_m:
+                change = math.copysign(1.0, side_b - side_a) * grid.edges[grid.members[member]].za
+                mean, at_end = mean + change * (1 - u / length_m), at_end + change
+        walk = advanced(walk)
     return mean, at_end
 
 

@@ -292,8 +292,10 @@ def _add_pending(
     day: Floats, evening: Floats, night: Floats, ground: MixedGround | None, at_centre: float,
 ) -> None:  # fmt: skip
     """Add the segments that are near the leaf, or that the search radius cuts."""
-    near_count = 0
+    near_count, is_all_rim = 0, False
     if ground is not None:
+        # Where nothing else is heard, one path from the centre would not do for the whole leaf.
+        is_all_rim = day[0] + evening[0] + night[0] == 0
         start_from_new_place(ground)
     for s in pending:
         table, length_m, ux, uy = (
@@ -313,6 +315,7 @@ def _add_pending(
         low_m, high_m = middle_m - spread_m, middle_m + spread_m
         if (
             low_m < max(smooth_beyond_m, _RIM_SPREADS * spread_m)
+            or is_all_rim
             or length_m > midpoint_step * low_m
         ):
             if ground is not None:  # These are done below, receiver by receiver.

@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import EdgeGrid, advanced, is_under_way, members_of, start_walk
+from noisemap.engine.edges import EdgeGrid, advanced, crossing, is_under_way, members_of, start_walk
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.division import screens
 from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow
@@ -15,6 +15,7 @@ from noisemap.engine.terrain import Leg, Surface, follow_ground
 # A search stops where the sight line has risen by more than most houses are tall, or where an edge
 # casts a deep shadow even on a place this much higher.
 _ROOFS_M, _MARGIN_M = 10.0, 3.5
+_SAME_HOUSE_M, _SAME_HOUSE_SHARE = 4.0, 0.15
 _TERRAIN_SLACK = 0.02
 # A source looks for screens this far.
 _SOURCE_RANGE_M = 200.0
@@ -28,7 +29,8 @@ def is_steeper(crest: Crest, other: Crest, eye_z: float) -> bool:
 @inline
 def lower(one: Crest, other: Crest, eye_z: float) -> Crest:
     """For a place between two rays. An estimate that is too high does less harm than one too low."""
-    if one.u == NO_CREST.u or other.u == NO_CREST.u:
+    # Edges at different distances belong to different houses, with perhaps a gap between them.
+    if abs(one.u - other.u) > _SAME_HOUSE_M + _SAME_HOUSE_SHARE * min(one.u, other.u):
         return NO_CREST
     return other if is_steeper(one, other, eye_z) else one
 
@@ -42,21 +44,17 @@ def highest_wall(
 
     The eye lies ``eye.u`` before the ray's start, and distances are given from it.
     """
-    walk, ends = start_walk(grid, x, y, dx, dy, from_m, to_m), grid.ends
+    walk = start_walk(grid, x, y, dx, dy, from_m, to_m)
     while is_under_way(walk, grid):
         has_cleared_roofs = (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u
         if best.z > eye.z and (has_cleared_roofs or is_deep_shadow(best, eye.z + _MARGIN_M)):
             break
         for member in members_of(grid, walk.cell):
-            ax, ay = ends[member, 0] - x, ends[member, 1] - y
-            bx, by = ends[member, 2] - x, ends[member, 3] - y
-            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-            if (side_a > 0) == (side_b > 0):
-                continue
-            edge, u = grid.edges[grid.members[member]], (ax * by - ay * bx) / (side_b - side_a)
-            crest = Crest(eye.u + u, edge.za)
-            if from_m < u < to_m and is_steeper(crest, best, eye.z) and screens(edge, eye.z):
-                best = crest
+            u = crossing(grid, member, x, y, dx, dy)[0]
+            if from_m < u < to_m:
+                edge = grid.edges[grid.members[member]]
+                crest = Crest(eye.u + u, edge.za)
+                best = crest if is_steeper(crest, best, eye.z) and screens(edge, eye.z) else best
         walk = advanced(walk)
     return best
 

@@ -122,7 +122,8 @@ class PathField(SoundField):
         around = grown((x.min(), y.min(), x.max(), y.max()), self.reach_m + 1)
         walls = edges_touching(self.obstacles.edges, around)
         edges = np.concatenate(
-            [walls, self.obstacles.decks.edges, self.ground.edges(around)], dtype=EDGE
+            [walls, self.obstacles.decks.edges, edges_touching(self.ground.edges(), around)],
+            dtype=EDGE,
         )
         sources, on_track = self.sources.copy(), self.sources["stretch"] >= 0
         keys, sources["stretch"][on_track] = np.unique(

@@ -11,6 +11,7 @@ from helpers import (
     ORIGIN,
     bounds,
     dutch_loss_db,
+    layer,
     levels_at,
     lines,
     polish_loss_db,
@@ -193,3 +194,16 @@ def test_empty_tiles_are_skipped():
     assert counts["cells_with_lden"] == pytest.approx(
         2 * (np.pi * 200**2 + 100 * 400) / 100, rel=0.01
     )
+
+
+@given(st.integers(0, 1000))
+def test_mixed_ground_is_close_to_exact(seed):
+    random = np.random.default_rng(seed)
+    corners = random.uniform(-900, 900, (40, 2))
+    fields = shapely.box(*corners.T, *(corners + random.uniform(30, 200, (40, 2))).T)
+    inputs = {"ground": layer(fields, ground_factor=random.choice([0, 0.3, 0.7], 40))}
+    places = random.uniform(-900, 900, (60, 2))
+    default, exact = (
+        levels_at(places, inputs=inputs, propagation={"exact": e})[:, 3] for e in (False, True)
+    )
+    assert np.percentile(np.abs(default - exact), 95) < 0.1
