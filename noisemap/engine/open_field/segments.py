@@ -52,6 +52,8 @@ _FAR = 5.0
 _GAUSS_STEP, _EXACT_GAUSS_STEP, _MIDPOINT_STEP = 0.25, 0.05, 0.045
 # A parabola fits the kernel to 0.3 % where the distance is this many times its variation.
 _RIM_SPREADS = 15.0
+# A third of the way from hard to soft. Paths along the edge of a hard strip differ by more.
+_EVEN_SOFTNESS = 8.0
 _GAUSS_OFFSET = 0.5 / math.sqrt(3.0)
 
 _ORDER = 5
@@ -214,6 +216,19 @@ def _softness_from_nodes(
     return row
 
 
+@inline
+def _has_even_ground(
+    ground: MixedGround, centre_x: float, centre_y: float, half_m: float, px: float, py: float
+) -> bool:
+    """Whether the paths from all nodes to a point lie over ground alike enough to interpolate."""
+    lowest, highest = math.inf, -math.inf
+    for softness in ground.softness[
+        _softness_from_nodes(ground, centre_x, centre_y, half_m, px, py)
+    ]:
+        lowest, highest = min(lowest, softness), max(highest, softness)
+    return highest - lowest < _EVEN_SOFTNESS
+
+
 @helper
 def _open_box(
     centre_x: float, centre_y: float, half_m: float, candidates: Integers,
@@ -236,7 +251,10 @@ def _open_box(
         if nearest_m > reach_m + corner_m:
             continue
         farthest_m = math.sqrt(side_m2 + max(-start_m, end_m) ** 2)
-        if nearest_m < far_m or farthest_m > reach_m - corner_m:
+        is_smooth = nearest_m >= far_m and farthest_m <= reach_m - corner_m
+        if ground is not None:
+            is_smooth = is_smooth and _has_even_ground(ground, centre_x, centre_y, half_m, dx, dy)
+        if not is_smooth:
             pending[count] = s
             count += 1
             continue

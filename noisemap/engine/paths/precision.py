@@ -16,6 +16,8 @@ _ALLOWED = np.array([0.28, 0.135, 0.125, 0.06])
 _MOSTLY, _SECOND_ROUND_FROM_DB = 0.7, 36.0
 # Listing a round's routes takes about this many times as long as tracing its paths.
 _LISTING_COST, _MOST_EFFORT = 3.0, 3.0
+# The expected variance counts as much as the spread among this many rounds.
+_WORTH_ROUNDS = 2.0
 # A round without reflections is quick, so it is held to this share of that.
 _WITHOUT_REFLECTIONS = 0.25
 # A direct route with an estimate over this share of its weight is in sight.
@@ -76,6 +78,13 @@ def path_effort(listing_variance: float, draw_variance: float) -> float:
     """By how much to raise the paths of the next round: more where the estimates prove poor."""
     best = math.sqrt(_LISTING_COST * draw_variance / (listing_variance + 1e-6))
     return min(max(best, 1.0), _MOST_EFFORT)
+
+
+@inline
+def variance_of_mean(expected: float, total: float, squares: float, rounds: int) -> float:
+    """Relative. A round's ``expected`` variance, corrected by how the rounds so far differ."""
+    spread = max(squares * rounds * rounds / (total * total + 1e-300) - rounds, 0.0)
+    return (_WORTH_ROUNDS * expected + spread) / (_WORTH_ROUNDS + rounds - 1) / rounds
 
 
 @inline

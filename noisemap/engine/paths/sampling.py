@@ -24,6 +24,7 @@ from noisemap.engine.paths.precision import (
     judge_round,
     path_effort,
     share_to_keep,
+    variance_of_mean,
 )
 from noisemap.engine.paths.routes import SHIFTS, Survey, new_survey
 from noisemap.engine.paths.site import (
@@ -141,6 +142,7 @@ def _add_rounds(
 ) -> None:
     """The mean of several rounds, each a whole estimate of the level."""
     tally, rounds, variance, effort = scratch.tally[0], 0, 0.0, 1.0
+    total = squares = 0.0
     while rounds < len(SHIFTS):
         tally.routes = 0
         look_around(site, scratch, survey, settings, receiver, rounds)
@@ -154,8 +156,10 @@ def _add_rounds(
             variance + of_round + of_draw,
             path_effort(of_round, of_draw * paths / settings.paths),
         )
-        lden_energy = _lden_energy(sums, settings) / rounds
-        if is_precise_enough(lden_energy, variance / rounds**2, rounds, in_sight, settings):
+        brought = _lden_energy(sums, settings) - total
+        total, squares = total + brought, squares + brought * brought
+        of_mean = variance_of_mean(variance / rounds, total, squares, rounds)
+        if is_precise_enough(total / rounds, of_mean, rounds, in_sight, settings):
             break
     for row in range(6):
         store(sums.energies, row, load(sums.energies, row) / rounds)
