@@ -26,15 +26,17 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _code_version(folder: Path) -> str:
+def _code_version(subject: str) -> str:
     """Numba checks only the file of the function it caches, not the files of those it calls."""
-    files = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    engine = Path(__file__).parent
+    files = sorted([*engine.glob("*.py"), *engine.glob(f"{subject}/**/*.py")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """Called from Python. Compiled on first use, and kept beside the package or in the user's cache."""
-    function.__qualname__ += f"_{_code_version(Path(function.__code__.co_filename).parent)}"
+    subject = function.__module__.removeprefix("noisemap.engine.").split(".")[0]
+    function.__qualname__ += f"_{_code_version(subject)}"
     try:
         return cast(Function, _njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither place is writable: compile in every run.

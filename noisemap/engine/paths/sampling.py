@@ -10,44 +10,37 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.jit import inline, kernel
 from noisemap.engine.paths import octaves
-from noisemap.engine.paths.direct import add_direct_routes
-from noisemap.engine.paths.division import path_is_for_rays
+from noisemap.engine.paths.draw import add_drawn_paths
 from noisemap.engine.paths.exact import add_every_path
-from noisemap.engine.paths.far_walls import SQUARE_M, FarWalls, add_far_routes, far_walls
-from noisemap.engine.paths.near_walls import look_around
 from noisemap.engine.paths.octaves import load, store
 from noisemap.engine.paths.precision import (
-    drawn_variance,
     is_precise_enough,
     judge_round,
     path_effort,
-    share_to_keep,
     variance_of_mean,
 )
-from noisemap.engine.paths.routes import SHIFTS, Survey, new_survey
+from noisemap.engine.paths.routes.direct import add_direct_routes
+from noisemap.engine.paths.routes.far_walls import SQUARE_M, FarWalls, add_far_routes, far_walls
+from noisemap.engine.paths.routes.near_walls import look_around
+from noisemap.engine.paths.routes.survey import SHIFTS, Survey, new_survey
 from noisemap.engine.paths.site import (
-    NO_BIN,
+    ENERGY_ROWS,
     TRACED,
     Receiver,
-    Route,
     Scratch,
     Settings,
     Site,
-    Source,
     Sums,
     new_scratch,
 )
-from noisemap.engine.paths.transfer import add_path, transfer, transmitted
 
 # Paths in sight are quick to trace, so a round has up to this many times as many of them.
 _IN_SIGHT_PATHS = 4.0
 # So many of the stretches that bring most are kept for each receiver.
 STRETCHES_KEPT = 8
 _FIRST_SIZE = 512
-# The share of the paths that is dealt by the sound of the major railways alone.
-_MAJOR_SHARE = 0.15
 
 
 class Heard(NamedTuple):
@@ -72,11 +65,8 @@ def _run(
 ) -> tuple[Heard, NDArray]:
     x, y = receivers["x"], receivers["y"]
     is_sampled = settings["reflections"][0] and not settings["exact"][0]
-    reflectors, around = (
-        site.grid.edges[: None if is_sampled else 0],
-        (x.min(), y.min(), x.max(), y.max()),
-    )
-    walls = far_walls(reflectors, around, settings["reach_m"][0])
+    reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
+    walls = far_walls(reflectors, (x.min(), y.min(), x.max(), y.max()), settings["reach_m"][0])
     order, count = np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable"), len(receivers)
     heard = Heard(
         np.zeros((count, 2, 3, 8), np.float32),
@@ -92,9 +82,8 @@ def _run(
             np.zeros((2, 3, 8), np.float32), by_stretch, np.zeros(64 * size * is_logged, TRACED)
         )
         scratch = new_scratch(size)
-        order = order[
-            _at_receivers(site, scratch, survey, walls, sums, settings, receivers, order, heard) :
-        ]
+        done = _at_receivers(site, scratch, survey, walls, sums, settings, receivers, order, heard)
+        order = order[done:]
         if not len(order):
             return heard, sums.traced[: scratch.tally["traced"][0]]
         # What was found while an array was too small may be incomplete.
@@ -151,32 +140,33 @@ def _add_rounds(
         routes, rounds = survey.routes[: tally.routes], rounds + 1
         in_sight, of_round = judge_round(site, routes, survey.by_bin)
         paths = settings.paths * max(effort, 1 + (_IN_SIGHT_PATHS - 1) * in_sight**4)
-        of_draw = _add_sampled_paths(site, scratch, settings, receiver, sums, routes, paths)
-        variance, effort = (
-            variance + of_round + of_draw,
-            path_effort(of_round, of_draw * paths / settings.paths),
-        )
+        of_draw = add_drawn_paths(site, scratch, settings, receiver, sums, routes, paths)
+        variance += of_round + of_draw
+        effort = path_effort(of_round, of_draw * paths / settings.paths)
         brought = _lden_energy(sums, settings) - total
         total, squares = total + brought, squares + brought * brought
         of_mean = variance_of_mean(variance / rounds, total, squares, rounds)
         if is_precise_enough(total / rounds, of_mean, rounds, in_sight, settings):
             break
-    for row in range(6):
+    _average(sums, tally.traced, rounds)
+
+
+@inline
+def _average(sums: Sums, traced: int, rounds: int) -> None:
+    for row in range(ENERGY_ROWS):
         store(sums.energies, row, load(sums.energies, row) / rounds)
     for stretch in range(len(sums.by_stretch)):
         sums.by_stretch[stretch] /= rounds
-    for path in sums.traced[: tally.traced]:
-        path.day, path.evening, path.night = (
-            path.day / rounds,
-            path.evening / rounds,
-            path.night / rounds,
-        )
+    for path in sums.traced[:traced]:
+        path.day /= rounds
+        path.evening /= rounds
+        path.night /= rounds
 
 
 @inline
 def _lden_energy(sums: Sums, settings: Settings) -> float:
     weights, energy = (settings.lden_day, settings.lden_evening, settings.lden_night), 0.0
-    for row in range(6):
+    for row in range(ENERGY_ROWS):
         energy += weights[row % 3] * octaves.total(load(sums.energies, row))
     return energy
 
@@ -184,8 +174,8 @@ def _lden_energy(sums: Sums, settings: Settings) -> float:
 @inline
 def _hand_over(sums: Sums, heard: Heard, row: int) -> None:
     """Move the sums into the results, and clear them."""
-    for group in range(6):
-        store(heard.energies, 6 * row + group, load(sums.energies, group))
+    for group in range(ENERGY_ROWS):
+        store(heard.energies, ENERGY_ROWS * row + group, load(sums.energies, group))
         store(sums.energies, group, 0.0)
     stretches, energies = heard.stretches[row], heard.stretch_energies[row]
     for stretch in range(len(sums.by_stretch)):
@@ -196,119 +186,3 @@ def _hand_over(sums: Sums, heard: Heard, row: int) -> None:
             if rank + 1 < STRETCHES_KEPT:
                 stretches[rank + 1], energies[rank + 1] = stretches[rank], energies[rank]
             stretches[rank], energies[rank] = stretch, energy
-
-
-class Chances(NamedTuple):
-    """What turns a route's estimated energy in each period into its chance of being traced."""
-
-    day: float
-    evening: float
-    night: float
-    major: float
-
-
-@inline
-def _chances(site: Site, routes: NDArray, paths: float) -> Chances:
-    """Every period counts alike, however quiet it is."""
-    day = evening = night = major = 0.0
-    for route in routes:
-        source = site.sources[route.source]
-        day += route.estimate * source.day
-        evening += route.estimate * source.evening
-        night += route.estimate * source.night
-        major += route.estimate * source.is_major * (source.day + source.evening + source.night)
-    for_major = _MAJOR_SHARE * paths * (major > 0)
-    each = (paths - for_major) / max((day > 0) + (evening > 0) + (night > 0), 1)
-    return Chances(
-        each / (day + 1e-30),
-        each / (evening + 1e-30),
-        each / (night + 1e-30),
-        for_major / (major + 1e-30),
-    )
-
-
-@inline
-def _chance(route: Route, source: Source, chances: Chances) -> float:
-    major = chances.major * source.is_major
-    powers = (
-        source.day * (chances.day + major)
-        + source.evening * (chances.evening + major)
-        + source.night * (chances.night + major)
-    )
-    return route.estimate * powers
-
-
-@inline
-def _corrections(site: Site, routes: NDArray, chances: Chances) -> tuple[float, float, float]:
-    """By period, what makes the routes drawn add up to the estimate of all that were left to chance."""
-    day = evening = night = drawn_day = drawn_evening = drawn_night = 1e-30
-    for route in routes:
-        source = site.sources[route.source]
-        chance = _chance(route, source, chances)
-        estimate = route.estimate if chance < 1 else 0.0
-        drawn = estimate / chance if route.draw < chance else 0.0
-        day, drawn_day = day + estimate * source.day, drawn_day + drawn * source.day
-        evening, drawn_evening = (
-            evening + estimate * source.evening,
-            drawn_evening + drawn * source.evening,
-        )
-        night, drawn_night = night + estimate * source.night, drawn_night + drawn * source.night
-    return (
-        min(day / drawn_day, 2.0),
-        min(evening / drawn_evening, 2.0),
-        min(night / drawn_night, 2.0),
-    )
-
-
-@helper
-def _add_sampled_paths(
-    site: Site,
-    scratch: Scratch,
-    settings: Settings,
-    receiver: Receiver,
-    sums: Sums,
-    routes: NDArray,
-    paths: float,
-) -> float:
-    """Trace each route with a chance in proportion to its estimate, and divide by that chance.
-
-    Each route has its own fixed draw, so a change in the scene leaves the other routes' lot alone.
-    Returns the variance that the draw adds.
-    """
-    chances = _chances(site, routes, paths)
-    day, evening, night = _corrections(site, routes, chances)
-    count, total, squares = 0, 0.0, 0.0
-    for route in routes:
-        source = site.sources[route.source]
-        chance = _chance(route, source, chances)
-        if route.draw >= chance:
-            continue
-        scale = route.weight * transfer(
-            site, scratch, settings, receiver, source, route.along_m, route.wall, route.on_wall
-        )
-        if (
-            route.bin == NO_BIN
-            and scale
-            and path_is_for_rays(site, scratch, receiver, site.grid.edges[route.wall])
-        ):
-            continue
-        scales = (scale, scale, scale)
-        if chance < 1:
-            found = scale * transmitted(site, scratch, source) / route.estimate if scale else 0.0
-            kept = share_to_keep(found, chance, paths)
-            count, total, squares = count + 1, total + kept * found, squares + (kept * found) ** 2
-            scale *= kept / chance
-            scales = (scale * day, scale * evening, scale * night)
-        if scale:
-            add_path(
-                site,
-                scratch,
-                settings,
-                sums,
-                route.source,
-                route.along_m,
-                route.wall,
-                route.on_wall,
-                scales,
-            )
-    return drawn_variance(count, total, squares, paths)

@@ -15,6 +15,8 @@ LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
 # and then lg((f + 600) / 200) of the vertical directivity.
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
+# What arrives is summed by period for the minor railways, and then for the major ones.
+ENERGY_ROWS = 6
 # Keeps the level finite at a source.
 MIN_DISTANCE_M2 = 0.25**2
 _LINE_CELL_M = 96.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
 from noisemap.engine.paths import sampling, site
-from noisemap.engine.paths.wall_sound import GROUP_M
+from noisemap.engine.paths.routes.wall_sound import GROUP_M
 from noisemap.engine.terrain import with_roughness
 from noisemap.methods.base import Layout, SoundField
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles, cell_size_m

@@ -20,8 +20,8 @@ from noisemap.core.geometry import (
     outline_pieces,
 )
 from noisemap.engine.edges import HIT, WALL, index_edges
+from noisemap.engine.paths.routes.wall_points import PROBE_M, judge_exposure
 from noisemap.engine.paths.site import index_lines
-from noisemap.engine.paths.wall_points import PROBE_M, judge_exposure
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of

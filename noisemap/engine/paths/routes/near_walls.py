@@ -7,16 +7,6 @@ from numpy.typing import NDArray
 
 from noisemap.engine.edges import WALL, Hit, cast
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.division import ALL_WALLS_M, IN_VIEW_M, is_for_rays, screens, shortened
-from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow, sight, transmission
-from noisemap.engine.paths.horizons import (
-    from_other_end,
-    highest_ground,
-    highest_wall,
-    is_steeper,
-    lower,
-    source_horizon,
-)
 from noisemap.engine.paths.mirrors import (
     MIN_REFLECTOR_HEIGHT_M,
     mirrored,
@@ -25,7 +15,29 @@ from noisemap.engine.paths.mirrors import (
     wall_normal,
 )
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes import (
+from noisemap.engine.paths.routes.division import (
+    ALL_WALLS_M,
+    IN_VIEW_M,
+    is_for_rays,
+    screens,
+    shortened,
+)
+from noisemap.engine.paths.routes.estimate import (
+    NO_CREST,
+    Crest,
+    is_deep_shadow,
+    sight,
+    transmission,
+)
+from noisemap.engine.paths.routes.horizons import (
+    from_other_end,
+    highest_ground,
+    highest_wall,
+    is_steeper,
+    lower,
+    source_horizon,
+)
+from noisemap.engine.paths.routes.survey import (
     BIN_ANGLE,
     BINS,
     DIRECTIONS,

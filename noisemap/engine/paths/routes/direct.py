@@ -7,10 +7,16 @@ from numpy.typing import NDArray
 
 from noisemap.engine.bearings import bin_directions, bin_of
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow, sight, transmission
-from noisemap.engine.paths.horizons import from_other_end, lower, source_horizon
-from noisemap.engine.paths.near_walls import SAME_HORIZON_M
-from noisemap.engine.paths.routes import (
+from noisemap.engine.paths.routes.estimate import (
+    NO_CREST,
+    Crest,
+    is_deep_shadow,
+    sight,
+    transmission,
+)
+from noisemap.engine.paths.routes.horizons import from_other_end, lower, source_horizon
+from noisemap.engine.paths.routes.near_walls import SAME_HORIZON_M
+from noisemap.engine.paths.routes.survey import (
     BIN_ANGLE,
     BINS,
     DIRECT_ROUNDS,

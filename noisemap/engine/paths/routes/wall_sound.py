@@ -7,24 +7,13 @@ from numpy.typing import NDArray
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import Hit, cast
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.estimate import (
-    NO_CREST,
-    Crest,
-    is_deep_shadow,
-)
-from noisemap.engine.paths.horizons import (
-    highest_wall,
-    is_steeper,
-    lower,
-    source_horizon,
-)
 from noisemap.engine.paths.mirrors import mirrored
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes import (
-    density,
-)
+from noisemap.engine.paths.routes.estimate import NO_CREST, Crest, is_deep_shadow
+from noisemap.engine.paths.routes.horizons import highest_wall, is_steeper, lower, source_horizon
+from noisemap.engine.paths.routes.survey import density
+from noisemap.engine.paths.routes.wall_points import WallPoint, scrambled
 from noisemap.engine.paths.site import HIGH_SOURCE_M, Scratch, Site
-from noisemap.engine.paths.wall_points import WallPoint, scrambled
 
 # A point's sound is found for this many directions, with the screens on this much of its way out.
 OUTGOING_BINS, _OUTGOING_M = 128, 80.0

@@ -13,20 +13,11 @@ from numpy.typing import NDArray
 from noisemap.core.geometry import Bounds
 from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid, cast
 from noisemap.engine.jit import inline, kernel
-from noisemap.engine.paths.estimate import (
-    ARC_SLOPE,
-    NO_CREST,
-    Crest,
-)
-from noisemap.engine.paths.horizons import (
-    highest_wall,
-)
 from noisemap.engine.paths.mirrors import wall_normal
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes import (
-    GOLDEN,
-    SHIFTS,
-)
+from noisemap.engine.paths.routes.estimate import ARC_SLOPE, NO_CREST, Crest
+from noisemap.engine.paths.routes.horizons import highest_wall
+from noisemap.engine.paths.routes.survey import GOLDEN, SHIFTS
 from noisemap.engine.records import dtype_of
 
 # Each round has points of its own. They lie this far apart near by, and on a fully exposed wall

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.estimate import Sight
+from noisemap.engine.paths.routes.estimate import Sight
 from noisemap.engine.paths.site import ROUTE, Scratch, Site, Source
 from noisemap.engine.paths.slivers import SLIVER, directivity
 from noisemap.engine.records import dtype_of

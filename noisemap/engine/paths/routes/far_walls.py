@@ -11,18 +11,16 @@ from numpy.typing import NDArray
 from noisemap.core.geometry import Bounds
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.division import is_for_rays
-from noisemap.engine.paths.estimate import (
+from noisemap.engine.paths.routes.division import is_for_rays
+from noisemap.engine.paths.routes.estimate import (
     NO_CREST,
     Crest,
     is_deep_shadow,
     sight,
     transmission,
 )
-from noisemap.engine.paths.horizons import (
-    from_other_end,
-)
-from noisemap.engine.paths.routes import (
+from noisemap.engine.paths.routes.horizons import from_other_end
+from noisemap.engine.paths.routes.survey import (
     BINS,
     SHIFTS,
     Bearing,
@@ -31,9 +29,19 @@ from noisemap.engine.paths.routes import (
     reflectance,
     spreading,
 )
+from noisemap.engine.paths.routes.wall_points import (
+    WallPoint,
+    scrambled,
+    wall_length_m,
+    wall_points,
+)
+from noisemap.engine.paths.routes.wall_sound import (
+    GROUP_M,
+    OUTGOING_BINS,
+    Reflection,
+    find_reflections,
+)
 from noisemap.engine.paths.site import NO_BIN, Receiver, Scratch, Settings, Site
-from noisemap.engine.paths.wall_points import WallPoint, scrambled, wall_length_m, wall_points
-from noisemap.engine.paths.wall_sound import GROUP_M, OUTGOING_BINS, Reflection, find_reflections
 from noisemap.engine.records import dtype_of
 
 # A tile lies in few directions from a point, so each keeps its sound for only so many at a time.

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from noisemap.engine.edges import EdgeGrid, advanced, crossing, is_under_way, members_of, start_walk
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.division import screens
-from noisemap.engine.paths.estimate import NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
+from noisemap.engine.paths.routes.division import screens
+from noisemap.engine.paths.routes.estimate import NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.site import BRIDGE, Site, Source
 from noisemap.engine.terrain import Leg, Surface, follow_ground
 
