@@ -12,3 +12,5 @@ READ_WHOLE_FEATURES = 50_000
 MAX_TERRAIN_CELLS = 100_000_000
 # Beyond these a value is no altitude, but a mark for "no data".
 LOWEST_M, HIGHEST_M = -500.0, 9000.0
+# A roof this far above the ground is more likely a slip in the data than a tower.
+TALLER_THAN_LIKELY_M = 100.0

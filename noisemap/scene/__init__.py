@@ -14,6 +14,7 @@ from noisemap.core.geometry import Bounds
 from noisemap.scene.landscape import GroundCover, Terrain
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 PERIODS = ("day", "evening", "night")
 OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]

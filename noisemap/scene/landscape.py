@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.geometry import Bounds, Shapes, boxes_touch, containing, outline_pieces
+from noisemap.core.geometry import Bounds, Shapes, as_lines, boxes_touch, containing, outline_pieces
 from noisemap.engine.edges import EDGE, GROUND
 from noisemap.engine.terrain import BLOCK_CELLS, FLAT, Surface, locate
 
@@ -101,6 +101,10 @@ def new_edges(starts: NDArray, ends: NDArray, kind: int) -> NDArray:
 def edge_boxes(edges: NDArray) -> NDArray:
     x, y = (edges["ax"], edges["bx"]), (edges["ay"], edges["by"])
     return np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
+
+
+def edge_lines(edges: NDArray) -> Shapes:
+    return as_lines(*(np.column_stack([edges[f"{end}x"], edges[f"{end}y"]]) for end in "ab"))
 
 
 def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:

@@ -10,16 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from noisemap.core.geometry import Shapes, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.inputs.railway.beam import Beam
 from noisemap.inputs.railway.chainage import BRIDGE, OPEN, TUNNEL, Chainage, set_out
-from noisemap.scene import Floats
+from noisemap.scene import Flags, Floats
 
-Flags = NDArray[np.bool_]
 Altitudes = Callable[[Floats], Floats]
 
 # No railway without a rack is this steep, so such ground is the side of something else.

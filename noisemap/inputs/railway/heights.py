@@ -15,12 +15,11 @@ from noisemap.inputs.railway.alignment import (
     RESTING_M,
     Alignment,
     Altitudes,
-    Flags,
     align,
     gradients,
 )
 from noisemap.inputs.railway.tracks import source_lines
-from noisemap.scene import ABOVE_GROUND, Floats, Layer
+from noisemap.scene import ABOVE_GROUND, Flags, Floats, Layer
 
 # Track farther than this from a place has no say in the rail's height there, but for a bridge.
 _INFLUENCE_M = 2000.0

@@ -6,19 +6,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, cut_overlaps, only, outline_pieces, parts_of_kind
+from noisemap.core.limits import TALLER_THAN_LIKELY_M
 from noisemap.inputs.town.solids import STOREY_M
-from noisemap.scene import Floats, Layer
+from noisemap.scene import Flags, Floats, Layer
 from noisemap.scene.landscape import Terrain
-
-Flags = NDArray[np.bool_]
 
 # Only to rank a footprint of unknown height among those that it overlaps.
 _USUAL_HEIGHT_M = 9.0
-_TALLER_THAN_LIKELY_M = 100.0
 # Without terrain, a flat polygon's Z up to this is taken for a height, and above it for an altitude.
 _LOW_Z_M = 30.0
 # A solid whose floor is this far off the terrain is in another datum, or counts from its floor.
@@ -129,7 +126,7 @@ def _roofs_of_shapes(
     if is_flat.any():
         # Many layers have the ground as Z. The layer as a whole shows which it is.
         usual_m = np.median(above_m[is_flat])
-        are_roofs = STOREY_M <= usual_m < (_TALLER_THAN_LIKELY_M if terrain.is_given else _LOW_Z_M)
+        are_roofs = STOREY_M <= usual_m < (TALLER_THAN_LIKELY_M if terrain.is_given else _LOW_Z_M)
         if not are_roofs or not terrain.is_given:
             reading = "their roof" if are_roofs else "no roof, and is not used"
             ground = (
@@ -139,7 +136,7 @@ def _roofs_of_shapes(
                 f"{named(clean, is_flat)}: Z is about {usual_m:.0f} m above {ground}. It is taken "
                 f"as {reading}. If that is wrong, give a height column."
             )
-        odd = is_flat & are_roofs & ((above_m < STOREY_M / 2) | (above_m > _TALLER_THAN_LIKELY_M))
+        odd = is_flat & are_roofs & ((above_m < STOREY_M / 2) | (above_m > TALLER_THAN_LIKELY_M))
         text = "Z is on the ground or far above it, unlike that of the other roofs. It is not used."
         doubt(clean, "roof out of place", odd, text, findings)
         is_flat &= are_roofs & ~odd
@@ -162,7 +159,7 @@ def _report_heights(
         suspect = near_ground & (slender | (stated & (ground_z > _TOWER_M)))
     # A town has a few real towers, so there must be many, or the ground must be above any tower.
     if suspect.sum() < stated.sum() / 4:
-        suspect &= slender & (ground_z > _TALLER_THAN_LIKELY_M)
+        suspect &= slender & (ground_z > TALLER_THAN_LIKELY_M)
     doubt(
         clean,
         "height is an altitude",

@@ -9,10 +9,8 @@ from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
 from noisemap.methods.cnossos.decks import BELOW_RAIL_M, THICKNESS_M, Spans
 from noisemap.methods.cnossos.rails import Beside, Rails, rails_of
-from noisemap.scene import Floats, Scene
-from noisemap.scene.landscape import in_fixed_order, new_edges
-
-Flags = NDArray[np.bool_]
+from noisemap.scene import Flags, Floats, Scene
+from noisemap.scene.landscape import edge_lines, in_fixed_order, new_edges
 
 # A top that follows the ground or the rail is set out in steps of this length.
 _DRAPE_STEP_M = 4.0
@@ -102,9 +100,7 @@ class _Report:
         self.scene, self.row, self.findings = scene, row, findings
         self.places = scene.barriers.clean["place"].to_numpy()
         self.top_z = (edges["za"] + edges["zb"]) / 2
-        self.lines = as_lines(
-            *(np.column_stack([edges[f"{end}x"], edges[f"{end}y"]]) for end in "ab")
-        )
+        self.lines = edge_lines(edges)
         self.lengths_m = shapely.length(self.lines)
 
     def placing(self, on_deck: Flags, stray: Flags) -> None:

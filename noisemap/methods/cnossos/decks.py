@@ -11,7 +11,6 @@ from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import (
     Bounds,
     Shapes,
-    as_lines,
     boxes_touch,
     canonical_order,
     components,
@@ -22,7 +21,7 @@ from noisemap.core.geometry import (
 from noisemap.engine.edges import DECK
 from noisemap.methods.cnossos.rails import Rails, rails_of
 from noisemap.scene import Floats, Scene
-from noisemap.scene.landscape import edges_touching, in_fixed_order, new_edges
+from noisemap.scene.landscape import edge_lines, edges_touching, in_fixed_order, new_edges
 
 # For one track: the edges lie 3 m from its centre.
 DEFAULT_WIDTH_M = 6.0
@@ -90,11 +89,13 @@ class Decks:
         """Pairs of a deck and a point inside its outline, and the altitude of its underside."""
         deck, point = containing(self.outlines, x, y)
         floor_z = np.zeros(len(point))
-        ends = (np.column_stack([self.edges[f"{end}{axis}"] for axis in "xy"]) for end in "ab")
-        sides = as_lines(*ends) if len(point) else np.empty(0, object)
+        if not len(point):
+            return deck, point, floor_z
+        sides = edge_lines(self.edges)
+        middles = shapely.centroid(sides)
         for number in np.unique(deck):
             rim = shapely.boundary(self.outlines[number])
-            own = np.flatnonzero(shapely.dwithin(shapely.centroid(sides), rim, 1e-3))
+            own = np.flatnonzero(shapely.dwithin(middles, rim, 1e-3))
             rows = point[deck == number]
             nearest = shapely.STRtree(sides[own]).nearest(shapely.points(x[rows], y[rows]))
             floor_z[deck == number] = self.edges["floor_z"][own[nearest]]

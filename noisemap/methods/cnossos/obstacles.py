@@ -19,6 +19,7 @@ from noisemap.core.geometry import (
     grown,
     outline_pieces,
 )
+from noisemap.core.limits import TALLER_THAN_LIKELY_M
 from noisemap.engine.edges import HIT, WALL, index_edges
 from noisemap.engine.paths.routes.wall_points import PROBE_M, judge_exposure
 from noisemap.engine.paths.site import index_lines
@@ -28,7 +29,6 @@ from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
 from noisemap.scene import BAND_ABSORPTIONS, Floats, Scene
 from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
 
-_TALLER_THAN_LIKELY_M = 100.0
 LONGEST_PIECE_M = 40.0
 _CELL_M, _SQUARE_M = 32.0, 4000.0
 _OUTSIDE_WALL_M = 0.1
@@ -101,13 +101,14 @@ def ready_for(obstacles: Obstacles, sources: NDArray) -> Obstacles:
     edges["is_open"] = np.isin(edges["building"], sources["roof"][sources["roof"] >= 0])
     edges = edges[~_between_equal_roofs(edges)]
     lines = sources[sources["length_m"] > 0]
+    boxes, line_boxes = edge_boxes(edges), np.column_stack([lines[axis] for axis in "xyxy"])
     # Square by square, as one grid over a whole country would not fit in memory.
     middles = np.column_stack([edges["ax"] + edges["bx"], edges["ay"] + edges["by"]]) / 2
     squares, square = np.unique(middles // _SQUARE_M, axis=0, return_inverse=True)
     for number, corner in enumerate(squares * _SQUARE_M):
         around = grown((*corner, *(corner + _SQUARE_M)), PROBE_M + 2 * LONGEST_PIECE_M)
-        near = np.flatnonzero(boxes_touch(edge_boxes(edges), around))
-        near_lines = lines[boxes_touch(np.column_stack([lines[axis] for axis in "xyxy"]), around)]
+        near = np.flatnonzero(boxes_touch(boxes, around))
+        near_lines = lines[boxes_touch(line_boxes, around)]
         grid, own = index_edges(edges[near], _CELL_M), square.ravel()[near] == number
         judge_exposure(
             grid, np.flatnonzero(own), index_lines(near_lines), near_lines, np.zeros(64, HIT)
@@ -228,7 +229,7 @@ def _roofs(
             f"so the ground is at 0 m and they are up to {heights_m.max():.0f} m high. If that is "
             "wrong, give terrain, or a height column."
         )
-    elif (odd := (heights_m <= 0) | (heights_m > _TALLER_THAN_LIKELY_M)).any():
+    elif (odd := (heights_m <= 0) | (heights_m > TALLER_THAN_LIKELY_M)).any():
         details = [f"{height:.0f} m" for height in heights_m[odd]]
         findings.doubt(
             "roof out of place",
