@@ -109,6 +109,11 @@ def lden(job: Job, receivers: Receivers) -> np.ndarray:
     return levels_db(np.hstack(list(parts))[:3], job.project.periods.hours)[-1]
 
 
+def exact_twin(job: Job) -> Job:
+    settings = job.project.propagation.model_copy(update={"exact": True})
+    return prepare(job.project.model_copy(update={"propagation": settings}), Findings())
+
+
 def accuracy(job: Job, receivers: Receivers) -> list[bool]:
     """Half of the receivers are drawn from each band, by their default level."""
     drawn = receivers[np.arange(10 * EXACT_RECEIVERS)]
@@ -119,10 +124,7 @@ def accuracy(job: Job, receivers: Receivers) -> list[bool]:
             for low, high, _ in BANDS
         ]
     )
-    settings = job.project.propagation.model_copy(update={"exact": True})
-    exact_db = lden(
-        prepare(job.project.model_copy(update={"propagation": settings}), Findings()), drawn[rows]
-    )
+    exact_db = lden(exact_twin(job), drawn[rows])
     met = []
     for low, high, limit in BANDS:
         off_db = (default_db[rows] - exact_db)[(exact_db >= low) & (exact_db < high)]
@@ -169,11 +171,8 @@ def ground_layer() -> list[bool]:
         for project in (mixed, even)
     )
     job = prepare(mixed, Findings())
-    exact = mixed.model_copy(
-        update={"propagation": mixed.propagation.model_copy(update={"exact": True})}
-    )
     drawn = all_receivers(job)[np.arange(4000)]
-    off_db = np.abs(lden(job, drawn) - lden(prepare(exact, Findings()), drawn))
+    off_db = np.abs(lden(job, drawn) - lden(exact_twin(job), drawn))
     p99, worst = np.nanpercentile(off_db, [99, 100])
     print("Method I on Aachen, with the ground layer")
     return [

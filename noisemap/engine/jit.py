@@ -51,3 +51,9 @@ def helper(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper of an inner loop."""
     return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def vector_sum(function: Function) -> Function:
+    """A helper whose sums may be taken in lanes. The order is still the same in every tile."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, _njit(no_cpython_wrapper=True, **options)(function))

@@ -1,11 +1,18 @@
 """Rows of structured arrays, declared once for both NumPy and the type checker."""
 
-from typing import get_type_hints
+from typing import Annotated, get_args, get_type_hints
 
 import numpy as np
 
+# Half-size fields, for records that are so many that fetching them from memory takes the time.
+Float32 = Annotated[float, "f4"]
+Int32 = Annotated[int, "i4"]
+
 
 def dtype_of(record: type) -> np.dtype:
-    """The dtype with a field for each annotated `float` or `int` of a class."""
+    """The dtype with a field for each annotated number of a class."""
     kinds = {float: "f8", int: "i8"}
-    return np.dtype([(name, kinds[kind]) for name, kind in get_type_hints(record).items()], True)
+    hints = get_type_hints(record, include_extras=True)
+    return np.dtype(
+        [(name, kinds.get(kind) or get_args(kind)[1]) for name, kind in hints.items()], True
+    )

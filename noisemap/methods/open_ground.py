@@ -19,7 +19,7 @@ from noisemap.scene.landscape import GroundCover, edges_touching
 
 Terms = Mapping[str, Floats]
 
-_GROUND_CELL_M = 128.0
+_GROUND_CELL_M = 160.0
 
 
 class LineLaw(Protocol):

@@ -11,13 +11,11 @@ from noisemap.engine.edges import (
     NUDGE_M,
     EdgeGrid,
     advanced,
-    crossing,
     is_under_way,
     leaves_at_m,
-    members_of,
     start_walk,
 )
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, vector_sum
 from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Floats, X, Y, look_up
 
 # The laws are smooth in the square root of the ground factor. Each has a table for these, and a
@@ -27,12 +25,18 @@ GROUND_FACTORS = np.linspace(0, 1, 25) ** 2
 _STEP, _EXACT_STEP = 0.11, 0.005
 # Paths from one place share a ground factor if they end in one cell of bearing and distance.
 # There are 8 rings for each doubling of the squared distance.
-_BINS, _RING_SHIFT, _RINGS = 128, 52 - 3, 8 * 40
+_BINS, _RING_SHIFT, _RINGS = 256, 52 - 3, 8 * 40
 _FIRST_RING = int(np.float64(1.0).view(np.int64)) >> _RING_SHIFT
+# Outlines are tested this many at a time, without a branch.
+_LANES = 8
 
 
 class MixedGround(NamedTuple):
     boundaries: EdgeGrid
+    # The members of its cells again, by column, with what each changes the ground factor by. Each
+    # cell is padded to whole vectors, and begins at ``first``.
+    outlines: Floats
+    first: NDArray[np.uint64]
     # The ground factor at the centre of each of the largest boxes.
     at_roots: Floats
     exact: bool
@@ -49,35 +53,42 @@ class MixedGround(NamedTuple):
 def mixed_ground(boundaries: EdgeGrid, at_roots: Floats, exact: bool, nodes: int) -> MixedGround:
     cells = _BINS * _RINGS
     return MixedGround(
-        boundaries, at_roots, exact, np.zeros(2, np.int64),
+        boundaries, *_by_column(boundaries), at_roots, exact, np.zeros(2, np.int64),
         np.zeros(cells, np.int64), np.zeros(cells, np.int32),
         np.empty((cells, nodes), np.float32), np.empty(nodes),
     )  # fmt: skip
 
 
-@helper
+def _by_column(grid: EdgeGrid) -> tuple[Floats, NDArray[np.uint64]]:
+    counts = np.diff(grid.starts)
+    first = np.append(0, np.cumsum(-(-counts // _LANES) * _LANES))
+    outlines = np.zeros((5, first[-1]))
+    slots = np.arange(len(grid.members)) + np.repeat(first[:-1] - grid.starts[:-1], counts)
+    outlines[:4, slots], outlines[4, slots] = grid.ends.T, grid.edges["za"][grid.members]
+    return outlines, first.astype(np.uint64)
+
+
+@vector_sum
 def _along(
     ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
 ) -> tuple[float, float]:
     """The mean ground factor from a point over a step, and the factor at its end."""
-    length_m, mean, at_end = max(math.sqrt(dx * dx + dy * dy), 1e-9), at_start, at_start
-    x, y, dx, dy, grid = (
-        x + NUDGE_M[0],
-        y + NUDGE_M[1],
-        dx / length_m,
-        dy / length_m,
-        ground.boundaries,
-    )
-    walk = start_walk(grid, x, y, dx, dy, 0.0, length_m)
-    while is_under_way(walk, grid):
+    length_m, changes, moment_m = max(math.sqrt(dx * dx + dy * dy), 1e-9), 0.0, 0.0
+    x, y, dx, dy = x + NUDGE_M[0], y + NUDGE_M[1], dx / length_m, dy / length_m
+    outlines, walk = ground.outlines, start_walk(ground.boundaries, x, y, dx, dy, 0.0, length_m)
+    while is_under_way(walk, ground.boundaries):
         leave_m = leaves_at_m(walk)
-        for member in members_of(grid, walk.cell):
-            u, side_a, side_b = crossing(grid, member, x, y, dx, dy)
-            if walk.at_m <= u < leave_m:
-                change = math.copysign(1.0, side_b - side_a) * grid.edges[grid.members[member]].za
-                mean, at_end = mean + change * (1 - u / length_m), at_end + change
+        for member in range(ground.first[walk.cell], ground.first[walk.cell + 1]):
+            ax, ay = outlines[0, member] - x, outlines[1, member] - y
+            bx, by = outlines[2, member] - x, outlines[3, member] - y
+            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+            u = (ax * by - ay * bx) / (side_b - side_a)
+            counts = (walk.at_m <= u) & (u < leave_m)
+            change = outlines[4, member] * (((side_b > 0) - (side_a > 0)) * counts)
+            changes += change
+            moment_m += change * (u if counts else 0.0)
         walk = advanced(walk)
-    return mean, at_end
+    return at_start + changes - moment_m / length_m, at_start + changes
 
 
 @inline

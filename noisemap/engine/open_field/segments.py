@@ -52,8 +52,8 @@ _FAR = 5.0
 _GAUSS_STEP, _EXACT_GAUSS_STEP, _MIDPOINT_STEP = 0.25, 0.05, 0.045
 # A parabola fits the kernel to 0.3 % where the distance is this many times its variation.
 _RIM_SPREADS = 15.0
-# A third of the way from hard to soft. Paths along the edge of a hard strip differ by more.
-_EVEN_SOFTNESS = 8.0
+# A fifth of the way from hard to soft. Paths along the edge of a hard strip differ by more.
+_EVEN_SOFTNESS = 5.0
 _GAUSS_OFFSET = 0.5 / math.sqrt(3.0)
 
 _ORDER = 5

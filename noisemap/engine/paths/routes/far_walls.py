@@ -203,12 +203,12 @@ def _add_far_route(
     crests = (
         Crest(bearing.gap_u, bearing.gap_z) if bearing.gap_u < distance_m else NO_CREST,
         Crest(bearing.ground_u, bearing.ground_z) if bearing.ground_u < distance_m else NO_CREST,
-        from_other_end(Crest(found.beyond_u, found.beyond_z), length_m)
+        from_other_end(Crest(np.float64(found.beyond_u), np.float64(found.beyond_z)), length_m)
         if found.beyond_u < length_m
         else NO_CREST,
-        from_other_end(Crest(found.before_u, found.before_z), length_m),
+        from_other_end(Crest(np.float64(found.before_u), np.float64(found.before_z)), length_m),
     )
-    share = transmission(line, crests, Crest(distance_m, point.top_z))
+    share = transmission(line, crests, Crest(distance_m, np.float64(point.top_z)))
     add_route(
         survey, scratch, found.source, found.along_m, point.wall, point.on_wall,
         angle * found.density * spreading(line), share * reflectance(site, point.material),

@@ -62,7 +62,7 @@ _SHADOW_STRIDE = 4
 _BEYOND_WALL_M = 120.0
 # Tracks this near each other along a ray share a horizon.
 SAME_HORIZON_M = 25.0
-# The terrain's horizon changes slowly with the bearing.
+# The terrain's horizon changes slowly with the bearing, so all rounds share it.
 _GROUND_STRIDE, _GROUND_RANGE_M = 8, 600.0
 # A receiver this near its own wall has it in the way of every ray that heads for it.
 _OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
@@ -80,37 +80,37 @@ def look_around(
     site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, round: int
 ) -> None:
     """Find the horizon in every bin, and add the routes off the walls that the rays meet."""
-    directions, ground, wall = DIRECTIONS[round], NO_CREST, NO_CREST
+    if round == 0:
+        _find_ground_horizon(site, scratch, survey, settings, receiver)
+    directions, wall = DIRECTIONS[round], NO_CREST
     for bin in range(BINS):
-        if bin % _GROUND_STRIDE == 0:
-            dx, dy = (
-                directions[2 * bin + _GROUND_STRIDE, 0],
-                directions[2 * bin + _GROUND_STRIDE, 1],
-            )
-            leg = Leg(
-                receiver.x,
-                receiver.y,
-                dx,
-                dy,
-                min(_GROUND_RANGE_M, settings.reach_m),
-                0.0,
-                math.inf,
-            )
-            ground = highest_ground(
-                site.surface, leg, receiver.triangle, receiver.z, scratch.ground
-            )
         ray = Ray(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
         cast_m = ALL_WALLS_M
         if _takes_turn(ray, _HIDDEN_STRIDE) or not _meets_own_wall(receiver, ray, wall):
             wall, cast_m = _follow_ray(site, scratch, survey, settings, receiver, ray)
         bearing = survey.bearings[bin]
         bearing.wall_u, bearing.wall_z, bearing.cast_m = wall.u, wall.z, cast_m
-        bearing.ground_u, bearing.ground_z = ground
     for bin in range(BINS):
         bearing, following = survey.bearings[bin], survey.bearings[(bin + 1) % BINS]
         walls = Crest(bearing.wall_u, bearing.wall_z), Crest(following.wall_u, following.wall_z)
         bearing.gap_u, bearing.gap_z = lower(walls[0], walls[1], receiver.z)
         bearing.gap_cast_m = min(bearing.cast_m, following.cast_m)
+
+
+@inline
+def _find_ground_horizon(
+    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver
+) -> None:
+    range_m = min(_GROUND_RANGE_M, settings.reach_m)
+    for first in range(0, BINS, _GROUND_STRIDE):
+        dx, dy = (
+            DIRECTIONS[0, 2 * first + _GROUND_STRIDE + 1, 0],
+            DIRECTIONS[0, 2 * first + _GROUND_STRIDE + 1, 1],
+        )
+        leg = Leg(receiver.x, receiver.y, dx, dy, range_m, 0.0, math.inf)
+        ground = highest_ground(site.surface, leg, receiver.triangle, receiver.z, scratch.ground)
+        for bearing in survey.bearings[first : first + _GROUND_STRIDE]:
+            bearing.ground_u, bearing.ground_z = ground
 
 
 @inline

@@ -18,7 +18,7 @@ from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.routes.estimate import ARC_SLOPE, NO_CREST, Crest
 from noisemap.engine.paths.routes.horizons import highest_wall
 from noisemap.engine.paths.routes.survey import GOLDEN, SHIFTS
-from noisemap.engine.records import dtype_of
+from noisemap.engine.records import Float32, Int32, dtype_of
 
 # Each round has points of its own. They lie this far apart near by, and on a fully exposed wall
 # they are thinned to this angle.
@@ -37,19 +37,19 @@ class WallPoint(Protocol):
     x: float
     y: float
     # The normal on the side that reflects.
-    nx: float
-    ny: float
-    range_m: float
+    nx: Float32
+    ny: Float32
+    range_m: Float32
     # The length of wall that it stands for near by, and the distance from which it stands for more.
-    length_m: float
-    thinned_from_m: float
-    top_z: float
-    material: int
-    exposure: float
+    length_m: Float32
+    thinned_from_m: Float32
+    top_z: Float32
+    material: Int32
+    exposure: Float32
     # Sets its draws apart from those of every other point.
     seed: float
-    wall: int
-    on_wall: float
+    wall: Int32
+    on_wall: Float32
 
 
 def wall_points(

@@ -14,6 +14,7 @@ from noisemap.engine.paths.routes.horizons import highest_wall, is_steeper, lowe
 from noisemap.engine.paths.routes.survey import density
 from noisemap.engine.paths.routes.wall_points import WallPoint, scrambled
 from noisemap.engine.paths.site import HIGH_SOURCE_M, Scratch, Site
+from noisemap.engine.records import Float32, Int32
 
 # A point's sound is found for this many directions, with the screens on this much of its way out.
 OUTGOING_BINS, _OUTGOING_M = 128, 80.0
@@ -29,17 +30,17 @@ _CLIMB, _CLIMB_ENDS_M, _FAINT_CHANCE = 0.02, 800.0, 0.25
 class Reflection(Protocol):
     """Sound of one source that a wall point sends in one direction."""
 
-    source: int
-    along_m: float
-    source_z: float
-    leg_m: float
+    source: Int32
+    along_m: Float32
+    source_z: Float32
+    leg_m: Float32
     # The metres of source that it stands for, for each metre across the ray.
-    density: float
+    density: Float32
     # The steepest edge from the source, and the steepest beyond the wall; by distance from the source.
-    before_u: float
-    before_z: float
-    beyond_u: float
-    beyond_z: float
+    before_u: Float32
+    before_z: Float32
+    beyond_u: Float32
+    beyond_z: Float32
 
 
 @helper
@@ -92,21 +93,18 @@ def _describe(
     """False if it is left out: most of the faint reflections are, and the others stand for them."""
     source = site.sources[crossing.edge]
     found.source, found.along_m, found.leg_m = crossing.edge, crossing.z, crossing.u
-    found.density, found.source_z = density(source, dx, dy), source.z + crossing.z * source.slope
+    source_z = source.z + crossing.z * source.slope
+    found.density, found.source_z = density(source, dx, dy), source_z
     before = source_horizon(site, source, crossing.z, -dx, -dy, crossing.u, scratch.ground)
-    start = (
-        before
-        if is_steeper(before, Crest(1.0, found.source_z), found.source_z)
-        else Crest(0.0, found.source_z)
-    )
+    start = before if is_steeper(before, Crest(1.0, source_z), source_z) else Crest(0.0, source_z)
     is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
         1 - crossing.u / _CLIMB_ENDS_M
     )
-    if is_too_low or is_deep_shadow(before, found.source_z + HIGH_SOURCE_M):
+    if is_too_low or is_deep_shadow(before, source_z + HIGH_SOURCE_M):
         if scrambled(point.seed - crossing.u) > _FAINT_CHANCE:
             return False
         found.density /= _FAINT_CHANCE
-    eye = Crest(crossing.u, found.source_z)
+    eye = Crest(crossing.u, source_z)
     # Receivers lie anywhere in the bin, so this takes the lower horizon of its two edges.
     beyond = NO_CREST
     for side in range(2):
