@@ -60,6 +60,8 @@ def scene_layers(job: Job) -> Layers:
     if job.method.obstacles:
         columns = columns.join(scene.tracks.clean[ABOVE_GROUND])
     layers = {"tracks": _with_columns(scene.tracks, columns)}
+    if scene.flow_lines is not None:
+        layers["flows"] = scene.flow_lines
     for name, given in (("barriers", scene.barriers), ("sources", scene.sources)):
         if given:
             layers[name] = _with_columns(given, pd.DataFrame(index=given.clean.index))
@@ -246,6 +248,7 @@ def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
     job.findings.warn(str(validity))
     summary = {key: None if np.isnan(value) else float(value) for key, value in headline.items()}
     out.figures = {"counts": counts, "summary": summary, "validity": asdict(validity)}
+    out.figures["residents_are_estimated"] = job.scene.residents_are_estimated
 
 
 def _validity(job: Job, computed: Computed, layers: Layers) -> Validity:

@@ -61,6 +61,15 @@ def cell_counts(store: TileStore, band_edges: str) -> dict[str, NDArray]:
     return counts
 
 
+def _once_per_campus(bands: NDArray, buildings: pd.DataFrame, use: str) -> NDArray:
+    """Buildings with one campus_id count as one, in the band of the loudest."""
+    of_use, campus = (buildings["use"] == use).to_numpy(), buildings["campus_id"].to_numpy()
+    shared = of_use & (campus != "")
+    return np.append(
+        bands[of_use & ~shared], pd.Series(bands[shared]).groupby(campus[shared]).max()
+    ).astype(int)
+
+
 def exposure_table(
     buildings: pd.DataFrame | None,
     spreads: Mapping[str, Spread],
@@ -93,7 +102,7 @@ def exposure_table(
             np.maximum.at(loudest, building, number)
             for use in ("school", "hospital"):
                 table[f"{use}s"] = np.bincount(
-                    loudest[buildings["use"] == use], minlength=len(labels)
+                    _once_per_campus(loudest, buildings, use), minlength=len(labels)
                 )
         tables.append(table)
     return pd.concat(tables, ignore_index=True)

@@ -65,6 +65,10 @@ class Result:
         return self._assessment.layers.get("tracks")
 
     @property
+    def flows(self) -> gpd.GeoDataFrame | None:
+        return self._assessment.layers.get("flows")
+
+    @property
     def buildings(self) -> gpd.GeoDataFrame | None:
         return self._assessment.layers.get("buildings")
 

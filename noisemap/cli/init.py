@@ -20,7 +20,7 @@ def init(
         list[Path],
         typer.Argument(
             metavar="DATA...",
-            help="GIS files, traffic tables, an OpenStreetMap extract, or folders that hold them.",
+            help="An OpenStreetMap extract, GTFS feeds, GIS files, traffic tables, or folders of them.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the project.")] = Path(),
@@ -35,7 +35,7 @@ def init(
         ),
     ] = None,
 ) -> None:
-    """Inspect data, and write a commented project file and a traffic table to fill in."""
+    """Inspect data, and write a commented project file and a table of traffic to fill in."""
     from noisemap.workflows.starter import start_project
 
     findings = Findings()

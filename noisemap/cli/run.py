@@ -38,5 +38,7 @@ def run(
         console.say(
             f"{summary['highly_annoyed']:,.0f} people are highly annoyed, and "
             f"{summary['highly_sleep_disturbed']:,.0f} highly sleep-disturbed."
+            + " The residents are estimated."
+            * result.record["residents_are_estimated"]
         )
     console.say(f"Results are in {out}.")

@@ -1,6 +1,7 @@
 """The base of all settings tables, and validation errors in the user's words."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -14,8 +15,17 @@ def _refuse_bool(value: object) -> object:
     return value
 
 
+def _as_date(value: object) -> object:
+    """Also 20260131, as feeds write it, which would otherwise count seconds from 1970."""
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("write the year, month and day, as in 2026-01-31") from None
+
+
 Number = Annotated[float, BeforeValidator(_refuse_bool)]
 Integer = Annotated[int, BeforeValidator(_refuse_bool)]
+Day = Annotated[date, BeforeValidator(_as_date)]
 
 
 class Settings(BaseModel):

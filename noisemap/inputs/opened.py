@@ -57,7 +57,7 @@ class OpenedInputs:
 
     def _open_layers(self) -> None:
         for key in sorted(
-            self.inputs.keys() - {"traffic", "terrain"},
+            self.inputs.keys() - {"traffic", "services", "timetable", "terrain"},
             key=lambda key: (key != "tracks", key != "sources", key),
         ):
             with self.findings.collecting():

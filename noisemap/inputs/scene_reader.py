@@ -11,8 +11,7 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import boxes_touch, grown, within_reach_of
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.places import read_area, read_receivers
-from noisemap.inputs.railway import read_network, read_network_traffic
-from noisemap.inputs.railway.traffic import join_flows
+from noisemap.inputs.railway import read_network, read_network_traffic, with_traffic
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
 from noisemap.inputs.terrain import TerrainModel, read_terrain
 from noisemap.inputs.town import MARGIN_M, Town, read_town
@@ -31,7 +30,7 @@ def read_scene(project: Project, findings: Findings) -> Scene:
 
     # With a mapped region, that decides which sources are needed. Without, the sources decide.
     region, town = _around_the_map(opened, area, receivers)
-    network = read_network(opened, region)
+    network, track_region = read_network(opened, region), region
     sources = opened.read("sources", partial(read_sources, region=region))
     sounding = np.concatenate(
         [layer.shapes for layer in (network.tracks, sources) if layer] or [np.empty(0, object)]
@@ -55,22 +54,27 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     terrain = Terrain()
     if model:
         tracks, terrain = _on_the_ground(opened, model, tracks, town, heard)
+    tracks, flows, flow_lines = with_traffic(opened, tracks, traffic, track_region)
     town = town and town.standing_on(terrain, findings)
-    buildings, unplaced = town.populated(area, project.exposure, findings) if town else (None, {})
+    people = town and town.populated(area, project.exposure, project._claimed is None, findings)
+    credits = dict.fromkeys(layer.dataset.credit for layer in opened.layers.values())
     return Scene(
         crs=opened.crs,
         tracks=tracks,
-        flows=join_flows(tracks, traffic, findings, opened.method.idling),
+        flows=flows,
+        flow_lines=flow_lines,
         ground=ground,
         terrain=terrain,
-        buildings=buildings,
+        buildings=people.buildings if people else None,
         footprints=town.footprints if town else None,
         barriers=barriers,
         sources=sources,
         receivers=receivers,
         area=area,
         agglomerations=opened.read("agglomerations", read_area),
-        unplaced=unplaced,
+        unplaced=people.unplaced if people else {},
+        residents_are_estimated=bool(people and people.are_estimated),
+        credits=tuple(filter(None, credits)),
         traffic_rows=len(traffic),
     )
 
@@ -142,6 +146,9 @@ def _town(opened: OpenedInputs, region: Region, mapped: Region, area: Region) ->
         window=shapely.box(*bounds)
         if bounds and opened.project.exposure.only_within_bounds
         else None,
+        # A total of residents holds for the project's own area, or else for the whole layer.
+        read_whole=bool(opened.project.exposure.total_residents)
+        and (area is None or claimed is not None),
         claimed=None if claimed is None else claimed.to_crs(opened.crs).union_all(),
     )
     return opened.read("buildings", reader)

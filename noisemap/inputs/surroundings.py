@@ -6,6 +6,7 @@ import shapely
 from pyproj import CRS
 
 from noisemap.core.centre_lines import centre_line, thickness_m
+from noisemap.core.findings import counted
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.scene import BAND_ABSORPTIONS, Layer
@@ -28,6 +29,16 @@ def fill_band_absorptions(features: Features) -> None:
     )
     for name in BAND_ABSORPTIONS:
         values[name] = values[name].fillna(values["absorption"])
+
+
+def report_guesses(features: Features, noun: str) -> None:
+    """`init` notes in a column what it had to guess."""
+    for name in ("use", "height"):
+        if count := int(features.values["guessed"].str.contains(name).sum()):
+            features.table.findings.assume(
+                f"{features.table.origin}: the {name} of {count:,} of {counted(len(features.values), noun)} "
+                "is a guess, as the column 'guessed' says."
+            )
 
 
 def _placed(features: Features) -> Layer:
@@ -66,6 +77,7 @@ def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) 
         table.findings.warn(f"{table.rows(absent)}: the barrier's height is 0, so it is left out.")
     values["height"] = values["height"].mask(values["height"] == 0)
     fill_band_absorptions(features)
+    report_guesses(features, "barrier")
     table.valid[absent] = False
     return _placed(features)
 

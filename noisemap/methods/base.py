@@ -58,6 +58,8 @@ class TrainType(Settings):
     confirmed: bool = True
     vehicles: Number | None = Field(None, gt=0, le=1000)
     length_m: Number | None = Field(None, gt=0, le=10_000)
+    # The top speed, for trains of a timetable and for services that give none.
+    speed_kmh: Number | None = Field(None, ge=1, le=600)
 
 
 def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floats:

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -35,9 +37,10 @@ _SIDE_FILES = (
 
 def files_of(source: Input) -> list[Path]:
     """All files behind an input."""
-    path = source.path
-    if path is None:
-        return []
+    return [file for path in source.paths for file in _files_of(path)]
+
+
+def _files_of(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
     if not path.exists():
@@ -76,6 +79,7 @@ def _resolved_settings(job: Job) -> dict[str, Any]:
     settings = project.model_dump(mode="json", exclude_none=True)
     settings["limits"]["values"] = limit_table(project.limits).to_dict("records")
     settings["crs"] = job.scene.crs.to_string()
+    settings["outputs"]["credit"] = _credit(project.outputs.credit, job.scene.credits)
     if job.grid:
         settings["grid"]["bounds"] = list(job.grid.bounds)
     if job.emission.resolved_settings:
@@ -87,6 +91,17 @@ def _resolved_settings(job: Job) -> dict[str, Any]:
         if name in used
     }
     return settings
+
+
+def _credit(own: str, of_layers: Iterable[str]) -> str:
+    """A credit that the data asks for stays, unless the project's own names the same source."""
+    named = set(re.findall(r"\w+", own.casefold()))
+    missing = [
+        text
+        for text in of_layers
+        if max(re.findall(r"\w+", text.casefold()), key=len, default="") not in named
+    ]
+    return "; ".join(filter(None, [*missing, own]))
 
 
 def _checksums(source: Input) -> dict[str, Any]:

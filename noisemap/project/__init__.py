@@ -22,7 +22,7 @@ from pyproj.exceptions import CRSError
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, suggestion
-from noisemap.core.settings import Number, Settings, describe_errors
+from noisemap.core.settings import Day, Number, Settings, describe_errors
 from noisemap.methods import METHODS
 from noisemap.methods.base import Setup, TrainType
 
@@ -43,6 +43,8 @@ class Input(Settings):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     path: Path | None = None
+    # The further files of a list.
+    more_paths: tuple[Path, ...] | None = Field(None, exclude=True)
     data: pd.DataFrame | None = Field(None, exclude=True, repr=False)
     layer: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
@@ -56,7 +58,17 @@ class Input(Settings):
     def _expand_short_form(cls, value: object) -> object:
         if isinstance(value, pd.DataFrame):
             return {"data": value}
-        return {"path": value} if isinstance(value, str | os.PathLike) else value
+        if isinstance(value, str | os.PathLike | list | tuple):
+            value = {"path": value}
+        if isinstance(value, dict) and isinstance(paths := value.get("path"), list | tuple):
+            if not paths or len(set(map(str, paths))) < len(paths):
+                raise ValueError("name at least one file, and each only once")
+            return value | {"path": paths[0], "more_paths": paths[1:] or None}
+        return value
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path, *(self.more_paths or ())] if self.path else []
 
     @field_validator("encoding")
     @classmethod
@@ -86,14 +98,22 @@ class Inputs(Settings):
     sources: Input | None = None
     census: Input | None = None
     agglomerations: Input | None = None
+    timetable: Input | None = None
+    services: Input | None = None
+    stations: Input | None = None
 
     @model_validator(mode="after")
     def _check_sound(self) -> Self:
-        missing = [key for key in ("tracks", "traffic") if getattr(self, key) is None]
+        has_trains = bool(self.traffic or self.services or self.timetable)
+        missing = ["tracks"] * (self.tracks is None) + ["traffic"] * (not has_trains)
         if missing and not (self.sources and len(missing) == 2):
             raise ValueError(
-                f"{' and '.join(missing)} missing. Give tracks and traffic, or sources"
+                f"{' and '.join(missing)} missing. Give tracks with traffic, services or a "
+                "timetable; or sources"
             )
+        for key, source in self:
+            if source and source.more_paths and key not in ("timetable", "terrain"):
+                raise ValueError(f"{key} takes one file, not a list. Merge them into one")
         return self
 
 
@@ -115,6 +135,7 @@ class Periods(Settings):
     day_h: Number = Field(12.0, gt=0)
     evening_h: Number = Field(4.0, gt=0)
     night_h: Number = Field(8.0, gt=0)
+    day_starts_h: Number = Field(7.0, ge=0, lt=24)
 
     @property
     def hours(self) -> tuple[float, float, float]:
@@ -127,6 +148,31 @@ class Periods(Settings):
             raise ValueError(
                 f"day_h + evening_h + night_h = {terms} = {sum(self.hours):g} h. "
                 "Change them so that they make 24 h"
+            )
+        return self
+
+
+class SpeedLimits(Settings):
+    """For routed trains on a track that has none: typical figures, chosen here."""
+
+    rail: Number = Field(100.0, ge=1, le=600)
+    metro: Number = Field(70.0, ge=1, le=600)
+    tram: Number = Field(40.0, ge=1, le=600)
+    siding: Number = Field(40.0, ge=1, le=600)
+
+
+class Timetable(Settings):
+    first_day: Day | None = None
+    last_day: Day | None = None
+    trains: dict[str, str] = Field(default_factory=dict)
+    speed_limit_kmh: SpeedLimits = SpeedLimits()
+    running_side: Literal["right", "left"] | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(
+                f"first_day, {self.first_day}, is after last_day, {self.last_day}. Swap them"
             )
         return self
 
@@ -144,6 +190,7 @@ class Exposure(Settings):
     band_edges: Literal["floor", "rounded"] = "floor"
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
     floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    total_residents: Number | None = Field(None, gt=0, le=1e9)
     residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
     annoyance_from_db: Literal[45, 50, 55] = 55
     sleep_disturbance_from_db: Literal[40, 45, 50] = 50
@@ -216,6 +263,7 @@ class ProjectSettings(_MethodTables):
     inputs: Inputs
     grid: GridSettings = GridSettings()
     periods: Periods = Periods()
+    timetable: Timetable = Timetable()
     propagation: Propagation = Propagation()
     exposure: Exposure = Exposure()
     limits: Limits = Limits()
@@ -245,6 +293,17 @@ class ProjectSettings(_MethodTables):
         if unknown:
             raise ValueError(f"{', '.join(unknown)}: write one of {', '.join(built_in)}")
         return trains
+
+    @model_validator(mode="after")
+    def _check_route_trains(self) -> Self:
+        known = [*self.trains, *built_in_trains(), "none"]
+        for route, train in self.timetable.trains.items():
+            if train not in known:
+                raise ValueError(
+                    f"timetable.trains: {route} = {train!r} is no known train type. "
+                    f"{suggestion(train, known)}Use one of {', '.join(known)}"
+                )
+        return self
 
 
 class Project(ProjectSettings):

@@ -46,7 +46,8 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
     except ValidationError as error:
         for problem in describe_errors(error, ProjectSettings):
             findings.error(f"{path.name}: {problem}")
-        faulty = {detail["loc"][0] for detail in error.errors()}
+        # A fault between tables has no place, and the only such one is in the timetable's trains.
+        faulty = {next(iter(detail["loc"]), "trains") for detail in error.errors()}
         if faulty & _NEEDED_TO_CHECK_DATA:
             findings.raise_errors()
         settings = {key: value for key, value in settings.items() if key not in faulty}
@@ -92,6 +93,13 @@ def resolved_path(typed: str, folder: Path) -> Path:
 
 def resolve_inputs(inputs: dict[str, Any], folder: Path, keys: Iterable[str]) -> None:
     for key in keys:
-        source = {"path": inputs[key]} if isinstance(inputs.get(key), str) else inputs.get(key)
-        if isinstance(source, dict) and isinstance(source.get("path"), str):
-            inputs[key] = source | {"path": resolved_path(source["path"], folder)}
+        source = (
+            {"path": inputs[key]} if isinstance(inputs.get(key), str | list) else inputs.get(key)
+        )
+        if not isinstance(source, dict):
+            continue
+        typed = source.get("path")
+        if isinstance(typed, str):
+            inputs[key] = {**source, "path": resolved_path(typed, folder)}
+        elif isinstance(typed, list) and all(isinstance(name, str) for name in typed):
+            inputs[key] = {**source, "path": [resolved_path(name, folder) for name in typed]}

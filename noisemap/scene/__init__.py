@@ -51,7 +51,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Scene:
-    """``flows`` has one row per traffic row and track feature outside tunnels.
+    """``flows`` has one row per flow and track outside tunnels. A feature is several tracks
+    where routed trains run on a part of it.
 
     Its columns are the track's, with ``track`` as its position in ``tracks``; the traffic row's,
     with ``day``, ``evening`` and ``night`` in trains per hour and ``length_ratio`` against the
@@ -63,6 +64,8 @@ class Scene:
     flows: pd.DataFrame
     ground: GroundCover
     terrain: Terrain
+    # With services or a timetable: the result layer that shows all traffic.
+    flow_lines: gpd.GeoDataFrame | None = None
     buildings: Layer | None = None
     # All that stand in the way, also outside the area; ``buildings`` are those to assess.
     footprints: Layer | None = None
@@ -74,13 +77,17 @@ class Scene:
     # Residents and dwellings of the map that are in none of ``buildings``, and get no level.
     unplaced: dict[str, float] = field(default_factory=dict)
     traffic_rows: int = 0
+    residents_are_estimated: bool = False
+    # Whom the input layers themselves ask to be credited to.
+    credits: tuple[str, ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
         others = ("buildings", "receivers", "barriers", "sources")
-        return {"tracks": len(self.tracks), "traffic_rows": self.traffic_rows} | {
-            name: len(getattr(self, name) or ()) for name in others
-        }
+        return {
+            "tracks": self.tracks.clean["number"].nunique(),
+            "traffic_rows": self.traffic_rows,
+        } | {name: len(getattr(self, name) or ()) for name in others}
 
 
 @dataclass(frozen=True)

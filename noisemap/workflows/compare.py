@@ -116,7 +116,8 @@ def compare(
             "Computed": f"{record['started'][:10]} with noisemap {__version__}",
             "CRS": label(crs),
         }
-        if credit := after.record["settings"]["outputs"]["credit"]:
+        credits = (results.record["settings"]["outputs"]["credit"] for results in (after, before))
+        if credit := "; ".join(filter(None, dict.fromkeys(credits))):
             facts["Data"] = credit
         sheet = Sheet(
             after.record["settings"]["outputs"].get("title", "Railway noise"),

@@ -55,7 +55,12 @@ def test_record(done):
         == hashlib.sha256((done / "traffic.csv").read_bytes()).hexdigest()
     )
     assert record["settings"]["crs"] == "EPSG:3067"
-    assert record["settings"]["periods"] == {"day_h": 12, "evening_h": 4, "night_h": 8}
+    assert record["settings"]["periods"] == {
+        "day_h": 12,
+        "evening_h": 4,
+        "night_h": 8,
+        "day_starts_h": 7,
+    }
     assert record["settings"]["trains"]["emu"]["dutch"] == {"category": 8}
     assert "RMG 2012" in record["method"]
     assert {"read", "propagate", "write"} <= set(record["seconds"])

@@ -25,7 +25,7 @@ GROUND_FACTORS = np.linspace(0, 1, 25) ** 2
 _STEP, _EXACT_STEP = 0.11, 0.005
 # Paths from one place share a ground factor if they end in one cell of bearing and distance.
 # There are 8 rings for each doubling of the squared distance.
-_BINS, _RING_SHIFT, _RINGS = 256, 52 - 3, 8 * 40
+_BINS, _RING_SHIFT, _RINGS = 128, 52 - 3, 8 * 40
 _FIRST_RING = int(np.float64(1.0).view(np.int64)) >> _RING_SHIFT
 # Outlines are tested this many at a time, without a branch.
 _LANES = 8

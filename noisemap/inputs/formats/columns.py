@@ -21,6 +21,8 @@ class Column:
     # 1.200 is as likely to mean twelve hundred here, unless the table shows its decimal mark.
     in_thousands: bool = False
     also_called: tuple[str, ...] = ()
+    # A user's column with a similar name is not pointed out.
+    is_quiet: bool = False
 
 
 def _flags(*names: str) -> list[Column]:
@@ -28,6 +30,14 @@ def _flags(*names: str) -> list[Column]:
 
 
 _ABSORPTIONS = [Column(name, high=1) for name in ("absorption", *BAND_ABSORPTIONS)]
+
+_TRAINS = [
+    *[Column(period, required=True, high=100_000, unit="trains") for period in PERIODS],
+    Column("vehicles", low=0.1, high=1000, zero_is_blank=True),
+    Column("length_m", in_thousands=True, low=3, high=10_000, unit="m", zero_is_blank=True),
+    Column("braking_share", high=1),
+    *[Column(f"idle_{period}_h", high=10_000, unit="h") for period in PERIODS],
+]
 
 COLUMNS: dict[str, list[Column]] = {
     "tracks": [
@@ -44,17 +54,31 @@ COLUMNS: dict[str, list[Column]] = {
         Column("parallel_tracks", low=1, high=30, zero_is_blank=True, whole=True),
         Column("deck_width", low=1, high=200, unit="m", zero_is_blank=True),
         Column("track_spacing", high=50, unit="m", zero_is_blank=True),
+        # For routing. Users' layers may have columns of these names that mean something else.
+        *[
+            Column(name, "text", is_quiet=True)
+            for name in ("railway", "service", "usage", "traffic_mode", "direction")
+        ],
+        *[
+            Column(f"{way}_kmh", low=1, high=600, unit="km/h", zero_is_blank=True, is_quiet=True)
+            for way in ("forward", "backward")
+        ],
     ],
     "traffic": [
         Column("track_id", "text", required=True),
         Column("train", "text", required=True),
         Column("speed_kmh", required=True, low=1, high=600, unit="km/h"),
-        *[Column(period, required=True, high=100_000, unit="trains") for period in PERIODS],
-        Column("vehicles", low=0.1, high=1000, zero_is_blank=True),
-        Column("length_m", in_thousands=True, low=3, high=10_000, unit="m", zero_is_blank=True),
-        Column("braking_share", high=1),
-        *[Column(f"idle_{period}_h", high=10_000, unit="h") for period in PERIODS],
+        *_TRAINS,
     ],
+    "services": [
+        *[Column(end, "text", required=True) for end in ("from", "to")],
+        Column("via", "text"),
+        Column("train", "text", required=True),
+        Column("both_ways", "flag"),
+        Column("speed_kmh", low=1, high=600, unit="km/h"),
+        *_TRAINS,
+    ],
+    "stations": [Column("name", "text", required=True)],
     "buildings": [
         Column("id", "text"),
         Column("residents", in_thousands=True),
@@ -63,12 +87,15 @@ COLUMNS: dict[str, list[Column]] = {
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True),
         Column("roof_z", low=-500, high=9000, unit="m"),
+        Column("campus_id", "text", is_quiet=True),
+        Column("guessed", "text", is_quiet=True),
         *_ABSORPTIONS,
     ],
     "barriers": [
         Column("id", "text"),
         Column("height", high=100, unit="m"),
         Column("height_from", "text"),
+        Column("guessed", "text", is_quiet=True),
         *_ABSORPTIONS,
     ],
     "ground": [Column("ground_factor", required=True, high=1)],

@@ -28,13 +28,20 @@ from noisemap.project import Input
 
 # GDAL's default of 4° puts the chords of a 1 km curve 0.6 m off the track.
 _ARC_STEP_DEGREES = "0.25"
+# In a layer's metadata.
+CREDIT_KEY = "ATTRIBUTION"
+
+
+def for_pyogrio(path: Path) -> str:
+    return str(path)
 
 
 @contextmanager
-def gdal_errors(origin: str) -> Iterator[None]:
-    """Turn whatever goes wrong in a file into a message."""
-    earlier_step = pyogrio.get_gdal_config_option("OGR_ARC_STEPSIZE")
-    pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": _ARC_STEP_DEGREES})
+def gdal_errors(origin: str, **options: str) -> Iterator[None]:
+    """Turn whatever goes wrong in a file into a message. ``options`` configure GDAL meanwhile."""
+    options["OGR_ARC_STEPSIZE"] = _ARC_STEP_DEGREES
+    earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
+    pyogrio.set_gdal_config_options(options)
     try:
         # GDAL warns of M values, open rings and the like; what matters is reported by feature.
         with warnings.catch_warnings(action="ignore"):
@@ -50,7 +57,7 @@ def gdal_errors(origin: str) -> Iterator[None]:
             "or not geodata. Copy or export it again, best as a GeoPackage."
         ) from None
     finally:
-        pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": earlier_step})
+        pyogrio.set_gdal_config_options(earlier)
 
 
 def choose_layer(
@@ -101,6 +108,7 @@ class Dataset:
     layer: str = ""
     fid_column: str = ""
     fields: tuple[str, ...] = ()
+    credit: str = ""
 
     def read(self, mask: shapely.Geometry | None = None) -> gpd.GeoDataFrame:
         """The features, indexed by feature number. ``mask`` is in the layer's own CRS."""
@@ -242,6 +250,7 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
         layer=layer,
         fid_column=info["fid_column"],
         fields=tuple(info["fields"]),
+        credit=(info["layer_metadata"] or {}).get(CREDIT_KEY, ""),
     )
 
 

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from difflib import get_close_matches
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -91,13 +93,18 @@ class Table:
         if problems:
             raise InputError(*problems)
         unused = {keys[i]: headers[i] for i in range(len(keys)) if i not in positions.values()}
-        for name in (name for name in names if name not in positions):
+        for name in (c.name for c in self.columns if c.name not in positions and not c.is_quiet):
             for key in _look_alikes(cells.name_key(name), unused):
                 self.findings.warn(
                     f"{self.origin}: column '{unused[key]}' is not used. If it means '{name}', add "
                     f'columns = {{ {name} = "{unused[key]}" }} to inputs.{self.key}.'
                 )
         return positions
+
+    def select(self, keep: NDArray[np.bool_]) -> Self:
+        part = copy(self)
+        part.frame, part.valid = self.frame[keep], self.valid[keep]
+        return part
 
     def has(self, name: str) -> bool:
         return name in self._positions

@@ -11,10 +11,14 @@ from noisemap.core.findings import counted
 from noisemap.core.geometry import LINES
 from noisemap.inputs.formats.layers import open_layer, whole_columns
 from noisemap.inputs.opened import OpenedInputs
+from noisemap.inputs.railway.flows import cut_for, flows_layer, on_tracks, routed_flows, sounding
 from noisemap.inputs.railway.tracks import read_tracks
 from noisemap.inputs.railway.traffic import no_traffic, read_traffic
-from noisemap.project import Input, method_settings
-from noisemap.scene import IDLE_HOURS, Layer
+from noisemap.project import Input, method_settings, train_types
+from noisemap.scene import IDLE_HOURS, PERIODS, Layer
+
+# For a row that only idles.
+_ANY_SPEED_KMH = 50.0
 
 
 class Network(NamedTuple):
@@ -57,6 +61,64 @@ def read_network_traffic(opened: OpenedInputs, network: Network) -> pd.DataFrame
             _measure_whole_sections(opened, network.tracks)
         return traffic
     return None
+
+
+class Traffic(NamedTuple):
+    """See Scene. The tracks are cut where a routed flow changes."""
+
+    tracks: Layer
+    flows: pd.DataFrame
+    flow_lines: gpd.GeoDataFrame | None
+
+
+def with_traffic(
+    opened: OpenedInputs, tracks: Layer, table: pd.DataFrame, region: shapely.Geometry | None
+) -> Traffic:
+    project, findings, routed = opened.project, opened.findings, None
+    is_routed = bool(project.inputs.services or project.inputs.timetable)
+    if is_routed:
+        from noisemap.inputs.railway.routed import (
+            read_routed,  # It needs SciPy, which loads slowly.
+        )
+
+        stretches = read_routed(opened, region)
+        _report_sources(opened, table, stretches)
+        if len(stretches):
+            idling = stretches[stretches[IDLE_HOURS].any(axis=1)].assign(
+                **dict.fromkeys(PERIODS, 0.0)
+            )
+            if len(idling):
+                _measure_whole_sections(opened, tracks)
+                idling = idling[table.columns].fillna({"speed_kmh": _ANY_SPEED_KMH})
+                table = pd.concat([table, idling]) if len(table) else idling
+            tracks, stretches = cut_for(tracks, stretches)
+            routed = routed_flows(tracks, stretches, project, findings)
+    flows = on_tracks(tracks, table, routed, findings)
+    lines = flows_layer(tracks, flows, project.periods.hours) if is_routed else None
+    return Traffic(tracks, sounding(tracks, flows, findings, opened.method.idling), lines)
+
+
+def _report_sources(opened: OpenedInputs, table: pd.DataFrame, stretches: pd.DataFrame) -> None:
+    inputs, findings = opened.project.inputs, opened.findings
+    typed = [
+        source.path.name for source in (inputs.services, inputs.traffic) if source and source.path
+    ]
+    if table.empty and stretches.empty and not findings.errors and not inputs.sources:
+        findings.error(
+            f"{' and '.join(typed) or 'inputs.timetable'}: there are no trains on the tracks, as day, "
+            "evening and night are missing in every row or no trip comes here. Fill them in, or "
+            f"give this town's GTFS feed. Train types: {', '.join(train_types(opened.project))}."
+        )
+    elif inputs.timetable and len(stretches):
+        feeds = [path.name for path in inputs.timetable.paths]
+        is_alone = table.empty and stretches["traffic_place"].isin(feeds).all()
+        report = (
+            findings.warn if is_alone and (stretches["mode"] == "rail").any() else findings.assume
+        )
+        report(
+            "A GTFS feed has no freight trains, empty runs or trains of other operators, and freight "
+            f"often decides the night level. Add them as services, in {next(iter(typed), 'inputs.services')}."
+        )
 
 
 def _measure_whole_sections(opened: OpenedInputs, tracks: Layer) -> None:

@@ -14,7 +14,7 @@ from noisemap.inputs.formats.layers import GeoDataset, whole_columns
 from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import read_buildings
 from noisemap.inputs.town.census import read_census
-from noisemap.inputs.town.population import populate
+from noisemap.inputs.town.population import People, populate
 from noisemap.project import Exposure
 from noisemap.scene import OCCUPANTS, Layer
 from noisemap.scene.landscape import Terrain
@@ -55,13 +55,20 @@ class Town:
         return replace(self, buildings=buildings, assessed=self.assessed[host])
 
     def populated(
-        self, area: shapely.Geometry | None, settings: Exposure, findings: Findings
-    ) -> tuple[Layer, dict[str, float]]:
-        """The buildings to assess, and the occupants who are in none of them."""
-        buildings, unplaced = populate(
-            self.buildings, self.census, self.unread, area, settings, findings
+        self,
+        area: shapely.Geometry | None,
+        settings: Exposure,
+        total_is_of_area: bool,
+        findings: Findings,
+    ) -> People:
+        """With the buildings to assess alone."""
+        in_total = np.ones(len(self.buildings), bool)
+        if area is not None and total_is_of_area and settings.total_residents:
+            in_total = shapely.intersects(area, shapely.point_on_surface(self.buildings.shapes))
+        people = populate(
+            self.buildings, self.census, self.unread, area, in_total, settings, findings
         )
-        return buildings.select(self.assessed), unplaced
+        return people._replace(buildings=people.buildings.select(self.assessed))
 
 
 def read_town(
@@ -73,6 +80,7 @@ def read_town(
     area: shapely.Geometry | None,
     window: shapely.Geometry | None,
     claimed: shapely.Geometry | None,
+    read_whole: bool,
 ) -> Town:
     """``region`` is what must be read, and ``mapped`` the area or the grid's bounds.
 
@@ -81,6 +89,8 @@ def read_town(
     dataset, census = layer.dataset, None
     if dataset.feature_count <= limits.READ_WHOLE_FEATURES:
         region, mapped = None, area
+    if read_whole:
+        region = None
     if window is not None:
         mapped = window if area is None else window.intersection(area)
     if census_layer:

@@ -9,7 +9,7 @@ from noisemap.core.geometry import POINTS, POLYGONS
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import BUILDING_USES
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
-from noisemap.inputs.surroundings import fill_band_absorptions
+from noisemap.inputs.surroundings import fill_band_absorptions, report_guesses
 from noisemap.inputs.town.solids import flatten
 from noisemap.scene import OCCUPANTS, Layer
 
@@ -43,6 +43,7 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
             "receivers."
         )
     fill_band_absorptions(features)
+    report_guesses(features, "building")
     repair_polygons(features)
     is_footprint = shapely.get_dimensions(shapes) == POLYGONS
     # Flats share an address point; two footprints do not share their ground.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,15 @@ _USUAL_RESIDENTS_PER_DWELLING = 2.2
 _USUAL_HEIGHT_M = 9.0
 # Less floor than a bed takes.
 _CRAMMED_M2 = 4.0
+# A total that is farther from the estimate is likely that of another area.
+_PLAUSIBLE_SCALE = 1.6
+
+
+class People(NamedTuple):
+    buildings: Layer
+    # The residents and dwellings that have no building here: of the census, or of those not read.
+    unplaced: dict[str, float]
+    are_estimated: bool
 
 
 def populate(
@@ -26,12 +36,13 @@ def populate(
     census: Layer | None,
     unread: Mapping[str, float],
     area: shapely.Geometry | None,
+    in_total: np.ndarray,
     settings: Exposure,
     findings: Findings,
-) -> tuple[Layer, dict[str, float]]:
+) -> People:
     """Fill in `residents` and `dwellings`; all NaN if there is no basis for them.
 
-    Also returns those who have no building here: of the census, or ``unread``.
+    ``in_total`` marks the buildings that exposure.total_residents is the sum of.
     """
     clean = buildings.clean.copy()
     homes = clean["use"].isin(["", "residential"]).to_numpy()
@@ -44,7 +55,7 @@ def populate(
     is_address = (clean["host"] != clean["number"]).to_numpy()
     _report_residents(clean, is_address, findings)
     homes = homes & ~is_address
-    unplaced, estimated = dict.fromkeys(OCCUPANTS, 0.0), False
+    unplaced, basis, by_floor = dict.fromkeys(OCCUPANTS, 0.0), "", False
     for name in OCCUPANTS:
         unknown = _in_whole_building(clean, name).isna().to_numpy()
         if census and census.clean[f"has_{name}"].any():
@@ -62,16 +73,19 @@ def populate(
                 clean["dwellings"].fillna(0.0) * each,
                 unread.get("dwellings", 0.0) * each,
             )
-            findings.warn(
-                f"No residents are given, so they are estimated at {each:g} per dwelling "
-                "(exposure.residents_per_dwelling)."
-            )
+            basis = f"at {each:g} per dwelling (exposure.residents_per_dwelling)"
         elif name == "residents":
-            clean[name], estimated = _from_floor_space(clean, homes, settings, findings), True
+            clean[name], by_floor = _from_floor_space(clean, homes, settings, findings), True
+            basis = (
+                f"from floor space, at {settings.floor_space_per_inhabitant_m2:g} m2 each "
+                "(exposure.floor_space_per_inhabitant_m2), in the footprints whose use is residential "
+                "or not given"
+            ) * bool(clean[name].notna().any())
+    _scale_estimate(clean, basis, in_total, settings.total_residents, findings)
     dwellings = _in_whole_building(clean, "dwellings")
     clean["single_dwelling"] = (dwellings > 0) & (dwellings <= 1)
 
-    per_dwelling = settings.residents_per_dwelling or (estimated and _USUAL_RESIDENTS_PER_DWELLING)
+    per_dwelling = settings.residents_per_dwelling or (by_floor and _USUAL_RESIDENTS_PER_DWELLING)
     if clean["dwellings"].isna().all() and clean["residents"].notna().any():
         if per_dwelling:
             clean["dwellings"], unplaced["dwellings"] = (
@@ -87,7 +101,34 @@ def populate(
                 "Dwellings are unknown, and left empty. Give a dwellings column, or "
                 "exposure.residents_per_dwelling."
             )
-    return replace(buildings, clean=clean), unplaced
+    return People(replace(buildings, clean=clean), unplaced, bool(basis))
+
+
+def _scale_estimate(
+    clean: pd.DataFrame, basis: str, in_total: np.ndarray, total: float | None, findings: Findings
+) -> None:
+    estimate = clean["residents"][in_total].sum()
+    if basis and not total:
+        findings.warn(
+            f"No residents are given, so they are estimated {basis}. Add a residents column or a "
+            "census layer, or scale them with exposure.total_residents."
+        )
+    elif basis and total and estimate:
+        clean["residents"] *= total / estimate
+        report = (
+            findings.assume
+            if 1 / _PLAUSIBLE_SCALE < total / estimate < _PLAUSIBLE_SCALE
+            else findings.warn
+        )
+        report(
+            f"Residents are estimated {basis}, and scaled from {estimate:,.0f} to "
+            f"exposure.total_residents, {total:,.0f}. That must be the total of the area or, with "
+            "none, of the whole buildings layer."
+        )
+    elif total:
+        findings.warn(
+            "exposure.total_residents is not used, as no residents are estimated. Remove it."
+        )
 
 
 def _heights_m(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Floats:
@@ -149,10 +190,4 @@ def _from_floor_space(
     space_m2 = np.where(homes, plan_m2 * _DWELLING_SHARE_OF_FLOOR * floors, 0.0)
     if not np.nansum(space_m2):
         return np.full(len(clean), np.nan)
-    findings.warn(
-        f"No residents are given, so they are estimated from floor space, at "
-        f"{settings.floor_space_per_inhabitant_m2:g} m2 each "
-        "(exposure.floor_space_per_inhabitant_m2). "
-        "Buildings with no use count as residential, and points get nobody."
-    )
     return np.nan_to_num(space_m2) / settings.floor_space_per_inhabitant_m2

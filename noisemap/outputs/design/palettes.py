@@ -1,5 +1,9 @@
 """The colour of each band, for QGIS, PDF and HTML alike."""
 
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
 from noisemap.assess.bands import bands_of
 
 # By the first number of a band's label.
@@ -29,7 +33,8 @@ CHANGES = (
 )
 # Kinds of doubt, in colours that no band has.
 DOUBTS = ("#e6007e", "#00b7eb", "#7b2ff7", "#39d353", "#1b3fff", "#00897b", "#ff9ff3")
-QUIET = "#c9cdd2"
+QUIET, FLOW = "#c9cdd2", "#00798c"
+_TRAINS_A_DAY = (0, 5, 10, 25, 50, 100, 200, 400, math.inf)
 BUILDING, TRACK, TUNNEL, BARRIER, OVER_LIMIT = "#8b9096", "#15191e", "#5d656e", "#0b62c4", "#6a1fb0"
 
 
@@ -37,3 +42,20 @@ def band_colours(indicator: str, palette: str) -> dict[str, str]:
     return {
         band.label: PALETTES[palette][int(band.label[:2])] for band in bands_of(indicator, "floor")
     }
+
+
+def flow_classes(trains_a_day: Iterable[float]) -> list[tuple[float, str, float]]:
+    """The upper end, label and line width in mm of each class of traffic, up to the busiest one."""
+    most, classes = max(trains_a_day, default=0), []
+    for number, (low, high) in enumerate(pairwise(_TRAINS_A_DAY)):
+        label = (
+            f"{low:g} or more"
+            if math.isinf(high)
+            else f"{low:g} to {high:g}"
+            if low
+            else f"under {high:g}"
+        )
+        classes.append((high, label, round(0.25 * 1.45**number, 2)))
+        if most < high:
+            break
+    return classes

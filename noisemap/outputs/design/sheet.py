@@ -56,7 +56,7 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
         "Valid for": job.method.validity,
         "Computed": f"{record['started'][:10]} with noisemap {__version__}",
         "CRS": label(scene.crs),
-        "Data": project.outputs.credit or ", ".join(inputs) or "given in Python",
+        "Data": record["settings"]["outputs"]["credit"] or ", ".join(inputs) or "given in Python",
     }
     title = project.outputs.title or (
         f"Railway noise: {project._file.stem}" if project._file else "Railway noise"

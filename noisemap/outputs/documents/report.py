@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.documents.drawing import dots, strokes
+from noisemap.scene import PERIODS
 from noisemap.tiling.tile_store import TileStore
 
 # Budgets that keep the file under 20 MB. A larger map is generalised, and the report says so.
@@ -27,6 +29,7 @@ _LEVEL_BYTES, _MOST_CELLS = 7_000_000, 3_000_000
 _MOST_VERTICES = {"contours": 250_000, "buildings": 500_000, "other": 60_000}
 _LEVEL_OFFSET_DB = 100
 _STRETCHES_SHOWN = 10
+_PIXELS_PER_MM = 3.8
 
 
 def write_report(path: Path, sheet: Sheet, result: Result) -> None:
@@ -47,6 +50,7 @@ def write_report(path: Path, sheet: Sheet, result: Result) -> None:
             if name != "stretches"
         },
         stretches=worst,
+        traffic=[] if result.flows is None else _traffic(result.flows),
         settings=list(
             _flattened(
                 {key: value for key, value in result.record["settings"].items() if key != "inputs"}
@@ -55,6 +59,31 @@ def write_report(path: Path, sheet: Sheet, result: Result) -> None:
         data=data,
     )
     path.write_text(text, encoding="utf-8")
+
+
+def _traffic(flows: gpd.GeoDataFrame) -> list[dict[str, Any]]:
+    """By train type: the most trains on any one track, and the distance that all of them run."""
+    train_km = flows[list(PERIODS)].sum(axis=1) * flows.length / 1000
+    by_train = flows[list(PERIODS)].groupby(flows["train"]).max()
+    by_train["train_km"] = train_km.groupby(flows["train"]).sum()
+    by_train["speed_kmh"] = (train_km * flows["speed_kmh"]).groupby(
+        flows["train"]
+    ).sum() / by_train["train_km"]
+    return by_train.reset_index().to_dict("records")
+
+
+def _flows(flows: gpd.GeoDataFrame | None, origin: NDArray) -> list[dict[str, Any]]:
+    if flows is None or flows.empty:
+        return []
+    once = flows[~flows.geometry.to_wkb().duplicated()]
+    classes = palettes.flow_classes(once["all_trains"])
+    number = np.searchsorted([below for below, _, _ in classes], once["all_trains"], "right")
+    groups = [once.geometry.to_numpy()[number == k] for k in range(len(classes))]
+    shapes = _geometry(groups, origin, 0.2, _MOST_VERTICES["other"])
+    return [
+        shape | {"label": label, "pixels": _PIXELS_PER_MM * mm}
+        for shape, (_, label, mm) in zip(shapes, classes, strict=True)
+    ]
 
 
 def _flattened(
@@ -97,12 +126,15 @@ def _map_data(sheet: Sheet, result: Result) -> dict[str, Any]:
         "tracks": palettes.TRACK,
         "tunnels": palettes.TUNNEL,
         "barriers": palettes.BARRIER,
+        "flows": palettes.FLOW,
+        "quiet": palettes.QUIET,
         "marker": palettes.OVER_LIMIT,
     }
     return {
         "bounds": sheet.bounds,
         "contours": contours,
         "scene": scene,
+        "flows": _flows(result.flows, origin),
         "colours": colours,
         "grid": _levels(result._store),
     }

@@ -20,6 +20,7 @@ _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "exceedance": "fill",
     "tracks": "line",
     "stretches": "line",
+    "flows": "line",
 }
 
 
@@ -29,6 +30,8 @@ class Class(NamedTuple):
     below: float
     label: str
     colour: str | None
+    # In place of the style's.
+    size_mm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,16 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         size_mm=0.25,
         layouts=both,
     )
+    if "flows" in layers:
+        widths = palettes.flow_classes(layers["flows"]["all_trains"])
+        classes = [
+            Class(below, label, palettes.FLOW, width_mm) for below, label, width_mm in widths
+        ]
+        options = {
+            "expression": by_value("all_trains", classes, ""),
+            "visible": "buildings" not in layers and "contours_lden" not in layers,
+        }
+        add("flows", "Trains a day", "Railway", classes, **options)
     add(
         "stretches",
         "Stretches with people over a limit",

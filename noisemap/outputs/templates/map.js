@@ -65,16 +65,19 @@
     const zoom = ratio * view.pixelsPerMetre;
     pen.setTransform(zoom, 0, 0, -zoom, left * ratio, top * ratio);
     pen.lineJoin = "round";
-    for (const band of data.contours[indicator]) paint(band, band.colour, 0.6, { filled: true });
+    pen.lineCap = "round";
+    const showsTraffic = indicator === "traffic";
+    for (const band of data.contours[indicator] ?? []) paint(band, band.colour, 0.6, { filled: true });
     const { scene, colours } = data;
-    paint(scene.buildings, colours.buildings, 0, { filled: true });
+    paint(scene.buildings, showsTraffic ? colours.quiet : colours.buildings, 0, { filled: true });
     paint(scene.outline, colours.tunnels, 1);
     paint(scene.tunnels, colours.tunnels, 1, { dashes: [5, 4] });
-    paint(scene.tracks, colours.tracks, 0.8);
+    paint(scene.tracks, showsTraffic ? colours.buildings : colours.tracks, 0.8);
+    for (const flow of showsTraffic ? data.flows : []) paint(flow, colours.flows, flow.pixels);
     paint(scene.sources, colours.tracks, 2.5);
     paint(scene.barriers, colours.barriers, 3);
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-    drawStretches();
+    if (!showsTraffic) drawStretches();
     drawScale();
   }
 
@@ -139,7 +142,7 @@
   }
 
   async function readOut() {
-    if (!data.grid || !pointer) return;
+    if (!data.grid || !pointer || !data.grid.windows[indicator]) return;
     const [asked, name] = [pointer, indicator];
     const [x, y] = [asked[0] + west, asked[1] + south];
     const level = await levelAt(name, x, y);
@@ -148,12 +151,13 @@
     element("readout").textContent = `${text} at ${x.toFixed(0)}, ${y.toFixed(0)}`;
   }
 
-  await Promise.all([...Object.values(data.contours).flat(), ...Object.values(data.scene)].map(prepare));
+  await Promise.all([...Object.values(data.contours).flat(), ...Object.values(data.scene), ...data.flows].map(prepare));
 
   const switches = document.querySelectorAll("[data-indicator]");
   for (const button of switches) {
     button.onclick = () => {
       indicator = button.dataset.indicator;
+      element("readout").hidden = indicator === "traffic";
       for (const other of switches) other.setAttribute("aria-pressed", other === button);
       for (const legend of document.querySelectorAll("[data-legend]")) legend.hidden = legend.dataset.legend !== indicator;
       redraw();

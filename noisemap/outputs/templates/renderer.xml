@@ -1,4 +1,4 @@
-{% macro symbol(style, name, colour) %}
+{% macro symbol(style, name, colour, size_mm=none) %}
 <symbol name="{{ name }}" type="{{ style.shape }}" alpha="1" clip_to_extent="1">
   {% if style.shape == "fill" %}
   <layer class="SimpleFill" enabled="1" pass="0" locked="0">
@@ -7,7 +7,7 @@
                       "outline_style": "solid", "outline_width": 0.3 if style.hatched else 0.05} %}
   {% elif style.shape == "line" %}
   <layer class="SimpleLine" enabled="1" pass="0" locked="0">
-    {% set options = {"line_color": colour, "line_width": style.size_mm, "capstyle": "round"} %}
+    {% set options = {"line_color": colour, "line_width": size_mm or style.size_mm, "capstyle": "round"} %}
   {% else %}
   <layer class="SimpleMarker" enabled="1" pass="0" locked="0">
     {% set options = {"name": "circle", "color": colour, "size": style.size_mm, "outline_color": "#33373c",
@@ -45,7 +45,7 @@
     {% endfor %}
   </categories>
   <symbols>
-    {% for class in style.classes %}{{ symbol(style, loop.index0, class.colour) }}{% endfor %}
+    {% for class in style.classes %}{{ symbol(style, loop.index0, class.colour, class.size_mm) }}{% endfor %}
   </symbols>
 </renderer-v2>
 {% else %}

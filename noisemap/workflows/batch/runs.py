@@ -60,7 +60,16 @@ def run_batch(
         write_csv(
             staging / SUMMARY_NAME,
             pd.DataFrame(
-                rows, columns=["name", "status", *HEADLINES, "warnings", "folder", "message"]
+                rows,
+                columns=[
+                    "name",
+                    "status",
+                    *HEADLINES,
+                    "warnings",
+                    "folder",
+                    "message",
+                    "residents_are_estimated",
+                ],
             ),
         )
         (staging / INDEX_NAME).write_text(
@@ -102,6 +111,7 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
         "status": status,
         **record["summary"],
         "warnings": len(record["warnings"]),
+        "residents_are_estimated": record["residents_are_estimated"],
         "message": "",
         "link": link,
     }

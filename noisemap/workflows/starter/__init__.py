@@ -4,19 +4,19 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.crs import horizontal
+from noisemap.inputs.gtfs.files import is_feed
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.gis.geopackage import write_geopackage
 from noisemap.project import checked_crs
 from noisemap.workflows.starter import noisemodelling, osm, proposals
-from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, TRAFFIC_NAME, Draft, Proposal
-from noisemap.workflows.starter.project_text import project_text
+from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, Draft, Proposal
+from noisemap.workflows.starter.osm.extract import is_extract
+from noisemap.workflows.starter.project_text import method_and_reason, project_text
 from noisemap.workflows.starter.survey import RASTER_SUFFIXES, expand_folders, survey
-from noisemap.workflows.starter.timetable import blank_timetable
+from noisemap.workflows.starter.timetable import add_blank_tables
 
 
 def start_project(
@@ -29,34 +29,34 @@ def start_project(
         raise InputError(f"--crs {crs}: {error}.") from None
     _refuse_to_overwrite(out, [PROJECT_NAME])
     files = expand_folders(paths)
-    extracts = [path for path in files if osm.is_extract(path)]
+    extracts, feeds = list(filter(is_extract, files)), list(filter(is_feed, files))
     if len(extracts) > 1:
         raise InputError(
             f"{extracts[1].name}: give one OpenStreetMap extract; merge several first."
         )
     rasters = [path for path in files if path.suffix.lower() in RASTER_SUFFIXES]
-    found = survey([path for path in files if path not in extracts + rasters], findings, crs)
+    found = survey(
+        [path for path in files if path not in extracts + feeds + rasters], findings, crs
+    )
 
     draft = Draft()
     for raster in rasters:
         draft.propose("terrain", Proposal(raster))
+    if feeds:
+        draft.propose("timetable", Proposal(feeds[0], more_paths=feeds[1:]))
     found = noisemodelling.convert(found, draft, findings, per_hour)
-    proposals.propose_inputs(found, draft, findings)
+    proposals.propose_inputs(found, draft, findings, has_extract=bool(extracts))
     for extract in extracts:
         osm.convert(extract, draft, findings, horizontal(crs) if crs else None)
     findings.raise_errors()
     if "tracks" not in draft.inputs:
         raise InputError(
             f"{', '.join(path.name for path in files)}: there is no layer of lines to use as "
-            "tracks. Add the file with the railway centrelines."
+            "tracks. Add an OpenStreetMap extract, or the railway centrelines in a file or layer "
+            "called tracks."
         )
-    if "traffic" not in draft.inputs:
-        draft.traffic = blank_timetable(draft, findings)
-        draft.inputs["traffic"] = Proposal(Path(TRAFFIC_NAME))
-        draft.steps.append(
-            f"Fill in {out / TRAFFIC_NAME}: one row per track and train type, with the trains in "
-            "each period of an average day. Delete the rows of unused tracks."
-        )
+    add_blank_tables(draft, out, findings)
+    findings.assume(method_and_reason(draft)[1])
     _write(draft, out)
     return draft, out / PROJECT_NAME
 
@@ -70,8 +70,7 @@ def _refuse_to_overwrite(out: Path, names: Sequence[str]) -> None:
 
 
 def _write(draft: Draft, out: Path) -> None:
-    has_traffic = isinstance(draft.traffic, pd.DataFrame)
-    names = [PROJECT_NAME] + [DATA_NAME] * bool(draft.layers) + [TRAFFIC_NAME] * has_traffic
+    names = [PROJECT_NAME, *[DATA_NAME] * bool(draft.layers), *draft.tables]
     _refuse_to_overwrite(out, names)
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -80,9 +79,9 @@ def _write(draft: Draft, out: Path) -> None:
             f"{out}: cannot be created ({error.strerror}). Choose another --out."
         ) from None
     try:
-        write_geopackage(out / DATA_NAME, draft.layers)
-        if draft.traffic is not None:
-            write_csv(out / TRAFFIC_NAME, draft.traffic)
+        write_geopackage(out / DATA_NAME, draft.layers, credits=draft.credits)
+        for name, table in draft.tables.items():
+            write_csv(out / name, table)
         (out / PROJECT_NAME).write_text(project_text(draft, out), encoding="utf-8")
     except BaseException:
         for name in names:

@@ -6,7 +6,8 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-DATA_NAME, TRAFFIC_NAME, PROJECT_NAME = "data.gpkg", "traffic.csv", "project.toml"
+DATA_NAME, PROJECT_NAME = "data.gpkg", "project.toml"
+TRAFFIC_NAME, SERVICES_NAME = "traffic.csv", "services.csv"
 
 
 @dataclass
@@ -18,11 +19,19 @@ class Proposal:
     columns: dict[str, str] = field(default_factory=dict)
     crs: str | None = None
     comments: list[str] = field(default_factory=list)
+    more_paths: list[Path] = field(default_factory=list)
 
     def __str__(self) -> str:
         mapped = ", ".join(f"{ours} from {theirs}" for ours, theirs in self.columns.items())
         return ", ".join(
-            filter(None, [self.path.name, self.layer and f"layer {self.layer}", mapped])
+            filter(
+                None,
+                [
+                    *(path.name for path in (self.path, *self.more_paths)),
+                    self.layer and f"layer {self.layer}",
+                    mapped,
+                ],
+            )
         )
 
 
@@ -32,7 +41,11 @@ class Draft:
     # Other layers that could have been meant, shown commented out.
     alternatives: list[tuple[str, Proposal]] = field(default_factory=list)
     layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
-    traffic: pd.DataFrame | None = None
+    # Whom each of the layers must be credited to, if anyone.
+    credits: dict[str, str] = field(default_factory=dict)
+    # By file name.
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    has_footprints: bool = False
     trains: dict[str, dict[str, object]] = field(default_factory=dict)
     steps: list[str] = field(default_factory=list)
 
@@ -42,6 +55,10 @@ class Draft:
         else:
             self.inputs[key] = proposal
 
-    def add_layer(self, key: str, layer: gpd.GeoDataFrame, *comments: str) -> None:
+    def add_layer(
+        self, key: str, layer: gpd.GeoDataFrame, *comments: str, credit: str | None = None
+    ) -> None:
         self.layers[key] = layer
+        self.credits |= {key: credit} if credit else {}
+        self.has_footprints |= key == "buildings"
         self.propose(key, Proposal(Path(DATA_NAME), key, comments=list(comments)))

@@ -174,7 +174,7 @@ def _convert_traffic(
     (findings.warn if doubtful else findings.assume)(statement)
 
     names = {"idsection": "track_id", "traintype": "train", "trainspd": "speed_kmh"}
-    draft.traffic = given[list(names)].rename(columns=names).join(counts)
+    draft.tables[TRAFFIC_NAME] = given[list(names)].rename(columns=names).join(counts)
     draft.propose("traffic", Proposal(Path(TRAFFIC_NAME), comments=[statement]))
     built_in = built_in_trains()
     draft.trains = {

@@ -3,13 +3,16 @@
 import json
 import os
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 
 from noisemap.methods import METHODS
 from noisemap.project import Exposure, GridSettings, Periods, Propagation, built_in_trains
 from noisemap.workflows.starter.draft import Draft, Proposal
+from noisemap.workflows.starter.osm.surroundings import UNMAPPED_GROUND_FACTOR
 
 _GRID, _PERIODS, _PROPAGATION = GridSettings(), Periods(), Propagation()
+_GROUND_FACTOR = "<ground factor>"
 _SETTINGS = f"""
 [grid]
 spacing_m = {_GRID.spacing_m:g}
@@ -21,13 +24,21 @@ height_m = {_GRID.height_m:g}
 day_h = {_PERIODS.day_h:g}
 evening_h = {_PERIODS.evening_h:g}
 night_h = {_PERIODS.night_h:g}
+day_starts_h = {_PERIODS.day_starts_h:g}
 
 [propagation]
 max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receiver is left out
-ground_factor = {_PROPAGATION.ground_factor}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
+ground_factor = {_GROUND_FACTOR}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
 
 [exposure]
 band_edges = "{Exposure().band_edges}"  # "55-59" is 55 to 60 dB; with "rounded", 54.5 to 59.5 dB
+# total_residents = 26500  # the residents that are estimated are scaled to this
+"""
+_TIMETABLE = """\
+[timetable]
+# first_day = 2026-01-01  # default: the days that the feed covers
+# last_day = 2026-12-31
+# trains = { S1 = "emu", rail = "intercity" }  # by route name or mode; 'check' lists the guesses
 """
 _OWN_TRAIN = """\
 # Add your own like this; 'noisemap methods' lists the categories.
@@ -37,11 +48,28 @@ _OWN_TRAIN = """\
 # dutch = { category = 4 }"""
 
 
+def method_and_reason(draft: Draft) -> tuple[str, str]:
+    if draft.has_footprints or "terrain" in draft.inputs:
+        found = "building footprints" if draft.has_footprints else "terrain"
+        return "cnossos", (
+            f"The data have {found}, so the method is cnossos: no other lets them screen sound, "
+            "and the directive requires it. For a first look in seconds, run with --method dutch."
+        )
+    return "dutch", (
+        "The data have no building footprints, so the method is dutch, for open ground. A map for "
+        "the directive needs footprints and cnossos."
+    )
+
+
 def project_text(draft: Draft, out: Path) -> str:
+    method, reason = method_and_reason(draft)
+    is_town = draft.credits.keys() & {"ground", "buildings"}
+    ground_factor = UNMAPPED_GROUND_FACTOR if is_town else _PROPAGATION.ground_factor
     lines = [
         "# A noisemap project. Paths count from this file's folder.",
         "",
-        f'method = "dutch"  # one of: {", ".join(METHODS)}',
+        *_comment(reason),
+        f'method = "{method}"  # one of: {", ".join(METHODS)}',
         '# crs = "EPSG:3067"  # default: the tracks\' CRS if in true metres, else the UTM zone',
         "",
         "[inputs]",
@@ -51,7 +79,15 @@ def project_text(draft: Draft, out: Path) -> str:
         lines += ["", *_comment(*proposal.comments), _entry(key, proposal, out)]
         others = [other for other_key, other in draft.alternatives if other_key == key]
         lines += [f"# {_entry(key, other, out)}" for other in others]
-    lines += [_SETTINGS, *_comment(f"Built-in train types: {', '.join(built_in_trains())}.")]
+    lines.append(_SETTINGS.replace(_GROUND_FACTOR, str(ground_factor)))
+    lines += [_TIMETABLE] * ("timetable" in draft.inputs)
+    lines += ["[outputs]", '# title = "Railway noise in our town"']
+    if draft.credits:
+        credit = "; ".join(dict.fromkeys(draft.credits.values()))
+        lines.append(
+            f"credit = {toml_value(credit)}  # stands on every map; add your other sources"
+        )
+    lines += ["", *_comment(f"Built-in train types: {', '.join(built_in_trains())}.")]
     lines.append(_OWN_TRAIN)
     if draft.trains:
         lines += ["", "[trains]"]
@@ -65,20 +101,25 @@ def project_text(draft: Draft, out: Path) -> str:
 
 
 def _entry(key: str, proposal: Proposal, out: Path) -> str:
-    path = proposal.path
-    if path.is_absolute():
-        try:
-            path = Path(os.path.relpath(path.resolve(), out.resolve()))
-        except ValueError:  # on another Windows drive
-            path = proposal.path
+    paths = [_relative(path, out) for path in (proposal.path, *proposal.more_paths)]
+    path = paths if proposal.more_paths else paths[0]
     options = {"layer": proposal.layer, "crs": proposal.crs, "columns": proposal.columns}
     given = {name: value for name, value in options.items() if value}
-    return f"{key} = {toml_value({'path': path.as_posix(), **given} if given else path.as_posix())}"
+    return f"{key} = {toml_value({'path': path, **given} if given else path)}"
+
+
+def _relative(path: Path, out: Path) -> str:
+    if path.is_absolute():
+        with suppress(ValueError):  # on another Windows drive
+            path = Path(os.path.relpath(path.resolve(), out.resolve()))
+    return path.as_posix()
 
 
 def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
     if not isinstance(value, str):
         return json.dumps(value)
     # Control characters go by number: the reader takes a short escape for part of a Windows path.

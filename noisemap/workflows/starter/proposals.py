@@ -11,22 +11,32 @@ from noisemap.inputs.formats.crs import states_its_crs
 from noisemap.inputs.formats.datasets import open_dataset
 from noisemap.inputs.formats.table import Table, header_keys
 from noisemap.workflows.starter.draft import Draft, Proposal
+from noisemap.workflows.starter.looks import CONTOURS, ELEVATION_COLUMNS
 from noisemap.workflows.starter.survey import Found
 
 # English, German, Polish, Finnish, French and Dutch.
 _LAYER_WORDS = {
     "barriers": ((LINES,), "barrier|wall|screen|l[aä]e?rmschutz|ekran|melueste|[eé]cran|scherm"),
+    "stations": ((POINTS,), "station|stops?\\b|bahnh[oö]e?f|haltest|stacj|przystan|asema|gare"),
+    "terrain": ((LINES,), "contour|isoh|isolin|h[oö]e?henli|warstw|poziomic|korkeusk|courbe|hoogtelijn"),
     "census": ((POLYGONS,), "census|population|zensus|spis|v[aä]est|recensement"),
     "tracks": ((LINES,), "track|rail|tram|metro|gleis|schiene|bahn|strecke|tor|kolej|rata|raid|voie|spoor"),
     "buildings": ((POINTS, POLYGONS), "build|footprint|house|geb[aä]|budyn|rakenn|b[aâ]ti|gebouw|pand"),
     "receivers": ((POINTS,), "receiv|recept|mic|immission|odbior|recepteur|ontvang"),
     "area": ((POLYGONS,), "area|boundar|agglom|aglom|municip|district|grenze|gebiet|granic|obszar|alue|raja"),
 }  # fmt: skip
-_OTHER_THINGS = "road|street|river|water|contour|terrain|ground|landuse|station|stop"
+_OTHER_THINGS = (
+    "road|street|highway|path|river|water|stream|contour|terrain|ground|landuse|station|stop|boundar|"
+    "power|pipe|cable|stra(ss|ß)e|weg|gew[aä]e?ss|fluss|grenz|drog|ulic|rzek|tiet|tiest|katu|kadut|rue|straat"
+)
 _LARGEST_TYPICAL_BUILDING_M2 = 5000.0
 _SPELLINGS = {
     "id": "id track_id section_id idsection line_id line_no line_nr section building_id osm_id code "
     "kod nr numer tunnus strecke objectid gid no",
+    "name": "station stop_name station_name bahnhof nazwa nimi nom naam",
+    "elevation": " ".join(ELEVATION_COLUMNS),
+    "from": "von start origin od mistä de van",
+    "to": "nach end destination do mihin vers naar",
     "track_id": "track section_id idsection section line_id line_no line id strecke gleis odcinek linia "
     "tor rata raide voie",
     "train": "train_type traintype type category zug zugart zugtyp pociąg typ_pociągu typ juna junatyyppi",
@@ -50,14 +60,23 @@ _SPELLINGS = {
 }  # fmt: skip
 
 
-def propose_inputs(found: Sequence[Found], draft: Draft, findings: Findings) -> None:
+def propose_inputs(
+    found: Sequence[Found], draft: Draft, findings: Findings, has_extract: bool
+) -> None:
     ranked = [(*_role(item), item) for item in found]
-    for _, key, item in sorted(ranked, key=lambda entry: (-entry[0], -entry[2].size)):
+    for sureness, key, item in sorted(ranked, key=lambda entry: (-entry[0], -entry[2].size)):
         assert item.source.path is not None
         proposal = Proposal(item.source.path, item.source.layer, crs=item.source.crs)
-        if key is None:
-            findings.assume(f"{proposal} is not used: it looks like none of the inputs.")
+        is_unsure = key == "tracks" and sureness < 2
+        if key is None or (is_unsure and has_extract):
+            looks = f"like {item.looks_like}" if item.looks_like else "like none of the inputs"
+            findings.assume(f"{proposal} is not used: it looks {looks}.")
             continue
+        if is_unsure and key not in draft.inputs:
+            findings.warn(
+                f"{proposal} is taken for the tracks, though its name does not say so. "
+                "Check that it is the railway."
+            )
         if key in draft.inputs:
             findings.warn(
                 f"{proposal} could also be the {key}, instead of {draft.inputs[key]}. It is in "
@@ -73,25 +92,47 @@ def propose_inputs(found: Sequence[Found], draft: Draft, findings: Findings) -> 
                     f"{dataset.origin}: it has no coordinate system (CRS), or one that its "
                     f'coordinates do not fit. Add crs = "EPSG:..." to inputs.{key}.'
                 )
+        draft.has_footprints |= is_used and key == "buildings" and item.kind == POLYGONS
         draft.propose(key, proposal)
+
+
+def _has(item: Found, name: str) -> bool:
+    return item.header(name, *_SPELLINGS[name].split()) is not None
 
 
 def _role(item: Found) -> tuple[int, str | None]:
     """How sure we are, and the input."""
     if item.kind is None:
-        required = [column.name for column in COLUMNS["traffic"] if column.required]
-        hits = sum(item.header(name, *_SPELLINGS[name].split()) is not None for name in required)
-        return hits, "traffic" if hits >= 3 else None
+        key = (
+            "services"
+            if _has(item, "from") and _has(item, "to") and not _has(item, "track_id")
+            else "traffic"
+        )
+        hits = sum(_has(item, column.name) for column in COLUMNS[key] if column.required)
+        return hits, key if hits >= 3 + (key == "services") else None
     name = item.name.casefold()
+    has_altitudes = item.has_z or _has(item, "elevation")
     for key, (kinds, words) in _LAYER_WORDS.items():
         if item.kind in kinds and re.search(rf"(?<![^\W_])({words})", name):
-            return 2 + (key in re.split(r"\W", name)), key
+            is_named = key in re.split(r"[\W_]", name)
+            # "Torstrasse" and "bahnhof_roads" begin like a railway, and are none.
+            if (
+                key == "tracks"
+                and not is_named
+                and re.search(_OTHER_THINGS, name)
+                and item.looks_like
+            ):
+                break
+            is_usable = {"stations": _has(item, "name"), "terrain": has_altitudes}.get(key, True)
+            return 2 + is_named, key if is_usable else None
     if item.header("lw_1000") or item.header("ground_factor"):
         return 2, "sources" if item.header(
             "lw_1000"
         ) else "ground" if item.kind == POLYGONS else None
     if item.kind == LINES:
-        return 0 if re.search(_OTHER_THINGS, name) else 1, "tracks"
+        if item.looks_like == CONTOURS and has_altitudes:
+            return 1, "terrain"
+        return (0, None) if item.looks_like or re.search(_OTHER_THINGS, name) else (1, "tracks")
     if re.search(_OTHER_THINGS, name) or item.kind not in (POINTS, POLYGONS):
         return 0, None
     signs = [

@@ -10,7 +10,7 @@ import shapely
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
-from noisemap.core.geometry import POLYGONS
+from noisemap.core.geometry import LINES, POLYGONS
 from noisemap.core.text import require_file
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.crs import crs_of, states_its_crs
@@ -21,7 +21,10 @@ from noisemap.inputs.formats.table_files import (
     read_cells,
     sheet_names,
 )
+from noisemap.inputs.gtfs.files import is_feed
 from noisemap.project import Input
+from noisemap.workflows.starter.looks import other_than_tracks
+from noisemap.workflows.starter.osm.extract import is_extract
 
 _SAMPLE_FEATURES = 5000
 _M2_PER_SQUARE_DEGREE = 8e9  # at 50° of latitude
@@ -39,6 +42,9 @@ class Found:
     sample: pd.DataFrame
     size: int
     typical_area_m2: float = 0.0
+    # For lines: what they look like, if not like a railway.
+    looks_like: str | None = None
+    has_z: bool = False
 
     def header(self, *spellings: str) -> str | None:
         """The first of these columns that it has, as spelled in the file."""
@@ -53,8 +59,12 @@ def expand_folders(paths: Sequence[Path]) -> list[Path]:
         matches = sorted(path.parent.glob(path.name)) if "*" in path.name else []
         if not matches:
             require_file(path)
-        if path.is_dir() and path.suffix != ".gdb":
-            matches = [p for p in sorted(path.iterdir()) if p.suffix.lower() in _DATA_SUFFIXES]
+        if path.is_dir() and path.suffix != ".gdb" and not is_feed(path):
+            matches = [
+                p
+                for p in sorted(path.iterdir())
+                if p.suffix.lower() in _DATA_SUFFIXES or is_feed(p) or is_extract(p)
+            ]
         files += [file.absolute() for file in matches or [path]]
     shapefiles = {file.with_suffix("") for file in files if file.suffix.lower() == ".shp"}
     return [
@@ -104,7 +114,7 @@ def _layer(path: Path, name: str, findings: Findings, crs: str | None) -> Found:
     source = Input(path=path, layer=name if several else None)
     dataset = open_dataset(name, source, findings)
     sample, kind = dataset.read_sample(_SAMPLE_FEATURES), None
-    area_m2 = 0.0
+    area_m2, looks_like, has_z = 0.0, None, False
     if dataset.has_geometry:
         dimensions = pd.Series(shapely.get_dimensions(sample.geometry.dropna().array))
         kind = int(dimensions.mode()[0]) if len(dimensions) else -1
@@ -113,7 +123,11 @@ def _layer(path: Path, name: str, findings: Findings, crs: str | None) -> Found:
             area_m2 = float(np.nanmedian(shapely.area(sample.geometry.array))) * (
                 _M2_PER_SQUARE_DEGREE if in_degrees else 1
             )
+        shapes = sample.geometry.to_numpy()
         sample = pd.DataFrame(sample.drop(columns=sample.active_geometry_name))
+        if kind == LINES:
+            looks_like = other_than_tracks(shapes[shapely.get_dimensions(shapes) == LINES], sample)
+            has_z = bool(shapely.has_z(shapes).any())
         if crs and not states_its_crs(dataset):
             source = source.model_copy(update={"crs": crs})
     return Found(
@@ -123,4 +137,6 @@ def _layer(path: Path, name: str, findings: Findings, crs: str | None) -> Found:
         sample,
         dataset.feature_count,
         area_m2,
+        looks_like,
+        has_z,
     )

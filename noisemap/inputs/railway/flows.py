@@ -1,0 +1,204 @@
+"""Puts all traffic on the tracks, which are cut wherever a routed flow begins or ends."""
+
+from itertools import pairwise
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.ops import substring
+
+from noisemap.core.findings import Findings, counted, listing
+from noisemap.inputs.railway.tracks import source_lines
+from noisemap.inputs.routing.lines import is_running_line
+from noisemap.project import Project, train_types
+from noisemap.scene import IDLE_HOURS, PERIODS, Layer
+
+# No shorter part of a track gets traffic of its own.
+_SHORTEST_M = 1.0
+# Routed rows that agree in these are one flow.
+_ALIKE = [
+    "train",
+    "speed_kmh",
+    "vehicles",
+    "length_m",
+    "length_ratio",
+    "braking_share",
+    "traffic_place",
+]
+
+
+def cut_for(tracks: Layer, routed: pd.DataFrame) -> tuple[Layer, pd.DataFrame]:
+    """The tracks in parts, and the routed traffic with the row of its part as `track`."""
+    clean = tracks.clean
+    routed = routed[routed["number"].isin(clean["number"][clean.length > 0])]
+    changes_m = _changes_m(routed)
+    parts = []
+    for row, (number, shape) in enumerate(zip(clean["number"], tracks.shapes, strict=True)):
+        ends_m = _cuts_m(changes_m.get(number, ()), shape.length) if shape else [0.0, 0.0]
+        parts += [
+            (
+                row,
+                number,
+                (start_m + end_m) / 2,
+                shape if len(ends_m) == 2 else _part(shape, start_m, end_m),
+            )
+            for start_m, end_m in pairwise(ends_m)
+        ]
+    table = pd.DataFrame(parts, columns=["row", "number", "middle_m", "shape"])
+    if len(table) > len(tracks):
+        shapes = table["shape"].to_numpy(object)
+        clean = (
+            clean.iloc[table["row"]]
+            .reset_index(drop=True)
+            .set_geometry(gpd.GeoSeries(shapes, crs=clean.crs))
+        )
+        clean["source_lines"] = source_lines(shapes, clean)
+        tracks = Layer(clean, tracks.original.iloc[table["row"]].reset_index(drop=True))
+    on_parts = routed.merge(table[["number", "middle_m"]].reset_index(names="track"), on="number")
+    return tracks, on_parts[
+        on_parts["middle_m"].between(on_parts["from_m"], on_parts["to_m"], "left")
+    ]
+
+
+def _changes_m(routed: pd.DataFrame) -> dict[int, np.ndarray]:
+    """By feature, the places along it at which any flow changes."""
+    keys = ["number", "at_m", "is_forward", *_ALIKE]
+    steps = pd.concat(
+        routed.assign(at_m=routed[end].round(3), **{name: sign * routed[name] for name in PERIODS})
+        for end, sign in (("from_m", 1), ("to_m", -1))
+    )
+    net = steps.groupby(keys, dropna=False)[list(PERIODS)].sum()
+    places = net[(net.abs() > 1e-9).any(axis=1)].reset_index()
+    return {number: np.unique(at_m) for number, at_m in places.groupby("number")["at_m"]}
+
+
+def _cuts_m(changes_m: np.ndarray | tuple, length_m: float) -> list[float]:
+    cuts_m = [0.0]
+    for at_m in changes_m:
+        if cuts_m[-1] + _SHORTEST_M < at_m < length_m - _SHORTEST_M:
+            cuts_m.append(at_m)
+    return [*cuts_m, length_m]
+
+
+def _part(shape: shapely.Geometry, start_m: float, end_m: float) -> shapely.Geometry:
+    lines, before_m = [], 0.0
+    for line in shapely.get_parts(shape):
+        if min(end_m - before_m, line.length) - max(start_m - before_m, 0) > 0.01:
+            lines.append(substring(line, max(start_m - before_m, 0), end_m - before_m))
+        before_m += line.length
+    return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
+
+
+def routed_flows(
+    tracks: Layer, routed: pd.DataFrame, project: Project, findings: Findings
+) -> pd.DataFrame:
+    """One row for each part and flow, with its speed."""
+    under = tracks.clean.iloc[routed["track"]].set_axis(routed.index)
+    limit_kmh = (
+        under["forward_kmh"]
+        .where(routed["is_forward"], under["backward_kmh"])
+        .fillna(under["max_speed_kmh"])
+    )
+    defaults = project.timetable.speed_limit_kmh
+    default_kmh = routed["mode"].map(dict(defaults)).astype(float)
+    default_kmh = default_kmh.where(is_running_line(under), default_kmh.clip(upper=defaults.siding))
+    is_open, trains = routed["speed_kmh"].isna(), train_types(project)
+    top_kmh = routed["speed_kmh"].fillna(
+        routed["train"].map(lambda name: trains[name].speed_kmh).astype(float)
+    )
+    if (defaulted := is_open & limit_kmh.isna() & ~under["tunnel"]).any():
+        used = default_kmh[defaulted]
+        length_km = under.length[defaulted].groupby(routed["track"]).first().sum() / 1000
+        findings.assume(
+            f"{length_km:,.1f} km of track with routed trains have no max_speed_kmh, and take a limit "
+            f"of {listing(f'{kmh:g}' for kmh in sorted(used))} km/h (timetable.speed_limit_kmh)."
+        )
+    tops = [
+        f"{name} {trains[name].speed_kmh:g}"
+        for name in routed["train"][is_open].unique()
+        if trains[name].speed_kmh
+    ]
+    findings.assume(
+        "Routed trains run at the track's limit, or at their own speed_kmh if that is lower"
+        f"{f' ({listing(tops, 10)})' * bool(tops)}. They do not slow down for stations."
+    )
+    routed = routed.assign(speed_kmh=np.fmin(top_kmh, limit_kmh.fillna(default_kmh.where(is_open))))
+    return routed.groupby(["track", *_ALIKE], dropna=False)[list(PERIODS)].sum().reset_index()
+
+
+def flows_layer(
+    tracks: Layer, flows: pd.DataFrame, hours: tuple[float, float, float]
+) -> gpd.GeoDataFrame:
+    """One line for each part and train type. Its speed is the mean over the trains."""
+    counts = flows[list(PERIODS)].astype(float) * np.array(hours)
+    counts["all_trains"] = counts.sum(axis=1)
+    counts["speed_kmh"] = counts["all_trains"] * flows["speed_kmh"].astype(float)
+    rows = counts.groupby([flows["track"], flows["train"]]).sum().reset_index()
+    rows = rows[rows["all_trains"] > 0].reset_index(drop=True)
+    rows["speed_kmh"] = (rows["speed_kmh"] / rows["all_trains"]).round(6)
+    rows["all_trains"] = rows["all_trains"].groupby(rows["track"]).transform("sum")
+    under = tracks.clean.iloc[rows["track"].to_numpy(int)].reset_index(drop=True)
+    rows = rows.assign(track_id=under["id"], tunnel=under["tunnel"])
+    columns = ["track_id", "train", "speed_kmh", *PERIODS, "all_trains", "tunnel"]
+    layer = gpd.GeoDataFrame(rows[columns], geometry=under.geometry.force_2d())
+    return layer[layer.geometry.notna()].reset_index(drop=True)
+
+
+def on_tracks(
+    tracks: Layer, traffic: pd.DataFrame, routed: pd.DataFrame | None, findings: Findings
+) -> pd.DataFrame:
+    """One row per flow and part of a track, also in tunnels. See Scene for the columns."""
+    features = pd.DataFrame(tracks.clean.drop(columns=["geometry", "source_lines"]))
+    features = features.rename(columns={"id": "track_id"}).assign(track=np.arange(len(features)))
+    features = features[features["valid"] & ~shapely.is_missing(tracks.shapes)].astype(
+        {"track_id": object}
+    )
+    flows = features.merge(traffic.astype({"track_id": object}), on="track_id")
+    capped = flows["speed_kmh"] > flows["max_speed_kmh"]
+    if len(ids := flows["track_id"][capped & ~flows["tunnel"] & _is_running(flows)]):
+        findings.assume(
+            f"On {counted(ids.nunique(), 'track')} ({listing(ids)}), trains run at the track's "
+            "max_speed_kmh, which is under their speed_kmh."
+        )
+    flows["speed_kmh"] = flows["speed_kmh"].mask(capped, flows["max_speed_kmh"])
+    if routed is None:
+        return flows
+    along = features.merge(routed.assign(**dict.fromkeys(IDLE_HOURS, 0.0)), on="track")
+    return pd.concat([flows, along], ignore_index=True) if len(flows) else along
+
+
+def _is_running(flows: pd.DataFrame) -> pd.Series:
+    return flows[list(PERIODS)].sum(axis=1) > 0
+
+
+def sounding(
+    tracks: Layer, flows: pd.DataFrame, findings: Findings, with_idling: bool
+) -> pd.DataFrame:
+    """The flows that are heard."""
+    idling = flows[IDLE_HOURS].sum(axis=1) > 0
+    if idling.any() and not with_idling:
+        findings.warn(
+            f"{listing(flows['traffic_place'][idling], 1)}: this method leaves out idling."
+        )
+    flows = flows[(_is_running(flows) | (idling & with_idling)) & ~flows["tunnel"].astype(bool)]
+    clean = tracks.clean
+    unused = clean[
+        clean["valid"]
+        & ~clean["tunnel"]
+        & clean.geometry.notna()
+        & ~clean["id"].isin(flows["track_id"])
+    ]
+    if len(unused) and not findings.errors:
+        running_km = unused.length[is_running_line(unused)].sum() / 1000
+        ids = unused["id"][
+            unused.length.mul(is_running_line(unused))
+            .sort_values(ascending=False, kind="stable")
+            .index
+        ]
+        findings.warn(
+            f"{counted(ids.nunique(), 'track')} with no traffic, and so silent: {listing(ids)}. They make "
+            f"{unused.length.sum() / 1000:,.1f} km, of which {running_km:,.1f} km are not marked as "
+            "sidings. Add their trains if they have any."
+        )
+    return flows.reset_index(drop=True)

@@ -1,0 +1,174 @@
+"""Reads the table of services, and leads each one over the tracks."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
+from noisemap.inputs.formats.table import Table
+from noisemap.inputs.formats.table_files import read_table
+from noisemap.inputs.railway.traffic import (
+    report_copies,
+    report_implausible,
+    typed_rows,
+    without_blank_rows,
+)
+from noisemap.inputs.routing.breaks import describe_break
+from noisemap.inputs.routing.lines import OWN_KINDS, Lines, Mode, Rows
+from noisemap.inputs.routing.places import Names, Place, Places
+from noisemap.inputs.routing.routed import Gap, report_gaps, running_side
+from noisemap.inputs.routing.router import Ends, Leg, Router, gaps_crossed
+from noisemap.project import Input, Project, train_types
+from noisemap.scene import IDLE_HOURS
+
+_OWN_COLUMNS = ["from", "to", "via", "both_ways"]
+
+
+def read_services(
+    source: Input, project: Project, lines: Lines, stations: pd.DataFrame, findings: Findings
+) -> pd.DataFrame:
+    """Stretches of track, each with its service's columns and `mode`."""
+    known_words = [*train_types(project), *stations["name"], *lines.table["id"]]
+    table = without_blank_rows(read_table("services", source, findings, known_words))
+    services = typed_rows(table, project)
+    report_copies(services, table)
+    names = Names(stations, lines.table["id"])
+    calls = {
+        row: found for row in range(len(services)) if (found := _calls(table, services, row, names))
+    }
+    routes = _Routes(
+        lines, stations, [place for found in calls.values() for place in found], project, findings
+    )
+    frames = []
+    for row in (row for row in calls if table.valid[row]):
+        service = services.iloc[row]
+        try:
+            mode, ways = routes.of(calls[row], service["train"], service["both_ways"])
+        except InputError as error:
+            _refuse(table, row, str(error))
+            continue
+        columns = service.drop([*_OWN_COLUMNS, *IDLE_HOURS]).to_dict() | {"mode": mode}
+        stretches = pd.concat(ways, ignore_index=True).assign(**columns)
+        # Trains idle where they start.
+        frames.append(
+            stretches.assign(
+                **{name: service[name] * (stretches.index == 0) for name in IDLE_HOURS}
+            )
+        )
+    report_gaps(routes.gaps, table.origin, findings)
+    if not frames:
+        return pd.DataFrame()
+    routed = pd.concat(frames, ignore_index=True)
+    report_implausible(
+        routed.drop_duplicates(["traffic_place", "track_id", "is_forward"]), table.origin, findings
+    )
+    return routed
+
+
+def _refuse(table: Table, row: int, problem: str) -> None:
+    table.refuse(np.arange(len(table.valid)) == row, lambda _: problem)
+
+
+def _calls(table: Table, services: pd.DataFrame, row: int, names: Names) -> list[Place]:
+    calls = []
+    for column in ("from", "via", "to"):
+        cell = services[column][row]
+        try:
+            calls += names.find_all(cell) if column == "via" or not cell else [names.find(cell)]
+        except InputError as error:
+            _refuse(table, row, f"{column} = {error}")
+    return calls
+
+
+class _Routes:
+    def __init__(
+        self, lines: Lines, stations: pd.DataFrame, places: list[Place], project: Project, findings: Findings
+    ) -> None:  # fmt: skip
+        self._lines, self._stations, self._named = lines, stations, places
+        self._project, self._findings = project, findings
+        self._places: dict[Mode, Places] = {}
+        self._routers: dict[tuple[Mode, bool], Router] = {}
+        self.gaps: set[Gap] = set()
+
+    def of(
+        self, calls: list[Place], train: str, both_ways: bool
+    ) -> tuple[Mode, list[pd.DataFrame]]:
+        """A train tries the tracks of its own mode first. Raises InputError if there is no way."""
+        own = self._project.trains.get(train)
+        like = (own.like or train) if own else train
+        problems = []
+        for mode in sorted(OWN_KINDS, key=lambda mode: mode not in like.casefold()):
+            try:
+                return mode, list(self._ways(calls, mode, "freight" in like.casefold(), both_ways))
+            except InputError as error:
+                problems.append(error)
+        raise next((error for error in problems if isinstance(error, _NoWay)), problems[0])
+
+    def _router(self, mode: Mode, is_freight: bool) -> tuple[Places, Router]:
+        if mode not in self._places:
+            self._places[mode] = Places(self._lines, self._stations, self._named, mode)
+        network = self._places[mode].network
+        if (mode, is_freight) not in self._routers:
+            side = running_side(network, self._project.timetable, self._findings)
+            self._routers[mode, is_freight] = Router(network, mode, side, is_freight)
+        return self._places[mode], self._routers[mode, is_freight]
+
+    def _ways(
+        self, calls: list[Place], mode: Mode, is_freight: bool, both_ways: bool
+    ) -> Iterator[pd.DataFrame]:
+        places, router = self._router(mode, is_freight)
+        stops = [places.arrivals(place) for place in calls]
+        for place, stop in zip(calls, stops, strict=True):
+            if not len(stop.pieces):
+                raise InputError(
+                    f"station {place.name!r} has no track near it. Move its point onto the tracks."
+                )
+        if len(calls) == 2 and calls[0] == calls[1] and not calls[0].is_track:
+            raise InputError(
+                f"from and to are both {calls[0].name!r}. For a ring, name two stations on it under via."
+            )
+        paths = [_follow(router, calls, stops)]
+        if both_ways:
+            there = paths[0]
+            ends = [there[0][0] ^ 1, *(path[-1] for path in there)]
+            back = [
+                places.beside(end) if place.is_track else stop
+                for place, stop, end in zip(calls, stops, ends, strict=True)
+            ]
+            paths.append(
+                router.follow(_legs(router, back[::-1])) or [path[::-1] ^ 1 for path in there[::-1]]
+            )
+        for path in map(np.concatenate, paths):
+            self.gaps.update(gaps_crossed(router.network, path))
+            yield router.network.stretches(path)
+
+
+class _NoWay(InputError):
+    """The places are on the tracks, but no way leads from one to the next."""
+
+
+def _legs(router: Router, stops: list[Ends]) -> list[Leg]:
+    legs = [Leg(stops[0].reversed, stops[1])]
+    for stop, following in pairwise(stops[1:]):
+        onward = np.union1d(router.graph[stop.pieces].indices, stop.pieces ^ 1)
+        legs.append(Leg(Ends(onward, np.zeros(len(onward))), following, goes_on=True))
+    return legs
+
+
+def _follow(router: Router, calls: list[Place], stops: list[Ends]) -> list[Rows]:
+    legs = _legs(router, stops)
+    if paths := router.follow(legs):
+        return paths
+    broken = next(count for count in range(len(legs)) if not router.follow(legs[: count + 1]))
+    leg, between = legs[broken], f"from {calls[broken].name!r} to {calls[broken + 1].name!r}"
+    if router.is_possible(leg):
+        raise _NoWay(
+            f"there is no route {between} from the tracks on which the train arrives there. Split "
+            "the row in two, or correct via."
+        )
+    raise _NoWay(
+        f"there is no route {between}. {describe_break(router, leg.starts.pieces, leg.ends.pieces)}"
+    )

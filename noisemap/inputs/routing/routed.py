@@ -1,0 +1,37 @@
+"""What the sources of routed traffic have in common."""
+
+from collections.abc import Collection
+
+import numpy as np
+import shapely
+
+from noisemap.core.findings import Findings, counted
+from noisemap.inputs.routing.network import Network
+from noisemap.project import Timetable
+
+Gap = tuple[float, float, float, float]
+
+
+def running_side(network: Network, settings: Timetable, findings: Findings) -> str:
+    if settings.running_side:
+        return settings.running_side
+    side = network.usual_side() or "right"
+    if (np.isnan(network.of_line("direction")) & (network.rightness != 0)).any():
+        findings.assume(
+            f"On double track with no direction, trains keep {side} (timetable.running_side)."
+        )
+    return side
+
+
+def report_gaps(gaps: Collection[Gap], origin: str, findings: Findings) -> None:
+    if not gaps:
+        return
+    ends = np.array(sorted({min(gap, gap[2:] + gap[:2]) for gap in gaps})).reshape(-1, 2, 2)
+    lengths_m = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
+    findings.doubt(
+        "gap in the track",
+        f"{origin}: its trains were led over {counted(len(ends), 'gap')} in the tracks, of up to "
+        f"{lengths_m.max():.0f} m. A gap makes no sound: draw the missing track.",
+        shapely.points(ends.mean(axis=1)),
+        (f"{length_m:.0f} m" for length_m in lengths_m),
+    )

@@ -1,0 +1,103 @@
+"""Buildings with their use, floors and height."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from noisemap.core.findings import counted
+from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.workflows.starter.osm import uses
+from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
+
+_NOT_A_BUILDING = (
+    "no",
+    "roof",
+    "carport",
+    "canopy",
+    "ship",
+    "entrance",
+    "underpass_entrance",
+    "bridge",
+)
+# Typical figures, chosen here. A free-standing house has about this much floor whatever its plan,
+# on one or two floors, and is about this high with its roof.
+_HOUSE_FLOOR_M2, _LARGEST_HOUSE_M2, _HOUSE_M = 180.0, 400.0, 7.0
+_HEIGHTS_M = {
+    uses.SHED: 3.0,
+    uses.HALL: 7.0,
+    uses.CHURCH: 15.0,
+    uses.PUBLIC: 9.0,
+    uses.SCHOOL: 9.0,
+    uses.HOSPITAL: 12.0,
+}
+# A small hall is a workshop or a barn.
+_SMALL_HALL_M2, _SMALL_HALL_M = 200.0, 4.5
+# Other homes have more floors as buildings cover more of the land around them.
+_AROUND_M, _COVER, _FLOORS = 75.0, [0.2, 0.45], [2.0, 4.0]
+_FLATS_FLOORS, _ROW_HOUSE_FLOORS, _PARTY_WALL_M = 3.0, 2.5, 0.3
+
+
+def buildings(
+    extract: Extract, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    drawn = areas[areas["building"].notna()]
+    stands = ~drawn["building"].isin(_NOT_A_BUILDING) & (tag(drawn, "location") != "underground")
+    if not stands.all():
+        extract.findings.assume(
+            f"{extract.name}: left out {(~stands).sum():,} roofs, underground buildings and the like."
+        )
+    footprints = drawn[stands].reset_index(drop=True)
+    if footprints.empty:
+        return footprints
+    way = ids(footprints, "osm_way_id")
+    footprints["id"] = ("w" + way).where(way != "", "r" + ids(footprints))
+    found = uses.kinds_of(footprints, areas, points)
+    kind, is_home = found["kind"], found["kind"].isin(uses.HOMES)
+
+    floors = extract.quantity(footprints, "building:levels", {"": 1.0}, 1, 300)
+    height_m = extract.quantity(footprints, "height", LENGTH_UNITS, 1, 1000)
+    is_unknown = height_m.isna() & floors.isna()
+    usual_floors, usual_m = _usual_size(footprints, kind)
+    guessed = np.where(found["is_guessed"], "use", "") + np.where(is_unknown, " height", "")
+    columns = {
+        **{key: tag(footprints, key) for key in ("id", "name", "building")},
+        "use": np.select(
+            [is_home, kind.isin([uses.SCHOOL, uses.HOSPITAL])], ["residential", kind], "other"
+        ),
+        "height": height_m.fillna(floors * FLOOR_HEIGHT_M).fillna(usual_m),
+        "floors": floors.mask(is_unknown & is_home, usual_floors),
+        "campus_id": found["campus_id"],
+        "guessed": np.strings.strip(guessed),
+    }
+    schools, hospitals = (
+        found["campus_id"][kind == use].nunique() for use in (uses.SCHOOL, uses.HOSPITAL)
+    )
+    extract.findings.assume(
+        f"{extract.name}: of {counted(len(kind), 'building')}, {is_home.sum():,} are taken as homes "
+        f"and {(kind == uses.SHED).sum():,} as sheds and garages. {is_unknown.sum():,} have no height "
+        f"or floors, and got typical ones. There are {counted(schools, 'school')} and "
+        f"{counted(hospitals, 'hospital')}, each counted once for its site; kindergartens and "
+        "universities are not schools."
+    )
+    return gpd.GeoDataFrame(columns, geometry=footprints.geometry)
+
+
+def _usual_size(footprints: gpd.GeoDataFrame, kind: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The floors of homes, and the height of all."""
+    areas_m2, centres = footprints.area.to_numpy(), shapely.get_coordinates(footprints.centroid)
+    around = KDTree(centres).query_ball_point(centres, _AROUND_M)
+    cover = np.array([areas_m2[near].sum() for near in around]) / (np.pi * _AROUND_M**2)
+    floors = pd.Series(np.interp(cover, _COVER, _FLOORS))
+    homes = footprints[kind.isin(uses.HOMES)]
+    one, other = homes.sindex.query(homes.geometry, "dwithin", distance=_PARTY_WALL_M)
+    is_attached = footprints.index.isin(homes.index[one[one != other]])
+    is_house = ~is_attached & (areas_m2 < _LARGEST_HOUSE_M2)
+    floors = floors.mask(kind == uses.HOUSE, floors.clip(upper=_ROW_HOUSE_FLOORS))
+    floors = floors.mask(is_house & (kind != uses.FLATS), np.clip(_HOUSE_FLOOR_M2 / areas_m2, 1, 2))
+    floors = floors.mask(kind == uses.FLATS, floors.clip(_FLATS_FLOORS)).round(1)
+    height_m = kind.map(_HEIGHTS_M).mask(
+        (kind == uses.HALL) & (areas_m2 < _SMALL_HALL_M2), _SMALL_HALL_M
+    )
+    return floors, height_m.fillna((floors * FLOOR_HEIGHT_M).clip(_HOUSE_M).round(1))

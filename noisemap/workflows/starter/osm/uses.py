@@ -1,0 +1,179 @@
+"""What each building is: by its own tags, else by the site and the land around it, else by its shape."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from noisemap.core.geometry import components, largest_of_each
+from noisemap.workflows.starter.osm.extract import tag
+
+HOUSE, FLATS, HOME, SHED, HALL, PUBLIC, CHURCH = (
+    "house",
+    "flats",
+    "home",
+    "shed",
+    "hall",
+    "public",
+    "church",
+)
+SCHOOL, HOSPITAL = "school", "hospital"
+HOMES = (HOUSE, FLATS, HOME)
+
+
+def _by_word(words_by_kind: dict[str, str]) -> dict[str, str]:
+    return {word: kind for kind, words in words_by_kind.items() for word in words.split()}
+
+
+_OF_BUILDING = _by_word({
+    HOUSE: "house detached semidetached_house semi terrace bungalow farm villa",
+    FLATS: "apartments dormitory",
+    HOME: "residential",
+    SHED: "garage garages shed hut cabin kiosk service greenhouse allotment_house toilets container "
+    "transformer_tower outbuilding shelter bunker stable sty cowshed ruins static_caravan conservatory",
+    HALL: "industrial warehouse retail supermarket barn farm_auxiliary hangar manufacture sports_hall "
+    "sports_centre parking factory shop",
+    CHURCH: "church cathedral mosque synagogue temple",
+    SCHOOL: "school college",
+    HOSPITAL: "hospital",
+})  # fmt: skip
+_SAYS_NOTHING = ("yes", "block", "mixed", "mixed_use")
+# These take a whole building or site. A shop, a café or a surgery may well have flats above it.
+_OF_AMENITY = _by_word({
+    SCHOOL: "school college",
+    HOSPITAL: "hospital",
+    CHURCH: "place_of_worship",
+    SHED: "shelter toilets fuel car_wash bicycle_parking",
+    HALL: "parking",
+    PUBLIC: "kindergarten university research_institute townhall courthouse police fire_station "
+    "library theatre cinema community_centre arts_centre prison",
+})  # fmt: skip
+_LARGE_SHOPS = (
+    "supermarket",
+    "mall",
+    "department_store",
+    "doityourself",
+    "furniture",
+    "car",
+    "car_repair",
+    "garden_centre",
+)
+_VISITED = ("hotel", "museum", "hostel", "motel")
+_OF_LAND = _by_word({
+    HALL: "industrial railway port quarry landfill farmland meadow forest orchard vineyard",
+    SHED: "allotments garages cemetery",
+    PUBLIC: "military education institutional religious",
+})  # fmt: skip
+# On this land only small buildings are taken to have flats.
+_MIXED_LAND, _MIXED_UP_TO_M2 = ("commercial", "retail", "farmyard"), 250.0
+# A shed is tiny or narrow; or small, with a building so many times its size this near.
+_TINY_M2, _NARROW_M, _SMALL_M2, _LARGER, _NEAR_M = 28.0, 4.0, 65.0, 1.6, 12.0
+# No block of flats is both this large and this deep.
+_HALL_M2, _HALL_DEPTH_M = 600.0, 24.0
+# Without a mapped site, the buildings of a school or a hospital belong together if they are this near.
+_CAMPUS_M = {SCHOOL: 60.0, HOSPITAL: 200.0}
+
+
+def kinds_of(
+    footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame
+) -> pd.DataFrame:
+    """`kind`; `is_guessed`, where no tag of its own says so; and `campus_id`."""
+    building = tag(footprints, "building")
+    by_building = building.map(_OF_BUILDING).mask(
+        ~building.isin([*_OF_BUILDING, *_SAYS_NOTHING]), PUBLIC
+    )
+    by_amenity = _by_activity(footprints)
+    is_sensitive = by_amenity.isin([SCHOOL, HOSPITAL]) & ~by_building.isin([SHED])
+    # building=school is also what a former school, or a kindergarten, is built as.
+    is_reused = by_building.isin([SCHOOL, HOSPITAL]) & by_amenity.notna()
+    tagged = by_building.mask(is_sensitive | is_reused, by_amenity).fillna(by_amenity)
+
+    open_areas = areas[areas["building"].isna()]
+    sites = open_areas[tag(open_areas, "amenity").map(_OF_AMENITY).isin([SCHOOL, HOSPITAL, PUBLIC])]
+    site = _smallest_around(footprints, sites)
+    of_site = site.map(tag(sites, "amenity").map(_OF_AMENITY))
+    tagged = tagged.mask(
+        tagged.isin([SCHOOL, HOSPITAL]) & by_amenity.isna() & of_site.notna(), of_site
+    )
+    kind = tagged.fillna(_by_shape(footprints).where(lambda guess: guess == SHED)).fillna(of_site)
+    kind = kind.fillna(_by_points(footprints, points)).fillna(_by_land(footprints, open_areas))
+    kind = kind.fillna(_by_shape(footprints)).fillna(HOME)
+    site = site.where(of_site == kind).astype(float)
+    return pd.DataFrame(
+        {
+            "kind": kind,
+            "is_guessed": tagged.isna(),
+            "campus_id": _campuses(footprints, kind, site),
+        }
+    )
+
+
+def _by_activity(features: gpd.GeoDataFrame) -> pd.Series:
+    kind = tag(features, "amenity").map(_OF_AMENITY).astype(object)
+    kind = kind.mask(kind.isna() & tag(features, "shop").isin(_LARGE_SHOPS), HALL)
+    return kind.mask(kind.isna() & tag(features, "tourism").isin(_VISITED), PUBLIC)
+
+
+def _by_points(footprints: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -> pd.Series:
+    kind = _by_activity(points)
+    kind = kind[kind.notna() & (kind != SHED) & (tag(points, "amenity") != "parking")]
+    point, footprint = footprints.sindex.query(points.geometry[kind.index], "within")
+    found = pd.Series(kind.to_numpy()[point], footprints.index[footprint], object)
+    ranked = found.sort_values(key=lambda kinds: ~kinds.isin([SCHOOL, HOSPITAL]), kind="stable")
+    return ranked[~ranked.index.duplicated()].reindex(footprints.index)
+
+
+def _smallest_around(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> pd.Series:
+    """The label of the area that each building stands in, or NaN."""
+    area, footprint = footprints.representative_point().sindex.query(areas.geometry, "contains")
+    smallest = largest_of_each(footprint, -areas.area.to_numpy()[area])
+    return pd.Series(areas.index[area[smallest]], footprints.index[footprint[smallest]]).reindex(
+        footprints.index
+    )
+
+
+def _by_land(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> pd.Series:
+    lands = areas[tag(areas, "landuse").isin([*_OF_LAND, *_MIXED_LAND, "residential"])]
+    land = _smallest_around(footprints, lands).map(lands["landuse"])
+    is_business = land.isin(_MIXED_LAND) & (footprints.area > _MIXED_UP_TO_M2)
+    return land.map(_OF_LAND).astype(object).mask(is_business, HALL)
+
+
+def _by_shape(footprints: gpd.GeoDataFrame) -> pd.Series:
+    shapes, areas_m2 = footprints.geometry.to_numpy(), footprints.area.to_numpy()
+    # The short side of the rectangle that has the same area and outline.
+    quarter_m = footprints.length.to_numpy() / 4
+    depth_m = quarter_m - np.sqrt(np.maximum(quarter_m**2 - areas_m2, 0))
+    small = np.flatnonzero(areas_m2 < _SMALL_M2)
+    one, other = shapely.STRtree(shapes).query(shapes[small], "dwithin", _NEAR_M)
+    is_annex = np.isin(
+        np.arange(len(shapes)), small[one[areas_m2[other] > _LARGER * areas_m2[small[one]]]]
+    )
+    is_shed = (areas_m2 < _TINY_M2) | (depth_m < _NARROW_M) | is_annex
+    is_hall = (areas_m2 > _HALL_M2) & (depth_m > _HALL_DEPTH_M)
+    return pd.Series(None, footprints.index, object).mask(is_hall, HALL).mask(is_shed, SHED)
+
+
+def _campuses(footprints: gpd.GeoDataFrame, kind: pd.Series, site: pd.Series) -> pd.Series:
+    """The id of each campus's first building. Two mapped sites stay apart, however near."""
+    campus = pd.Series("", footprints.index, object)
+    for use, near_m in _CAMPUS_M.items():
+        own, sites = footprints[kind == use], site[kind == use].to_numpy()
+        one, other = own.sindex.query(own.geometry, "dwithin", distance=near_m)
+        # A building off all sites joins its like, and the nearest site.
+        loose, to_site = (
+            np.isnan(sites[one]) & np.isnan(sites[other]),
+            np.isnan(sites[one]) & ~np.isnan(sites[other]),
+        )
+        shapes, on_site = own.geometry.to_numpy(), np.flatnonzero(~np.isnan(sites))
+        nearest = largest_of_each(
+            one[to_site], -shapely.distance(shapes[one[to_site]], shapes[other[to_site]])
+        )
+        first_of_site = pd.Series(on_site).groupby(sites[on_site]).transform("first").to_numpy(int)
+        group = components(
+            len(own),
+            np.concatenate([one[loose], one[to_site][nearest], on_site]),
+            np.concatenate([other[loose], other[to_site][nearest], first_of_site]),
+        )
+        campus[own.index] = own["id"].groupby(group).transform("first")
+    return campus
