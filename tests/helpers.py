@@ -164,3 +164,15 @@ class Folder:
 
 def mentions(messages, *words):
     return any(all(word in message for word in words) for message in messages)
+
+
+def routed(tracks, inputs, **settings):
+    """A run with no traffic table, and one receiver."""
+    inputs = {"tracks": tracks, "receivers": points([(0, 60)]), **inputs}
+    return noisemap.run(noisemap.Project(inputs=inputs, **{"grid": {"enabled": False}, **settings}))
+
+
+def trains_over(flows, start, end):
+    """The trains by day, evening and night over a line across the tracks."""
+    section = layer([shapely.LineString([start, end])]).geometry[0]
+    return flows[flows.intersects(section)][["day", "evening", "night"]].sum().tolist()

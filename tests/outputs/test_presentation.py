@@ -1,5 +1,7 @@
 """The results, opened in the programs that users open them in."""
 
+import pandas as pd
+from noisemap.outputs.design import palettes
 import json
 import os
 import shutil
@@ -199,6 +201,31 @@ def test_report_in_chromium(results, browser):
     assert {url for url in from_report if not url.startswith("data:")} == {
         (results / "report.html").as_uri()
     }
+
+
+def test_flows_are_drawn_by_width(tmp_path, browser):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    tracks = lines([(-300, 25), (300, 25)], [(-300, -100), (300, -100)])
+    services = pd.DataFrame({"from": [1, 2], "to": [1, 2], "train": NASTY, "day": [300, 2], "evening": 0, "night": 0})
+    settings = {"inputs": {"tracks": tracks, "services": services}, "trains": {NASTY: {"like": "emu"}}}
+    grid = {"bounds": bounds(-300, -200, 300, 200)}
+    noisemap.run(noisemap.Project(**settings, grid=grid, outputs={"title": NASTY, "maps": False}), out=tmp_path / "out")
+    assert in_qgis(tmp_path / "out", tmp_path)["colours"]["Trains a day"] == palettes.FLOW
+
+    browser.get((tmp_path / "out/report.html").as_uri())
+    WebDriverWait(browser, 20).until(lambda _: browser.find_element("tag name", "body").get_attribute("data-ready"))
+    browser.find_element("id", "show-traffic").click()
+    script = "const c = document.getElementById('map');"
+    script += "return [...c.getContext('2d').getImageData(c.width / 2, 0, 1, c.height).data]"
+
+    def widths(_):
+        pixels = np.reshape(browser.execute_script(script), (-1, 4))
+        is_flow = (pixels[:, 0] < 60) & (pixels[:, 1] > 100) & (pixels[:, 3] > 100)
+        return [half.sum() for half in np.array_split(is_flow, 2)] if is_flow.any() else None
+
+    busy, quiet = WebDriverWait(browser, 10).until(widths)
+    assert busy > 4 * quiet > 0
 
 
 def test_a_large_map_is_thinned_for_the_report(tmp_path, monkeypatch):

@@ -1,3 +1,4 @@
+import shapely
 import json
 
 import geopandas as gpd
@@ -87,42 +88,28 @@ def test_no_lines(folder):
     assert outcome.status == 2 and "no layer of lines" in outcome.err
 
 
-def test_openstreetmap(folder):
-    ways = [
-        ([1, 2], {"railway": "rail", "maxspeed": "50 mph", "bridge": "viaduct"}),
-        ([2, 3], {"railway": "subway", "tunnel": "yes", "maxspeed": "signals"}),
-        ([3, 4], {"railway": "tram", "tunnel": "building_passage", "maxspeed": "30;40"}),
-        ([1, 4], {"railway": "abandoned"}),
-        ([5, 6, 7, 5], {"building": "apartments", "building:levels": "4"}),
-        ([5, 7, 8, 5], {"building": "yes", "amenity": "school", "height": "7,5 m"}),
-        ([5, 6, 8, 5], {"building": "roof"}),
-    ]
-    places = [(0, 0), (0, 5), (0, 9), (1, 12), (2, 2), (2, 3), (3, 3), (3, 2)]
-    nodes = [
-        f'<node id="{n}" lat="{60 + a / 2e3}" lon="{25 + b / 1e3}"/>'
-        for n, (a, b) in enumerate(places, 1)
-    ]
-    elements = [
-        f'<way id="{n}">'
-        + "".join(f'<nd ref="{ref}"/>' for ref in refs)
-        + "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
-        + "</way>"
-        for n, (refs, tags) in enumerate(ways, 1)
-    ]
-    folder.write(
-        "x.osm", f'<?xml version="1.0"?><osm version="0.6">{"".join(nodes + elements)}</osm>'
-    )
-    assert "'signals' is left empty" in init(folder, folder / "x.osm").err
-    fill_in(folder)
-    result = run_new(folder)
-    tracks, buildings = result.tracks, result.buildings
-    assert list(tracks["tunnel"]) == [False, True, False]
-    assert list(tracks["bridge"]) == [True, False, False]
-    assert list(tracks["max_speed_kmh"]) == pytest.approx([80.47, np.nan, 40], nan_ok=True)
-    assert list(zip(buildings["use"], buildings["height"], strict=True)) == [
-        ("residential", 12),
-        ("school", 7.5),
-    ]
+def other_lines(folder):
+    (folder / "data").mkdir()
+    rings = [shapely.force_3d(box(-k, -k, k, k).exterior, 200 - k / 50) for k in range(500, 3001, 500)]
+    layer(rings).to_file(folder / "data/layer_1.gpkg")
+    blocks = [(x, y) for x in range(0, 400, 100) for y in range(0, 400, 100)]
+    streets = [[(x, y), (x + dx, y + 100 - dx)] for x, y in blocks for dx in (0, 100)]
+    lines(*streets).to_file(folder / "data/layer_2.gpkg")
+    lines([(0, 9), (9, 9)]).to_file(folder / "data/Strassen.gpkg")
+    lines([(0, 9), (9, 9)], highway="primary").to_file(folder / "data/layer_3.gpkg")
+
+
+def test_contours_and_roads_are_no_tracks(folder):
+    other_lines(folder)
+    outcome = folder.command("init", folder / "data", "--out", folder / "new")
+    assert outcome.status == 2 and "no layer of lines to use as tracks" in outcome.err
+
+    folder.tracks.to_file(folder / "data/layer_4.gpkg")
+    layer([box(0, 20, 10, 30)], height=9).to_file(folder / "data/layer_5.gpkg")
+    assert "have building footprints, so the method is cnossos" in init(folder, folder / "data").err
+    project = noisemap.load_project(folder / "new/project.toml")
+    assert (project.inputs.tracks.path.stem, project.inputs.terrain.path.stem) == ("layer_4", "layer_1")
+    assert project.method == "cnossos"
 
 
 @pytest.mark.parametrize(("options", "day"), [([], 36), (["--counts", "per-period"], 3)])

@@ -117,7 +117,7 @@ def _report_sources(opened: OpenedInputs, table: pd.DataFrame, stretches: pd.Dat
         )
         report(
             "A GTFS feed has no freight trains, empty runs or trains of other operators, and freight "
-            f"often decides the night level. Add them as services, in {next(iter(typed), 'inputs.services')}."
+            f"often decides the night level. Add them in {typed[0] if inputs.services and typed else 'inputs.services'}."
         )
 
 

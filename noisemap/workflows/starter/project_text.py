@@ -8,7 +8,7 @@ from pathlib import Path
 
 from noisemap.methods import METHODS
 from noisemap.project import Exposure, GridSettings, Periods, Propagation, built_in_trains
-from noisemap.workflows.starter.draft import Draft, Proposal
+from noisemap.workflows.starter.draft import DATA_NAME, Draft, Proposal
 from noisemap.workflows.starter.osm.surroundings import UNMAPPED_GROUND_FACTOR
 
 _GRID, _PERIODS, _PROPAGATION = GridSettings(), Periods(), Propagation()
@@ -30,12 +30,16 @@ day_starts_h = {_PERIODS.day_starts_h:g}
 max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receiver is left out
 ground_factor = {_GROUND_FACTOR}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
 
-[exposure]
-band_edges = "{Exposure().band_edges}"  # "55-59" is 55 to 60 dB; with "rounded", 54.5 to 59.5 dB
+# [exposure]
+# band_edges = "{Exposure().band_edges}"  # "55-59" is 55 to 60 dB; with "rounded", 54.5 to 59.5 dB
 # total_residents = 26500  # the residents that are estimated are scaled to this
+
+# [outputs]
+# title = "Railway noise in our town"
+# credit = "Our town's survey office"  # stands on every map
 """
 _TIMETABLE = """\
-[timetable]
+# [timetable]
 # first_day = 2026-01-01  # default: the days that the feed covers
 # last_day = 2026-12-31
 # trains = { S1 = "emu", rail = "intercity" }  # by route name or mode; 'check' lists the guesses
@@ -73,6 +77,11 @@ def project_text(draft: Draft, out: Path) -> str:
         '# crs = "EPSG:3067"  # default: the tracks\' CRS if in true metres, else the UTM zone',
         "",
         "[inputs]",
+        *_comment(*(
+            f"Layers of {DATA_NAME} are {credit}. They carry this credit, and it stands on every map. "
+            "If you export them to other files, put it under [outputs]."
+            for credit in dict.fromkeys(draft.credits.values())
+        )),
         '# In columns = { ours = "yours" }, our name is on the left.',
     ]
     for key, proposal in draft.inputs.items():
@@ -81,13 +90,7 @@ def project_text(draft: Draft, out: Path) -> str:
         lines += [f"# {_entry(key, other, out)}" for other in others]
     lines.append(_SETTINGS.replace(_GROUND_FACTOR, str(ground_factor)))
     lines += [_TIMETABLE] * ("timetable" in draft.inputs)
-    lines += ["[outputs]", '# title = "Railway noise in our town"']
-    if draft.credits:
-        credit = "; ".join(dict.fromkeys(draft.credits.values()))
-        lines.append(
-            f"credit = {toml_value(credit)}  # stands on every map; add your other sources"
-        )
-    lines += ["", *_comment(f"Built-in train types: {', '.join(built_in_trains())}.")]
+    lines += _comment(f"Built-in train types: {', '.join(built_in_trains())}.")
     lines.append(_OWN_TRAIN)
     if draft.trains:
         lines += ["", "[trains]"]

@@ -1,0 +1,66 @@
+"""Follows docs/tutorial.md on Aachen, as a user would: every command is run and every snippet pasted."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from helpers import ROOT
+from shapely import box
+
+
+def steps():
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    for found in re.finditer(r"(?m)^    (\S[^\n]*)$|^```(\w*)\n([^`]*)```$", text):
+        yield ("command", found[1]) if found[1] else (found[2], found[3])
+
+
+def keep_to_one_block(project):
+    """The whole town takes minutes."""
+    gpd.GeoSeries([box(295050, 5627950, 295250, 5628150)], crs=32632).to_file(project.with_name("block.gpkg"))
+    text = project.read_text(encoding="utf-8")
+    project.write_text(text.replace("[inputs]", '[inputs]\narea = "block.gpkg"', 1), encoding="utf-8")
+
+
+def test_tutorial(reference, folder, monkeypatch):
+    monkeypatch.chdir(folder.path)
+    for name in ("aachen.osm.pbf", "gtfs.zip"):
+        shutil.copy(reference / "towns/aachen" / name, name)
+    project, done = Path("aachen/project.toml"), []
+    for kind, text in steps():
+        if kind == "csv":
+            Path("aachen/services.csv").write_text(text, encoding="utf-8")
+        elif kind == "toml":
+            project.write_text(project.read_text(encoding="utf-8") + text, encoding="utf-8")
+        else:
+            program, *arguments = shlex.split(text)
+            assert (kind, program) == ("command", "noisemap")
+            outcome = folder.command(*arguments)
+            assert outcome.status == 0, outcome.err
+            done.append(arguments[0])
+            if arguments[0] == "init":
+                check_the_town()
+                keep_to_one_block(project)
+    assert done == ["init", "check", "run", "run", "explain"]
+
+    results = Path("aachen/project_results")
+    record = json.loads((results / "run.json").read_text(encoding="utf-8"))
+    assert record["settings"]["method"] == "cnossos"
+    assert record["summary"]["people"] == pytest.approx(242_000)
+    report = (results / "report.html").read_text(encoding="utf-8")
+    assert "The numbers of people are estimates" in report and "OpenStreetMap contributors" in report
+    flows = gpd.read_file(results / "noisemap.gpkg", layer="flows")
+    assert set(flows["train"]) == {"freight", "emu", "intercity", "high_speed"}
+
+
+def check_the_town():
+    buildings = gpd.read_file("aachen/data.gpkg", layer="buildings")
+    homes = buildings[buildings["use"] == "residential"]
+    residents = (homes.area * homes["floors"].fillna(homes["height"] / 3)).sum() * 0.8 / 40
+    assert residents == pytest.approx(242_000, rel=0.3)
+    assert 40 < buildings["campus_id"][buildings["use"] == "school"].nunique() < 110
+    assert len(pd.read_csv("aachen/services.csv")) <= 12

@@ -1,0 +1,204 @@
+"""`init` on small made-up extracts. Places are metres from ORIGIN."""
+
+import gzip
+import zipfile
+from itertools import count
+
+import feeds
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import trains_over
+from pypdf import PdfReader
+
+import noisemap
+
+RAIL = {"railway": "rail"}
+LINE = ([(-900, 0), (900, 0)], RAIL)
+
+
+def rectangle(x, y, width, depth):
+    return [(x, y), (x + width, y), (x + width, y + depth), (x, y + depth), (x, y)]
+
+
+def elements(*features, sign=1):
+    """Nodes and ways as XML. A feature is its points and its tags; one point is a node."""
+    numbers, nodes, ways = count(1), {}, []
+
+    def tags(given):
+        return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in given.items())
+
+    def node(point, given):
+        if point not in nodes:
+            (lon, lat), number = feeds.lon_lat(*point), sign * next(numbers)
+            nodes[point] = number, f'<node id="{number}" lat="{lat}" lon="{lon}">{tags(given)}</node>'
+        return nodes[point][0]
+
+    for number, (points, given) in enumerate(features, 1):
+        references = "".join(f'<nd ref="{node(point, given if len(points) == 1 else {})}"/>' for point in points)
+        ways += [f'<way id="{sign * number}">{references}{tags(given)}</way>'] * (len(points) > 1)
+    return [text for _, text in nodes.values()], ways
+
+
+def document(*parts):
+    return f'<?xml version="1.0"?>\n<osm version="0.6">{"".join(parts)}</osm>'
+
+
+def init(folder, *features, text=None, name="town.osm", more=()):
+    nodes, ways = elements(*features)
+    folder.write(name, text or document(*nodes, *ways))
+    outcome = folder.command("init", folder / name, *more, "--crs", "EPSG:3067", "--out", folder / "new")
+    assert outcome.status == 0, outcome.err
+    return outcome
+
+
+def read(folder, name):
+    return gpd.read_file(folder / "new/data.gpkg", layer=name)
+
+
+def fill_in_and_run(folder, settings="", **options):
+    services = pd.read_csv(folder / "new/services.csv")
+    services[:1].assign(day=10, evening=2, night=1).to_csv(folder / "new/services.csv", index=False)
+    text = (folder / "new/project.toml").read_text(encoding="utf-8")
+    folder.write("new/project.toml", text.replace("spacing_m = 10", "spacing_m = 200") + settings)
+    return noisemap.run(folder / "new/project.toml", **options)
+
+
+def test_tracks(folder):
+    outcome = init(
+        folder,
+        ([(0, 0), (500, 0)], RAIL | {"maxspeed": "50 mph", "bridge": "viaduct", "tracks": 2, "ref": 2600}),
+        ([(0, 99), (500, 99)], {"railway": "subway", "tunnel": "yes", "maxspeed": "signals", "tracks": 2}),
+        ([(0, 103), (500, 103)], {"railway": "subway", "location": "underground", "oneway": "-1"}),
+        ([(0, 200), (500, 200)], {"railway": "tram", "tunnel": "building_passage", "maxspeed": "30;40"}),
+        ([(0, 300), (500, 300)], RAIL | {"covered": "yes", "service": "siding", "maxspeed:forward": 90,
+         "maxspeed:backward": 60, "railway:preferred_direction": "backward"}),
+        ([(0, 400), (500, 400)], {"railway": "abandoned"}),
+    )  # fmt: skip
+    assert "'signals' is left empty" in outcome.err
+    tracks = read(folder, "tracks")
+    assert list(tracks["tunnel"]) == [False, True, True, False, False]
+    assert list(tracks["covered"]) == [False, False, False, True, True]
+    assert list(tracks["max_speed_kmh"]) == pytest.approx([80.47, np.nan, np.nan, 40, 60], nan_ok=True)
+    assert list(tracks["parallel_tracks"].fillna(1)) == [2, 1, 1, 1, 1]
+    assert list(tracks["direction"]) == ["", "", "backward_only", "", "backward"]
+    assert (tracks["ref"][0], tracks["bridge"][0], tracks["service"][4], tracks["forward_kmh"][4]) == ("2600", True, "siding", 90)
+
+
+def test_line_ends_stand_for_both_tracks(folder):
+    station = ([(0, 25)], {"railway": "station", "name": "=Mitte"})
+    init(folder, LINE, ([(-600, 4), (1200, 4)], RAIL), station)
+    assert sorted(read(folder, "stations")["name"]) == ["=Mitte", "East end", "West end"]
+    assert list(pd.read_csv(folder / "new/services.csv")["note_passes"]) == ["'=Mitte"] * 2
+    flows = fill_in_and_run(folder).flows
+    assert flows.length.sum() == pytest.approx(3600, abs=0.1)
+    assert trains_over(flows, (0, -2), (0, 2)) == trains_over(flows, (0, 2), (0, 6)) == [10, 2, 1]
+
+
+BUILDINGS = {
+    "flats": (rectangle(0, 50, 30, 12), {"building": "apartments", "building:levels": 4}, "residential", 12),
+    "house": (rectangle(100, 50, 10, 12), {"building": "yes"}, "residential", 7),
+    "its garage": (rectangle(110, 50, 6, 7), {"building": "yes"}, "other", 3),
+    "cottage": (rectangle(200, 50, 6, 7), {"building": "yes"}, "residential", 7),
+    "garages": (rectangle(300, 50, 40, 6), {"building": "garages"}, "other", 3),
+    "church": (rectangle(400, 50, 30, 12), {"building": "yes", "amenity": "place_of_worship"}, "other", 15),
+    "shop": (rectangle(500, 50, 20, 15), {"building": "yes"}, "other", 7),
+    "works": (rectangle(0, 250, 20, 15), {"building": "yes"}, "other", 7),
+    "hall": (rectangle(600, 50, 60, 40), {"building": "yes"}, "other", 7),
+    "school": (rectangle(-300, 50, 30, 12), {"building": "yes", "height": "7,5 m"}, "school", 7.5),
+    "its annex": (rectangle(-300, 150, 30, 12), {"building": "school"}, "school", 9),
+    "next school": (rectangle(-340, 50, 20, 12), {"building": "school"}, "school", 9),
+    "nursery": (rectangle(-600, 50, 20, 12), {"building": "school", "amenity": "kindergarten"}, "other", 9),
+}
+AROUND = [
+    ([(510, 55)], {"shop": "supermarket"}),
+    ([(105, 55)], {"shop": "bakery"}),
+    (rectangle(-10, 200, 100, 100), {"landuse": "industrial"}),
+    (rectangle(-310, 40, 100, 150), {"amenity": "school"}),
+    (rectangle(-400, 40, 85, 50), {"amenity": "school"}),
+    (rectangle(700, 50, 20, 20), {"building": "roof"}),
+]
+TOWN = [LINE, *((points, tags | {"name": name}) for name, (points, tags, _, _) in BUILDINGS.items()), *AROUND]
+
+
+def test_buildings_people_and_the_credit(folder):
+    assert "so the method is cnossos" in init(folder, *TOWN).err
+    found = read(folder, "buildings").set_index("name")
+    assert {name: (use, height) for name, use, height in found[["use", "height"]].itertuples()} == {
+        name: tuple(building[2:]) for name, building in BUILDINGS.items()
+    }
+    result = fill_in_and_run(folder, '[outputs]\ncredit = "Our office"\n', out=folder / "out")
+    # 0.8 of the floor at 40 m2 each: four floors of flats, 180 m2 of house, and a cottage on two.
+    assert result.record["summary"]["people"] == pytest.approx((4 * 360 + 180 + 2 * 42) / 50, rel=0.01)
+    assert result.exposure.groupby("indicator")["schools"].sum().tolist() == [2, 2]
+    with zipfile.ZipFile(folder / "out/noisemap.qgz") as project:
+        layouts = project.read("noisemap.qgs").decode()
+    report = (folder / "out/report.html").read_text(encoding="utf-8")
+    maps = [PdfReader(folder / f"out/map_{name}.pdf").pages[0].extract_text() for name in ("lden", "lnight")]
+    assert all("OpenStreetMap" in text and "Our office" in text for text in (layouts, report, *maps))
+    assert "people at Lden 55 dB or more, estimated" in report
+
+
+@pytest.mark.parametrize("window", ["", "only_within_bounds = true"])
+def test_total_residents_holds_for_the_whole_town(folder, window):
+    init(folder, *TOWN)
+    text = (folder / "new/project.toml").read_text(encoding="utf-8")
+    folder.write("new/project.toml", text.replace("[grid]", "[grid]\nbounds = [499900, 6700000, 500050, 6700100]"))
+    result = fill_in_and_run(folder, f"[exposure]\ntotal_residents = 1704\n{window}\n")
+    assert result.record["summary"]["people"] == pytest.approx(1440 if window else 1704, rel=0.01)
+
+
+def test_barriers_and_ground(folder):
+    outcome = init(
+        folder,
+        LINE,
+        ([(0, 9), (99, 9)], {"barrier": "wall", "wall": "noise_barrier"}),
+        ([(0, 19), (99, 19)], {"barrier": "wall", "height": "2.5"}),
+        ([(0, 29), (99, 29)], {"barrier": "wall"}),
+        ([(0, 39), (99, 39)], {"barrier": "fence", "height": "2"}),
+        (rectangle(0, 100, 200, 200), {"landuse": "forest"}),
+        (rectangle(50, 150, 50, 50), {"natural": "water"}),
+    )
+    assert list(read(folder, "barriers")["height"]) == [3, 2.5]
+    assert "1 noise barrier with no height" in outcome.err and "left out 1 wall" in outcome.err
+    ground = read(folder, "ground")
+    assert dict(zip(ground["ground_factor"], ground.area, strict=True)) == pytest.approx({0: 2500, 1: 37_500}, rel=0.01)
+
+
+def forms():
+    nodes, ways = elements(LINE, (rectangle(0, 50, 10, 12), {"building": "house"}))
+    new_nodes, new_ways = elements(LINE, (rectangle(0, 50, 10, 12), {"building": "house"}), sign=-1)
+    deleted = ways[0].replace('id="1"', 'id="7" action="delete"')
+    inline = "".join(ways)
+    for number, node in enumerate(nodes, 1):
+        inline = inline.replace(f'<nd ref="{number}"/>', f'<nd ref="{number}" {node[node.index("lat") : node.index(">")]}/>')
+    return {
+        "overpass": ("export", document("<note>x</note>", *ways[::-1], *nodes[::-1], *nodes), "1"),
+        "geometry": ("export.xml", document(inline), "1"),
+        "josm": ("new.osm", document(*new_nodes, *nodes, *new_ways, deleted), "-1"),
+        "packed": ("town.osm.gz", gzip.compress(document(*nodes, *ways).encode()), "1"),
+    }
+
+
+@pytest.mark.parametrize("form", ["overpass", "geometry", "josm", "packed"])
+def test_forms_of_xml(folder, form):
+    name, text, track_id = forms()[form]
+    init(folder, text=text, name=name)
+    tracks = read(folder, "tracks")
+    assert (list(tracks["id"]), tracks.length[0]) == ([track_id], pytest.approx(1800, abs=0.1))
+    assert list(read(folder, "buildings").area) == pytest.approx([120], abs=0.5)
+
+
+@pytest.mark.parametrize("end", ["", "<remark>runtime error: Query timed out</remark></osm>"])
+def test_an_incomplete_download(folder, end):
+    folder.write("town.osm", document(*(text for part in elements(LINE) for text in part)).replace("</osm>", end))
+    outcome = folder.command("init", folder / "town.osm", "--out", folder / "new")
+    assert outcome.status == 2 and ("incomplete" if end else "truncated") in outcome.err
+
+
+def test_a_feed_needs_nothing_typed(folder):
+    tables = feeds.tables({"A": (-9000, 0), "B": (500, 9)}, {"t R all": "A 08:00 B 08:10"})
+    init(folder, LINE, more=[feeds.write(folder / "feed", tables)])
+    assert folder.command("run", folder / "new/project.toml", "--out", folder / "out").status == 0
+    assert folder.layer("flows").length.sum() == pytest.approx(1400, abs=0.1)
