@@ -1,6 +1,7 @@
 """read -> emit -> propagate -> assess -> write"""
 
 import os
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -114,8 +115,7 @@ def compute(job: Job, runner: Runner) -> Result:
 
 def compute_and_write(job: Job, runner: Runner, out: Path) -> Result:
     folder = result_folder(job, out)
-    with folder.replacing() as staging:
-        cache = TileCache(folder.tiles)
+    with folder.replacing() as staging, closing(TileCache(folder.tiles)) as cache:
         result = compute(job, replace(runner, cache=cache))
         result.record["counts"] |= {
             "tiles_computed": len(cache.computed),

@@ -17,7 +17,9 @@ def lon_lat(x, y):
 
 def tables(stops, trips, routes=None, shapes=None, **others):
     """A trip is "id route service [shape]" and its calls, as "A 08:00 B 08:10"; "-" is no time."""
-    places = "".join(f"{name},{name},{lon_lat(*xy)[0]},{lon_lat(*xy)[1]}\n" for name, xy in stops.items())
+    places = "".join(
+        f"{name},{name},{lon_lat(*xy)[0]},{lon_lat(*xy)[1]}\n" for name, xy in stops.items()
+    )
     kinds = "".join(f"{name},{name},{kind}\n" for name, kind in (routes or {"R": 2}).items())
     listed = calls = ""
     for trip, text in trips.items():

@@ -21,9 +21,13 @@ def steps():
 
 def keep_to_one_block(project):
     """The whole town takes minutes."""
-    gpd.GeoSeries([box(295050, 5627950, 295250, 5628150)], crs=32632).to_file(project.with_name("block.gpkg"))
+    gpd.GeoSeries([box(295050, 5627950, 295250, 5628150)], crs=32632).to_file(
+        project.with_name("block.gpkg")
+    )
     text = project.read_text(encoding="utf-8")
-    project.write_text(text.replace("[inputs]", '[inputs]\narea = "block.gpkg"', 1), encoding="utf-8")
+    project.write_text(
+        text.replace("[inputs]", '[inputs]\narea = "block.gpkg"', 1), encoding="utf-8"
+    )
 
 
 def test_tutorial(reference, folder, monkeypatch):
@@ -52,7 +56,9 @@ def test_tutorial(reference, folder, monkeypatch):
     assert record["settings"]["method"] == "cnossos"
     assert record["summary"]["people"] == pytest.approx(242_000)
     report = (results / "report.html").read_text(encoding="utf-8")
-    assert "The numbers of people are estimates" in report and "OpenStreetMap contributors" in report
+    assert (
+        "The numbers of people are estimates" in report and "OpenStreetMap contributors" in report
+    )
     flows = gpd.read_file(results / "noisemap.gpkg", layer="flows")
     assert set(flows["train"]) == {"freight", "emu", "intercity", "high_speed"}
 

@@ -196,12 +196,10 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
         if computed.major.store and computed.major.store is not computed.store:
             out.parts |= _polygons(job, computed.major.store, limit_table[:0], 1)
 
-    if exposure["people"].isna().all():
-        reason = (
-            "There is no basis for residents"
-            if assessed or scene.buildings is None
-            else "exposure.facades is off"
-        )
+    if scene.buildings is None:
+        job.findings.assume("There are no buildings, so the numbers of people are left empty.")
+    elif exposure["people"].isna().all():
+        reason = "There is no basis for residents" if assessed else "exposure.facades is off"
         job.findings.warn(
             f"{reason}, so the numbers of people are left empty. They need buildings with a "
             "residents column, a census layer, or footprints with heights."
@@ -219,8 +217,13 @@ def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
     layers, exposure = out.layers, out.tables["exposure"]
     for name in ("buildings", "receivers"):
         if name in layers and (silent := int(layers[name]["lden"].isna().sum())):
-            report = job.findings.warn if silent == len(layers[name]) else job.findings.assume
-            report(f"{silent:,} of {counted(len(layers[name]), name[:-1])} got no level.")
+            message = f"{silent:,} of {counted(len(layers[name]), name[:-1])} got no level."
+            if silent == len(layers[name]):
+                job.findings.warn(
+                    f"{message} Check that they lie within reach of a track with traffic."
+                )
+            else:
+                job.findings.assume(message)
     counts = job.scene.counts | {
         name: len(layers.get(name, ())) for name in ("facades", "findings")
     }
@@ -245,7 +248,7 @@ def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
         else over.sum(),
     }
     validity = _validity(job, computed, layers)
-    job.findings.warn(str(validity))
+    validity.report(job.findings)
     summary = {key: None if np.isnan(value) else float(value) for key, value in headline.items()}
     out.figures = {"counts": counts, "summary": summary, "validity": asdict(validity)}
     out.figures["residents_are_estimated"] = job.scene.residents_are_estimated

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.findings import MINOR, TO_CHECK, Findings
 from noisemap.core.indicators import INDICATORS
 from noisemap.methods.base import Method
 from noisemap.scene import Floats, Layer
@@ -14,6 +15,8 @@ from noisemap.tiling.tile_store import TileStore
 
 _SAMPLE_SIZE = 10_000
 _REPORTED_FROM_LDEN_DB = 55.0
+# Some cells always lie on the track itself.
+_MATTERS = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,21 +31,38 @@ class Validity:
     share_screened: float | None
     models_screening: bool
 
-    def __str__(self) -> str:
-        text = f"The method is valid for {self.range}."
-        if self.share_beyond_range is None:
-            return text
-        text += f" Outside that range: {self.share_beyond_range:.0%} of the {self.of} by distance"
-        if self.share_beyond_range_above_lden_55 is not None:
-            text += f" ({self.share_beyond_range_above_lden_55:.0%} where Lden is 55 dB or more)"
-        if self.models_screening:
-            return f"{text}."
-        if self.share_screened is None:
-            return f"{text}; screening is unknown without footprints, and overstates levels."
-        return (
-            f"{text}; {self.share_screened:.0%} lies in or behind a building, where levels are "
-            "overstated."
+    def report(self, findings: Findings) -> None:
+        """On screen only if it touches levels that are reported, or receivers that the user placed."""
+        text, parts = f"The method is valid for {self.range}.", []
+        beyond, loud = self.share_beyond_range or 0, self.share_beyond_range_above_lden_55 or 0
+        if beyond:
+            parts.append(
+                f"{_percent(beyond)} of the {self.of} by distance"
+                + f" ({_percent(loud)} where Lden is 55 dB or more)" * bool(loud)
+            )
+        if self.share_screened:
+            parts.append(
+                f"{_percent(self.share_screened)} lies in or behind a building, where levels are overstated"
+            )
+        if not self.models_screening and self.share_screened is None:
+            text += " Screening is unknown without footprints, and overstates levels."
+        if not parts:
+            findings.assume(text)
+            return
+        matters = (beyond > 0 and self.of == "receivers") or max(
+            loud, self.share_screened or 0
+        ) >= _MATTERS
+        remedy = "Treat those levels as estimates" + ', or use method = "cnossos"' * (
+            not self.models_screening
         )
+        findings.warn(
+            f"{text} Outside that range: {'; '.join(parts)}. {remedy}.",
+            TO_CHECK if matters else MINOR,
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
 def sample_grid(store: TileStore) -> tuple[Floats, Floats, Floats]:
@@ -76,7 +96,8 @@ def assess_validity(
     step = math.ceil(len(x) / (2 * _SAMPLE_SIZE))
     points, lden_db = shapely.points(x[::step], y[::step]), lden_db[::step]
     sight_lines = shapely.shortest_line(points, sources[shapely.STRtree(sources).nearest(points)])
-    beyond = shapely.length(sight_lines) > method.valid_to_m
+    distances_m = shapely.length(sight_lines).round(2)
+    beyond = (distances_m < method.valid_from_m) | (distances_m > method.valid_to_m)
     loud = lden_db >= _REPORTED_FROM_LDEN_DB
 
     share_screened = None

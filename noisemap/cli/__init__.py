@@ -5,11 +5,12 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from noisemap.cli import batch, calibrate, check, compare, console, explain, init, methods, run
+from noisemap.cli.stopping import leave_if_threads_are_at_work, stop_on_signals
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.version import __version__
 
@@ -58,25 +59,39 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks many letters.
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:  # With arguments, it is called from another program.
+        stop_on_signals()
     try:
         app(arguments, prog_name="noisemap")
     except InputError as error:
-        console.report("error", error.problems)
-        sys.exit(2)
+        _stop(error.problems, 2, arguments)
     except NoisemapError as error:
-        console.report("error", [str(error)])
-        sys.exit(1)
-    except SystemExit as stop:
-        if stop.code != 130:  # Typer's status for Ctrl-C
+        _stop([str(error)], 1, arguments)
+    except (SystemExit, KeyboardInterrupt) as stop:
+        if isinstance(stop, SystemExit) and stop.code != 130:  # Typer's status for Ctrl-C
             raise
-        console.report(
-            "error",
+        _stop(
             ["Interrupted. Any earlier results are unchanged; the same command goes on from here."],
+            1,
+            arguments,
         )
-        sys.exit(1)
+    except MemoryError:
+        _stop(
+            [
+                "There is not enough memory. Close other programs, or map a smaller area or a coarser grid."
+            ],
+            1,
+            arguments,
+        )
     except Exception as error:
         if os.environ.get("NOISEMAP_DEBUG"):
             raise
         hint = "Set NOISEMAP_DEBUG=1 to see where, and please report it."
-        console.report("error", [f"Unexpected {type(error).__name__}: {error}. {hint}"])
-        sys.exit(1)
+        _stop([f"Unexpected {type(error).__name__}: {error}. {hint}"], 1, arguments)
+
+
+def _stop(problems: list[str], status: int, arguments: list[str] | None) -> NoReturn:
+    console.report("error", problems)
+    if arguments is None:
+        leave_if_threads_are_at_work(status)
+    sys.exit(status)

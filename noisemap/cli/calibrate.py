@@ -134,7 +134,7 @@ def _write(out: Path, passbys: Path, text: str, found: "Calibration", findings: 
     from noisemap.outputs.folder import ResultFolder, new_record, write_record
     from noisemap.workflows.calibration import TITLES
 
-    with ResultFolder(out, "calibrate", _NAMES, [passbys]).replacing() as folder:
+    with ResultFolder(out, "calibrate", _NAMES, [passbys], findings).replacing() as folder:
         result, table, plot = (folder / name for name in _NAMES)
         result.write_text(text + "\n", encoding="utf-8")
         if len(found.predictions):

@@ -20,7 +20,7 @@ def check(
     ] = None,
 ) -> None:
     """Read everything and list every problem and assumption, without making the map."""
-    job = load_job(project_file, method)
+    job = load_job(project_file, method, every_warning=True)
     from noisemap.job.forecast import expected_seconds
     from noisemap.tiling.runner import available_cores
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from noisemap.cli import console
-from noisemap.cli.loading import load_job
+from noisemap.cli.loading import load_job, report_the_rest
 from noisemap.cli.options import MethodName, ProjectFile
 from noisemap.core.errors import InputError
 
@@ -42,9 +42,9 @@ def explain(
         raise InputError(
             f"--plot: {job.method.title} traces no paths to draw. Add --method cnossos."
         )
-    shown = len(job.findings.warnings)
+    shown = job.findings.to_act_on
     found = take_apart(job, *at, height, top)
-    console.report("warning", job.findings.warnings[shown:])
+    report_the_rest(job.findings, shown, "'noisemap check'")
     if plot and found["contributions"]:
         from noisemap.outputs.documents.plots import plot_sections
 

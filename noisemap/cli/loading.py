@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisemap.cli import console
-from noisemap.core.findings import Findings
+from noisemap.core.findings import Findings, counted
 
 if TYPE_CHECKING:
     from noisemap.job import Job
     from noisemap.tiling.runner import Runner
 
 
-def load_job(project_file: Path, method: str | None) -> "Job":
-    """Read and check a project. Its warnings are printed, also when it is refused."""
+def load_job(project_file: Path, method: str | None, every_warning: bool = False) -> "Job":
+    """Read and check a project. The warnings to act on are printed, also when it is refused."""
     from noisemap.pipeline import prepare
     from noisemap.project.file import read_project
 
@@ -23,7 +23,17 @@ def load_job(project_file: Path, method: str | None) -> "Job":
     try:
         return prepare(read_project(project_file, findings, method), findings)
     finally:
-        console.report("warning", findings.warnings)
+        console.report("warning", findings.warnings if every_warning else findings.to_act_on)
+
+
+def report_the_rest(findings: Findings, shown: list[str], where: str) -> None:
+    """The warnings to act on that came after ``shown``, and the number of all other messages."""
+    console.report("warning", (message for message in findings.to_act_on if message not in shown))
+    minor = len(findings.warnings) - len(findings.to_act_on)
+    counts = [counted(minor, "minor warning")] * bool(minor) + [
+        counted(len(findings.assumptions), "assumption")
+    ]
+    console.report("note", [f"{' and '.join(counts)}: see {where}."])
 
 
 @contextmanager
@@ -44,7 +54,6 @@ def started_runner(
 
 
 def describe_job(job: "Job") -> list[list[str]]:
-    from noisemap.core.findings import counted
     from noisemap.inputs.formats.crs import label
 
     counts = job.scene.counts

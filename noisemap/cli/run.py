@@ -1,7 +1,7 @@
 """noisemap run"""
 
 from noisemap.cli import console
-from noisemap.cli.loading import describe_job, load_job, started_runner
+from noisemap.cli.loading import describe_job, load_job, report_the_rest, started_runner
 from noisemap.cli.options import (
     MethodName,
     Out,
@@ -27,11 +27,12 @@ def run(
     job = load_job(project_file, method)
     from noisemap.pipeline import compute_and_write
 
-    out, shown = out or default_out(project_file), len(job.findings.warnings)
+    out, shown = out or default_out(project_file), job.findings.to_act_on
     with started_runner(threads, workers, scheduler) as runner:
         result = compute_and_write(job, runner, out)
-    console.report("warning", result.warnings[shown:])
-    console.report("note", result.assumptions)
+    report_the_rest(
+        job.findings, shown, "report.html" if job.project.outputs.report else "run.json"
+    )
     console.say(*console.table(describe_job(job)), "", *console.band_tables(result.exposure, _ROWS))
     summary = result.record["summary"]
     if summary["people"] is not None:

@@ -1,5 +1,6 @@
 """What a run has to tell its user: errors, warnings and assumptions."""
 
+from bisect import insort
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -7,6 +8,10 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from noisemap.core.errors import InputError
+
+# How much a warning weighs: results may be off by decibels or by many people; the user should
+# check or supply something; or it tells of a repair or a limit about which there is nothing to do.
+LIKELY_WRONG, TO_CHECK, MINOR = range(3)
 
 
 class Doubt(NamedTuple):
@@ -33,19 +38,27 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    _weights: dict[str, int] = field(default_factory=dict)
 
     def error(self, message: str) -> None:
         _add_once(self.errors, message)
 
-    def warn(self, message: str) -> None:
-        _add_once(self.warnings, message)
+    def warn(self, message: str, weight: int = TO_CHECK) -> None:
+        """``warnings`` are kept worst first."""
+        if message not in self._weights:
+            self._weights[message] = weight
+            insort(self.warnings, message, key=self._weights.__getitem__)
+
+    @property
+    def to_act_on(self) -> list[str]:
+        return [message for message in self.warnings if self._weights[message] != MINOR]
 
     def assume(self, message: str) -> None:
         _add_once(self.assumptions, message)
 
     def doubt(self, kind: str, message: str, places: Iterable[Any], details: Iterable[str]) -> None:
         if message not in self.warnings:
-            self.warnings.append(message)
+            self.warn(message, LIKELY_WRONG)
             pairs = zip(details, places, strict=True)
             self.doubts += [Doubt(kind, message, detail, place) for detail, place in pairs]
 

@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,12 +35,30 @@ def _code_version(subject: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
+class _ForgivingCache(FunctionCache):
+    """A crash or a full disk can leave a cache file empty or cut short. Then it is compiled anew."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # whatever unpickling raises
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Function) -> Function:
     """Called from Python. Compiled on first use, and kept beside the package or in the user's cache."""
     subject = function.__module__.removeprefix("noisemap.engine.").split(".")[0]
     function.__qualname__ += f"_{_code_version(subject)}"
     try:
-        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
+        compiled = _njit(**_OPTIONS)(function)
+        compiled._cache = _ForgivingCache(function)
+        return cast(Function, compiled)
     except RuntimeError:  # Neither place is writable: compile in every run.
         return cast(Function, _njit(**_OPTIONS)(function))
 

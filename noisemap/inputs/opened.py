@@ -6,7 +6,7 @@ from typing import TypeVar
 from pyproj import CRS
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.layers import GeoDataset, open_layer, require_near
 from noisemap.methods import METHODS
@@ -46,7 +46,8 @@ class OpenedInputs:
             self.findings.warn(
                 f"{self.method.title} knows only tracks over open ground. It ignores the "
                 f"{', '.join(ignored)} of this project, and buildings screen nothing. "
-                f"method = {able} takes them into account."
+                f"method = {able} takes them into account.",
+                LIKELY_WRONG,
             )
         return {key: source for key, source in inputs.items() if key not in ignored}
 
@@ -71,7 +72,7 @@ class OpenedInputs:
                 key == "sources" and "tracks" not in self.inputs
             ):
                 raise InputError(f"{message} Name another file or layer.")
-            self.findings.warn(message)
+            self.findings.warn(f"{message} Name another file or layer, or remove inputs.{key}.")
         if anchor:
             require_near(layer, anchor, self.project.propagation.max_distance_m)
         return layer

@@ -33,7 +33,10 @@ def read_receivers(layer: GeoDataset, crs: CRS, height_m: float) -> Layer:
     shapes[:] = shapely.get_geometry(shapes, 0)
     missing = shapely.is_missing(shapes) & table.valid
     if missing.any():
-        table.findings.warn(f"{table.rows(missing)}: there is no geometry, so there is no level.")
+        table.findings.warn(
+            f"{table.rows(missing)}: there is no geometry, so there is no level."
+            " Draw it, or delete the feature."
+        )
     no_height = values["height"].isna()
     if no_height.any():
         table.findings.assume(

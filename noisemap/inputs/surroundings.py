@@ -6,7 +6,7 @@ import shapely
 from pyproj import CRS
 
 from noisemap.core.centre_lines import centre_line, thickness_m
-from noisemap.core.findings import counted
+from noisemap.core.findings import MINOR, counted
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.scene import BAND_ABSORPTIONS, Layer
@@ -46,7 +46,10 @@ def _placed(features: Features) -> Layer:
     table = features.table
     missing = shapely.is_missing(features.shapes) & table.valid
     if missing.any():
-        table.findings.warn(f"{table.rows(missing)}: there is no geometry, so it is left out.")
+        table.findings.warn(
+            f"{table.rows(missing)}: there is no geometry, so it is left out."
+            " Draw it, or delete the feature."
+        )
     features.values["place"] = pd.Series(table.places(), dtype=object)
     return features.finish().select(table.valid & ~missing)
 
@@ -74,7 +77,9 @@ def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) 
     all_zero = ~np.isin(np.arange(len(shapes)), row[points[:, 2] != 0])
     absent = (values["height"] == 0).to_numpy() & (no_z | all_zero) & ~shapely.is_missing(shapes)
     if absent.any():
-        table.findings.warn(f"{table.rows(absent)}: the barrier's height is 0, so it is left out.")
+        table.findings.warn(
+            f"{table.rows(absent)}: the barrier's height is 0, so it is left out. Give its height."
+        )
     values["height"] = values["height"].mask(values["height"] == 0)
     fill_band_absorptions(features)
     report_guesses(features, "barrier")
@@ -121,7 +126,8 @@ def read_ground(
     if len(rows):
         table.findings.warn(
             f"{table.rows(np.isin(np.arange(len(shapes)), rows))}: ground polygons overlap. The "
-            "smaller one counts there."
+            "smaller one counts there.",
+            MINOR,
         )
     keep = ~shapely.is_missing(shapes) & (factors != default)
     order = canonical_order(shapes[keep])

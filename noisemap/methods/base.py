@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
 from noisemap.core.settings import Number, Settings
 from noisemap.scene import PERIODS, Floats, Receivers, Scene
@@ -176,6 +176,7 @@ class Method:
     departures: tuple[str, ...]
     train_model: type[Settings]
     emit: Callable[[Scene, Setup], Emission]
+    valid_from_m: float = 0.0
     settings_model: type[Settings] | None = None
     # Names and descriptions, given the method's settings.
     track_types: Callable[[Any], Mapping[str, str]] = lambda _: TRACK_TYPES
@@ -195,7 +196,9 @@ class Method:
         ]
         given += ["ground"] * bool(len(scene.ground.shapes) or scene.ground.default != 1)
         if unused := [name for name in given if name not in self.uses]:
-            findings.warn(f"This method has no term for {', '.join(unused)}, so that is not used.")
+            findings.warn(
+                f"This method has no term for {', '.join(unused)}, so that is not used.", MINOR
+            )
 
 
 def emission_columns(energies: Floats) -> pd.DataFrame:

@@ -98,6 +98,7 @@ METHOD = Method(
     title="British Rail method (Hemsworth)",
     origin='Hemsworth, "Prediction of Noise from Trains"',
     validity="open, level grassland with no screening, from 25 to 200 m from the track",
+    valid_from_m=25.0,
     valid_to_m=200.0,
     uses=("jointed", "embankment", "cutting_depth"),
     takes="stock, diesel, k, locomotive_db, length, speed, jointed, embankment, cutting_depth",

@@ -49,6 +49,7 @@ def report_speeds(
         findings.warn(
             f"{listing(flows['traffic_place'][outside], 1)}: '{name}' is outside the method's speed "
             f"range of {low_kmh:g} to {high_kmh:g} km/h, so its emission is extrapolated."
+            " Check its speed, or use another method."
         )
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from pydantic import AliasChoices, Field, model_validator
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import LIKELY_WRONG, MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.core.settings import Integer, Number, Settings
 from noisemap.methods.base import (
     TRACK_TYPES,
@@ -142,7 +142,8 @@ def train_emission_db(
             findings.warn(
                 f"{flows['traffic_place'][units > 2.5].iloc[0]}: '{name}' counts as "
                 f"{units.max():g} high-speed trainsets. In Dutch category 9 a vehicle is a whole "
-                "200 m set: give 1 or 2 vehicles, not the number of cars."
+                "200 m set: give 1 or 2 vehicles, not the number of cars.",
+                LIKELY_WRONG,
             )
         energy += units * 10 ** (unit_db / 10)
     return 10 * np.log10(energy) + CROSSING_DB * flows["crossing"].to_numpy(float)
@@ -180,17 +181,18 @@ def _units(train: TrainType, parts: Sequence[Part], flows: pd.DataFrame) -> Floa
 def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findings) -> Floats:
     speeds_kmh = flows["speed_kmh"].to_numpy()
     max_kmh = _table("dutch_categories").loc[[category], "max_kmh"].iloc[0]
-    for outside, consequence in (
-        (speeds_kmh < MIN_SPEED_KMH, f"under {MIN_SPEED_KMH:g} km/h, and counts as that fast"),
-        (speeds_kmh > max_kmh, f"over the {max_kmh} km/h of Dutch category {category}, so its "
-         "emission is extrapolated"),
+    for outside, weight, consequence in (
+        (speeds_kmh < MIN_SPEED_KMH, MINOR, f"under {MIN_SPEED_KMH:g} km/h, and counts as that fast"),
+        (speeds_kmh > max_kmh, TO_CHECK, f"over the {max_kmh} km/h of Dutch category {category}, so its "
+         "emission is extrapolated. Check its speed and its type"),
     ):  # fmt: skip
         if outside.any():
             places = flows["traffic_place"][outside].unique()
             speeds = listing(f"{speed:g}" for speed in speeds_kmh[outside])
             findings.warn(
                 f"{listing(places, 1)}: at {speeds} km/h, '{name}' is outside the method's speed "
-                f"range. It runs {consequence}."
+                f"range. It runs {consequence}.",
+                weight,
             )
 
     correction_db = track_correction_db(category, flows["track_type"], flows["jointed"])

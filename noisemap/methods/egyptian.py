@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from noisemap.core.findings import Findings
+from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods import schall03
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
@@ -60,7 +60,8 @@ def _train_emission_db(
 def _emit(scene: Scene, setup: Setup) -> Emission:
     setup.findings.warn(
         "At 100 km/h Aly's model lies 19 to 29 dB above Schall 03, in the range of pass-by levels "
-        "rather than hourly means. Do not take its Lden for a strategic map's."
+        "rather than hourly means. Do not take its Lden for a strategic map's.",
+        LIKELY_WRONG,
     )
     return emission_from(scene, setup, {schall03.attenuation: _train_emission_db})
 

@@ -85,6 +85,7 @@ METHOD = Method(
     title="Korean regressions (Kang & Chung)",
     origin='Kang & Chung, "Prediction of Railroad Noise", Eqs. 1 to 7 and Table 2',
     validity="track at grade over open ground, from 7.5 to 20 m from it",
+    valid_from_m=7.5,
     valid_to_m=20.0,
     uses=("jointed",),
     takes="stock, or k and c; high_speed; speed, length, jointed",

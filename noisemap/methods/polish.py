@@ -94,7 +94,9 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
             "paper gives no values; the defaults are derived to match Method I near 100 m."
         )
     if settings.gamma is not None and len(scene.ground.shapes):
-        setup.findings.warn("polish.gamma is set, so the ground layer has no effect.")
+        setup.findings.warn(
+            "polish.gamma is set, so the ground layer has no effect. Remove one of them."
+        )
     law = PolishLaw(settings.gamma, settings.alpha_per_m)
     return emission_from(scene, setup, {law: _train_emission_db}, {"gamma": gamma})
 

@@ -90,6 +90,7 @@ METHOD = Method(
     title="Schall 03 (1990), without rail bonus",
     origin="16. BImSchV of 1990, Anlage 2; bridge, crossing and curve terms as quoted by Aly (1999)",
     validity="open, level ground with no screening, from 5 to 2000 m from the track",
+    valid_from_m=5.0,
     valid_to_m=2000.0,
     uses=("track_type", "bridge", "crossing", "curve_radius"),
     takes="disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, curve_radius",

@@ -8,6 +8,7 @@ from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.assess.result import Result
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import INDICATORS
+from noisemap.inputs.formats.companions import files_of
 from noisemap.job import Job
 from noisemap.outputs.design.sheet import sheet_of
 from noisemap.outputs.documents.spreadsheets import write_csv, write_workbook
@@ -16,7 +17,6 @@ from noisemap.outputs.gis import qgis, reportnet
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
 from noisemap.outputs.gis.rasters import write_raster
 from noisemap.outputs.gis.styles import run_styles
-from noisemap.outputs.record import files_of
 from noisemap.project import Project, named_inputs
 from noisemap.scene import Scene
 from noisemap.tiling.runner import Runner, in_threads
@@ -43,7 +43,7 @@ def result_folder(job: Job, out: Path) -> ResultFolder:
     files = [name for key, group in names.items() if getattr(wanted, key) for name in group]
     if job.project.reportnet:
         files.append(reportnet.FILE_NAMES[job.project.reportnet.kind])
-    return ResultFolder(out, "run", files, project_files(job.project))
+    return ResultFolder(out, "run", files, project_files(job.project), job.findings)
 
 
 def project_files(project: Project) -> list[Path]:

@@ -7,6 +7,7 @@ crash cut short. run.json lists each file with its checksum, which is how a run 
 
 import hashlib
 import json
+import os
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,11 +21,16 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from noisemap.core.errors import InputError, NoisemapError
+from noisemap.core.findings import Findings
 from noisemap.core.version import __version__
+from noisemap.outputs.traces import companions_of, is_in_use
 
 RECORD_NAME = "run.json"
 FORMAT_VERSION = 1
 _SQLITE_HEADER_BYTES = 100
+WRITE_ERRORS = (OSError, RasterioError, CPLE_BaseError, DataSourceError, DataLayerError)
+# Users save these again as a matter of course, so a changed one is set aside and stops nothing.
+SAVED_BY_QGIS = (".qgz", ".qml")
 
 
 def fingerprint(path: Path) -> str:
@@ -64,10 +70,16 @@ def read_record(folder: Path, command: str) -> dict[str, Any] | None:
 
 class ResultFolder:
     def __init__(
-        self, path: Path, command: str, names: Collection[str], inputs: Iterable[Path]
+        self,
+        path: Path,
+        command: str,
+        names: Collection[str],
+        inputs: Iterable[Path],
+        findings: Findings,
     ) -> None:
         """``names`` are the files to be written. Only results of the same command are replaced."""
-        self._command = command
+        self._command, self._findings = command, findings
+        self._saved_as = f"-saved-{datetime.now():%Y%m%d-%H%M%S}"
         self.path, self._names, self._inputs = path, {*names, RECORD_NAME}, list(inputs)
         self._work = path / ".noisemap"
         self._new, self._old = self._work / "new", self._work / "old"
@@ -96,8 +108,10 @@ class ResultFolder:
             self._earlier_results()
             self._new.mkdir()
             yield self._new
-            self._swap(self._earlier_results())
-        except (OSError, RasterioError, CPLE_BaseError, DataSourceError, DataLayerError) as error:
+            earlier = self._earlier_results()
+            self._keep_saved_work(earlier)
+            self._swap([*earlier, *self._companions(earlier)])
+        except WRITE_ERRORS as error:
             raise NoisemapError(
                 f"{self.path}: the results could not be written ({error}). Check the free space and "
                 "your access rights, and run again. Any earlier results there are unchanged."
@@ -127,19 +141,46 @@ class ResultFolder:
         return ours
 
     def _obstacle(self, file: Path, recorded: str | None) -> str | None:
-        if file.exists() and any(path.exists() and file.samefile(path) for path in self._inputs):
+        if self._is_input(file):
             return "this is an input of the project, and would be overwritten. Rename it"
         if recorded is None or not file.is_file():
             return "this command did not write it, and will not overwrite it. Move it away"
-        unsaved = file.with_name(f"{file.name}-wal")
-        if unsaved.exists() and unsaved.stat().st_size:
-            return "it is being edited in another program. Close it there"
-        if file.name != RECORD_NAME and fingerprint(file) != recorded:
+        if is_in_use(file):
+            return "it is open in QGIS or another program. Close it there"
+        if file.name == RECORD_NAME or fingerprint(file) == recorded:
+            return None
+        if file.suffix not in SAVED_BY_QGIS:
             return "it was changed after noisemap wrote it. Move or delete it"
+        self._findings.warn(
+            f"{file.name} was saved again in QGIS, and is kept as {self._kept(file).name}. Open "
+            "that one for your own changes."
+        )
         return None
+
+    def _kept(self, file: Path) -> Path:
+        return file.with_stem(file.stem + self._saved_as)
+
+    def _keep_saved_work(self, earlier: list[str]) -> None:
+        recorded = (read_record(self.path, self._command) or {}).get("outputs", {})
+        for file in (self.path / name for name in earlier):
+            if file.suffix in SAVED_BY_QGIS and fingerprint(file) != recorded[file.name]:
+                with self._kept(file).open("xb") as copy:
+                    copy.write(file.read_bytes())
+
+    def _companions(self, earlier: list[str]) -> list[str]:
+        """What other programs left beside the files that go, and would take for the new ones'."""
+        names = {*earlier, *(file.name for file in self._new.iterdir())}
+        found = (file for name in names for file in companions_of(self.path / name))
+        return [file.name for file in found if not self._is_input(file)]
+
+    def _is_input(self, file: Path) -> bool:
+        return file.exists() and any(path.exists() and file.samefile(path) for path in self._inputs)
 
     def _swap(self, earlier: list[str]) -> None:
         incoming = sorted(file.name for file in self._new.iterdir())
+        for name in incoming:  # A network drive may report a full disk only now.
+            with (self._new / name).open("r+b") as file:
+                os.fsync(file.fileno())
         self._old.mkdir()
         draft = self._journal.with_suffix(".tmp")
         draft.write_text(json.dumps(incoming), encoding="utf-8")

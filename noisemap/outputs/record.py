@@ -4,56 +4,21 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rasterio
-from rasterio.errors import RasterioError
 
 from noisemap.assess.limits import limit_table
+from noisemap.inputs.formats.companions import files_of, relative_name
 from noisemap.job import Job
 from noisemap.outputs.folder import new_record
-from noisemap.project import Input, Project, named_inputs, train_types
+from noisemap.project import Input, named_inputs, train_types
+from noisemap.scene import Layer
 from noisemap.tiling.tile_cache import digest
-
-_SIDE_FILES = (
-    ".shx",
-    ".dbf",
-    ".prj",
-    ".cpg",
-    ".tfw",
-    ".hdr",
-    ".aux.xml",
-    ".dat",
-    ".map",
-    ".id",
-    "-wal",
-)
-
-
-def files_of(source: Input) -> list[Path]:
-    """All files behind an input."""
-    return [file for path in source.paths for file in _files_of(path)]
-
-
-def _files_of(path: Path) -> list[Path]:
-    if path.is_dir():
-        return sorted(file for file in path.iterdir() if file.is_file())
-    if not path.exists():
-        return [path]
-    beside = {
-        p
-        for p in path.parent.iterdir()
-        if p.name.startswith(f"{path.stem}.") and p.name.lower().endswith(_SIDE_FILES)
-    }
-    if path.suffix.lower() == ".vrt":
-        with suppress(RasterioError), rasterio.open(path) as mosaic:
-            beside |= {Path(name) for name in mosaic.files if Path(name).is_file()}
-    return [path, *sorted(p for p in beside - {path} if p.stat().st_size)]
 
 
 def describe(job: Job) -> dict[str, Any]:
@@ -61,17 +26,47 @@ def describe(job: Job) -> dict[str, Any]:
     return new_record("run") | {
         "method": job.method.title,
         "crs": job.scene.crs.to_string(),
-        "project_digest": project_digest(job.project),
+        "project_digest": job_digest(job),
         "settings": _resolved_settings(job),
         "inputs": {key: _checksums(source) for key, source in named_inputs(job.project).items()},
     }
 
 
-def project_digest(project: Project) -> str:
-    """The same as long as the program, the settings and the content of every input are."""
+def job_digest(job: Job) -> str:
+    """The same as long as the program, the settings, the input files and all that was read are.
+
+    No list of files can be complete for every format, so the data themselves count too.
+    """
+    project, scene = job.project, job.scene
     inputs = {key: _checksums(source) for key, source in named_inputs(project).items()}
-    claimed = None if project._claimed is None else np.asarray(project._claimed.array)
-    return digest((project.model_dump_json(), json.dumps(inputs), claimed))
+    layers = [value for value in vars(scene).values() if isinstance(value, Layer)]
+    frames = [
+        scene.flows,
+        scene.flow_lines,
+        *(frame for layer in layers for frame in (layer.clean, layer.original)),
+    ]
+    outlines = np.array(
+        [shape for shape in (scene.area, scene.agglomerations) if shape is not None], object
+    )
+    settings = project.model_dump_json(), json.dumps([inputs, scene.unplaced, scene.credits])
+    contents = tuple(_content(frame) for frame in frames if frame is not None)
+    return digest((settings, scene.crs.to_wkt(), contents, scene.ground, scene.terrain, outlines))
+
+
+def _content(frame: pd.DataFrame) -> tuple:
+    columns = []
+    for name, column in frame.items():
+        if isinstance(column, gpd.GeoSeries):
+            column = column.to_wkb()
+        elif column.dtype == object:
+            column = column.astype(str)
+        columns.append(
+            (
+                str(name),
+                pd.util.hash_pandas_object(column, index=False, categorize=False).to_numpy(),
+            )
+        )
+    return tuple(columns)
 
 
 def _resolved_settings(job: Job) -> dict[str, Any]:
@@ -112,7 +107,9 @@ def _checksums(source: Input) -> dict[str, Any]:
     digests = {}
     for file in files_of(source):
         status = file.stat()
-        digests[file.name] = _sha256(file, status.st_size, status.st_mtime_ns)
+        digests[relative_name(file, source.path)] = _sha256(
+            file, status.st_size, status.st_mtime_ns
+        )
     return {
         "path": str(source.path),
         "sha256": digests.pop(source.path.name, None),

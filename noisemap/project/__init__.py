@@ -358,6 +358,7 @@ def method_setup(project: Project, findings: Findings) -> Setup:
         findings.warn(
             f"Periods of {day_h:g}, {evening_h:g} and {night_h:g} h are not allowed by the "
             "directive, which only lets the evening give up to 2 h to the day or the night."
+            " Change them under [periods]."
         )
     return Setup(
         trains=train_types(project),

@@ -18,6 +18,8 @@ class Terrain:
     surface: Surface = FLAT
     # The size of the smallest form that the model can show.
     resolution_m: float = 0.0
+    # If only a part of the raster was read: that part. Beyond it, its edge continues.
+    held: shapely.Geometry | None = None
 
     @property
     def is_given(self) -> bool:
@@ -27,7 +29,14 @@ class Terrain:
         """Altitudes, and the triangle of each point."""
         altitudes, triangles = np.zeros(len(x)), np.zeros(len(x), np.int32)
         if self.is_given:
-            locate(self.surface, np.array(x, float), np.array(y, float), altitudes, triangles)
+            x, y = np.array(x, float), np.array(y, float)
+            if (
+                self.held is not None
+                and (beyond := ~shapely.intersects_xy(self.held, x, y) & np.isfinite(x)).any()
+            ):
+                ways_in = shapely.shortest_line(self.held, shapely.points(x[beyond], y[beyond]))
+                x[beyond], y[beyond] = shapely.get_coordinates(ways_in)[::2].T
+            locate(self.surface, x, y, altitudes, triangles)
         return altitudes, triangles
 
     def altitudes(self, points: NDArray) -> NDArray[np.float64]:
@@ -53,7 +62,7 @@ class Terrain:
             surface = surface._replace(
                 corners=surface.corners[keep], neighbours=renumbered[surface.neighbours[keep]]
             )
-        return replace(self, surface=surface)
+        return replace(self, surface=surface, held=None)
 
 
 def _span(

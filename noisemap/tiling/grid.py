@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 from noisemap.core import limits
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.geometry import Bounds, boxes_touch, grown, within_reach_of
 from noisemap.inputs.formats.crs import label
 from noisemap.methods.base import Emission
@@ -112,7 +112,11 @@ def plan_grid(
     area, sources = scene.area, emission.source_shapes
     field = emission.field
     if not len(sources) and not findings.errors:
-        findings.warn("No track in reach has traffic outside a tunnel, so the map is empty.")
+        findings.warn(
+            "No track in reach has traffic outside a tunnel, so the map is empty."
+            " Check the traffic and the area.",
+            LIKELY_WRONG,
+        )
     if not settings.enabled:
         return None
     every_source = np.append(scene.tracks.shapes, scene.sources.shapes if scene.sources else [None])

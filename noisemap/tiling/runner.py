@@ -41,22 +41,26 @@ def in_threads(
     work: Callable[[Item], Outcome],
     items: Iterable[Item],
     threads: int,
-    on_failure: Callable[[], None] = lambda: None,
+    abandon: Callable[[], None] | None = None,
 ) -> Iterator[Outcome]:
-    """Outcomes in order. Few are started ahead, which bounds memory and lets Ctrl-C through."""
-    with ThreadPoolExecutor(threads) as pool:
-        started: deque[Future[Outcome]] = deque()
-        try:
-            for item in items:
-                started.append(pool.submit(work, item))
-                if len(started) > 4 * threads:
-                    yield started.popleft().result()
-            while started:
+    """Outcomes in order. Few are started ahead, which bounds memory and lets Ctrl-C through.
+
+    After a failure it waits for the work under way, unless that can be abandoned.
+    """
+    pool, started = ThreadPoolExecutor(threads), deque[Future[Outcome]]()
+    try:
+        for item in items:
+            started.append(pool.submit(work, item))
+            if len(started) > 4 * threads:
                 yield started.popleft().result()
-        except BaseException:
-            pool.shutdown(wait=False, cancel_futures=True)
-            on_failure()
-            raise
+        while started:
+            yield started.popleft().result()
+    except BaseException:
+        pool.shutdown(wait=not abandon, cancel_futures=True)
+        if abandon:
+            abandon()
+        raise
+    pool.shutdown()
 
 
 @dataclass(frozen=True)

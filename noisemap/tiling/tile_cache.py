@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import io
+import threading
 import uuid
 import zlib
 from contextlib import suppress
@@ -45,7 +46,9 @@ def _feed(hasher: Any, value: object) -> None:
             _feed(hasher, tuple(value[name] for name in value.dtype.names))
         else:
             hasher.update(
-                b"".join(shapely.to_wkb(value)) if value.dtype == object else value.tobytes()
+                b"".join(shapely.to_wkb(value))
+                if value.dtype == object
+                else np.ascontiguousarray(value).data
             )
     elif dataclasses.is_dataclass(value):
         _feed(hasher, tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
@@ -54,6 +57,8 @@ def _feed(hasher: Any, value: object) -> None:
             _feed(hasher, item)
     elif isinstance(value, FunctionType) and not value.__closure__:
         hasher.update(f"{value.__module__}.{value.__qualname__}".encode())
+    elif isinstance(value, shapely.Geometry):
+        hasher.update(value.wkb)
     elif value is None or isinstance(value, str | int | float | np.generic):
         hasher.update(repr(value).encode())
     else:
@@ -68,6 +73,7 @@ class TileCache:
         self._folder = folder
         self.reused: set[str] = set()
         self.computed: set[str] = set()
+        self._writing, self._is_closed = threading.Lock(), False
 
     def load(self, key: str) -> NDArray | None:
         try:
@@ -86,10 +92,22 @@ class TileCache:
             header, np.lib.format.header_data_from_array_1_0(values)
         )
         draft, parts = self._folder / f"{uuid.uuid4().hex}.tmp", (header.getbuffer(), values.data)
-        with draft.open("wb") as file:
-            file.writelines([*parts, _checksum(key, *parts)])
-        draft.replace(self._folder / key)
+        content = [*parts, memoryview(_checksum(key, *parts))]
+        with self._writing:
+            if self._is_closed:
+                return
+            try:
+                with draft.open("wb") as file:
+                    file.writelines(content)
+                draft.replace(self._folder / key)
+            finally:
+                draft.unlink(missing_ok=True)
         self.computed.add(key)
+
+    def close(self) -> None:
+        """Tiles that an interrupted run left at work write nothing more."""
+        with self._writing:
+            self._is_closed = True
 
     def prune(self, keep_used: bool) -> None:
         """After a finished run, only its own tiles are worth their room."""

@@ -1,8 +1,12 @@
 """Holds the computed tiles of a grid: in memory, or on disk if they are too many."""
 
+import math
+import os
 import tempfile
+import threading
+import weakref
 from collections.abc import Iterator
-from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 import shapely
@@ -15,15 +19,22 @@ _MEMORY_BYTES, _BYTES_PER_CELL = 400_000_000, 16
 Levels = NDArray[np.float32]
 
 
+class _Spilled(NamedTuple):
+    offset: int
+    shape: tuple[int, ...]
+
+
 class TileStore:
     """A tile is an array (indicator, row northwards, column) in dB, NaN where there is no level."""
 
     def __init__(self, grid: Grid, tile_count: int) -> None:
         self.grid = grid
         self.is_large = tile_count * _BYTES_PER_CELL * grid.tile_cells**2 > _MEMORY_BYTES
-        self._tiles: dict[TileKey, Levels | Path] = {}
+        self._tiles: dict[TileKey, Levels | _Spilled] = {}
         self._outside: dict[TileKey, NDArray[np.uint8]] = {}  # cells outside the area, as bits
-        self._spill: tempfile.TemporaryDirectory[str] | None = None
+        # It has no name, so nothing stays behind however the process ends.
+        self._spill: IO[bytes] | None = None
+        self._reading = threading.Lock()
 
     def add(self, key: TileKey, levels: Levels) -> None:
         area, (x, y) = self.grid.area, self.grid.centres(key)
@@ -33,10 +44,12 @@ class TileStore:
         if not self.is_large:
             self._tiles[key] = levels
             return
-        self._spill = self._spill or tempfile.TemporaryDirectory(prefix="noisemap-")
-        path = Path(self._spill.name, f"{key[0]}_{key[1]}.npy")
-        np.save(path, levels)
-        self._tiles[key] = path
+        if self._spill is None:
+            self._spill = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._spill.close)
+        self._tiles[key] = _Spilled(self._spill.seek(0, os.SEEK_END), levels.shape[1:])
+        self._spill.write(np.ascontiguousarray(levels, np.float32).data)
+        self._spill.flush()
 
     def keys(self) -> list[TileKey]:
         return sorted(self._tiles)
@@ -44,11 +57,13 @@ class TileStore:
     def layer(self, key: TileKey, indicator: int) -> Levels:
         """One indicator of a whole tile, with its extra row and column and beyond the map's edge."""
         tile = self._tiles[key]
-        return (
-            np.array(np.load(tile, mmap_mode="r")[indicator])
-            if isinstance(tile, Path)
-            else tile[indicator]
-        )
+        if not isinstance(tile, _Spilled):
+            return tile[indicator]
+        assert self._spill is not None
+        size = 4 * math.prod(tile.shape)
+        with self._reading:
+            self._spill.seek(tile.offset + indicator * size)
+            return np.frombuffer(bytearray(self._spill.read(size)), np.float32).reshape(tile.shape)
 
     def windows(self, indicator: int) -> Iterator[tuple[int, int, Levels]]:
         """Top row, left column and values of each piece of the raster, north up, cut to the map."""

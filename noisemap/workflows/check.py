@@ -22,7 +22,9 @@ def write_findings(job: Job, out: Path) -> None:
         "assumptions": job.findings.assumptions,
     }
     names = [GEOPACKAGE_NAME, qgis.PROJECT_NAME]
-    with ResultFolder(out, "check", names, project_files(job.project)).replacing() as folder:
+    with ResultFolder(
+        out, "check", names, project_files(job.project), job.findings
+    ).replacing() as folder:
         write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
         qgis.write_project(folder, sheet_of(job, layers, record), list(styles.values()), {})
         write_record(folder, record)

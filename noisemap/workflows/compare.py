@@ -24,6 +24,7 @@ from noisemap.core.version import __version__
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.crs import label
 from noisemap.inputs.formats.datasets import gdal_errors
+from noisemap.inputs.formats.paths import for_pyogrio
 from noisemap.outputs.design.sheet import Sheet
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.folder import RECORD_NAME, ResultFolder, new_record, read_record, write_record
@@ -50,10 +51,10 @@ class _Results:
         return name in self.record["outputs"]
 
     def layer(self, name: str) -> gpd.GeoDataFrame | None:
-        path = self.folder / GEOPACKAGE_NAME
-        with gdal_errors(str(path)):
+        path = for_pyogrio(self.folder / GEOPACKAGE_NAME)
+        with gdal_errors(path):
             present = self.has(GEOPACKAGE_NAME) and name in pyogrio.list_layers(path)[:, 0]
-            return gpd.read_file(path, layer=name) if present else None
+            return pyogrio.read_dataframe(path, layer=name) if present else None
 
 
 def compare(
@@ -89,7 +90,7 @@ def compare(
         for name in (RECORD_NAME, *results.record["outputs"])
     ]
     styles, crs = change_styles(layers), CRS(after.record["crs"])
-    with ResultFolder(out, "compare", names, inputs).replacing() as folder:
+    with ResultFolder(out, "compare", names, inputs, findings).replacing() as folder:
         extents = [
             _write_difference(before, after, name, folder, crs, findings) for name in rasters
         ]

@@ -191,7 +191,8 @@ def test_no_basis_is_not_zero_people(buildings):
     assert result.exposure["people"].isna().all()
     assert result.tables["annex_vi_bands"]["people"].isna().all()
     assert result.record["summary"]["highly_annoyed"] is None
-    assert mentions(result.warnings, "no basis for residents")
+    said = result.assumptions if buildings is None else result.warnings
+    assert mentions(said, "numbers of people are left empty")
 
 
 @given(

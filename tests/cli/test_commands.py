@@ -1,8 +1,9 @@
+import json
 import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, mentions
 
 
 def test_help_loads_no_heavy_library():
@@ -17,7 +18,10 @@ def test_sample(folder, config):
     outcome = folder.command("run", ROOT / f"configs/{config}.toml", "--out", folder / "out")
     assert outcome.status == 0
     assert "EPSG:3067" in outcome.out and "55-59" in outcome.out and "warning" not in outcome.out
-    assert "Outside that range" in outcome.err
+    messages = [line for line in outcome.err.splitlines() if line.startswith(("warning", "note"))]
+    record = json.loads((folder / "out/run.json").read_text(encoding="utf-8"))
+    assert len(messages) <= 5 and f"{len(record['assumptions'])} assumptions" in messages[-1]
+    assert mentions(record["warnings"] + record["assumptions"], "The method is valid for")
     assert folder.layer("buildings")["lden"].between(25, 75).all()
     assert folder.layer("contours_lden").is_valid.all()
 

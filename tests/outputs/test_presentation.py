@@ -1,7 +1,5 @@
 """The results, opened in the programs that users open them in."""
 
-import pandas as pd
-from noisemap.outputs.design import palettes
 import json
 import os
 import shutil
@@ -20,6 +18,7 @@ from shapely import LineString, box
 
 import noisemap
 from noisemap.core.findings import Findings
+from noisemap.outputs.design import palettes
 from noisemap.outputs.design.page import lay_out
 from noisemap.outputs.design.palettes import PALETTES
 from noisemap.outputs.documents import report
@@ -207,14 +206,24 @@ def test_flows_are_drawn_by_width(tmp_path, browser):
     from selenium.webdriver.support.wait import WebDriverWait
 
     tracks = lines([(-300, 25), (300, 25)], [(-300, -100), (300, -100)])
-    services = pd.DataFrame({"from": [1, 2], "to": [1, 2], "train": NASTY, "day": [300, 2], "evening": 0, "night": 0})
-    settings = {"inputs": {"tracks": tracks, "services": services}, "trains": {NASTY: {"like": "emu"}}}
+    services = pd.DataFrame(
+        {"from": [1, 2], "to": [1, 2], "train": NASTY, "day": [300, 2], "evening": 0, "night": 0}
+    )
+    settings = {
+        "inputs": {"tracks": tracks, "services": services},
+        "trains": {NASTY: {"like": "emu"}},
+    }
     grid = {"bounds": bounds(-300, -200, 300, 200)}
-    noisemap.run(noisemap.Project(**settings, grid=grid, outputs={"title": NASTY, "maps": False}), out=tmp_path / "out")
+    noisemap.run(
+        noisemap.Project(**settings, grid=grid, outputs={"title": NASTY, "maps": False}),
+        out=tmp_path / "out",
+    )
     assert in_qgis(tmp_path / "out", tmp_path)["colours"]["Trains a day"] == palettes.FLOW
 
     browser.get((tmp_path / "out/report.html").as_uri())
-    WebDriverWait(browser, 20).until(lambda _: browser.find_element("tag name", "body").get_attribute("data-ready"))
+    WebDriverWait(browser, 20).until(
+        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
+    )
     browser.find_element("id", "show-traffic").click()
     script = "const c = document.getElementById('map');"
     script += "return [...c.getContext('2d').getImageData(c.width / 2, 0, 1, c.height).data]"

@@ -32,11 +32,16 @@ def elements(*features, sign=1):
     def node(point, given):
         if point not in nodes:
             (lon, lat), number = feeds.lon_lat(*point), sign * next(numbers)
-            nodes[point] = number, f'<node id="{number}" lat="{lat}" lon="{lon}">{tags(given)}</node>'
+            nodes[point] = (
+                number,
+                f'<node id="{number}" lat="{lat}" lon="{lon}">{tags(given)}</node>',
+            )
         return nodes[point][0]
 
     for number, (points, given) in enumerate(features, 1):
-        references = "".join(f'<nd ref="{node(point, given if len(points) == 1 else {})}"/>' for point in points)
+        references = "".join(
+            f'<nd ref="{node(point, given if len(points) == 1 else {})}"/>' for point in points
+        )
         ways += [f'<way id="{sign * number}">{references}{tags(given)}</way>'] * (len(points) > 1)
     return [text for _, text in nodes.values()], ways
 
@@ -48,7 +53,9 @@ def document(*parts):
 def init(folder, *features, text=None, name="town.osm", more=()):
     nodes, ways = elements(*features)
     folder.write(name, text or document(*nodes, *ways))
-    outcome = folder.command("init", folder / name, *more, "--crs", "EPSG:3067", "--out", folder / "new")
+    outcome = folder.command(
+        "init", folder / name, *more, "--crs", "EPSG:3067", "--out", folder / "new"
+    )
     assert outcome.status == 0, outcome.err
     return outcome
 
@@ -80,10 +87,17 @@ def test_tracks(folder):
     tracks = read(folder, "tracks")
     assert list(tracks["tunnel"]) == [False, True, True, False, False]
     assert list(tracks["covered"]) == [False, False, False, True, True]
-    assert list(tracks["max_speed_kmh"]) == pytest.approx([80.47, np.nan, np.nan, 40, 60], nan_ok=True)
+    assert list(tracks["max_speed_kmh"]) == pytest.approx(
+        [80.47, np.nan, np.nan, 40, 60], nan_ok=True
+    )
     assert list(tracks["parallel_tracks"].fillna(1)) == [2, 1, 1, 1, 1]
     assert list(tracks["direction"]) == ["", "", "backward_only", "", "backward"]
-    assert (tracks["ref"][0], tracks["bridge"][0], tracks["service"][4], tracks["forward_kmh"][4]) == ("2600", True, "siding", 90)
+    assert (
+        tracks["ref"][0],
+        tracks["bridge"][0],
+        tracks["service"][4],
+        tracks["forward_kmh"][4],
+    ) == ("2600", True, "siding", 90)
 
 
 def test_line_ends_stand_for_both_tracks(folder):
@@ -97,19 +111,34 @@ def test_line_ends_stand_for_both_tracks(folder):
 
 
 BUILDINGS = {
-    "flats": (rectangle(0, 50, 30, 12), {"building": "apartments", "building:levels": 4}, "residential", 12),
+    "flats": (
+        rectangle(0, 50, 30, 12),
+        {"building": "apartments", "building:levels": 4},
+        "residential",
+        12,
+    ),
     "house": (rectangle(100, 50, 10, 12), {"building": "yes"}, "residential", 7),
     "its garage": (rectangle(110, 50, 6, 7), {"building": "yes"}, "other", 3),
     "cottage": (rectangle(200, 50, 6, 7), {"building": "yes"}, "residential", 7),
     "garages": (rectangle(300, 50, 40, 6), {"building": "garages"}, "other", 3),
-    "church": (rectangle(400, 50, 30, 12), {"building": "yes", "amenity": "place_of_worship"}, "other", 15),
+    "church": (
+        rectangle(400, 50, 30, 12),
+        {"building": "yes", "amenity": "place_of_worship"},
+        "other",
+        15,
+    ),
     "shop": (rectangle(500, 50, 20, 15), {"building": "yes"}, "other", 7),
     "works": (rectangle(0, 250, 20, 15), {"building": "yes"}, "other", 7),
     "hall": (rectangle(600, 50, 60, 40), {"building": "yes"}, "other", 7),
     "school": (rectangle(-300, 50, 30, 12), {"building": "yes", "height": "7,5 m"}, "school", 7.5),
     "its annex": (rectangle(-300, 150, 30, 12), {"building": "school"}, "school", 9),
     "next school": (rectangle(-340, 50, 20, 12), {"building": "school"}, "school", 9),
-    "nursery": (rectangle(-600, 50, 20, 12), {"building": "school", "amenity": "kindergarten"}, "other", 9),
+    "nursery": (
+        rectangle(-600, 50, 20, 12),
+        {"building": "school", "amenity": "kindergarten"},
+        "other",
+        9,
+    ),
 }
 AROUND = [
     ([(510, 55)], {"shop": "supermarket"}),
@@ -119,7 +148,11 @@ AROUND = [
     (rectangle(-400, 40, 85, 50), {"amenity": "school"}),
     (rectangle(700, 50, 20, 20), {"building": "roof"}),
 ]
-TOWN = [LINE, *((points, tags | {"name": name}) for name, (points, tags, _, _) in BUILDINGS.items()), *AROUND]
+TOWN = [
+    LINE,
+    *((points, tags | {"name": name}) for name, (points, tags, _, _) in BUILDINGS.items()),
+    *AROUND,
+]
 
 
 def test_buildings_people_and_the_credit(folder):
@@ -130,13 +163,20 @@ def test_buildings_people_and_the_credit(folder):
     }
     result = fill_in_and_run(folder, '[outputs]\ncredit = "Our office"\n', out=folder / "out")
     # 0.8 of the floor at 40 m2 each: four floors of flats, 180 m2 of house, and a cottage on two.
-    assert result.record["summary"]["people"] == pytest.approx((4 * 360 + 180 + 2 * 42) / 50, rel=0.01)
+    assert result.record["summary"]["people"] == pytest.approx(
+        (4 * 360 + 180 + 2 * 42) / 50, rel=0.01
+    )
     assert result.exposure.groupby("indicator")["schools"].sum().tolist() == [2, 2]
     with zipfile.ZipFile(folder / "out/noisemap.qgz") as project:
         layouts = project.read("noisemap.qgs").decode()
     report = (folder / "out/report.html").read_text(encoding="utf-8")
-    maps = [PdfReader(folder / f"out/map_{name}.pdf").pages[0].extract_text() for name in ("lden", "lnight")]
-    assert all("OpenStreetMap" in text and "Our office" in text for text in (layouts, report, *maps))
+    maps = [
+        PdfReader(folder / f"out/map_{name}.pdf").pages[0].extract_text()
+        for name in ("lden", "lnight")
+    ]
+    assert all(
+        "OpenStreetMap" in text and "Our office" in text for text in (layouts, report, *maps)
+    )
     assert "people at Lden 55 dB or more, estimated" in report
 
 
@@ -144,7 +184,10 @@ def test_buildings_people_and_the_credit(folder):
 def test_total_residents_holds_for_the_whole_town(folder, window):
     init(folder, *TOWN)
     text = (folder / "new/project.toml").read_text(encoding="utf-8")
-    folder.write("new/project.toml", text.replace("[grid]", "[grid]\nbounds = [499900, 6700000, 500050, 6700100]"))
+    folder.write(
+        "new/project.toml",
+        text.replace("[grid]", "[grid]\nbounds = [499900, 6700000, 500050, 6700100]"),
+    )
     result = fill_in_and_run(folder, f"[exposure]\ntotal_residents = 1704\n{window}\n")
     assert result.record["summary"]["people"] == pytest.approx(1440 if window else 1704, rel=0.01)
 
@@ -163,7 +206,9 @@ def test_barriers_and_ground(folder):
     assert list(read(folder, "barriers")["height"]) == [3, 2.5]
     assert "1 noise barrier with no height" in outcome.err and "left out 1 wall" in outcome.err
     ground = read(folder, "ground")
-    assert dict(zip(ground["ground_factor"], ground.area, strict=True)) == pytest.approx({0: 2500, 1: 37_500}, rel=0.01)
+    assert dict(zip(ground["ground_factor"], ground.area, strict=True)) == pytest.approx(
+        {0: 2500, 1: 37_500}, rel=0.01
+    )
 
 
 def forms():
@@ -172,7 +217,10 @@ def forms():
     deleted = ways[0].replace('id="1"', 'id="7" action="delete"')
     inline = "".join(ways)
     for number, node in enumerate(nodes, 1):
-        inline = inline.replace(f'<nd ref="{number}"/>', f'<nd ref="{number}" {node[node.index("lat") : node.index(">")]}/>')
+        inline = inline.replace(
+            f'<nd ref="{number}"/>',
+            f'<nd ref="{number}" {node[node.index("lat") : node.index(">")]}/>',
+        )
     return {
         "overpass": ("export", document("<note>x</note>", *ways[::-1], *nodes[::-1], *nodes), "1"),
         "geometry": ("export.xml", document(inline), "1"),
@@ -192,7 +240,10 @@ def test_forms_of_xml(folder, form):
 
 @pytest.mark.parametrize("end", ["", "<remark>runtime error: Query timed out</remark></osm>"])
 def test_an_incomplete_download(folder, end):
-    folder.write("town.osm", document(*(text for part in elements(LINE) for text in part)).replace("</osm>", end))
+    folder.write(
+        "town.osm",
+        document(*(text for part in elements(LINE) for text in part)).replace("</osm>", end),
+    )
     outcome = folder.command("init", folder / "town.osm", "--out", folder / "new")
     assert outcome.status == 2 and ("incomplete" if end else "truncated") in outcome.err
 

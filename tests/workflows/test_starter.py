@@ -1,4 +1,3 @@
-import shapely
 import json
 
 import geopandas as gpd
@@ -6,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+import shapely
 from helpers import LEVELS, layer, lines, points
 from shapely import box
 
@@ -90,7 +90,9 @@ def test_no_lines(folder):
 
 def other_lines(folder):
     (folder / "data").mkdir()
-    rings = [shapely.force_3d(box(-k, -k, k, k).exterior, 200 - k / 50) for k in range(500, 3001, 500)]
+    rings = [
+        shapely.force_3d(box(-k, -k, k, k).boundary, 200 - k / 50) for k in range(500, 3001, 500)
+    ]
     layer(rings).to_file(folder / "data/layer_1.gpkg")
     blocks = [(x, y) for x in range(0, 400, 100) for y in range(0, 400, 100)]
     streets = [[(x, y), (x + dx, y + 100 - dx)] for x, y in blocks for dx in (0, 100)]
@@ -108,7 +110,10 @@ def test_contours_and_roads_are_no_tracks(folder):
     layer([box(0, 20, 10, 30)], height=9).to_file(folder / "data/layer_5.gpkg")
     assert "have building footprints, so the method is cnossos" in init(folder, folder / "data").err
     project = noisemap.load_project(folder / "new/project.toml")
-    assert (project.inputs.tracks.path.stem, project.inputs.terrain.path.stem) == ("layer_4", "layer_1")
+    assert (project.inputs.tracks.path.stem, project.inputs.terrain.path.stem) == (
+        "layer_4",
+        "layer_1",
+    )
     assert project.method == "cnossos"
 
 
@@ -138,6 +143,23 @@ def test_noisemodelling_layout(folder, options, day):
     expected = 25.7 + 16.1 * np.log10(120) + 2 + 10 * np.log10(8 * day / 12)
     assert tracks["emission_day_db"][0] == pytest.approx(expected)
     assert any("still guesses" in warning for warning in result.warnings)
+
+
+def test_noisemodelling_with_numbers_for_codes(folder):
+    sections = folder.tracks.rename(columns={"id": "IDSECTION"}).assign(
+        NTRACK=1, TRANSFER=[7, 8], IMPACT=[0.0, 1.0], BRIDGE=[1, 0], IDTUNNEL=0
+    )
+    sections.to_file(folder / "nm.gpkg", layer="RAIL_SECTIONS", FID="IDSECTION")
+    traffic = pd.DataFrame({"IDSECTION": [7], "TRAINTYPE": "FRET", "TRAINSPD": 80, "TDAY": 2})
+    pyogrio.write_dataframe(traffic, folder / "nm.gpkg", layer="RAIL_TRAFFIC")
+    assert "there is no TNIGHT" in init(folder, folder / "nm.gpkg").err
+    tracks = gpd.read_file(folder / "new/data.gpkg", layer="tracks").fillna("")
+    columns = ["id", "track_type", "jointed", "bridge_transfer", "tunnel", "max_speed_kmh"]
+    assert tracks[columns].to_numpy().tolist() == [
+        ["7", "wooden_sleepers", False, "plus10", False, 160],
+        ["8", "direct_fastening", True, "", False, 160],
+    ]
+    assert pd.read_csv(folder / "new/traffic.csv").iloc[0, 3:].tolist() == [24, 4, 8]
 
 
 def test_the_real_network(reference, folder):

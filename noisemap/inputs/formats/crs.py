@@ -1,5 +1,6 @@
 """Coordinate systems: each layer's own, and the one in true metres that a run computes in."""
 
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.geometry import Bounds
 from noisemap.inputs.formats.datasets import Dataset
 
@@ -27,10 +28,44 @@ def label(crs: CRS) -> str:
 
 @lru_cache(maxsize=32)
 def horizontal(definition: object) -> CRS:
-    """The plan part of a CRS, under its EPSG code if it has an exact match."""
+    """The plan part of a CRS, under its EPSG code if it is that CRS."""
     crs = CRS.from_user_input(definition).to_2d()
-    code = crs.to_epsg(min_confidence=70)
-    return CRS.from_epsg(code) if code else crs
+    # A lesser match may be on any datum of the same ellipsoid; the right one may have its axes swapped.
+    for match in crs.list_authority("EPSG", min_confidence=25):
+        known = CRS.from_epsg(match.code)
+        if match.confidence == 100 or (
+            _is_same_datum(crs, known) and _projection(crs) == _projection(known)
+        ):
+            return known
+    return crs
+
+
+def _projection(crs: CRS) -> object:
+    unit, conversion = crs.axis_info[0].unit_conversion_factor, crs.coordinate_operation
+    values = (
+        {p.code: round(p.value * p.unit_conversion_factor, 9) for p in conversion.params}
+        if conversion
+        else {}
+    )
+    directions = {axis.direction for axis in crs.axis_info}
+    return round(unit, 12), directions, conversion and conversion.method_code, values
+
+
+def _is_same_datum(crs: CRS, known: CRS) -> bool:
+    if crs.is_bound or not (crs.datum and known.datum):
+        return False
+    names = {
+        re.sub(r"^d_|\W|_|ensemble", "", datum.name.casefold())
+        for datum in (crs.datum, known.datum)
+    }
+    return crs.datum == known.datum or len(names) == 1
+
+
+class AsStated(CRS):
+    """For writing: pyogrio would label a layer with the likeliest code, which may be another country's."""
+
+    def to_epsg(self, min_confidence: int = 100) -> int | None:
+        return super().to_epsg(100)
 
 
 def crs_of(dataset: Dataset) -> CRS:
@@ -89,7 +124,8 @@ def metres_per_z(dataset: Dataset) -> float:
         dataset.findings.warn(
             f"{dataset.origin} has its coordinates in {plan_unit}, and no vertical unit. Its "
             "altitudes are read as metres. If they are feet, state a CRS with heights in its "
-            'input, as in crs = "EPSG:2263+6360".'
+            'input, as in crs = "EPSG:2263+6360".',
+            LIKELY_WRONG,
         )
     return 1.0
 
@@ -148,7 +184,8 @@ def report_reprojection(dataset: Dataset, source: CRS, target: CRS) -> None:
         dataset.findings.warn(
             f"{dataset.origin}: no datum shift is known from {label(source)} to {label(target)}, "
             "so none was applied, and the layer may be off by up to a few hundred metres. Check "
-            "it in QGIS, or state its EPSG code with crs = ... in its input."
+            "it in QGIS, or state its EPSG code with crs = ... in its input.",
+            LIKELY_WRONG,
         )
     if source.is_projected and source.axis_info[0].unit_conversion_factor != 1:
         dataset.findings.assume(

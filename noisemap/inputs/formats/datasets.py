@@ -1,5 +1,6 @@
 """Opens one layer of a GDAL dataset, or a data frame, and reads as much of it as is needed."""
 
+import re
 import tempfile
 import warnings
 from collections.abc import Collection, Iterator, Sequence
@@ -20,36 +21,43 @@ from pyproj.exceptions import CRSError
 
 from noisemap.core import limits
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, listing, suggestion
+from noisemap.core.findings import LIKELY_WRONG, Findings, listing, suggestion
 from noisemap.core.geometry import Bounds
 from noisemap.core.text import detect, require_file
-from noisemap.inputs.formats import cells, integrity, surfaces
+from noisemap.inputs.formats import cells, coercion, integrity, surfaces
+from noisemap.inputs.formats.paths import for_pyogrio
+from noisemap.inputs.formats.raster_files import is_raster
 from noisemap.project import Input
 
 # GDAL's default of 4° puts the chords of a 1 km curve 0.6 m off the track.
 _ARC_STEP_DEGREES = "0.25"
+_COERCED = re.compile("parsed incompletely|Invalid value type|[Ll]ossy conversion|overflow")
 # In a layer's metadata.
 CREDIT_KEY = "ATTRIBUTION"
 
 
-def for_pyogrio(path: Path) -> str:
-    return str(path)
-
-
 @contextmanager
-def gdal_errors(origin: str, **options: str) -> Iterator[None]:
-    """Turn whatever goes wrong in a file into a message. ``options`` configure GDAL meanwhile."""
+def gdal_errors(origin: str, **options: str) -> Iterator[list[warnings.WarningMessage]]:
+    """Turn whatever goes wrong in a file into a message. ``options`` configure GDAL meanwhile.
+
+    Gives the list of GDAL's warnings.
+    """
     options["OGR_ARC_STEPSIZE"] = _ARC_STEP_DEGREES
     earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
     pyogrio.set_gdal_config_options(options)
     try:
         # GDAL warns of M values, open rings and the like; what matters is reported by feature.
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        with warnings.catch_warnings(record=True, action="always") as said:
+            yield said
     except UnicodeError as error:
         raise InputError(
             f"{origin}: its text is not in the encoding it declares ({error}). Give the input "
             'its code page, as in encoding = "cp1250".'
+        ) from None
+    except PermissionError as error:
+        raise InputError(
+            f"{origin}: cannot be opened ({error.strerror}). Close it in other programs, and check "
+            "your access rights."
         ) from None
     except (DataSourceError, DataLayerError, OSError, ValueError) as error:
         raise InputError(
@@ -78,20 +86,38 @@ def choose_layer(
     )
 
 
+def _may_lack_layers(path: Path) -> bool:
+    """Without being damaged."""
+    if path.suffix.lower() == ".zip":
+        return not integrity.zipped_datasets(path)
+    return path.is_dir() or is_raster(path)
+
+
 def list_layers(path: Path) -> dict[str, tuple[str, str | None]]:
     """For each layer, the path that GDAL opens and the geometry type."""
     require_file(path)
     with gdal_errors(path.name):
         integrity.check_whole(path)
-        layers = {
-            name: (gdal_path, geometry_type)
-            for gdal_path in integrity.paths_for_gdal(path)
-            for name, geometry_type in pyogrio.list_layers(gdal_path)
-            if name != "layer_styles"
-        }
-        if not layers:
+        try:
+            layers = {
+                name: (gdal_path, geometry_type)
+                for gdal_path in map(for_pyogrio, integrity.paths_for_gdal(path))
+                for name, geometry_type in pyogrio.list_layers(gdal_path)
+                if name != "layer_styles"
+            }
+        except DataSourceError:
+            if not _may_lack_layers(path):
+                raise
+            layers = {}
+        if not layers and not _may_lack_layers(path):
             raise ValueError("it has no layer")
-        return layers
+    if not layers:
+        what = "a raster" if is_raster(path) else "a folder" if path.is_dir() else "an archive"
+        raise InputError(
+            f"{path.name}: this is {what} with no vector layer. Name a file of points, lines or "
+            "polygons; only terrain may be a raster."
+        )
+    return layers
 
 
 @dataclass(frozen=True)
@@ -109,6 +135,7 @@ class Dataset:
     fid_column: str = ""
     fields: tuple[str, ...] = ()
     credit: str = ""
+    driver: str = ""
 
     def read(self, mask: shapely.Geometry | None = None) -> gpd.GeoDataFrame:
         """The features, indexed by feature number. ``mask`` is in the layer's own CRS."""
@@ -138,7 +165,7 @@ class Dataset:
 
     def _read_file(self, known_words: Collection[str] = (), **options: Any) -> pd.DataFrame:
         assert self.source.path is not None
-        with gdal_errors(self.origin):
+        with gdal_errors(self.origin) as said:
             guess = not self.source.encoding and integrity.has_undeclared_encoding(
                 self.source.path, self.layer
             )
@@ -159,6 +186,7 @@ class Dataset:
                     frame[name] = frame[name].map(
                         lambda cell: cell.hex() if isinstance(cell, bytes) else cell
                     )
+            self._restore_text(frame, dict(zip(meta["fields"], meta["dtypes"], strict=True)), said)
             if wkb is not None:
                 shapes = gpd.GeoSeries(surfaces.from_wkb(wkb), index=numbers)
                 frame = frame.rename(columns={"geometry": "geometry_input"})
@@ -173,13 +201,45 @@ class Dataset:
             )
         if guess:
             frame = self._recoded(frame, known_words)
-        # GDAL hides a GeoPackage's primary key among the feature numbers, even if it is called id.
+        # GDAL hides a GeoPackage's primary key among the feature numbers, whatever it is called.
         headers = set(map(cells.name_key, frame.columns))
         asked_for = {"id", *map(cells.name_key, self.source.columns.values())} - headers
+        asked_for |= {cells.name_key(self.fid_column)} - headers - {"", "fid", "ogcfid", "objectid"}
         for name in dict.fromkeys([self.fid_column, "fid"]):
             if cells.name_key(name) in asked_for:
                 frame.insert(0, name, frame.index)
         return frame
+
+    def _restore_text(
+        self, frame: pd.DataFrame, kinds: dict[str, str], said: list[warnings.WarningMessage]
+    ) -> None:
+        """Put back what is stored in numeric fields where that is no number of their type."""
+        assert self.source.path is not None
+        stored: coercion.Stored = {}
+        if self.driver in ("GPKG", "SQLite"):
+            stored = coercion.in_sqlite(
+                self.gdal_path, self.layer, self.fid_column, kinds, frame.index
+            )
+        elif self.driver == "ESRI Shapefile":
+            stored = coercion.in_dbf(self.source.path, self.layer, list(self.fields))
+        elif complaints := [str(w.message) for w in said if _COERCED.search(str(w.message))]:
+            self.findings.warn(
+                f"{self.origin}: a numeric field holds text, of which only a part is read "
+                f"({listing(complaints, 2)}). Correct those cells.",
+                LIKELY_WRONG,
+            )
+        for name, texts in stored.items():
+            if name in frame and len(texts := texts[texts.index.isin(frame.index)]):
+                frame[name] = (
+                    frame[name]
+                    .astype(object)
+                    .mask(frame.index.isin(texts.index), texts.reindex(frame.index))
+                )
+                self.findings.warn(
+                    f"{self.origin}, feature {listing(texts.index)}: the numeric field {name} holds "
+                    f"{listing(map(repr, texts))}, which does not fit its type. It is read as if typed "
+                    "in a table, while a GIS may show another value: correct it there."
+                )
 
     def _whole_numbers(self, column: pd.Series, kind: str) -> pd.Series:
         """A column with a null comes as floats, which would round a long code."""
@@ -250,6 +310,7 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
         layer=layer,
         fid_column=info["fid_column"],
         fields=tuple(info["fields"]),
+        driver=info["driver"],
         credit=(info["layer_metadata"] or {}).get(CREDIT_KEY, ""),
     )
 
@@ -262,7 +323,9 @@ def _known_to_pyproj(definition: str | None) -> str | None:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "crs.shp")
             no_shapes = np.array([], object)
-            pyogrio.raw.write(str(path), no_shapes, [], [], geometry_type="Point", crs=definition)
+            pyogrio.raw.write(
+                for_pyogrio(path), no_shapes, [], [], geometry_type="Point", crs=definition
+            )
             return path.with_suffix(".prj").read_text(encoding="utf-8")
 
 

@@ -1,13 +1,29 @@
 """Finds truncated files before GDAL reads them: it would hand back part of the data."""
 
+import re
 import struct
 import zipfile
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
 from noisemap.core.errors import InputError
+from noisemap.inputs.formats.paths import in_archive
 
 _HEAD_BYTES = 100
+_ZIPPED_LAYERS = (
+    ".shp",
+    ".gpkg",
+    ".geojson",
+    ".fgb",
+    ".gml",
+    ".tab",
+    ".mif",
+    ".kml",
+    ".sqlite",
+    ".dxf",
+)
 _UNDECLARED_DBF_CODE_PAGES = (0x00, 0x57)  # none, and "whatever Windows uses"
 
 
@@ -75,10 +91,34 @@ def has_undeclared_encoding(path: Path, layer: str) -> bool:
     return head is not None and not declared and head[29] in _UNDECLARED_DBF_CODE_PAGES
 
 
+@contextmanager
+def opened_dbf(path: Path, layer: str) -> Iterator[IO[bytes] | None]:
+    """The table of a layer, if it has one."""
+    wanted = f"{layer.lower()}.dbf"
+    with ExitStack() as stack:
+        if path.suffix.lower() == ".zip":
+            archive = stack.enter_context(zipfile.ZipFile(path))
+            name = next(
+                (name for name in archive.namelist() if Path(name).name.lower() == wanted), None
+            )
+            yield stack.enter_context(archive.open(name)) if name else None
+        else:
+            folder = path if path.is_dir() else path.parent
+            file = next((file for file in folder.iterdir() if file.name.lower() == wanted), None)
+            yield stack.enter_context(file.open("rb")) if file else None
+
+
 def paths_for_gdal(path: Path) -> list[str]:
     """What GDAL has to open: the file, or each dataset in a zip archive."""
     if path.suffix.lower() != ".zip":
         return [str(path)]
-    suffixes = (".shp", ".gpkg", ".geojson", ".fgb")
-    inside = [name for name, _, _ in _members(path) if name.lower().endswith(suffixes)]
-    return [f"/vsizip/{path.as_posix()}/{name}" for name in inside] or [str(path)]
+    return [in_archive(path, name) for name in zipped_datasets(path) or [""]]
+
+
+def zipped_datasets(path: Path) -> list[str]:
+    names = [name for name, _, _ in _members(path)]
+    inside = [name for name in names if name.lower().endswith(_ZIPPED_LAYERS)]
+    inside += dict.fromkeys(
+        found[0] for name in names if (found := re.match(r"(?i).*\.gdb(?=/)", name))
+    )
+    return inside

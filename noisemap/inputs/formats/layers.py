@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import (
     LINES,
     POINTS,
@@ -196,7 +196,8 @@ def repair_polygons(features: Features) -> None:
     shapes[invalid] = repaired
     features.table.findings.warn(
         f"{features.table.rows(invalid)}: the outline crosses itself or is otherwise invalid, "
-        "and was repaired. Its columns are kept."
+        "and was repaired. Its columns are kept.",
+        MINOR,
     )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, listing, suggestion
+from noisemap.core.findings import LIKELY_WRONG, Findings, listing, suggestion
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import COLUMNS, Column
 
@@ -97,7 +97,8 @@ class Table:
             for key in _look_alikes(cells.name_key(name), unused):
                 self.findings.warn(
                     f"{self.origin}: column '{unused[key]}' is not used. If it means '{name}', add "
-                    f'columns = {{ {name} = "{unused[key]}" }} to inputs.{self.key}.'
+                    f'columns = {{ {name} = "{unused[key]}" }} to inputs.{self.key}.',
+                    LIKELY_WRONG,
                 )
         return positions
 

@@ -3,12 +3,9 @@
 import csv
 import io
 import re
-import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -20,10 +17,8 @@ from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.datasets import choose_layer, open_dataset
 from noisemap.inputs.formats.table import Table, header_keys
+from noisemap.inputs.formats.workbooks import check_stored_results, opened_workbook, rows_of
 from noisemap.project import Input
-
-if TYPE_CHECKING:
-    from openpyxl import Workbook
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
 EXCEL_SUFFIXES = (".xlsx", ".xlsm")
@@ -58,7 +53,7 @@ def read_cells(
         mark = {";": ",", ",": "."}.get(delimiter)
         return _under_header(rows, path.name, wanted, ragged_is_error=True), path.name, mark
     if suffix in EXCEL_SUFFIXES:
-        rows, origin = _sheet_rows(path, key, source.layer, wanted)
+        rows, origin = _sheet_rows(path, key, source.layer, wanted, findings)
         return _under_header(rows, origin, wanted, ragged_is_error=False), origin, None
     if suffix in (".xls", ".ods"):
         raise InputError(f"{path.name}: {suffix} files are not read. Save it as .xlsx or .csv.")
@@ -140,59 +135,24 @@ def _text_rows(text: str, name: str, wanted: list[list[str]]) -> tuple[list[Row]
     return rows, delimiter
 
 
-@contextmanager
-def _workbook(path: Path, *, formulas: bool = False) -> Iterator["Workbook"]:
-    from openpyxl import load_workbook  # slow to import, and most runs have no workbook
-
-    raw = read_bytes(path, limits.MAX_TABLE_BYTES)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            yield load_workbook(io.BytesIO(raw), read_only=True, data_only=not formulas)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(
-            f"{path.name}: cannot be read as a workbook ({error}). It may be truncated or "
-            "protected by a password. Save it again from Excel."
-        ) from None
-
-
-def sheet_names(path: Path) -> list[str]:
-    with _workbook(path) as book:
-        return [sheet.title for sheet in book.worksheets]
-
-
-def _rows_of(book: "Workbook", sheet: str) -> Iterable[Row]:
-    book[sheet].reset_dimensions()  # some writers state a wrong size, which would hide rows
-    return book[sheet].iter_rows(values_only=True)
-
-
 def _sheet_rows(
-    path: Path, key: str, sheet: str | None, wanted: list[list[str]]
+    path: Path, key: str, sheet: str | None, wanted: list[list[str]], findings: Findings
 ) -> tuple[list[Row], str]:
-    with _workbook(path) as book:
+    with opened_workbook(path) as book:
         names = [worksheet.title for worksheet in book.worksheets]
-        found = {name: _find_header(_rows_of(book, name), wanted)[0] for name in names}
+        found = {name: _find_header(rows_of(book, name), wanted)[0] for name in names}
         tables = [name for name in names if found[name] >= min(3, max(found.values()))]
         sheet = choose_layer(key, path.name, sheet, names if sheet else tables, "sheet")
-        rows = list(_rows_of(book, sheet))
+        rows: list[Row] = list(rows_of(book, sheet))
     _check_size(len(rows), path.name)
-    with _workbook(path, formulas=True) as book:
-        formula_rows = list(_rows_of(book, sheet))
-    origin = f"{path.name}, sheet {sheet}"
-    # A formula that was never calculated must not pass for an empty cell.
-    calculated = any(
-        value is not None and value != formula
-        for row, formula_row in zip(rows, formula_rows, strict=True)
-        for value, formula in zip(row, formula_row, strict=True)
-    )
-    if not calculated:
-        for number, (row, formula_row) in enumerate(zip(rows, formula_rows, strict=True), 1):
-            if missing := [f for v, f in zip(row, formula_row, strict=True) if v is None and f]:
-                raise InputError(
-                    f"{origin}, row {number}: the formula {missing[0]!r} has no stored result. "
-                    "Open the workbook in Excel and save it, or type the value."
-                )
+    origin, start = f"{path.name}, sheet {sheet}", _find_header(rows, wanted)[1]
+    ours = {key for spellings in wanted for key in spellings}
+    headers = {
+        n: cells.text(cell)
+        for n, cell in enumerate(rows[start] if rows else (), 1)
+        if cells.name_key(cell) in ours
+    }
+    check_stored_results(path, sheet, origin, start + 1, headers, findings)
     return rows, origin
 
 

@@ -28,7 +28,7 @@ _SAME_STOP_M = 30.0
 # Where mapped switches are missing, a train may jump to another platform at this cost.
 CHANGING_TRACK_M = 3000.0
 # A way may be this many times as long as the straight line, and so much more.
-_LONGEST, _LONGEST_EXTRA_M = 3.0, 2000.0
+_LONGEST = {"rail": (3.0, 2000.0), "metro": (2.5, 1000.0), "tram": (2.0, 800.0)}
 # The same against a shape, or for a way with a turn that is not mapped.
 _CLOSE, _CLOSE_EXTRA_M = 1.6, 300.0
 _COST_PER_METRE = 3.0
@@ -97,7 +97,7 @@ class Matcher:
     ) -> None:
         self._router, self._arrivals, self._points = router, arrivals, stops[["x", "y"]].to_numpy()
         self._slower, network = SlowerTrains(patterns, stops), router.network
-        self._exits = exits_of(network)
+        self._exits, self._mode = exits_of(network), mode
         line = network.line[self._exits.piece]
         self._is_own = network.lines.are_of(OWN_KINDS[mode])[line]
         self._is_usable = self._is_own | network.lines.are_of(SHARED_KINDS[mode])[line]
@@ -151,11 +151,11 @@ class Matcher:
         """Each with its position, and the stops at which it starts and ends, or -1."""
         leaves, arrives = self._arrivals.get(hop.start), self._arrivals.get(hop.end)
         direct_m = max(self._distance_m(hop.start, hop.end), hop.shape.length if hop.shape else 0)
-        limit_m = _COST_PER_METRE * (_LONGEST * direct_m + _LONGEST_EXTRA_M)
+        limit_m = _COST_PER_METRE * self._longest_m(direct_m)
         if leaves and arrives:
             leg = Leg(leaves.reversed, arrives, limit_m=limit_m, shape=hop.shape)
             close_m = _CLOSE * direct_m + _CLOSE_EXTRA_M
-            longest_m = close_m if hop.shape else _LONGEST * direct_m + _LONGEST_EXTRA_M
+            longest_m = close_m if hop.shape else self._longest_m(direct_m)
             for option, most_m in ((leg, longest_m), (replace(leg, any_turn=True), close_m)):
                 if self._shortest_m(option) < most_m:
                     found.turns += [hop] * option.any_turn
@@ -166,11 +166,12 @@ class Matcher:
             legs.append((Leg(leaves.reversed, ways_out), hop.start_position, (hop.start, -1)))
         if arrives:
             ways_in = self._ways(hop.end, hop.start, hop.shape and hop.shape.reverse()).reversed
-            legs.append((Leg(ways_in, arrives), np.nextafter(hop.end_position, 0), (-1, hop.end)))
+            position = hop.start_position if leaves else np.nextafter(hop.end_position, 0)
+            legs.append((Leg(ways_in, arrives), position, (-1, hop.end)))
         legs = [
             (replace(leg, limit_m=limit_m, shape=hop.shape), at, ends) for leg, at, ends in legs
         ]
-        possible = [entry for entry in legs if self._router.is_possible(entry[0])]
+        possible = [entry for entry in legs if self._is_plausible(entry[0])]
         if len(possible) < len(legs) or len(legs) == 2:
             found.lost.append(hop)
         if not legs and (passing := self._passing(hop, found)):
@@ -180,6 +181,19 @@ class Matcher:
     def _shortest_m(self, leg: Leg) -> float:
         paths = self._router.follow([leg])
         return self._router.network.length_m[paths[0]].sum() if paths else np.inf
+
+    def _longest_m(self, direct_m: float) -> float:
+        times, extra_m = _LONGEST[self._mode]
+        return times * direct_m + extra_m
+
+    def _is_plausible(self, leg: Leg) -> bool:
+        """Not by a loop through the town to the other track of the same line."""
+        if not (paths := self._router.follow([leg])):
+            return False
+        network, path = self._router.network, paths[0]
+        across_m = np.hypot(*(network.end_points[path[-1]] - network.end_points[path[0] ^ 1]))
+        longest_m = max(self._longest_m(across_m), _CLOSE * leg.shape.length if leg.shape else 0)
+        return bool(network.length_m[path].sum() < longest_m)
 
     def _toward(self, stop: int) -> tuple[Floats, Floats]:
         """By exit: the distance to a stop, and the cosine of the angle by which it points away."""
@@ -249,7 +263,7 @@ class Matcher:
             shape=hop.shape,
             allowed=allowed,
         )
-        if not allowed.any() or not self._router.is_possible(leg):
+        if not allowed.any() or not self._is_plausible(leg):
             return None
         found.is_guessed |= not is_shown
         share = before_m[enters].min() / (before_m[enters].min() + after_m[enters].max() + 1e-9)

@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing, suggestion
+from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing, suggestion
 from noisemap.inputs.gtfs.calendar import Calendar, read_calendar, report_thin_days
 from noisemap.inputs.gtfs.courses import read_shapes
 from noisemap.inputs.gtfs.files import Feed
@@ -44,7 +44,8 @@ def read_timetables(
         findings.warn(
             f"inputs.timetable: several feeds have trains of {listing(sorted(names[names.duplicated()]))} "
             "on these tracks, and all are counted. If they are the same trains, remove a feed, or "
-            'set its routes to "none" by their route_id under timetable.trains.'
+            'set its routes to "none" by their route_id under timetable.trains.',
+            LIKELY_WRONG,
         )
     return pd.concat(frames) if frames else pd.DataFrame()
 
@@ -166,7 +167,8 @@ class _FeedCount:
         if tally.empty:
             findings.warn(
                 f"{name}: none of its {counted(len(trips), 'railway trip')} comes near the tracks, so "
-                "100% found no track. Check that it is the feed of this town, with trains or trams."
+                "100% found no track. Check that it is the feed of this town, with trains or trams.",
+                LIKELY_WRONG,
             )
             return
         total = tally["trains"].sum()

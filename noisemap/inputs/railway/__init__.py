@@ -115,9 +115,10 @@ def _report_sources(opened: OpenedInputs, table: pd.DataFrame, stretches: pd.Dat
         report = (
             findings.warn if is_alone and (stretches["mode"] == "rail").any() else findings.assume
         )
+        where = typed[0] if inputs.services and typed else "inputs.services"
         report(
             "A GTFS feed has no freight trains, empty runs or trains of other operators, and freight "
-            f"often decides the night level. Add them in {typed[0] if inputs.services and typed else 'inputs.services'}."
+            f"often decides the night level. Add them in {where}."
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.inputs.railway.tracks import source_lines
 from noisemap.inputs.routing.lines import is_running_line
 from noisemap.project import Project, train_types
@@ -180,6 +180,7 @@ def sounding(
     if idling.any() and not with_idling:
         findings.warn(
             f"{listing(flows['traffic_place'][idling], 1)}: this method leaves out idling."
+            " Use cnossos for that."
         )
     flows = flows[(_is_running(flows) | (idling & with_idling)) & ~flows["tunnel"].astype(bool)]
     clean = tracks.clean
@@ -199,6 +200,7 @@ def sounding(
         findings.warn(
             f"{counted(ids.nunique(), 'track')} with no traffic, and so silent: {listing(ids)}. They make "
             f"{unused.length.sum() / 1000:,.1f} km, of which {running_km:,.1f} km are not marked as "
-            "sidings. Add their trains if they have any."
+            "sidings. Add their trains if they have any.",
+            TO_CHECK if is_running_line(unused).any() else MINOR,
         )
     return flows.reset_index(drop=True)

@@ -103,6 +103,7 @@ class _Report:
             self.findings.warn(
                 f"{self._where(unused)} have a Z that is no altitude of a rail, such as 0. It is "
                 "not used."
+                " Correct it, or drop the Z."
             )
         self._doubt(
             "rail under the terrain", line.buried_m > 0, line.buried_m,

@@ -5,6 +5,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from noisemap.core.findings import MINOR
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, grown
 from noisemap.inputs.formats.layers import GeoDataset
 from noisemap.inputs.gtfs.timetable import read_timetables
@@ -49,7 +50,7 @@ def read_routed(opened: OpenedInputs, region: shapely.Geometry | None) -> pd.Dat
 def _lines(opened: OpenedInputs, region: shapely.Geometry | None) -> Lines:
     features = opened.layers["tracks"].quietly().read(opened.crs, (LINES,), region)
     for warning in unknown_words(features):
-        opened.findings.warn(warning)
+        opened.findings.warn(warning, MINOR)
     return lines_of(features.shapes, features.values, features.table.frame.index.to_numpy())
 
 

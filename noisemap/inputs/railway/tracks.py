@@ -73,6 +73,7 @@ def read_tracks(
         findings.warn(
             f"{table.rows(missing)}: there is no geometry, or it has no length. Traffic on it "
             "makes no sound."
+            " Draw it, or delete the feature."
         )
     features.doubt(
         "duplicate track",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing, suggestion
+from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing, suggestion
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.table import Table
 from noisemap.inputs.formats.table_files import read_table
@@ -101,7 +101,8 @@ def report_copies(traffic: pd.DataFrame, table: Table) -> None:
     if repeated.any():
         table.findings.warn(
             f"{table.rows(repeated)}: duplicate rows. All are counted: delete the copies unless "
-            "they are further trains."
+            "they are further trains.",
+            LIKELY_WRONG,
         )
 
 
@@ -154,7 +155,8 @@ def report_implausible(traffic: pd.DataFrame, origin: str, findings: Findings) -
         findings.warn(
             f"{origin}: implausible flows on {counted((load > 1).sum(), 'track')} "
             f"({listing(load.index[load > 1])}), up to {busiest:,.0f} trains per hour. day, "
-            "evening and night are trains in that whole period of one average day."
+            "evening and night are trains in that whole period of one average day.",
+            LIKELY_WRONG,
         )
 
 

@@ -3,15 +3,21 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
 
 from noisemap.core import limits
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import Bounds, Shapes, boxes_touch, grown, within_reach_of
+from noisemap.core.text import require_file
+from noisemap.inputs.formats.cells import name_key
+from noisemap.inputs.formats.datasets import list_layers
+from noisemap.inputs.formats.raster_files import rasters_in
 from noisemap.inputs.opened import OpenedInputs
+from noisemap.project import Input
 from noisemap.scene import Floats
 from noisemap.scene.landscape import Terrain
 
@@ -32,7 +38,10 @@ class TerrainModel:
     def altitudes(self, points: Floats) -> Floats:
         """Anywhere, since a rail's height must not depend on how much is mapped."""
         altitudes = self.terrain.altitudes(points)
-        beyond = np.flatnonzero(~boxes_touch(np.tile(points, 2), self.window))
+        is_read = boxes_touch(np.tile(points, 2), self.window)
+        if self.terrain.held is not None:
+            is_read &= shapely.intersects_xy(self.terrain.held, points)
+        beyond = np.flatnonzero(~is_read)
         if self.read is None or not len(beyond):
             return altitudes
         ways_in = shapely.shortest_line(self.outline, shapely.points(points[beyond]))
@@ -48,26 +57,49 @@ class TerrainModel:
 def read_terrain(opened: OpenedInputs, heard: shapely.Geometry, sounding: Shapes) -> TerrainModel:
     """``heard`` is the ground that sound can cross, and ``sounding`` are the sources."""
     # Imported here: SciPy is slow to load, and most open-field runs have no terrain.
-    from noisemap.inputs.terrain import raster, vector
+    from noisemap.inputs.terrain import corridor, raster, vector
 
     source, findings, crs = opened.inputs["terrain"], opened.findings, opened.crs
     read: Callable[[Bounds], Terrain] | None = None
-    if source.path and source.path.suffix.lower() in raster.RASTER_SUFFIXES:
-        terrain, outline = raster.read_raster(source, crs, heard.bounds, findings)
-
-        def read(bounds: Bounds) -> Terrain:
-            return raster.read_raster(source, crs, bounds, Findings())[0]
+    if names := _rasters(source):
+        model = raster.open_raster(names, source, crs, findings)
+        terrain, outline = corridor.read_in_reach(model, heard, findings), model.outline
+        read = partial(model.read, findings=Findings())
     else:
         layer = opened.open("terrain")
         whole = layer.dataset.feature_count <= limits.READ_WHOLE_FEATURES
         region = heard.union(within_reach_of(sounding, _BLOCK_M))
         terrain, outline = vector.read_vector(layer, crs, None if whole else region, region.bounds)
-    name = source.path.name if source.path else "the terrain data frame"
+    name = listing((path.name for path in source.paths), 2) or "the terrain data frame"
     if (uncovered := 1 - outline.intersection(heard).area / heard.area) > 0.005:
         in_use = sounding[shapely.intersects(heard, sounding)]
         report = findings.assume if shapely.covers(outline, in_use).all() else findings.warn
         report(
             f"{name} leaves out {uncovered:.0%} of the ground within reach of the sources. "
-            "Beyond its edge, the altitudes of that edge continue."
+            "Beyond its edge, the altitudes of that edge continue. Add the missing tiles."
         )
     return TerrainModel(name, terrain, outline, heard.bounds, read)
+
+
+def _rasters(source: Input) -> list[str]:
+    """None if the terrain is a vector layer. A GeoPackage can hold both."""
+    names = []
+    for path in source.paths:
+        require_file(path)
+        found = rasters_in(path)
+        if not found and source.more_paths:
+            raise InputError(
+                f"{path.name}: this is no raster, and a list of terrain files must be. Merge "
+                "the layers in QGIS."
+            )
+        names += found
+    if (
+        names
+        and source.path
+        and source.path.suffix.lower() in (".gpkg", ".zip", ".gdb")
+        and not source.more_paths
+    ):
+        with suppress(InputError):
+            if name_key(source.layer or "terrain") in map(name_key, list_layers(source.path)):
+                return []
+    return names

@@ -28,6 +28,10 @@ _OTHER_UNITS = {"feet": 1 / 0.3048, "decimetres": 10.0, "centimetres": 100.0}
 _SHOWS_ROOFS_M, _HOUSE_M2, _ROOF_M, _SAMPLED_HOUSES = 12.0, 50.0, 2.5, 2000
 
 
+class NoAltitudeError(InputError):
+    """A window of the terrain has no data at all."""
+
+
 def undeclared_holes(
     values: NDArray, scale: float, offset_m: float, cell_m: float
 ) -> tuple[Mask, list[float]]:
@@ -90,7 +94,7 @@ def report_holes(
     surface: Surface, known: Mask, on_file: Mask, marks: list[float], name: str, findings: Findings
 ) -> None:
     if not known.any():
-        raise InputError(
+        raise NoAltitudeError(
             f"{name}: it has no altitude between {LOWEST_M:g} and {HIGHEST_M:g} m within reach of "
             "the map. Give a terrain model in metres that covers the tracks."
         )

@@ -1,20 +1,16 @@
 """Reads the needed window of a terrain raster into the working CRS, and fills its holes."""
 
 import math
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 import rasterio
 import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
-from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
-from rasterio.errors import RasterioError
 from rasterio.features import geometry_mask
 from rasterio.fill import fillnodata
 from rasterio.io import MemoryFile
@@ -24,94 +20,92 @@ from rasterio.windows import Window
 from scipy.ndimage import distance_transform_edt
 
 from noisemap.core import limits
-from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings
+from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import Bounds
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
-from noisemap.core.text import require_file
 from noisemap.engine.terrain import FLAT
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.datasets import Dataset
+from noisemap.inputs.formats.raster_files import opened_raster
 from noisemap.inputs.terrain import faults
+from noisemap.inputs.terrain.mosaic import joined, raster_errors, require_altitudes, tile_outlines
 from noisemap.project import Input
 from noisemap.scene.landscape import Terrain
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".vrt", ".img", ".xyz", ".dem", ".grd", ".txt", ".bil")
+
+@dataclass(frozen=True)
+class TerrainRaster:
+    """``opened`` is what GDAL opens. The lattice is that of the cells in the working CRS."""
+
+    name: str
+    opened: str
+    crs: CRS
+    own_crs: CRS
+    outline: shapely.Geometry
+    own_cell_m: float
+    # x and y of a corner, and the cells' size along each.
+    lattice: tuple[float, float, float, float]
+    metres_per_value: float
+    tiles: shapely.Geometry | None
+
+    def read(self, needed: Bounds, findings: Findings, coarser: int = 1) -> Terrain:
+        window = self.outline.intersection(shapely.box(*needed))
+        if window.area == 0:
+            raise faults.NoAltitudeError(
+                f"{self.name}: the terrain, in {crs_tools.label(self.own_crs)}, lies "
+                f"{self.outline.distance(shapely.box(*needed)) / 1000:,.0f} km outside the map. Check "
+                "its CRS, or give a file that covers the tracks."
+            )
+        with raster_errors(self.name), opened_raster(self.opened) as raster:
+            return _read(raster, self, window, coarser, findings)
 
 
-def read_raster(
-    source: Input, crs: CRS, needed: Bounds, findings: Findings
-) -> tuple[Terrain, shapely.Geometry]:
-    """The terrain, and the outline of the file."""
-    path = source.path
-    assert path is not None
-    require_file(path)
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
-            return _read(raster, path, source, crs, needed, findings)
-    except (RasterioError, CPLE_BaseError) as error:
-        raise InputError(
-            f"{path.name}: cannot be read as a raster ({error.__cause__ or error}). It may be "
-            "truncated. Copy or export it again, best as a GeoTIFF."
-        ) from None
+def open_raster(names: Sequence[str], source: Input, crs: CRS, findings: Findings) -> TerrainRaster:
+    name, opened = listing((path.name for path in source.paths), 2), joined(names, source.layer)
+    with raster_errors(name), opened_raster(opened) as raster:
+        require_altitudes(raster, name)
+        extent, declared = shapely.box(*raster.bounds), _declared_crs(raster)
+        dataset = Dataset("terrain", source, name, 1, declared, extent.bounds, True, findings)
+        own_crs = crs_tools.crs_of(dataset)
+        crs_tools.report_reprojection(dataset, own_crs, crs)
+        outline = crs_tools.reproject_region(extent, own_crs, crs)
+        # The file's own cells if possible, so that no altitude is blurred.
+        given, own_cell_m = (
+            raster.transform,
+            math.sqrt(outline.area / (raster.width * raster.height)),
+        )
+        lattice = given.c, given.f, abs(given.a), abs(given.e)
+        if own_crs != crs or given.b or given.d:
+            cell_m = float(f"{0.7 * own_cell_m:.2g}")
+            lattice = 0.0, 0.0, cell_m, cell_m
+        scale = raster.scales[0] * _metres_per_unit(raster, dataset)
+        return TerrainRaster(
+            name, opened, crs, own_crs, outline, own_cell_m, lattice, scale, tile_outlines(raster)
+        )
 
 
 def _read(
     raster: rasterio.DatasetReader,
-    path: Path,
-    source: Input,
-    crs: CRS,
-    needed: Bounds,
+    model: TerrainRaster,
+    window: shapely.Geometry,
+    coarser: int,
     findings: Findings,
-) -> tuple[Terrain, shapely.Geometry]:
-    if raster.count > 1 or raster.transform.is_identity:
-        raise InputError(
-            f"{path.name}: this looks like a picture ({raster.count} bands, or no position). Give "
-            "a georeferenced raster with one band of altitudes."
-        )
-    extent = shapely.box(*raster.bounds)
-    declared = _declared_crs(raster)
-    dataset = Dataset("terrain", source, path.name, 1, declared, extent.bounds, True, findings)
-    own_crs = crs_tools.crs_of(dataset)
-    crs_tools.report_reprojection(dataset, own_crs, crs)
-    outline = crs_tools.reproject_region(extent, own_crs, crs)
-    window = outline.intersection(shapely.box(*needed))
-    if window.area == 0:
-        raise InputError(
-            f"{path.name}: the terrain, in {crs_tools.label(own_crs)}, lies "
-            f"{outline.distance(shapely.box(*needed)) / 1000:,.0f} km outside the map. Check its "
-            "CRS, or give a file that covers the tracks."
-        )
-
-    # The file's own cells if possible, so that no altitude is blurred.
-    given = raster.transform
-    x0, y0, cell_x_m, cell_y_m = given.c, given.f, abs(given.a), abs(given.e)
-    own_cell_m = math.sqrt(outline.area / (raster.width * raster.height))
-    if own_crs != crs or given.b or given.d:
-        x0 = y0 = 0.0
-        cell_x_m = cell_y_m = float(f"{0.7 * own_cell_m:.2g}")
+) -> Terrain:
+    crs, own_crs, outline, own_cell_m = model.crs, model.own_crs, model.outline, model.own_cell_m
+    (x0, y0), (cell_x_m, cell_y_m) = model.lattice[:2], (m * coarser for m in model.lattice[2:])
     xmin, ymin, xmax, ymax = window.bounds
-    coarser = math.ceil(
-        math.sqrt((xmax - xmin) * (ymax - ymin) / (cell_x_m * cell_y_m) / limits.MAX_TERRAIN_CELLS)
-    )
-    if coarser > 1:
-        cell_x_m, cell_y_m = cell_x_m * coarser, cell_y_m * coarser
-        findings.warn(
-            f"{path.name}: more than {limits.MAX_TERRAIN_CELLS:,} cells are in reach, so it is "
-            f"read in cells of {cell_x_m:g} m. Map smaller areas to keep its full detail."
-        )
     left, bottom = (
         math.floor((xmin - x0) / cell_x_m + 1e-6),
         math.floor((ymin - y0) / cell_y_m + 1e-6),
     )
     right = max(math.ceil((xmax - x0) / cell_x_m - 1e-6), left + 2)
     top = max(math.ceil((ymax - y0) / cell_y_m - 1e-6), bottom + 2)
-    scale = raster.scales[0] * _metres_per_unit(raster, dataset)
+    scale = model.metres_per_value
     in_file = crs_tools.reproject_region(
         window.envelope.buffer(4 * own_cell_m * coarser), crs, own_crs
     )
     with (
-        _without_marks(raster, in_file.bounds, scale, own_cell_m) as (cells, marks),
+        _without_marks(raster, in_file.bounds, model) as (cells, marks),
         WarpedVRT(
             cells,
             src_crs=own_crs.to_wkt(),
@@ -134,15 +128,15 @@ def _read(
         cell_x_m=float(cell_x_m), cell_y_m=float(cell_y_m), first_column=left, first_row=bottom,
     )  # fmt: skip
     known = (altitudes > LOWEST_M) & (altitudes < HIGHEST_M)
-    faults.report_holes(surface, known, on_file, marks, path.name, findings)
+    faults.report_holes(surface, known, on_file, marks, model.name, findings)
     surface = surface._replace(raster=_filled(altitudes, known))
-    faults.report_cliffs(surface, own_cell_m * coarser, path.name, findings)
-    return Terrain(surface, own_cell_m * coarser), outline
+    faults.report_cliffs(surface, own_cell_m * coarser, model.name, findings)
+    return Terrain(surface, own_cell_m * coarser)
 
 
 @contextmanager
 def _without_marks(
-    raster: rasterio.DatasetReader, bounds: Bounds, scale: float, cell_m: float
+    raster: rasterio.DatasetReader, bounds: Bounds, model: TerrainRaster
 ) -> Iterator[tuple[rasterio.DatasetReader, list[float]]]:
     """The raster, less any values that stand for "no data" undeclared; and those values.
 
@@ -156,14 +150,20 @@ def _without_marks(
     shape = max(window.height // stride, 1), max(window.width // stride, 1)
     values = raster.read(1, window=window, out_shape=shape, out_dtype="float32", masked=True)
     values = values.filled(np.nan)
-    holes, marks = faults.undeclared_holes(values, scale, raster.offsets[0], cell_m * stride)
-    if not marks:
-        yield raster, marks
-        return
-    values[holes] = np.nan
     transform = raster.window_transform(window) * Affine.scale(
         window.width / shape[1], window.height / shape[0]
     )
+    gaps = (
+        (values == 0) & geometry_mask([model.tiles], shape, transform) if model.tiles else np.False_
+    )
+    values[gaps] = np.nan
+    holes, marks = faults.undeclared_holes(
+        values, model.metres_per_value, raster.offsets[0], model.own_cell_m * stride
+    )
+    if not marks and not gaps.any():
+        yield raster, marks
+        return
+    values[holes] = np.nan
     with MemoryFile() as memory:
         with memory.open("GTiff", *shape[::-1], 1, None, transform, "float32", np.nan) as copy:
             copy.write(values, 1)
@@ -176,7 +176,7 @@ def _declared_crs(raster: rasterio.DatasetReader) -> str | None:
     if not raster.crs:
         return None
     try:
-        return CRS.from_epsg(raster.crs.to_epsg() or 0).srs
+        return CRS.from_epsg(raster.crs.to_epsg(confidence_threshold=90) or 0).srs
     except CRSError:
         return raster.crs.to_wkt()
 

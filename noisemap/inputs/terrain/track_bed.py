@@ -55,12 +55,21 @@ def _lower_raster(terrain: Terrain, cut: _Cut) -> Surface:
     )
     corner = np.array([surface.x0, surface.y0]) + cell_m * [surface.first_column, surface.first_row]
     centres, reaches = (cut.beds[:, :2] - corner) / cell_m, cut.outer_m[:, None] / cell_m
-    near = np.zeros(surface.raster.shape, bool)
-    for low, high in zip((centres - reaches).clip(0), (centres + reaches + 1).clip(0), strict=True):
-        near[int(low[1]) : int(high[1]), int(low[0]) : int(high[0])] = True
-    raster = surface.raster.copy()
-    raster[near] = cut.lowered(corner + np.argwhere(near)[:, ::-1] * cell_m, raster[near])
-    return surface._replace(raster=raster)
+    rows, columns = surface.raster.shape
+    lows, highs = (
+        (centres - reaches).clip(0).astype(int),
+        (centres + reaches + 1).clip(0, (columns, rows)).astype(int),
+    )
+    near = np.unique(np.concatenate([
+        np.add.outer(np.arange(low[1], high[1]) * columns, np.arange(low[0], high[0])).ravel()
+        for low, high in zip(lows, highs, strict=True)
+    ]))  # fmt: skip
+    row, column = np.divmod(near, columns)
+    # In place: a copy would take memory also for the cells that were never read.
+    surface.raster[row, column] = cut.lowered(
+        corner + np.column_stack([column, row]) * cell_m, surface.raster[row, column]
+    )
+    return surface
 
 
 def _lower_triangles(terrain: Terrain, cut: _Cut) -> Surface:

@@ -7,6 +7,7 @@ from pyproj import CRS
 from scipy.spatial import Delaunay, KDTree
 
 from noisemap.core.errors import InputError
+from noisemap.core.findings import LIKELY_WRONG
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, simple_parts, straight_pieces
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.engine.terrain import FLAT, Surface
@@ -100,7 +101,8 @@ def _lift_to_elevation(features: Features, layer: GeoDataset) -> None:
     elif flat.all() and shapely.has_z(shapes).any() and len(features.table.frame.columns):
         features.table.findings.warn(
             f"{features.table.origin}: every Z of the terrain is 0. If the altitude is in a column, "
-            'add columns = { elevation = "..." } to inputs.terrain.'
+            'add columns = { elevation = "..." } to inputs.terrain.',
+            LIKELY_WRONG,
         )
 
 

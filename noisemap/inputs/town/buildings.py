@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from noisemap.core.findings import listing
+from noisemap.core.findings import MINOR, listing
 from noisemap.core.geometry import POINTS, POLYGONS
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import BUILDING_USES
@@ -28,19 +28,24 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
         table.findings.warn(
             f"{table.rows(unknown)}: use = {listing(map(repr, values['use'][unknown]))} is none of "
             f"{', '.join(BUILDING_USES)}, and is read as not given."
+            " Write one of those."
         )
     values["use"] = uses.mask(unknown, "")
 
     missing = shapely.is_missing(shapes) & table.valid
     if missing.any():
-        table.findings.warn(f"{table.rows(missing)}: there is no geometry, so there is no level.")
+        table.findings.warn(
+            f"{table.rows(missing)}: there is no geometry, so there is no level."
+            " Draw it, or delete the feature."
+        )
     scattered = (shapely.get_dimensions(shapes) == POINTS) & (
         shapely.get_num_geometries(shapes) > 1
     )
     if scattered.any():
         table.findings.warn(
             f"{table.rows(scattered)}: several points for one building. They are taken as its "
-            "receivers."
+            "receivers.",
+            MINOR,
         )
     fill_band_absorptions(features)
     report_guesses(features, "building")
@@ -56,7 +61,7 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
         "duplicate building", copies & (values["residents"] > 0).to_numpy() & is_footprint, message
     )
     if (harmless := copies & ~((values["residents"] > 0).to_numpy() & is_footprint)).any():
-        table.findings.warn(f"{table.rows(harmless)}: {message}")
+        table.findings.warn(f"{table.rows(harmless)}: {message}", MINOR)
     for name in OCCUPANTS:
         _report_repeats(features, is_footprint, name)
     values["number"], values["origin"] = table.frame.index, table.origin

@@ -68,11 +68,13 @@ def share_out(
         findings.warn(
             f"{counted(outside, 'residential building')} in no census polygon, and so with no "
             f"{name}."
+            " Add the missing polygons."
         )
     if (used_up := (rest == 0) & (room_m3 > 0) & (totals > 0)).any():
         findings.warn(
             f"{listing(census.clean['place'][used_up], 3)}: the buildings' own {name} reach the "
             "polygon's figure, so its other buildings get none."
+            " Check both figures."
         )
     stranded = (room_m3 == 0) & (rest > 0)
     if area is not None:

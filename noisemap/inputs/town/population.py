@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from noisemap.core.findings import Findings, counted
+from noisemap.core.findings import MINOR, Findings, counted
 from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.inputs.town.census import FEW_PEOPLE, share_out
@@ -51,6 +51,7 @@ def populate(
         findings.warn(
             f"{counted(elsewhere.sum(), 'building')} whose use is not residential have "
             f"{clean['residents'][elsewhere].sum():,.0f} residents. They are counted."
+            " Correct the use or the residents."
         )
     is_address = (clean["host"] != clean["number"]).to_numpy()
     _report_residents(clean, is_address, findings)
@@ -65,6 +66,7 @@ def populate(
             if (empty := unknown & homes).any():
                 findings.warn(
                     f"{counted(empty.sum(), 'building')} with an empty {name} column: counted as 0."
+                    " Fill it in, or add a census layer."
                 )
             clean[name], unplaced[name] = clean[name].fillna(0.0), unread.get(name, 0.0)
         elif name == "residents" and clean["dwellings"].notna().any():
@@ -99,7 +101,8 @@ def populate(
         else:
             findings.warn(
                 "Dwellings are unknown, and left empty. Give a dwellings column, or "
-                "exposure.residents_per_dwelling."
+                "exposure.residents_per_dwelling.",
+                MINOR,
             )
     return People(replace(buildings, clean=clean), unplaced, bool(basis))
 

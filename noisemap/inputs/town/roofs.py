@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import MINOR, Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, cut_overlaps, only, outline_pieces, parts_of_kind
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
 from noisemap.inputs.town.solids import STOREY_M
@@ -48,6 +48,7 @@ def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
         findings.warn(
             f"{counted(unknown.sum(), 'building')} with only roof_z, and no terrain is in use: "
             "for counting people, the height is unknown."
+            " Give terrain, or a height column."
         )
     return replace(buildings, clean=_separated(clean, is_footprint, findings))
 
@@ -121,6 +122,7 @@ def _roofs_of_shapes(
         findings.warn(
             f"{named(clean, adrift)}: the solid does not stand on the terrain. It was moved there, "
             "with its own height."
+            " Check its vertical datum."
         )
     is_flat = wanted & np.isfinite(shape_z) & ~is_solid & (shape_z != 0)
     if is_flat.any():
@@ -185,6 +187,7 @@ def _separated(
         findings.warn(
             f"{named(clean, clean.index.isin(rows))}: the footprint overlaps a taller or larger "
             "one, and was repaired by cutting it back (or, if wholly inside, gets no facades). It "
-            "keeps its residents."
+            "keeps its residents.",
+            MINOR,
         )
     return clean.set_geometry(gpd.GeoSeries(shapes, crs=clean.crs)).assign(covered=covered)

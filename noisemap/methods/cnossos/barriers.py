@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
 from noisemap.methods.cnossos.decks import BELOW_RAIL_M, THICKNESS_M, Spans
@@ -129,7 +129,8 @@ class _Report:
             self.findings.warn(
                 f"Z of {counted(len(set(self.row[by_z])), 'barrier')} is an altitude, but there is "
                 f"no terrain, so the ground is at 0 m and they are up to {above_m[by_z].max():.0f} m "
-                "high. If that is wrong, give terrain, or a height column."
+                "high. If that is wrong, give terrain, or a height column.",
+                LIKELY_WRONG,
             )
         self._doubt(
             "barrier out of place",

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import (
     Bounds,
     Shapes,
@@ -209,6 +209,7 @@ def _with_roofs_joined(
         findings.warn(
             f"{counted(joined, 'footprint')} adjoining a roof over a track, and as high: taken as "
             "part of that roof. Neighbours of another height do screen the track."
+            " If these do too, give them another height."
         )
     return footprints
 
@@ -220,6 +221,7 @@ def _roofs(
         findings.warn(
             f"{unknown.sum():,} of {len(unknown):,} footprints have no height, floors or roof_z, "
             f"and are taken as {settings.building_height_m:g} m high (cnossos.building_height_m)."
+            " Give their heights."
         )
     stated = buildings[buildings["by_altitude"]]
     heights_m = stated["top_z"] - stated["ground_z"]
@@ -227,7 +229,8 @@ def _roofs(
         findings.warn(
             f"roof_z of {counted(len(stated), 'building')} is an altitude, but there is no terrain, "
             f"so the ground is at 0 m and they are up to {heights_m.max():.0f} m high. If that is "
-            "wrong, give terrain, or a height column."
+            "wrong, give terrain, or a height column.",
+            LIKELY_WRONG,
         )
     elif (odd := (heights_m <= 0) | (heights_m > TALLER_THAN_LIKELY_M)).any():
         details = [f"{height:.0f} m" for height in heights_m[odd]]

@@ -211,6 +211,7 @@ def _fixed_rows(scene: Scene, obstacles: Obstacles, findings: Findings) -> NDArr
         findings.warn(
             f"{listing(given['place'].to_numpy()[row[roofed]], 3)}: the source is inside a "
             "building, which is taken as an open-sided roof that does not screen it."
+            " If it is enclosed, put its sound on the walls and the roof."
         )
     if is_point.any():
         findings.assume(

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing, suggestion
+from noisemap.core.findings import MINOR, Findings, counted, listing, suggestion
 from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.methods.base import Setup, TrainType, resized_parts, spec_of
 from noisemap.methods.cnossos import source, spectra
@@ -92,7 +92,8 @@ def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: F
         findings.warn(
             f"{listing(flows['traffic_place'][slow], 1)}: '{name}' runs under the method's minimum "
             f"speed of {slowest_kmh:g} km/h. It is as loud as at that speed, for longer, and has no "
-            "impact noise."
+            "impact noise.",
+            MINOR,
         )
     if (
         not vehicle.aerodynamic
@@ -101,6 +102,7 @@ def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: F
         findings.warn(
             f"{listing(flows['traffic_place'][fast], 1)}: '{name}' runs over 200 km/h, but has a "
             "vehicle with no aerodynamic spectrum."
+            " Give it one, or use high_speed."
         )
 
 

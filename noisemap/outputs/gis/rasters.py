@@ -1,5 +1,6 @@
 """Writes one indicator as a Cloud Optimized GeoTIFF, without holding the raster in memory."""
 
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -25,7 +26,7 @@ def write_raster(
     """``windows`` are the top row, left column and values of the parts that hold anything."""
     height, width = shape
     # The COG driver can only copy a finished raster. Empty blocks take no room in either.
-    draft = path.with_suffix(".draft.tif")
+    draft, written = path.with_suffix(".draft.tif"), []
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_MB * 2**20):
         with rasterio.open(
             draft,
@@ -46,7 +47,9 @@ def write_raster(
             raster.set_band_unit(1, unit)
             for top, left, values in windows:
                 window = Window(left, top, values.shape[1], values.shape[0])
-                raster.write(np.nan_to_num(values, nan=NODATA), 1, window=window)
+                cells = np.ascontiguousarray(np.nan_to_num(values, nan=NODATA), np.float32)
+                raster.write(cells, 1, window=window)
+                written.append((window, zlib.crc32(cells.data)))
         rasterio.shutil.copy(
             draft,
             path,
@@ -59,4 +62,17 @@ def write_raster(
             sparse_ok=True,
             bigtiff="if_safer",
         )
-    draft.unlink()
+        draft.unlink()
+        _require_whole(path, written)
+
+
+def _require_whole(path: Path, written: list[tuple[Window, int]]) -> None:
+    """GDAL does not report a block that it failed to write, and reads it back as empty."""
+    # Row by row, so that each block is unpacked once.
+    written = sorted(written, key=lambda item: (item[0].row_off, item[0].col_off))
+    with rasterio.open(path) as raster:
+        if any(
+            zlib.crc32(raster.read(1, window=window).data) != checksum
+            for window, checksum in written
+        ):
+            raise OSError(f"{path.name} is incomplete")

@@ -7,7 +7,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from noisemap.assess import annexes
@@ -16,6 +15,7 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.job import Job
 from noisemap.methods import METHODS
+from noisemap.outputs.gis.geopackage import require_whole, write_layer
 from noisemap.project import Project, Reportnet
 from noisemap.scene import Scene
 
@@ -79,6 +79,7 @@ def check(project: Project, scene: Scene, findings: Findings) -> None:
             findings.warn(
                 "No track has a value in the column major, so Reportnet gets no rows for major "
                 "railways."
+                " Fill it in."
             )
     elif not scene.flows["major"].any():
         findings.error(
@@ -87,6 +88,7 @@ def check(project: Project, scene: Scene, findings: Findings) -> None:
     elif scene.agglomerations is None:
         findings.warn(
             "There is no inputs.agglomerations, so for Reportnet everyone lives outside them."
+            " Add that layer."
         )
 
 
@@ -137,14 +139,8 @@ def write(folder: Path, job: Job, parts: Mapping[str, pd.DataFrame]) -> None:
                 "layer_options": {"FID": "id", "GEOMETRY_NAME": settings.geometry_column},
             }
         typed = table.astype({column: kind for column, kind in _TYPES.items() if column in table})
-        pyogrio.write_dataframe(
-            typed,
-            folder / FILE_NAMES[settings.kind],
-            name,
-            "GPKG",
-            dataset_options={"VERSION": "1.2"},
-            **options,
-        )
+        write_layer(folder / FILE_NAMES[settings.kind], name, typed, **options)
+    require_whole(folder / FILE_NAMES[settings.kind], tables)
 
 
 def band_code(indicator: str, band: str) -> str:

@@ -1,7 +1,10 @@
 """Tiles on a Dask cluster. Workers get each tile's part of the scene, and need no shared disk."""
 
 import logging
+import multiprocessing
 import pickle
+import signal
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +19,8 @@ from noisemap.tiling.tile_cache import program_digest
 
 _CONNECT_S, _FIRST_WORKER_S = 20, 600
 _MOST_SLOTS = 256
+# Ctrl-C reaches every process of a terminal, and the main one alone must act on it.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def _compute_on_worker(pickled_task: bytes, expected_program: str) -> NDArray:
@@ -60,6 +65,46 @@ class DaskCluster:
 
 
 @contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started meanwhile never get it. This one gets it afterwards."""
+    mask = getattr(signal, "pthread_sigmask", None)
+    earlier = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else None
+    try:
+        yield
+    finally:
+        if mask:
+            mask(signal.SIG_SETMASK, earlier)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    import dask.config
+    from distributed import LocalCluster, Status
+
+    with ExitStack() as stack:
+        scratch = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="noisemap-", ignore_cleanup_errors=True)
+        )
+        stack.enter_context(dask.config.set({"temporary-directory": scratch}))
+        with _deaf_to_ctrl_c():
+            cluster = stack.enter_context(LocalCluster(
+                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                memory_limit=0, silence_logs=logging.CRITICAL, preload=[_IGNORE_CTRL_C],
+            ))  # fmt: skip
+        try:
+            yield cluster
+        except BaseException:
+            # A worker that is asked to close would first finish its tile.
+            for nanny in cluster.workers.values():
+                nanny.status = Status.closing_gracefully
+            for process in multiprocessing.active_children():
+                if process.pid in {nanny.pid for nanny in cluster.workers.values()}:
+                    process.kill()
+            raise
+
+
+@contextmanager
 def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster | None]:
     """A new local cluster, an existing one, or None for this process's own threads."""
     if workers is None and scheduler is None:
@@ -70,7 +115,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster 
             "--workers starts a cluster and --scheduler joins one. Give only one of them."
         )
     try:
-        from distributed import Client, LocalCluster
+        from distributed import Client
     except ImportError:
         raise InputError(
             '--workers and --scheduler need Dask. In noisemap\'s folder, run: pip install ".[cluster]"'
@@ -79,13 +124,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster 
     with ExitStack() as stack:
         target: Any = scheduler
         if workers:
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                    memory_limit=0, silence_logs=logging.CRITICAL,
-                )
-            )  # fmt: skip
+            target = stack.enter_context(_local_cluster(workers))
         try:
             client = stack.enter_context(Client(target, timeout=_CONNECT_S, set_as_default=False))
         except (OSError, ValueError) as error:

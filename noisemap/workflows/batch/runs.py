@@ -10,20 +10,21 @@ import pandas as pd
 
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
+from noisemap.job import Job
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.files import REPORT_NAME
 from noisemap.outputs.folder import (
     RECORD_NAME,
+    SAVED_BY_QGIS,
     ResultFolder,
     fingerprint,
     new_record,
     read_record,
     write_record,
 )
-from noisemap.outputs.record import project_digest
+from noisemap.outputs.record import job_digest
 from noisemap.pipeline import compute_and_write, prepare
-from noisemap.project import Project
 from noisemap.tiling.runner import Runner
 from noisemap.workflows.batch.names import folder_names
 from noisemap.workflows.batch.plan import Entry
@@ -51,7 +52,7 @@ def run_batch(
     """``report`` gets each row of the summary as its map ends."""
     own_names = [SUMMARY_NAME, INDEX_NAME, RECORD_NAME]
     folders, rows = folder_names((entry.name for entry in entries), own_names), []
-    with ResultFolder(out, "batch", own_names, inputs).replacing() as staging:
+    with ResultFolder(out, "batch", own_names, inputs, Findings()).replacing() as staging:
         for entry, folder in zip(entries, folders, strict=True):
             rows.append(
                 {"name": entry.name, "folder": folder} | _run_one(entry, out / folder, runner)
@@ -85,15 +86,10 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
 
     try:
         findings = Findings()
-        project = entry.load(findings)
-        record = None if findings.errors else _unchanged_record(project, folder)
+        job = prepare(entry.load(findings), findings)
+        record = _unchanged_record(job, folder)
         status = "unchanged" if record else "done"
-        record = (
-            record
-            or compute_and_write(
-                prepare(project, findings), replace(runner, progress=progress), folder
-            ).record
-        )
+        record = record or compute_and_write(job, replace(runner, progress=progress), folder).record
     except Exception as error:  # whatever it is, the other maps go on
         message = (
             str(error)
@@ -117,15 +113,14 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
     }
 
 
-def _unchanged_record(project: Project, folder: Path) -> dict[str, Any] | None:
+def _unchanged_record(job: Job, folder: Path) -> dict[str, Any] | None:
     record = read_record(folder, "run")
+    if not record or record.get("project_digest") != job_digest(job):
+        return None
     try:
-        if record and record["project_digest"] == project_digest(project):
-            return (
-                record
-                if all(fingerprint(folder / name) == sha for name, sha in record["outputs"].items())
-                else None
-            )
-    except OSError:  # A file is gone; the run will say which, or write it again.
-        pass
-    return None
+        changed = [
+            name for name, sha in record["outputs"].items() if fingerprint(folder / name) != sha
+        ]
+    except OSError:  # A file is gone, and will be written again.
+        return None
+    return record if all(name.endswith(SAVED_BY_QGIS) for name in changed) else None

@@ -4,18 +4,20 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from noisemap.core.errors import InputError
+from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.crs import horizontal
 from noisemap.inputs.gtfs.files import is_feed
 from noisemap.outputs.documents.spreadsheets import write_csv
+from noisemap.outputs.folder import WRITE_ERRORS
 from noisemap.outputs.gis.geopackage import write_geopackage
 from noisemap.project import checked_crs
 from noisemap.workflows.starter import noisemodelling, osm, proposals
 from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, Draft, Proposal
 from noisemap.workflows.starter.osm.extract import is_extract
 from noisemap.workflows.starter.project_text import method_and_reason, project_text
-from noisemap.workflows.starter.survey import RASTER_SUFFIXES, expand_folders, survey
+from noisemap.workflows.starter.survey import expand_folders, survey
+from noisemap.workflows.starter.terrain import holds_raster, propose_terrain
 from noisemap.workflows.starter.timetable import add_blank_tables
 
 
@@ -34,14 +36,13 @@ def start_project(
         raise InputError(
             f"{extracts[1].name}: give one OpenStreetMap extract; merge several first."
         )
-    rasters = [path for path in files if path.suffix.lower() in RASTER_SUFFIXES]
+    rasters = [path for path in files if path not in extracts + feeds and holds_raster(path)]
     found = survey(
         [path for path in files if path not in extracts + feeds + rasters], findings, crs
     )
 
     draft = Draft()
-    for raster in rasters:
-        draft.propose("terrain", Proposal(raster))
+    propose_terrain(rasters, draft, findings, crs)
     if feeds:
         draft.propose("timetable", Proposal(feeds[0], more_paths=feeds[1:]))
     found = noisemodelling.convert(found, draft, findings, per_hour)
@@ -83,7 +84,12 @@ def _write(draft: Draft, out: Path) -> None:
         for name, table in draft.tables.items():
             write_csv(out / name, table)
         (out / PROJECT_NAME).write_text(project_text(draft, out), encoding="utf-8")
-    except BaseException:
+    except BaseException as error:
         for name in names:
             (out / name).unlink(missing_ok=True)
+        if isinstance(error, WRITE_ERRORS):
+            raise NoisemapError(
+                f"{out}: the project could not be written ({error}). Check the free space and your "
+                "access rights, and run again."
+            ) from error
         raise

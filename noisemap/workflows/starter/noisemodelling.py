@@ -29,20 +29,27 @@ _SECTION_COLUMNS = [
     Column("curvature"),
     *[Column(name, "text") for name in ("transfer", "impact", "bridge", "idtunnel")],
     Column("istunnel", "flag"),
+    Column("gs", high=1),
 ]
 _TRAFFIC_COLUMNS = [
     Column("idsection", "text", required=True),
     Column("traintype", "text", required=True),
     Column("trainspd", required=True),
-    *[Column(f"t{period}", required=True) for period in PERIODS],
+    *[Column(f"t{period}") for period in PERIODS],
+    *[Column(name) for name in ("rollingcondition", "idlingtime")],
 ]
 _NONE = ("", "0", "EU0")
+# Eight constructions, by their number, their French name and their place in Appendix G.
 _TRACK_TYPES = {
-    **{f"SNCF{number}": "concrete_sleepers" for number in range(1, 7)},
-    **{f"EU{number}": "concrete_sleepers" for number in range(3, 9)},
-    **dict.fromkeys(("SNCF7", "EU9"), "wooden_sleepers"),
-    **dict.fromkeys(("SNCF8", "EU10"), "direct_fastening"),
+    name: track_type
+    for number, track_type in enumerate(
+        ["concrete_sleepers"] * 6 + ["wooden_sleepers", "direct_fastening"], 1
+    )
+    for name in (f"{number}", f"SNCF{number}", f"EU{number + 2}")
 }
+# The 5 dB of a metal bridge without ballast are about what plus10 adds.
+_BRIDGE_TRANSFERS = {"1": "plus10", "SNCF2": "plus10", "EU3": "plus10", "EU4": "plus15"}
+_LAYOUTS_DEFAULT_SPEED_KMH = 160.0
 _RADIUS_M_OF_CURVATURE = {1: 400.0, 2: 250.0, 3: 250.0}
 _LAYOUTS_DEFAULT_SPACING_M = 2.0
 _LOWEST_LAND_M = -500.0
@@ -91,6 +98,18 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
         "tracks", origin, attributes, {}, findings, row_word="feature", columns=_SECTION_COLUMNS
     )
     given = table.parse()
+    for name in ("transfer", "impact", "bridge", "idtunnel"):
+        given[name] = given[name].map(cells.loose_key).str.upper()
+    if not table.has("trackspd"):
+        given["trackspd"] = _LAYOUTS_DEFAULT_SPEED_KMH
+        findings.assume(
+            f"{origin}: there is no TRACKSPD, so it is {_LAYOUTS_DEFAULT_SPEED_KMH:g} km/h, "
+            "as in that layout."
+        )
+    if table.is_filled("gs").any():
+        findings.assume(
+            f"{origin}: GS is dropped. The ground under a track follows from its track_type."
+        )
     shapes = np.array(frame.geometry.array, object)
     points, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     sunk = np.isin(np.arange(len(shapes)), owner[points[:, 2] < _LOWEST_LAND_M])
@@ -101,14 +120,15 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
             f"Z = {np.nanmin(points[:, 2]):.0f} is no altitude. Its Z is dropped, so it lies on "
             "the ground."
         )
-    track_type = given["transfer"].str.upper().map(_TRACK_TYPES)
+    track_type = given["transfer"].map(_TRACK_TYPES)
     unknown = given["transfer"][track_type.isna() & (given["transfer"] != "")]
     if len(unknown):
         findings.warn(
             f"{origin}: TRANSFER = {listing(unknown)} is not known; track_type is left empty."
         )
     findings.assume(
-        f"{origin}: TRANSFER became a track_type by its sleepers, IMPACT became jointed, and "
+        f"{origin}: TRANSFER became a track_type by its sleepers, IMPACT became jointed, BRIDGE "
+        "became bridge_transfer, and "
         "ROUGHNESS is dropped. National spectra are not carried over, so levels will differ from "
         "NoiseModelling's."
     )
@@ -125,7 +145,8 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
         "track_type": track_type.astype(object),
         "jointed": ~given["impact"].isin(_NONE),
         "bridge": ~given["bridge"].isin(_NONE),
-        "tunnel": given["istunnel"] | (given["idtunnel"] != ""),
+        "bridge_transfer": given["bridge"].map(_BRIDGE_TRANSFERS).astype(object),
+        "tunnel": given["istunnel"] | ~given["idtunnel"].isin(_NONE),
         "curve_radius": given["curvature"].map(_RADIUS_M_OF_CURVATURE).astype(float),
         "parallel_tracks": given["ntrack"].fillna(1).astype(int),
         "track_spacing": spacing_m,
@@ -138,7 +159,7 @@ def _convert_traffic(
 ) -> None:
     frame, origin, mark = read_cells("traffic", found.source, findings)
     mapping = {"traintype": found.header("traintype", "typetrain") or "traintype"}
-    given = Table(
+    table = Table(
         "traffic",
         origin,
         frame,
@@ -146,7 +167,24 @@ def _convert_traffic(
         findings,
         usual_decimal_mark=mark,
         columns=_TRAFFIC_COLUMNS,
-    ).parse()
+    )
+    given = table.parse()
+    for name in (f"t{period}" for period in PERIODS):
+        if table.has(name):
+            table.refuse_cells(
+                ~table.is_filled(name), name, "is missing. Write 0 if there are none."
+            )
+        else:
+            given[name] = 1.0
+            findings.warn(
+                f"{origin}: there is no {name.upper()}, so each row counts as 1, as in that "
+                f"layout. Correct that in {TRAFFIC_NAME}."
+            )
+    if (given[["rollingcondition", "idlingtime"]] > 0).any(axis=None):
+        findings.warn(
+            f"{origin}: ROLLINGCONDITION and IDLINGTIME are dropped. Add idling to "
+            f"{TRAFFIC_NAME} as idle_day_h and the like."
+        )
     counts = given[[f"t{period}" for period in PERIODS]].set_axis(list(PERIODS), axis=1)
 
     parallel = tracks.groupby(tracks["id"].map(cells.loose_key))["parallel_tracks"].max()

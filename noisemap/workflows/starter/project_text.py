@@ -77,11 +77,13 @@ def project_text(draft: Draft, out: Path) -> str:
         '# crs = "EPSG:3067"  # default: the tracks\' CRS if in true metres, else the UTM zone',
         "",
         "[inputs]",
-        *_comment(*(
-            f"Layers of {DATA_NAME} are {credit}. They carry this credit, and it stands on every map. "
-            "If you export them to other files, put it under [outputs]."
-            for credit in dict.fromkeys(draft.credits.values())
-        )),
+        *_comment(
+            *(
+                f"Layers of {DATA_NAME} are {credit}. They carry this credit, and it stands on every map. "
+                "If you export them to other files, put it under [outputs]."
+                for credit in dict.fromkeys(draft.credits.values())
+            )
+        ),
         '# In columns = { ours = "yours" }, our name is on the left.',
     ]
     for key, proposal in draft.inputs.items():

@@ -25,9 +25,10 @@ _LAYER_WORDS = {
     "receivers": ((POINTS,), "receiv|recept|mic|immission|odbior|recepteur|ontvang"),
     "area": ((POLYGONS,), "area|boundar|agglom|aglom|municip|district|grenze|gebiet|granic|obszar|alue|raja"),
 }  # fmt: skip
-_OTHER_THINGS = (
-    "road|street|highway|path|river|water|stream|contour|terrain|ground|landuse|station|stop|boundar|"
-    "power|pipe|cable|stra(ss|ß)e|weg|gew[aä]e?ss|fluss|grenz|drog|ulic|rzek|tiet|tiest|katu|kadut|rue|straat"
+_OTHER_THINGS = "road|street|river|water|contour|terrain|ground|landuse|station|stop"
+_OTHER_LINES = (
+    f"{_OTHER_THINGS}|highway|path|stream|boundar|power|pipe|cable|stra(ss|ß)e|weg|gew[aä]e?ss|fluss|"
+    "grenz|drog|ulic|rzek|tiet|tiest|katu|kadut|rue|straat"
 )
 _LARGEST_TYPICAL_BUILDING_M2 = 5000.0
 _SPELLINGS = {
@@ -119,7 +120,7 @@ def _role(item: Found) -> tuple[int, str | None]:
             if (
                 key == "tracks"
                 and not is_named
-                and re.search(_OTHER_THINGS, name)
+                and re.search(_OTHER_LINES, name)
                 and item.looks_like
             ):
                 break
@@ -132,7 +133,7 @@ def _role(item: Found) -> tuple[int, str | None]:
     if item.kind == LINES:
         if item.looks_like == CONTOURS and has_altitudes:
             return 1, "terrain"
-        return (0, None) if item.looks_like or re.search(_OTHER_THINGS, name) else (1, "tracks")
+        return (0, None) if item.looks_like or re.search(_OTHER_LINES, name) else (1, "tracks")
     if re.search(_OTHER_THINGS, name) or item.kind not in (POINTS, POLYGONS):
         return 0, None
     signs = [

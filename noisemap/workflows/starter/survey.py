@@ -15,12 +15,13 @@ from noisemap.core.text import require_file
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.crs import crs_of, states_its_crs
 from noisemap.inputs.formats.datasets import list_layers, open_dataset
+from noisemap.inputs.formats.raster_files import RASTER_SUFFIXES
 from noisemap.inputs.formats.table_files import (
     EXCEL_SUFFIXES,
     TEXT_SUFFIXES,
     read_cells,
-    sheet_names,
 )
+from noisemap.inputs.formats.workbooks import sheet_names
 from noisemap.inputs.gtfs.files import is_feed
 from noisemap.project import Input
 from noisemap.workflows.starter.looks import other_than_tracks
@@ -28,8 +29,18 @@ from noisemap.workflows.starter.osm.extract import is_extract
 
 _SAMPLE_FEATURES = 5000
 _M2_PER_SQUARE_DEGREE = 8e9  # at 50° of latitude
-RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
-_DATA_SUFFIXES = (".gpkg", ".shp", ".dbf", ".zip", ".geojson", ".fgb", ".csv", ".xlsx", ".pbf")
+_DATA_SUFFIXES = (
+    ".gpkg",
+    ".shp",
+    ".dbf",
+    ".zip",
+    ".geojson",
+    ".fgb",
+    ".gdb",
+    ".csv",
+    ".xlsx",
+    *RASTER_SUFFIXES,
+)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Made-up feeds whose counts can be worked out by hand, and two real ones counted by another program."""
 
-import tracemalloc
 import zipfile
 
 import feeds
@@ -16,7 +15,13 @@ from hypothesis import strategies as st
 import noisemap
 from noisemap.inputs.gtfs import files
 
-STOPS = {"W": (-20_000, 500), "A": (-1500, 20), "B": (1500, -20), "E": (20_000, -900), "N": (0, 30_000)}
+STOPS = {
+    "W": (-20_000, 500),
+    "A": (-1500, 20),
+    "B": (1500, -20),
+    "E": (20_000, -900),
+    "N": (0, 30_000),
+}
 MIDDLE = (0, -900), (0, 900)
 
 
@@ -51,13 +56,25 @@ def test_frequencies(tmp_path):
     assert counts(tmp_path, at("03:00"), frequencies=table) == [6, 4, 2]
 
 
-@given(st.lists(st.booleans(), min_size=7, max_size=7), st.integers(0, 13), st.dictionaries(st.integers(0, 13), st.booleans()))
+@given(
+    st.lists(st.booleans(), min_size=7, max_size=7),
+    st.integers(0, 13),
+    st.dictionaries(st.integers(0, 13), st.booleans()),
+)
 def test_calendars_against_counting_day_by_day(tmp_path_factory, week, first, exceptions):
-    calendar = feeds.CALENDAR + f"s,{','.join(str(int(runs)) for runs in week)},202601{5 + first:02},20260118\n"
+    calendar = (
+        feeds.CALENDAR
+        + f"s,{','.join(str(int(runs)) for runs in week)},202601{5 + first:02},20260118\n"
+    )
     dates = "".join(f"s,202601{5 + day:02},{2 - runs}\n" for day, runs in exceptions.items())
     trips = {"x R all": "A 02:00 B 02:10", "y R s": "A 12:00 B 12:10"}
     days = sum(exceptions.get(day, day >= first and week[day % 7]) for day in range(14))
-    found = counts(tmp_path_factory.mktemp("feed"), trips, calendar=calendar, calendar_dates="service_id,date,exception_type\n" + dates)
+    found = counts(
+        tmp_path_factory.mktemp("feed"),
+        trips,
+        calendar=calendar,
+        calendar_dates="service_id,date,exception_type\n" + dates,
+    )
     assert found == pytest.approx([days / 14, 0, 1])
 
 
@@ -67,8 +84,14 @@ def test_the_days_of_the_mean(tmp_path):
     result = run(tmp_path, trips, calendar=calendar)
     assert trains_over(result.flows, *MIDDLE) == pytest.approx([1 + 3 * 14 / 56, 0, 0])
     assert mentions(result.warnings, "under half", "from 2026-01-05", "last_day")
-    assert counts(tmp_path, trips, calendar=calendar, settings={"timetable": {"last_day": "2026-01-18"}}) == [4, 0, 0]
-    assert counts(tmp_path, trips, calendar=calendar, feed_info="feed_end_date\n20260118\n") == [4, 0, 0]
+    assert counts(
+        tmp_path, trips, calendar=calendar, settings={"timetable": {"last_day": "2026-01-18"}}
+    ) == [4, 0, 0]
+    assert counts(tmp_path, trips, calendar=calendar, feed_info="feed_end_date\n20260118\n") == [
+        4,
+        0,
+        0,
+    ]
     with pytest.raises(noisemap.InputError, match="covers 2026-01-05 to 2026-03-01"):
         run(tmp_path, trips, calendar=calendar, settings={"timetable": {"first_day": 20270101}})
 
@@ -83,7 +106,9 @@ def test_modes_and_train_types(tmp_path):
 
     found, result = by_train()
     assert found == {"emu": 2, "high_speed": 1, "intercity": 1, "metro": 1, "tram": 1}
-    assert mentions(result.assumptions, "S1, X", "'emu'", "guess") and mentions(result.warnings, "no freight")
+    assert mentions(result.assumptions, "S1, X", "'emu'", "guess") and mentions(
+        result.warnings, "no freight"
+    )
     found, result = by_train(s1="metro", rail="dmu", X="none", S11="emu")
     assert found == {"dmu": 2, "metro": 2, "tram": 1}
     assert mentions(result.warnings, "'S11' is not used", "Did you mean 'S1'?")
@@ -107,6 +132,14 @@ def test_trains_that_call_outside(tmp_path):
     assert trains_over(result.flows, (2990, -9), (2990, 9)) == [1, 0, 1]
     assert mentions(result.warnings, "1.0 trains a day of R", "pass through")
     assert mentions(result.assumptions, "0.0% of the trips", "found no track")
+
+
+def test_no_train_makes_a_loop_through_the_town_between_two_outside_stops(tmp_path):
+    turn = [(-3000 - 30 * np.sin(a), 30 * np.cos(a)) for a in np.linspace(0, np.pi, 19)]
+    loop = lines([(3000, 2), (-2900, 2), *turn, (-2900, -2), (3010, -2)])
+    stops = STOPS | {"F": (3600, 0), "G": (4800, 0)}
+    trips = at("08:00") | {"out R all": "F 20:00 G 20:02 F 20:10"}
+    assert counts(tmp_path, trips, loop, stops) == [1, 0, 0]
 
 
 TWO_LINES = lines([(-3000, 0), (3000, 0)], [(-3000, 700), (3000, 700)])
@@ -135,14 +168,25 @@ def test_missing_track_is_reported_with_its_share(tmp_path):
     result = run(tmp_path, trips, tracks)
     assert mentions(result.warnings, "25.0% none for a part", "A to B")
     assert list(result.findings["kind"]) == ["trains without a track"]
-    assert trains_over(result.flows, (300, -9), (300, 9)) == trains_over(result.flows, (-300, -9), (-300, 9)) == [1, 0, 0]
+    assert (
+        trains_over(result.flows, (300, -9), (300, 9))
+        == trains_over(result.flows, (-300, -9), (-300, 9))
+        == [1, 0, 0]
+    )
 
 
 def test_forms_of_a_feed_and_several_feeds(tmp_path):
     tables = feeds.tables(STOPS, at("08:00", "20:00"))
     header, *calls = tables["stop_times"].splitlines()
-    untidy = tables | {"stop_times": "\r\n".join([header.replace(",", ", "), *calls[::-1], ""]).replace(",08:", ", 8:")}
-    paths = [feeds.write(tmp_path / "folder", tables), feeds.write(tmp_path / "b.zip", untidy, "gtfs/", "utf-8-sig")]
+    untidy = tables | {
+        "stop_times": "\r\n".join([header.replace(",", ", "), *calls[::-1], ""]).replace(
+            ",08:", ", 8:"
+        )
+    }
+    paths = [
+        feeds.write(tmp_path / "folder", tables),
+        feeds.write(tmp_path / "b.zip", untidy, "gtfs/", "utf-8-sig"),
+    ]
     result = routed(straight(), {"timetable": paths})
     assert trains_over(result.flows, *MIDDLE) == [2, 2, 0]
     assert mentions(result.warnings, "several feeds have trains of R")
@@ -151,7 +195,12 @@ def test_forms_of_a_feed_and_several_feeds(tmp_path):
 @pytest.mark.parametrize(
     ("table", "old", "new", "words"),
     [
-        ("stop_times", "08:00:00,A", "8h,A", "stop_times.txt, line 2: departure_time = '8h' is not a time"),
+        (
+            "stop_times",
+            "08:00:00,A",
+            "8h,A",
+            "stop_times.txt, line 2: departure_time = '8h' is not a time",
+        ),
         ("stop_times", ",B,", ",Q,", "line 3: stop_id = 'Q' is not in stops.txt"),
         ("calendar", "20260118", "18.1.2026", "calendar.txt, line 2: end_date = '18.1.2026'"),
         ("trips", "service_id", "service", "trips.txt: there is no column service_id"),
@@ -182,14 +231,22 @@ def flows_between(reference, folder, town, stops, half_width_m, train):
     """What crosses the line half-way between two stops, from left to right."""
     source = reference / "towns" / town
     if not (folder / "new").exists():
-        outcome = folder.command("init", source / f"{town}.osm.pbf", source / "gtfs.zip", "--out", folder / "new")
+        outcome = folder.command(
+            "init", source / f"{town}.osm.pbf", source / "gtfs.zip", "--out", folder / "new"
+        )
         assert outcome.status == 0, outcome.err
-        assert folder.command("check", folder / "new/project.toml", "--out", folder / "out").status == 0
+        assert (
+            folder.command("check", folder / "new/project.toml", "--out", folder / "out").status
+            == 0
+        )
     flows = folder.layer("flows")
     with zipfile.ZipFile(source / "gtfs.zip") as feed:
         known = pd.read_csv(feed.open("stops.txt"))
     places = gpd.GeoSeries.from_xy(known["stop_lon"], known["stop_lat"], crs=4326).to_crs(flows.crs)
-    a, b = (shapely.get_coordinates(places[known["stop_name"].str.contains(name)]).mean(axis=0) for name in stops)
+    a, b = (
+        shapely.get_coordinates(places[known["stop_name"].str.contains(name)]).mean(axis=0)
+        for name in stops
+    )
     across = (b - a)[::-1] * [-1, 1] / np.hypot(*(b - a)) * half_width_m
     section = shapely.LineString([(a + b) / 2 + across, (a + b) / 2 - across])
     found = flows[flows.intersects(section) & (flows["train"] == train)]
@@ -200,10 +257,16 @@ def flows_between(reference, folder, town, stops, half_width_m, train):
 def test_helsinki(reference, folder):
     trains = flows_between(reference, folder, "helsinki", ["^Helsinki$", "^Pasila$"], 400, "emu")
     assert trains.sum(axis=0) == pytest.approx([358 + 360, 77 + 91, 74 + 65], rel=0.001)
-    metro = flows_between(reference, folder, "helsinki", ["^Rautatientori$", "^Kamppi$"], 200, "metro")
+    metro = flows_between(
+        reference, folder, "helsinki", ["^Rautatientori$", "^Kamppi$"], 200, "metro"
+    )
     assert metro == pytest.approx(np.array([[214, 47, 22], [214, 46, 23]]), rel=0.001)
 
 
 def test_heidelberg(reference, folder):
-    trams = flows_between(reference, folder, "heidelberg", ["Jahnstraße", "Bunsengymnasium"], 100, "tram")
-    assert trams == pytest.approx(np.array([[64.77, 15.80, 10.21], [65.36, 14.57, 12.31]]), rel=0.001)
+    trams = flows_between(
+        reference, folder, "heidelberg", ["Jahnstraße", "Bunsengymnasium"], 100, "tram"
+    )
+    assert trams == pytest.approx(
+        np.array([[64.77, 15.80, 10.21], [65.36, 14.57, 12.31]]), rel=0.001
+    )

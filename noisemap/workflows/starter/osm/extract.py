@@ -21,7 +21,8 @@ from pyproj import CRS
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, parts_of_kind
-from noisemap.inputs.formats.datasets import for_pyogrio, gdal_errors
+from noisemap.inputs.formats.datasets import gdal_errors
+from noisemap.inputs.formats.paths import for_pyogrio
 
 SPEED_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "mph": 1.609344}
 LENGTH_UNITS = {"": 1.0, "m": 1.0, "ft": 0.3048, "'": 0.3048}

@@ -1,0 +1,52 @@
+"""Proposes the terrain from the rasters among a user's files."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
+from noisemap.inputs.formats.datasets import list_layers
+from noisemap.inputs.formats.raster_files import opened_raster, rasters_in, with_layer
+from noisemap.inputs.formats.table_files import TEXT_SUFFIXES
+from noisemap.inputs.terrain.mosaic import raster_errors, require_altitudes
+from noisemap.workflows.starter.draft import Draft, Proposal
+
+_M_PER_DEGREE = 111_000
+
+
+def holds_raster(path: Path) -> bool:
+    """And no vector layer. A table of numbers may well open as a raster."""
+    if (path.suffix.lower() in TEXT_SUFFIXES and not path.is_dir()) or not rasters_in(path):
+        return False
+    with suppress(InputError):
+        return not list_layers(path)
+    return True
+
+
+def propose_terrain(
+    paths: Sequence[Path], draft: Draft, findings: Findings, crs: str | None
+) -> None:
+    """Rasters with the same cells are taken for tiles of one model, and the finest model is used."""
+    models: dict[tuple[float, str], list[Path]] = {}
+    for path in paths:
+        try:
+            with (
+                raster_errors(path.name),
+                opened_raster(with_layer(rasters_in(path)[0], None)) as raster,
+            ):
+                require_altitudes(raster, path.name)
+                if raster.dtypes[0] == "uint8":
+                    raise InputError(
+                        f"{path.name}: its values are bytes, as in a picture or a shaded relief."
+                    )
+                cell_m = raster.res[0] * (
+                    _M_PER_DEGREE if raster.crs and raster.crs.is_geographic else 1
+                )
+                models.setdefault((float(f"{cell_m:.3g}"), str(raster.crs or "")), []).append(path)
+        except InputError as error:
+            findings.warn(f"{error} It is not used.")
+    for (_, own_crs), tiles in sorted(models.items()):
+        draft.propose(
+            "terrain", Proposal(tiles[0], crs=None if own_crs else crs, more_paths=tiles[1:])
+        )
