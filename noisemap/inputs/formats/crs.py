@@ -43,7 +43,7 @@ def horizontal(definition: object) -> CRS:
 def _projection(crs: CRS) -> object:
     unit, conversion = crs.axis_info[0].unit_conversion_factor, crs.coordinate_operation
     values = (
-        {p.code: round(p.value * p.unit_conversion_factor, 9) for p in conversion.params}
+        {p.code: round(float(p.value) * p.unit_conversion_factor, 9) for p in conversion.params}
         if conversion
         else {}
     )

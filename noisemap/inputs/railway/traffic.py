@@ -55,7 +55,7 @@ def read_traffic(
 def without_blank_rows(table: Table) -> Table:
     """`init` offers rows to fill in, and not all of them are needed."""
     is_blank = ~np.any([table.is_filled(name) for name in PERIODS], axis=0)
-    if is_blank.all() and len(is_blank):
+    if is_blank.all():
         table.findings.assume(f"{table.origin}: no row has counts yet, so it adds no trains.")
     elif is_blank.any():
         table.findings.warn(

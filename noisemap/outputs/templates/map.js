@@ -106,6 +106,7 @@
     pen.fillStyle = data.colours.tracks;
     pen.fillRect(14, bottom - 14, pixels, 3);
     pen.font = "12px sans-serif";
+    pen.textAlign = "center";
     pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 14 + pixels / 2, bottom - 19);
     pen.fillText("▲ N", canvas.clientWidth - 22, 20);
   }

@@ -31,7 +31,7 @@ _SLIVER_SHARE = 0.01
 
 
 class BatchFile(Settings):
-    project: str | None = None
+    project: str | None = Field(None, min_length=1)
     areas: Input | None = None
     projects: list[str] | None = Field(None, min_length=1)
 
