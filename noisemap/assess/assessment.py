@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess import annexes, limits
+from noisemap.assess import annexes, limits, measurements
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
+from noisemap.assess.conformity import conformity_table
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.doubts import findings_layer
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
@@ -38,7 +39,7 @@ class Assessment:
 
 
 def assess(job: Job, computed: Computed, threads: int) -> Assessment:
-    scene, out = job.scene, Assessment()
+    scene, out, measured = job.scene, Assessment(), pd.DataFrame()
     limit_table = limits.limit_table(job.project.limits)
     if computed.store:
         out.layers |= _polygons(job, computed.store, limit_table, threads)
@@ -47,10 +48,20 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
         columns = _level_columns(levels_db(computed.at_receivers[:3], job.project.periods.hours))
         for name, band in zip(job.emission.band_columns, computed.at_receivers[3:], strict=True):
             columns[name] = 10 * np.log10(np.where(band > 0, band, np.nan))
+        measured = measurements.differences(
+            scene.receivers.clean, columns, job.project.periods.hours, job.findings
+        )
+        for name, rows in measured.groupby("indicator"):
+            columns[f"{name}_difference"] = rows.set_index("row")["difference_db"]
         out.layers["receivers"] = _with_columns(scene.receivers, columns)
     _add_buildings(job, computed, limit_table, out)
     _add_tables(job, computed, limit_table, out)
     _add_figures(job, computed, out)
+    out.tables["conformity"] = conformity_table(job)
+    out.figures["conformity"] = out.tables["conformity"].to_dict("records")
+    if len(measured):
+        out.tables["measurements"] = measured.drop(columns="row")
+        out.figures["measurements"] = measurements.summary(measured)
     return out
 
 

@@ -17,10 +17,10 @@ Spread = tuple[NDArray[np.intp], Floats, Floats]
 
 
 def rules_of(buildings: pd.DataFrame, assignment: str) -> NDArray:
-    """Annex II 2.8: a single dwelling lies at the most exposed facade; of flats it is not known."""
-    if assignment != "auto":
-        return np.full(len(buildings), assignment)
-    return np.where(buildings["single_dwelling"], "most_exposed", "median")
+    """Annex II 2.8: only a dwelling with a floor to itself is known to lie at the most exposed facade."""
+    automatic = np.where(buildings["has_whole_floors"], "most_exposed", "median")
+    own = buildings["assignment"].to_numpy(object)
+    return np.where(own != "", own, automatic if assignment == "auto" else assignment)
 
 
 def spread(placed: BuildingReceivers, levels_db: NDArray, rules: NDArray) -> Spread:

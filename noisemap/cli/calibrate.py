@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from noisemap.cli import console
+from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
 
 if TYPE_CHECKING:
@@ -21,9 +22,17 @@ class Inversion(StrEnum):
     PAPER = "paper"
 
 
+class Fit(StrEnum):
+    ROUGHNESS = "roughness"
+    CORRECTION = "correction"
+
+
 def calibrate(
     passbys: Annotated[
-        Path, typer.Argument(metavar="PASSBYS.csv", help="One row per event and microphone.")
+        Path,
+        typer.Argument(
+            metavar="MEASURED.csv", help="Pass-bys or, for cnossos, also long-term levels."
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -50,11 +59,48 @@ def calibrate(
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet or layer, if there are several.")
     ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="dutch and polish are fitted together; or cnossos.")
+    ] = "dutch",
+    fit: Annotated[
+        Fit | None, typer.Option(help="For cnossos: what is fitted. Default: roughness.")
+    ] = None,
+    track_type: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For cnossos. Default: concrete_sleepers.")
+    ] = None,
+    project: Annotated[
+        Path | None,
+        typer.Option(metavar="PROJECT.toml", help="For cnossos: use its trains and settings."),
+    ] = None,
 ) -> None:
-    """Derive train emission and ground parameters from measured pass-bys, ready to paste."""
+    """Fit trains and ground, or the track for cnossos, to measurements. Prints settings to paste."""
     from noisemap.project import Input
     from noisemap.workflows import calibration
 
+    method = method.strip().lower()
+    if method not in (*calibration.TITLES, "cnossos"):
+        raise InputError(f"--method {method}: write dutch, polish or cnossos.")
+    of_others = (
+        {"gamma": gamma, "alpha": alpha, "inversion": inversion is Inversion.PAPER or None}
+        if method == "cnossos"
+        else {"fit": fit, "track-type": track_type, "project": project}
+    )
+    if unused := [f"--{name}" for name, value in of_others.items() if value is not None]:
+        raise InputError(
+            f"--method {method} has no use for {' or '.join(unused)}. Leave that out, or change "
+            "the method."
+        )
+    if method == "cnossos":
+        from noisemap.cli.calibrate_track import calibrate_track, settings_of
+
+        return calibrate_track(
+            Input(path=passbys, layer=sheet),
+            settings_of(project, ground_factor),
+            track_type or "concrete_sleepers",
+            "correction" if fit is Fit.CORRECTION else "roughness",
+            rail_height,
+            out,
+        )
     findings, held = (
         Findings(),
         {"ground_factor": ground_factor, "gamma": gamma, "alpha_per_m": alpha},

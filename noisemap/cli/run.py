@@ -11,6 +11,7 @@ from noisemap.cli.options import (
     Workers,
     default_out,
 )
+from noisemap.core.findings import counted
 
 _ROWS = {"area_km2": ("Area, km2", ",.3f"), "people": ("People", ",.0f")}
 
@@ -41,5 +42,10 @@ def run(
             f"{summary['highly_sleep_disturbed']:,.0f} highly sleep-disturbed."
             + " The residents are estimated."
             * result.record["residents_are_estimated"]
+        )
+    for name, found in result.record.get("measurements", {}).items():
+        console.say(
+            f"{name.capitalize()}, calculated less measured at {counted(found['count'], 'receiver')}: "
+            f"{found['mean_db']:+.1f} dB on average, {found['worst_db']:+.1f} dB at worst."
         )
     console.say(f"Results are in {out}.")

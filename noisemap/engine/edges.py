@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.engine.jit import inline, kernel
-from noisemap.engine.records import dtype_of
+from noisemap.engine.records import Float32, Int32, dtype_of
 
 WALL, BARRIER, GROUND, DECK = range(4)
 
@@ -26,11 +26,15 @@ class Edge(Protocol):
     floor_z: float
     # From 0 to 1: how much sound the wall is likely to get, and so how densely it is sampled.
     exposure: float
-    kind: int
-    building: int
-    material: int
+    # The whole straight wall that it is a piece of is this long.
+    width_m: Float32
+    kind: Int32
+    building: Int32
+    # The same for buildings and barriers that touch; known only if there are lateral paths.
+    obstacle: Int32
+    material: Int32
     # 1 for a wall of a roof over a track, which does not screen that track.
-    is_open: int
+    is_open: Int32
 
 
 class Hit(Protocol):

@@ -106,7 +106,8 @@ def _polygons_to_lines(features: Features) -> None:
 
 
 def read_sources(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    features = layer.read(crs, (POINTS, LINES), region)
+    features = layer.read(crs, (POINTS, LINES, POLYGONS), region)
+    repair_polygons(features)
     copies = duplicate_shapes(features.shapes) & features.values.duplicated(keep=False).to_numpy()
     features.doubt("duplicate source", copies, "duplicate sources. All are counted.")
     return _placed(features)

@@ -162,6 +162,15 @@ class Emission:
     band_columns: tuple[str, ...] = ()
 
 
+class Clause(NamedTuple):
+    """A row of the conformity table. ``how`` names the setting or the input behind a departure."""
+
+    clause: str
+    subject: str
+    is_followed: bool
+    how: str
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -182,6 +191,10 @@ class Method:
     track_types: Callable[[Any], Mapping[str, str]] = lambda _: TRACK_TYPES
     # The values that the method's key in a train type can take, for `noisemap methods`.
     train_choices: Callable[[], Mapping[str, str]] = dict
+    # The train types that its settings bring, as the keys of a [trains] table.
+    named_trains: Callable[[Any], Mapping[str, Mapping[str, Any]]] = lambda _: {}
+    # How a run stands to the clauses of Annex II on emission and propagation.
+    clauses: Callable[[Scene, Setup], list[Clause]] = lambda *_: []
     # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.
     obstacles: bool = False
     idling: bool = False

@@ -16,7 +16,7 @@ from noisemap.assess.limits import limit_table
 from noisemap.inputs.formats.companions import files_of, relative_name
 from noisemap.job import Job
 from noisemap.outputs.folder import new_record
-from noisemap.project import Input, named_inputs, train_types
+from noisemap.project import Input, Project, catalogue_of, named_inputs, train_types
 from noisemap.scene import Layer
 from noisemap.tiling.tile_cache import digest
 
@@ -28,7 +28,7 @@ def describe(job: Job) -> dict[str, Any]:
         "crs": job.scene.crs.to_string(),
         "project_digest": job_digest(job),
         "settings": _resolved_settings(job),
-        "inputs": {key: _checksums(source) for key, source in named_inputs(job.project).items()},
+        "inputs": _all_checksums(job.project),
     }
 
 
@@ -38,7 +38,7 @@ def job_digest(job: Job) -> str:
     No list of files can be complete for every format, so the data themselves count too.
     """
     project, scene = job.project, job.scene
-    inputs = {key: _checksums(source) for key, source in named_inputs(project).items()}
+    inputs = _all_checksums(project)
     layers = [value for value in vars(scene).values() if isinstance(value, Layer)]
     frames = [
         scene.flows,
@@ -97,6 +97,11 @@ def _credit(own: str, of_layers: Iterable[str]) -> str:
         if max(re.findall(r"\w+", text.casefold()), key=len, default="") not in named
     ]
     return "; ".join(filter(None, [*missing, own]))
+
+
+def _all_checksums(project: Project) -> dict[str, Any]:
+    sources = named_inputs(project) | {"catalogue": catalogue_of(project)}
+    return {key: _checksums(source) for key, source in sources.items() if source}
 
 
 def _checksums(source: Input) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -21,7 +22,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, suggestion
+from noisemap.core.findings import Findings, listing, suggestion
 from noisemap.core.settings import Day, Number, Settings, describe_errors
 from noisemap.methods import METHODS
 from noisemap.methods.base import Setup, TrainType
@@ -141,6 +142,10 @@ class Periods(Settings):
     def hours(self) -> tuple[float, float, float]:
         return self.day_h, self.evening_h, self.night_h
 
+    @property
+    def are_lawful(self) -> bool:
+        return self.day_h >= 12 and self.evening_h >= 2 and self.night_h >= 8
+
     @model_validator(mode="after")
     def _check_whole_day(self) -> Self:
         if abs(sum(self.hours) - 24) > 1e-6:
@@ -190,6 +195,7 @@ class Exposure(Settings):
     band_edges: Literal["floor", "rounded"] = "floor"
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
     floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    dwelling_share_of_floor: Number = Field(0.8, gt=0, le=1)
     total_residents: Number | None = Field(None, gt=0, le=1e9)
     residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
     annoyance_from_db: Literal[45, 50, 55] = 55
@@ -296,12 +302,12 @@ class ProjectSettings(_MethodTables):
 
     @model_validator(mode="after")
     def _check_route_trains(self) -> Self:
-        known = [*self.trains, *built_in_trains(), "none"]
+        known = [*self.trains, *built_in_trains(), "none", *_named_trains(self)]
         for route, train in self.timetable.trains.items():
             if train not in known:
                 raise ValueError(
                     f"timetable.trains: {route} = {train!r} is no known train type. "
-                    f"{suggestion(train, known)}Use one of {', '.join(known)}"
+                    f"{suggestion(train, known)}Use one of {listing(known, 30)}"
                 )
         return self
 
@@ -327,6 +333,16 @@ class Project(ProjectSettings):
             raise InputError(*describe_errors(error, Project)) from None
 
 
+def _named_trains(project: ProjectSettings) -> dict[str, TrainType]:
+    """Those of a national catalogue, less any whose figures no train can have."""
+    trains = {}
+    for method in METHODS.values():
+        for name, entry in method.named_trains(getattr(project, method.name, None)).items():
+            with suppress(ValidationError):
+                trains[name] = Train(**entry)
+    return trains
+
+
 def train_types(project: Project) -> dict[str, TrainType]:
     """The built-in train types and the project's own, which replace any of the same name.
 
@@ -335,7 +351,11 @@ def train_types(project: Project) -> dict[str, TrainType]:
     """
     built_in = built_in_trains()
     own_names = {name.casefold() for name in project.trains}
-    trains = {name: train for name, train in built_in.items() if name not in own_names}
+    trains = {
+        name: train
+        for name, train in (built_in | _named_trains(project)).items()
+        if name.casefold() not in own_names
+    }
     for name, train in project.trains.items():
         changed = {
             key: getattr(train, key) for key in train.model_fields_set - {"vehicles", "length_m"}
@@ -348,13 +368,18 @@ def named_inputs(project: Project) -> dict[str, Input]:
     return {key: source for key, source in project.inputs if source is not None}
 
 
+def catalogue_of(project: Project) -> Input | None:
+    paths = getattr(method_settings(project), "catalogue", None)
+    return Input(path=paths[0], more_paths=paths[1:] or None) if paths else None
+
+
 def method_settings(project: Project) -> Any:
     return getattr(project, project.method, None)
 
 
 def method_setup(project: Project, findings: Findings) -> Setup:
     day_h, evening_h, night_h = project.periods.hours
-    if day_h < 12 or evening_h < 2 or night_h < 8:
+    if not project.periods.are_lawful:
         findings.warn(
             f"Periods of {day_h:g}, {evening_h:g} and {night_h:g} h are not allowed by the "
             "directive, which only lets the evening give up to 2 h to the day or the night."

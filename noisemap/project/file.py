@@ -41,6 +41,14 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
         settings["method"] = method
     if isinstance(inputs := settings.get("inputs"), dict):
         resolve_inputs(inputs, path.parent, list(inputs))
+    for table in (
+        table for table in settings.values() if isinstance(table, dict) and table is not inputs
+    ):
+        if isinstance(typed := table.get("catalogue"), str | list):
+            table["catalogue"] = [
+                resolved_path(str(name), path.parent)
+                for name in ([typed] if isinstance(typed, str) else typed)
+            ]
     try:
         ProjectSettings(**settings)
     except ValidationError as error:
@@ -48,7 +56,8 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
             findings.error(f"{path.name}: {problem}")
         # A fault between tables has no place, and the only such one is in the timetable's trains.
         faulty = {next(iter(detail["loc"]), "trains") for detail in error.errors()}
-        if faulty & _NEEDED_TO_CHECK_DATA:
+        lacks_types = any("catalogue" in str(settings.get(str(key))) for key in faulty)
+        if faulty & _NEEDED_TO_CHECK_DATA or lacks_types:
             findings.raise_errors()
         settings = {key: value for key, value in settings.items() if key not in faulty}
     project = Project(**settings)

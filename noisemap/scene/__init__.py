@@ -22,6 +22,9 @@ BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
 # Columns of the tracks: the least and the greatest height of the rail above the terrain as given.
 ABOVE_GROUND = ["above_ground_min_m", "above_ground_max_m"]
 OCCUPANTS = ("residents", "dwellings")
+WORKING_HOURS = [f"{period}_h" for period in PERIODS]
+# Columns of the receivers, by the level that each is compared with.
+MEASURED = {name: f"{name}_measured" for name in ("lday", "levening", "lnight", "lden", "l24h")}
 IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]
 
 

@@ -342,3 +342,32 @@ def test_a_large_layer_keeps_its_totals_and_is_assessed_inside_the_bounds(monkey
     assert list(run(buildings, grid={"bounds": bounds(-50, 0, 50, 50)}).buildings["residents"]) == [
         2
     ]
+
+
+def test_the_assignment_goes_building_by_building():
+    """Four like houses, broadside to a long track; each has two of its eight receivers in front."""
+    houses = layer(
+        [box(x, 30, x + 10, 40) for x in (0, 100, 200, 300)],
+        residents=[1, 10, 100, 1000],
+        dwellings=[3, 4, 4, 1],
+        floors=3,
+        assignment=[None, None, "most_exposed", "facade_length"],
+    )
+    front_db = SOURCE_DB - dutch_loss_db(29.9)
+    result = run(houses, limits={"residential": {"lden_db": front_db - 0.05}})
+    assert result.buildings["people_over_limit"].tolist() == pytest.approx([1, 5, 100, 250])
+
+
+def test_known_floor_space_goes_before_the_footprint():
+    houses = layer([box(0, 30, 10, 40), box(50, 30, 60, 40)], floors=2, floor_space_m2=[300, None])
+    result = run(
+        houses, exposure={"dwelling_share_of_floor": 0.6, "floor_space_per_inhabitant_m2": 30}
+    )
+    assert result.buildings["residents"].tolist() == pytest.approx([300 / 30, 100 * 2 * 0.6 / 30])
+
+
+def test_a_districts_floor_space_is_shared_by_volume():
+    houses = layer([box(0, 30, 10, 40), box(50, 30, 60, 40)], height=[6, 18])
+    district = layer([box(-50, 0, 100, 100)], floor_space_m2=800)
+    result = run(houses, inputs={"census": district})
+    assert result.buildings["residents"].tolist() == pytest.approx([5, 15])

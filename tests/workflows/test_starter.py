@@ -153,7 +153,7 @@ def test_noisemodelling_with_numbers_for_codes(folder):
     traffic = pd.DataFrame({"IDSECTION": [7], "TRAINTYPE": "FRET", "TRAINSPD": 80, "TDAY": 2})
     pyogrio.write_dataframe(traffic, folder / "nm.gpkg", layer="RAIL_TRAFFIC")
     assert "there is no TNIGHT" in init(folder, folder / "nm.gpkg").err
-    tracks = gpd.read_file(folder / "new/data.gpkg", layer="tracks").fillna("")
+    tracks = gpd.read_file(folder / "new/data.gpkg", layer="tracks").astype(object).fillna("")
     columns = ["id", "track_type", "jointed", "bridge_transfer", "tunnel", "max_speed_kmh"]
     assert tracks[columns].to_numpy().tolist() == [
         ["7", "wooden_sleepers", False, "plus10", False, 160],

@@ -20,7 +20,7 @@ from noisemap.engine.paths.octaves import (
     spread,
     where_above,
 )
-from noisemap.engine.paths.site import Corner, Path
+from noisemap.engine.paths.site import LOW_SOURCE_M, Corner, Path
 
 _WAVENUMBER = 2 * np.pi * NOMINAL_HZ / 340
 _TERMS = np.array(
@@ -42,6 +42,8 @@ _MAX_DIFFRACTION = 10**2.5
 _TINY_M = 1e-3
 # The nearer rail head, from the track's centre line.
 _HALF_GAUGE_M = 0.75
+# Sound bounces between a train and an obstacle up to this many times its height away.
+NEAR_TRAIN_HEIGHTS = 5.0
 
 
 @inline
@@ -56,6 +58,16 @@ def _ray_m(du: float, dz: float, bend: float) -> float:
 def _diffraction(scaled_detour_m: Octaves) -> Octaves:
     """10^(Δ_dif/10) of (2.5.21), from C''·δ."""
     return larger(3 + load(_TERMS, _FORTY_PER_WAVELENGTH) * scaled_detour_m, 1.0)
+
+
+@inline
+def _several_edges(between_m: float) -> Octaves:
+    """C'' of (2.5.23), from the distance between the first edge and the last."""
+    if between_m <= 0.3:
+        return spread(1.0)
+    wavelength_m = load(_TERMS, _WAVELENGTH)
+    ratio2 = wavelength_m * wavelength_m * (25 / (between_m * between_m))
+    return (1 + ratio2) / (1 / 3 + ratio2)
 
 
 @inline
@@ -245,10 +257,7 @@ def boundary(
     source_ground = _ground(edge_m, height_m, feet_m, path_g, source_g, favourable)
     image_su, image_sz = source.u - 2 * height_m * normal_u, source.z - 2 * height_m * normal_z
 
-    wavelength_m, width = load(_TERMS, _WAVELENGTH), spread(1.0)
-    if between_m > 0.3:  # (2.5.23)
-        ratio2 = wavelength_m * wavelength_m * (25 / (between_m * between_m))
-        width = (1 + ratio2) / (1 / 3 + ratio2)
+    wavelength_m, width = load(_TERMS, _WAVELENGTH), _several_edges(between_m)
     diffraction = _diffraction(width * detour_m)
     of_receiver = _detour_m(image_ru, image_rz, source.u, source.z, first, last, between_m, bend)
     of_source = _detour_m(0.0, receiver.z, image_su, image_sz, first, last, between_m, bend)
@@ -265,6 +274,21 @@ def boundary(
 
 
 @inline
+def around_edges(
+    path: Path,
+    corners: NDArray,
+    source_g: float,
+    favourable: bool,
+    detour_m: float,
+    between_m: float,
+) -> Octaves:
+    """The ground under the whole of a lateral path, and its diffraction without a cap, (2.5.33)."""
+    near_m, far_m, feet_m, path_g, _, _ = _mean_plane(corners[0], corners[path.corners - 1])
+    ground = _ground(near_m, far_m, feet_m, path_g, source_g, favourable)
+    return ground / _diffraction(_several_edges(between_m) * detour_m)
+
+
+@inline
 def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: float) -> float:
     """δ over one edge with straight rays; negative if the edge is under the line of sight."""
     detour_m = (
@@ -273,20 +297,25 @@ def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: fl
     return -detour_m if (z - sz) * (ru - su) < (rz - sz) * (u - su) else detour_m
 
 
+@inline
+def _from_rail_m(path: Path, u: float) -> float:
+    return max((path.length_m - u) * path.sine - _HALF_GAUGE_M, 0.1)
+
+
+@inline
+def is_near_train(path: Path, u: float, top_z: float) -> bool:
+    return _from_rail_m(path, u) <= NEAR_TRAIN_HEIGHTS * (top_z - path.source_z + LOW_SOURCE_M)
+
+
 @helper
 def between_train_and_barrier(
     path: Path, rail_z: float, source_m: float, absorption: Octaves, reflections: int
 ) -> Octaves:
-    """The gain from sound bouncing between a barrier and the train's side, (2.5.39) to (2.5.48).
+    """The gain from sound bouncing between an obstacle and the train's side, (2.5.39) to (2.5.48).
 
     Worked in the cross-section, from the nearer rail head.
     """
-    barrier_m, top_m = (
-        max((path.length_m - path.barrier_u) * path.sine - _HALF_GAUGE_M, 0.1),
-        path.barrier_z - rail_z,
-    )
-    if barrier_m > 5 * top_m or source_m >= top_m:
-        return spread(1.0)
+    barrier_m, top_m = _from_rail_m(path, path.barrier_u), path.barrier_z - rail_z
     beyond_m, height_m = path.barrier_u * path.sine, path.receiver_z - rail_z
     receiver_m = barrier_m + beyond_m
     total = unreflected = kept = spread(1.0)

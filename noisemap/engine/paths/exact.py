@@ -14,9 +14,19 @@ from noisemap.engine.paths.mirrors import (
     specular_point,
     wall_normal,
 )
-from noisemap.engine.paths.site import DIRECT, Receiver, Scratch, Settings, Site, Source, Sums
+from noisemap.engine.paths.site import (
+    DIRECT,
+    LEFT,
+    RIGHT,
+    Receiver,
+    Scratch,
+    Settings,
+    Site,
+    Source,
+    Sums,
+)
 from noisemap.engine.paths.slivers import Line, clipped, cut_into_slivers
-from noisemap.engine.paths.transfer import add_path, transfer
+from noisemap.engine.paths.transfer import add_path, lateral_transfer, transfer
 
 # A sliver spans at most a tenth of a degree, and 2 % of its distance along the bearing.
 _DIRECTIONS, _RADIAL_SHARE = bin_directions(4096), 0.02
@@ -77,6 +87,15 @@ def _add_route(
 
 
 @helper
+def _add_lateral_paths(
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, sums: Sums, index: int
+) -> None:
+    for side in (LEFT, RIGHT):
+        if lateral_transfer(site, scratch, settings, receiver, site.sources[index], side):
+            add_path(site, scratch, settings, sums, index, 0.0, side, 0.0, (1.0, 1.0, 1.0))
+
+
+@helper
 def add_every_path(
     site: Site,
     scratch: Scratch,
@@ -97,6 +116,8 @@ def add_every_path(
             x, y = mirrored(x, y, mirror.nx, mirror.ny, mirror.wall_m)
             if x * x + y * y <= settings.reach_m**2:
                 _add_route(site, scratch, settings, receiver, sums, index, 0.0, wall, 0.0)
+                if wall == DIRECT and settings.lateral_paths:
+                    _add_lateral_paths(site, scratch, settings, receiver, sums, index)
         for index in range(len(site.lines.edges) if settings.exact else 0):
             source = site.sources[index]
             line = Line(

@@ -6,7 +6,8 @@ from noisemap.engine.edges import BARRIER, WALL, Edge
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.site import Receiver, Source
 
-MIN_REFLECTOR_HEIGHT_M = 0.5
+# The width is that seen along the incoming ray.
+MIN_REFLECTOR_HEIGHT_M = MIN_REFLECTOR_WIDTH_M = 0.5
 NO_REFLECTION = -1.0
 # A wall is the receiver's own facade if it lies in that plane, to within this, and faces its way.
 _OWN_PLANE_M, _OWN_COSINE = 0.15, 0.9

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from noisemap.engine.edges import BARRIER, DECK, GROUND, cast
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, wall_normal
+from noisemap.engine.paths.attenuation import is_near_train
+from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, MIN_REFLECTOR_WIDTH_M, wall_normal
 from noisemap.engine.paths.site import (
     BRIDGE,
     DIRECT,
@@ -51,6 +52,8 @@ def trace(
         turn_x = wall.ax + on_wall * (wall.bx - wall.ax) + math.copysign(OFF_WALL_M, front_m) * nx
         turn_y = wall.ay + on_wall * (wall.by - wall.ay) + math.copysign(OFF_WALL_M, front_m) * ny
         first_leg_m = path.wall_u = max(math.sqrt((turn_x - x) ** 2 + (turn_y - y) ** 2), 1e-6)
+        if wall.width_m * abs(front_m) < MIN_REFLECTOR_WIDTH_M * first_leg_m:
+            return False
         path.wall_z = wall.za + on_wall * (wall.zb - wall.za) - receiver.ground_z
         path.wall_floor_z = wall.floor_z - receiver.ground_z
 
@@ -82,8 +85,9 @@ def trace(
             scratch.tally[0].is_full = 1
             return False
     path.sine, path.hits = abs(dx * source.uy - dy * source.ux), hit_count
+    path.leaves_x, path.leaves_y = -dx, -dy
     _pass_underneath(site.grid.edges, scratch, receiver, source)
-    return _find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
+    return find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
 
 
 @inline
@@ -115,7 +119,7 @@ def _set(corner: Corner, u: float, z: float, area: float, moment: float, softnes
 
 
 @inline
-def _find_corners(
+def find_corners(
     edges: NDArray,
     scratch: Scratch,
     receiver: Receiver,
@@ -166,12 +170,13 @@ def _find_corners(
             elif edge.kind == BARRIER:
                 if source.kind == BRIDGE and (path.length_m - u) * path.sine < BRIDGE_DECK_M:
                     continue
-                path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
             elif edge.building == source.roof:
                 continue
             else:
                 roofs += hit.sign
                 roof_sum = roof_sum + hit.sign * top_z if roofs else 0.0
+            if edge.kind != DECK and roofs <= 0 and is_near_train(path, u, top_z):
+                path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
             if 1e-6 < u < path.length_m - 1e-6:
                 _set(corners[count], u, top_z, area, moment, softness)
                 count += 1

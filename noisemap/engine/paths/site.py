@@ -20,7 +20,11 @@ ENERGY_ROWS = 6
 # Keeps the level finite at a source.
 MIN_DISTANCE_M2 = 0.25**2
 _LINE_CELL_M = 96.0
-DIRECT = -1  # in place of a wall
+# In place of a reflecting wall: the path in the vertical plane, and those around its obstacles.
+DIRECT, LEFT, RIGHT = -1, -2, -3
+# A source's directivity is a row of gains for each degree clockwise from its axis, and then for each
+# from straight down to straight up.
+AROUND_ROWS, PATTERN_ROWS = 360, 360 + 181
 NO_BIN = -1
 
 
@@ -52,6 +56,9 @@ class Source(Protocol):
     feature: int
     # The same for sources that differ in their place alone.
     likeness: int
+    # Its row of ``patterns`` or -1, and that one's axis in degrees clockwise from north.
+    pattern: int
+    axis_deg: float
     # The terrain's triangle at its start.
     triangle: int
 
@@ -73,9 +80,6 @@ class Receiver(Protocol):
 
 class Settings(Protocol):
     reach_m: float
-    favourable_day: float
-    favourable_evening: float
-    favourable_night: float
     # What each period's energy counts for in Lden.
     lden_day: float
     lden_evening: float
@@ -84,6 +88,7 @@ class Settings(Protocol):
     terrain_slack: float
     reflections: int
     body_reflections: int
+    lateral_paths: int
     exact: int
     # About how many paths are traced in full in each round.
     paths: int
@@ -139,12 +144,19 @@ class Path(Protocol):
     wall_u: float
     wall_z: float
     wall_floor_z: float
-    # The edge of the barrier nearest the source, or -1; its distance and its top.
+    # The edge of the obstacle from which sound bounces back to the train, or -1; its distance and top.
     barrier: int
     barrier_u: float
     barrier_z: float
     # Of the angle between the path and the track.
     sine: float
+    # The direction in which it leaves the source, in plan.
+    leaves_x: float
+    leaves_y: float
+    # The share of each period in which conditions are favourable to it.
+    favourable_day: float
+    favourable_evening: float
+    favourable_night: float
     corners: int
     hits: int
 
@@ -172,6 +184,12 @@ class Site(NamedTuple):
     spectra: NDArray[np.float32]
     absorption: NDArray[np.float32]  # per material
     air_per_m: NDArray[np.float32]
+    # By period and equal step clockwise from north; one column if it is the same all round.
+    favourable: NDArray[np.float64]
+    patterns: NDArray[np.float32]
+    # Obstacle k has the edges of_obstacles[obstacle_starts[k]:obstacle_starts[k + 1]].
+    obstacle_starts: NDArray[np.int64]
+    of_obstacles: NDArray[np.int64]
 
 
 def index_lines(sources: NDArray) -> EdgeGrid:
@@ -191,6 +209,9 @@ class Scratch(NamedTuple):
     ground: NDArray[np.float64]
     corners: NDArray
     chain: NDArray[np.int64]
+    # For a lateral path: the points that it must get round, and those at which it turns.
+    outline: NDArray[np.float64]
+    turns: NDArray[np.float64]
     path: NDArray
     transfer: NDArray[np.float32]
     tally: NDArray
@@ -202,6 +223,8 @@ def new_scratch(size: int) -> Scratch:
         np.zeros((size, 2)),
         np.zeros(2 * size + 2, dtype_of(Corner)),
         np.zeros(2 * size + 2, np.int64),
+        np.zeros((4 * size, 2)),
+        np.zeros((size, 2)),
         np.zeros(1, dtype_of(Path)),
         np.zeros((SPECTRUM_ROWS, 8), np.float32),
         np.zeros(1, dtype_of(Tally)),

@@ -4,13 +4,16 @@ import math
 
 from numpy.typing import NDArray
 
+from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.attenuation import between_train_and_barrier, boundary
+from noisemap.engine.paths.lateral import lateral_boundary
 from noisemap.engine.paths.octaves import Octaves, load, spread, store
 from noisemap.engine.paths.profile import trace
 from noisemap.engine.paths.site import (
     AERODYNAMIC,
+    AROUND_ROWS,
     DIRECT,
     DIRECTIVITY,
     HIGH,
@@ -18,8 +21,10 @@ from noisemap.engine.paths.site import (
     LOW,
     LOW_SOURCE_M,
     MIN_DISTANCE_M2,
+    PATTERN_ROWS,
     RAIL,
     SPECTRUM_ROWS,
+    Path,
     Receiver,
     Scratch,
     Settings,
@@ -40,12 +45,70 @@ def _low_directivity(rise: float, frequency_term: Octaves) -> Octaves:
 
 
 @inline
-def _store_periods(
-    scratch: Scratch, settings: Settings, row: int, still: Octaves, favourable: Octaves
+def _bearing_deg(dx: float, dy: float) -> float:
+    return 360 * turns(dy, dx)
+
+
+@inline
+def _pattern(site: Site, path: Path, source: Source, rise: float) -> Octaves:
+    """A fixed source's directivity, in the direction in which the path leaves it."""
+    around = int(_bearing_deg(path.leaves_x, path.leaves_y) - source.axis_deg + 720.5) % AROUND_ROWS
+    upwards = int(math.degrees(math.asin(min(max(rise, -1.0), 1.0))) + 90.5)
+    first = source.pattern * PATTERN_ROWS
+    return load(site.patterns, first + around) * load(site.patterns, first + AROUND_ROWS + upwards)
+
+
+@inline
+def _find_weather(
+    site: Site, path: Path, receiver: Receiver, source: Source, along_m: float
 ) -> None:
-    store(scratch.transfer, row, still + (favourable - still) * settings.favourable_day)
-    store(scratch.transfer, row + 1, still + (favourable - still) * settings.favourable_evening)
-    store(scratch.transfer, row + 2, still + (favourable - still) * settings.favourable_night)
+    """By the direction from the real source to the receiver, whichever way the path goes (2.5.5)."""
+    column, columns = 0, site.favourable.shape[1]
+    if columns > 1:
+        dx, dy = (
+            receiver.x - source.x - along_m * source.ux,
+            receiver.y - source.y - along_m * source.uy,
+        )
+        column = int(_bearing_deg(dx, dy) * columns / 360) % columns
+    path.favourable_day = site.favourable[0, column]
+    path.favourable_evening = site.favourable[1, column]
+    path.favourable_night = site.favourable[2, column]
+
+
+@inline
+def _store_periods(scratch: Scratch, row: int, still: Octaves, favourable: Octaves) -> None:
+    path = scratch.path[0]
+    store(scratch.transfer, row, still + (favourable - still) * path.favourable_day)
+    store(scratch.transfer, row + 1, still + (favourable - still) * path.favourable_evening)
+    store(scratch.transfer, row + 2, still + (favourable - still) * path.favourable_night)
+
+
+@helper
+def lateral_transfer(
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, source: Source, side: int
+) -> float:
+    """As ``transfer``, for the path round one side. The divergence is that of the straight line."""
+    distance_m2 = (
+        (source.x - receiver.x) ** 2 + (source.y - receiver.y) ** 2 + (source.z - receiver.z) ** 2
+    )
+    still = favourable = spread(0.0)
+    exists = False
+    for condition in range(2):
+        factor, length_m, rise = lateral_boundary(
+            site, scratch, settings, receiver, source, side, condition == 1
+        )
+        if not length_m:
+            continue
+        factor = factor * octaves.exp(load(site.air_per_m, 0) * -length_m)
+        factor, exists = factor * (_DIVERGENCE / max(distance_m2, MIN_DISTANCE_M2)), True
+        if source.pattern >= 0:
+            factor = factor * _pattern(site, scratch.path[0], source, rise)
+        still, favourable = (still, factor) if condition else (factor, favourable)
+    for row in range(HIGH, DIRECTIVITY):
+        store(scratch.transfer, row, 0.0)
+    _find_weather(site, scratch.path[0], receiver, source, 0.0)
+    _store_periods(scratch, LOW, still, favourable)
+    return distance_m2 if exists else 0.0
 
 
 @helper
@@ -60,6 +123,7 @@ def transfer(
     if not trace(site, scratch, settings, receiver, source, along_m, wall, on_wall):
         return 0.0
     path, is_rail = scratch.path[0], source.kind == RAIL
+    _find_weather(site, path, receiver, source, along_m)
     for row in range(HIGH, DIRECTIVITY):
         store(scratch.transfer, row, 0.0)
     for high in range(2 if is_rail else 1):
@@ -90,15 +154,17 @@ def transfer(
                 factor = factor * _low_directivity(
                     rise, load(site.spectra, source.spectrum * SPECTRUM_ROWS + DIRECTIVITY)
                 )
+            elif source.pattern >= 0:
+                factor = factor * _pattern(site, path, source, rise)
             if condition:
                 favourable, favourable_rise = shared * factor, rise
             else:
                 still, still_rise = shared * factor, rise
-        _store_periods(scratch, settings, HIGH if high else LOW, still, favourable)
+        _store_periods(scratch, HIGH if high else LOW, still, favourable)
         if high:  # (2.3.17)
             still = still * (1 - min(still_rise, 0.0) ** 2)
             favourable = favourable * (1 - min(favourable_rise, 0.0) ** 2)
-            _store_periods(scratch, settings, AERODYNAMIC, still, favourable)
+            _store_periods(scratch, AERODYNAMIC, still, favourable)
     return max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
 
 
@@ -163,23 +229,32 @@ def dissect(
     for index in range(len(entries)):
         entry, path = entries[index], scratch.path[0]
         source = site.sources[entry.source]
-        transfer(
-            site,
-            scratch,
-            settings[0],
-            receivers[0],
-            source,
-            entry.along_m,
-            entry.wall,
-            entry.on_wall,
-        )
+        if entry.wall < DIRECT:
+            lateral_transfer(site, scratch, settings[0], receivers[0], source, entry.wall)
+        else:
+            transfer(
+                site,
+                scratch,
+                settings[0],
+                receivers[0],
+                source,
+                entry.along_m,
+                entry.wall,
+                entry.on_wall,
+            )
         if scratch.tally[0].is_full:
             return
         for row in range(DIRECTIVITY):
             store(factors[index], row, load(scratch.transfer, row))
-        scratch.corners[path.corners - 1].z = path.source_z
         for condition in range(1, -1, -1):
-            factor, _ = boundary(
-                path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
-            )
+            if entry.wall < DIRECT:
+                factor, _, _ = lateral_boundary(
+                    site, scratch, settings[0], receivers[0], source, entry.wall, condition == 1
+                )
+                scratch.chain[0], scratch.chain[1] = 0, path.corners - 1
+            else:
+                scratch.corners[path.corners - 1].z = path.source_z
+                factor, _ = boundary(
+                    path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
+                )
             store(boundaries[index], condition, factor)

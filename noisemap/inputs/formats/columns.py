@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from noisemap.scene import BAND_ABSORPTIONS, BAND_POWERS, PERIODS
+from noisemap.scene import BAND_ABSORPTIONS, BAND_POWERS, MEASURED, PERIODS, WORKING_HOURS
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Column:
     also_called: tuple[str, ...] = ()
     # A user's column with a similar name is not pointed out.
     is_quiet: bool = False
+    # A column in whose presence this one is not required.
+    unless: str = ""
 
 
 def _flags(*names: str) -> list[Column]:
@@ -37,6 +39,20 @@ _TRAINS = [
     Column("length_m", in_thousands=True, low=3, high=10_000, unit="m", zero_is_blank=True),
     Column("braking_share", high=1),
     *[Column(f"idle_{period}_h", high=10_000, unit="h") for period in PERIODS],
+]
+
+_MICROPHONE = [
+    Column(
+        "distance_m",
+        required=True,
+        in_thousands=True,
+        low=1,
+        high=5000,
+        unit="m",
+        also_called=("distance",),
+    ),
+    Column("height_m", required=True, low=0.1, high=100, unit="m", also_called=("height",)),
+    Column("rail_height", high=200, unit="m", also_called=("rail_height_m",)),
 ]
 
 COLUMNS: dict[str, list[Column]] = {
@@ -87,6 +103,14 @@ COLUMNS: dict[str, list[Column]] = {
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True),
         Column("roof_z", low=-500, high=9000, unit="m"),
+        Column(
+            "floor_space_m2",
+            in_thousands=True,
+            unit="m2",
+            zero_is_blank=True,
+            also_called=("floor_space",),
+        ),
+        Column("assignment", "text"),
         Column("campus_id", "text", is_quiet=True),
         Column("guessed", "text", is_quiet=True),
         *_ABSORPTIONS,
@@ -112,16 +136,7 @@ COLUMNS: dict[str, list[Column]] = {
             unit="dB",
             also_called=("lae", "lae_dba", "sel", "sel_db"),
         ),
-        Column(
-            "distance_m",
-            required=True,
-            in_thousands=True,
-            low=1,
-            high=5000,
-            unit="m",
-            also_called=("distance",),
-        ),
-        Column("height_m", required=True, low=0.1, high=100, unit="m", also_called=("height",)),
+        *_MICROPHONE,
         Column("speed_kmh", required=True, low=1, high=600, unit="km/h", also_called=("speed",)),
         Column(
             "length_m",
@@ -133,12 +148,31 @@ COLUMNS: dict[str, list[Column]] = {
             also_called=("length",),
         ),
         Column("vehicles", required=True, low=0.1, high=1000, also_called=("carriages",)),
-        Column("rail_height", high=200, unit="m", also_called=("rail_height_m",)),
+    ],
+    "long_term": [
+        Column("station", "text", required=True, also_called=("site",)),
+        Column(
+            "laeq_db",
+            required=True,
+            low=20,
+            high=150,
+            unit="dB",
+            also_called=("laeq", "leq", "leq_db"),
+        ),
+        Column("hours", low=0.1, high=24, unit="h"),
+        *_MICROPHONE,
+        Column("train", "text", required=True, also_called=("train_type", "type")),
+        Column("trains", required=True, high=100_000, also_called=("count",)),
+        Column("speed_kmh", required=True, low=1, high=600, unit="km/h", also_called=("speed",)),
+        *[column for column in _TRAINS if column.name in ("vehicles", "length_m")],
     ],
     "agglomerations": [],
     # A negative count is one that the statistics office keeps secret.
     "census": [
-        Column("residents", required=True, low=-math.inf, in_thousands=True),
+        Column(
+            "residents", required=True, low=-math.inf, in_thousands=True, unless="floor_space_m2"
+        ),
+        Column("floor_space_m2", in_thousands=True, unit="m2", also_called=("floor_space",)),
         Column("dwellings", low=-math.inf, in_thousands=True),
     ],
     "sources": [
@@ -146,8 +180,25 @@ COLUMNS: dict[str, list[Column]] = {
         Column("height", required=True, high=1000, unit="m"),
         *[Column(name, required=True, low=-200, high=200, unit="dB") for name in BAND_POWERS],
         Column("ground_factor", high=1),
+        *[Column(name, high=24, unit="h", is_quiet=True) for name in WORKING_HOURS],
+        Column("directivity", "text"),
+        Column("azimuth", low=-360, high=360, unit="°"),
     ],
-    "receivers": [Column("id", "text"), Column("height", high=1000, unit="m")],
+    "receivers": [
+        Column("id", "text"),
+        Column("height", high=1000, unit="m"),
+        *[
+            Column(
+                name,
+                low=10,
+                high=150,
+                unit="dB",
+                zero_is_blank=True,
+                also_called=(f"measured_{level}",),
+            )
+            for level, name in MEASURED.items()
+        ],
+    ],
     "area": [Column("name", "text")],
 }
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Self
 
@@ -45,6 +46,11 @@ class Table:
     ) -> None:
         self.key, self.origin, self.frame, self.findings = key, origin, frame, findings
         self.columns = COLUMNS[key] if columns is None else columns
+        headers = set(map(cells.name_key, frame.columns))
+        present = {c.name for c in self.columns if not headers.isdisjoint(header_keys(c, mapping))}
+        self.columns = [
+            replace(c, required=False) if c.unless in present else c for c in self.columns
+        ]
         self.valid = np.ones(len(frame), bool)
         self._row_word = row_word
         self._positions = self._match_columns(mapping)

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from noisemap.core.findings import suggestion
+from noisemap.core.findings import listing, suggestion
 from noisemap.core.geometry import LINES, Shapes
 from noisemap.inputs.formats.columns import (
     DEFAULT_RAIL_HEIGHT_M,
@@ -41,7 +41,7 @@ def read_tracks(
         track_types,
         lambda cell: (
             f"is no known track type. {suggestion(cell, track_types)}"
-            f"Use one of: {', '.join(track_types)}."
+            f"Use one of: {listing(track_types, 40)}."
         ),
     )
     values["parallel_tracks"] = values["parallel_tracks"].fillna(1).astype(int)
@@ -58,12 +58,16 @@ def read_tracks(
                 f"{table.origin}: {defaulted.sum():,} of {len(values):,} tracks have no {name}, "
                 f"and take the default, {default}."
             )
-    bridge_kinds = ("plus10", "plus15")
+    bridge_kinds = ("plus10", "plus15", "none")
     values["bridge_transfer"] = table.choose(
         "bridge_transfer",
-        values["bridge_transfer"],
+        # Elsewhere "none" means not given.
+        values["bridge_transfer"].mask(
+            table.cells("bridge_transfer").astype(str).str.strip().str.lower().to_numpy() == "none",
+            "none",
+        ),
         bridge_kinds,
-        lambda _: "is not plus10 or plus15. Write one of them.",
+        lambda _: "is not plus10, plus15 or none. Write one of them.",
     )
     values["major_is_stated"] = table.is_filled("major")
     values["correction_db"] = values["correction_db"].fillna(0.0)

@@ -10,7 +10,7 @@ from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing, sug
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.table import Table
 from noisemap.inputs.formats.table_files import read_table
-from noisemap.project import Input, Project, train_types
+from noisemap.project import Input, Project, built_in_trains, train_types
 from noisemap.scene import IDLE_HOURS, PERIODS, Flags
 
 # The busiest metro lines run 40 trains an hour on one track, and tram streets about 60. A line
@@ -74,7 +74,7 @@ def typed_rows(table: Table, project: Project) -> pd.DataFrame:
         trains,
         lambda cell: (
             f"is no known train type. {suggestion(cell, trains)}Use one of "
-            f"{', '.join(trains)}, or define it under [trains] in the project."
+            f"{listing(trains, 30)}, or define it under [trains] in the project."
         ),
     )
     traffic["traffic_place"] = table.places()
@@ -137,7 +137,8 @@ def _report_trains(names: pd.Series, project: Project, findings: Findings) -> No
     trains = train_types(project)
     for name in names.unique():
         if name not in project.trains:
-            findings.assume(f"'{name}' is the built-in train type: {trains[name].description}.")
+            kind = "the built-in" if trains[name] is built_in_trains().get(name) else "a"
+            findings.assume(f"'{name}' is {kind} train type: {trains[name].description}.")
     unconfirmed = [name for name in names.unique() if not trains[name].confirmed]
     if unconfirmed:
         findings.warn(

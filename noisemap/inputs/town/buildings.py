@@ -14,6 +14,7 @@ from noisemap.inputs.town.solids import flatten
 from noisemap.scene import OCCUPANTS, Layer
 
 FLOOR_HEIGHT_M = 3.0
+_ASSIGNMENTS = ("most_exposed", "facade_length", "median")
 
 
 def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
@@ -31,6 +32,12 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
             " Write one of those."
         )
     values["use"] = uses.mask(unknown, "")
+    values["assignment"] = table.choose(
+        "assignment",
+        values["assignment"],
+        _ASSIGNMENTS,
+        lambda _: f"is none of {', '.join(_ASSIGNMENTS)}. Write one, or leave it empty.",
+    )
 
     missing = shapely.is_missing(shapes) & table.valid
     if missing.any():

@@ -15,7 +15,6 @@ from noisemap.inputs.town.census import FEW_PEOPLE, share_out
 from noisemap.project import Exposure
 from noisemap.scene import OCCUPANTS, Floats, Layer
 
-_DWELLING_SHARE_OF_FLOOR = 0.8
 _USUAL_RESIDENTS_PER_DWELLING = 2.2
 _USUAL_HEIGHT_M = 9.0
 # Less floor than a bed takes.
@@ -69,7 +68,25 @@ def populate(
                     " Fill it in, or add a census layer."
                 )
             clean[name], unplaced[name] = clean[name].fillna(0.0), unread.get(name, 0.0)
-        elif name == "residents" and clean["dwellings"].notna().any():
+        elif name == "residents" and census and census.clean["floor_space_m2"].notna().any():
+            volumes_m3 = (
+                _volumes_m3(clean, homes, findings)
+                * _in_whole_building(clean, "floor_space_m2").isna().to_numpy()
+            )
+            space_m2, unplaced_m2 = share_out(
+                census, "floor_space_m2", clean, volumes_m3, area, findings
+            )
+            each_m2, by_floor = settings.floor_space_per_inhabitant_m2, True
+            clean[name], unplaced[name] = space_m2 / each_m2, unplaced_m2 / each_m2
+            basis = (
+                f"from the census's floor space, at {each_m2:g} m2 each "
+                "(exposure.floor_space_per_inhabitant_m2)"
+            )
+        elif (
+            name == "residents"
+            and clean["dwellings"].notna().any()
+            and clean["floor_space_m2"].isna().all()
+        ):
             each = settings.residents_per_dwelling or _USUAL_RESIDENTS_PER_DWELLING
             clean[name], unplaced[name] = (
                 clean["dwellings"].fillna(0.0) * each,
@@ -85,7 +102,10 @@ def populate(
             ) * bool(clean[name].notna().any())
     _scale_estimate(clean, basis, in_total, settings.total_residents, findings)
     dwellings = _in_whole_building(clean, "dwellings")
-    clean["single_dwelling"] = (dwellings > 0) & (dwellings <= 1)
+    floors = clean["floors"].groupby(clean["host"]).transform("max").fillna(1).clip(1)
+    clean["has_whole_floors"] = (dwellings > 0) & (dwellings <= floors)
+    host_rule = clean["assignment"].where(~is_address).groupby(clean["host"]).transform("first")
+    clean["assignment"] = clean["assignment"].mask(clean["assignment"] == "", host_rule.fillna(""))
 
     per_dwelling = settings.residents_per_dwelling or (by_floor and _USUAL_RESIDENTS_PER_DWELLING)
     if clean["dwellings"].isna().all() and clean["residents"].notna().any():
@@ -183,14 +203,22 @@ def _report_residents(clean: pd.DataFrame, is_address: np.ndarray, findings: Fin
 def _from_floor_space(
     clean: pd.DataFrame, homes: np.ndarray, settings: Exposure, findings: Findings
 ) -> Floats:
-    """Case 2D"""
+    """Cases 2A and 2B where the dwellings' floor space is given, else 2D."""
     plan_m2 = np.nan_to_num(shapely.area(np.asarray(clean.geometry.array))) * ~clean[
         "covered"
     ].to_numpy(bool)
     floors = np.where(
         clean["floors"].isna(), _heights_m(clean, homes, findings) / FLOOR_HEIGHT_M, clean["floors"]
     )
-    space_m2 = np.where(homes, plan_m2 * _DWELLING_SHARE_OF_FLOOR * floors, 0.0)
+    space_m2 = np.where(homes, plan_m2 * settings.dwelling_share_of_floor * floors, 0.0)
+    is_given = _in_whole_building(clean, "floor_space_m2").notna().to_numpy()
+    space_m2 = np.where(is_given, clean["floor_space_m2"], space_m2)
+    if is_given.any():
+        findings.assume(
+            f"{counted(int(is_given.sum()), 'building')} with a floor_space_m2. For any other, "
+            f"dwellings take {settings.dwelling_share_of_floor:.0%} of the floors "
+            "(exposure.dwelling_share_of_floor)."
+        )
     if not np.nansum(space_m2):
         return np.full(len(clean), np.nan)
     return np.nan_to_num(space_m2) / settings.floor_space_per_inhabitant_m2

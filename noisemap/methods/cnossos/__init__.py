@@ -12,8 +12,10 @@ from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Emission, Method, Setup, emission_columns
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain
+from noisemap.methods.cnossos.conformity import clauses, report_departures
 from noisemap.methods.cnossos.explanation import explain
 from noisemap.methods.cnossos.field import PathField, air_absorption_db_per_km
+from noisemap.methods.cnossos.fixed import patterns_of
 from noisemap.methods.cnossos.obstacles import obstacles_of, ready_for
 from noisemap.methods.cnossos.placement import place_sources
 from noisemap.methods.cnossos.traffic import track_powers
@@ -23,6 +25,8 @@ from noisemap.scene import OCTAVES_HZ, PERIODS, Receivers, Scene
 _PATHS = 40
 # Bumps in a raster that are smaller than this angle may be missed.
 _TERRAIN_SLACK = 0.003
+# The edges of 8, 12, 16, 18 or 36 sectors all fall between two of these.
+_BEARINGS = 1440
 
 
 def _kernel_settings(setup: Setup) -> np.ndarray:
@@ -30,16 +34,24 @@ def _kernel_settings(setup: Setup) -> np.ndarray:
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
     settings["terrain_slack"] = 0.0 if setup.exact else _TERRAIN_SLACK
-    for period, share, weight in zip(
-        PERIODS, given.favourable, lden_weights(setup.hours), strict=True
-    ):
-        settings[f"favourable_{period}"], settings[f"lden_{period}"] = share, weight
+    for period, weight in zip(PERIODS, lden_weights(setup.hours), strict=True):
+        settings[f"lden_{period}"] = weight
+    settings["lateral_paths"] = given.lateral_paths
     settings["reflections"], settings["body_reflections"] = (
         given.reflection_order,
         given.body_reflections,
     )
     settings["paths"] = _PATHS
     return settings
+
+
+def _favourable_by_bearing(settings: CnossosSettings) -> np.ndarray:
+    """Sectors run clockwise, and the last is centred on north."""
+    periods = [np.atleast_1d(shares) for shares in settings.favourable]
+    if all(np.ptp(shares) == 0 for shares in periods):
+        return np.array([shares[:1] for shares in periods])
+    turns = (np.arange(_BEARINGS) + 0.5) / _BEARINGS
+    return np.array([shares[np.round(turns * len(shares)).astype(int) - 1] for shares in periods])
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
@@ -58,6 +70,8 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         scene.ground,
         scene.terrain,
         air,
+        _favourable_by_bearing(settings),
+        patterns_of(settings),
         _kernel_settings(setup),
         setup.reach_m,
         tile_cells,
@@ -79,10 +93,17 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 def _report(scene: Scene, setup: Setup, field: PathField) -> None:
     settings: CnossosSettings = setup.settings
+    where = "in every direction"
+    if field.favourable.shape[1] > 1:
+        where = (
+            "on average; their sectors go by the way that sound travels, clockwise, the last "
+            "centred on north"
+        )
+    report_departures(scene, setup)
     setup.findings.assume(
         f"The air is at {settings.temperature_c:g} C and {settings.humidity_percent:g} %, and "
-        f"conditions are favourable {', '.join(f'{share:.0%}' for share in settings.favourable)} of "
-        f"the day, evening and night in every direction. Roughness is interpolated by "
+        f"conditions are favourable {', '.join(f'{np.mean(share):.0%}' for share in settings.favourable)} of "
+        f"the day, evening and night {where}. Roughness is interpolated by "
         f"{settings.interpolation}. All are under [cnossos]."
     )
     if not scene.terrain.is_given:
@@ -126,7 +147,9 @@ METHOD = Method(
     ),
     takes="vehicles, speed, idling, track_type, joints, curves, bridges; "
     "ground, terrain, buildings, barriers, fixed sources",
-    departures=("no lateral paths, also for point sources", "reflections of the first order only"),
+    departures=("lateral paths of point sources only with lateral_paths = true",),
+    clauses=clauses,
+    named_trains=lambda settings: settings.national.trains,
     track_types=lambda settings: {
         name: kind.description for name, kind in settings.all_track_types().items()
     },

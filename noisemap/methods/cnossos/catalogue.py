@@ -1,14 +1,17 @@
 """The [cnossos] table of a project: its settings, vehicles and track types."""
 
 import tomllib
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from noisemap.core.settings import Integer, Number, Settings
 from noisemap.methods.cnossos import spectra
+from noisemap.methods.cnossos.national import Catalogue, read_catalogue
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 
@@ -61,6 +64,9 @@ class TrackType(_Entry):
     rail_roughness: spectra.RailRoughness = Field("M", validate_default=True)
     impact_roughness: spectra.ImpactRoughness = Field("single", validate_default=True)
     bridge_transfer: spectra.BridgeTransfer | None = None
+    # Added to the rolling noise: a stated correction, and the flat figure for a bridge of the 2015 text.
+    correction_db: Number = Field(0.0, ge=-30, le=30)
+    bridge_db: Number | None = Field(None, ge=0, le=30)
     ground_factor: Share = 1.0
     stand_in: bool = False
 
@@ -71,7 +77,35 @@ def _repeated(count: int) -> BeforeValidator:
     )
 
 
+Gains = Annotated[
+    tuple[Annotated[Number, Field(ge=-60, le=30)], ...],
+    _repeated(8),
+    Field(min_length=8, max_length=8),
+]
+
+
+class Directivity(Settings):
+    """At equal steps: clockwise from the axis, and from straight down to straight up."""
+
+    horizontal_db: tuple[Gains, ...] = ()
+    vertical_db: tuple[Gains, ...] = ()
+
+
+def _share_or_sectors(value: Any) -> float | tuple[float, ...]:
+    shares = value if isinstance(value, list | tuple) else [value]
+    with suppress(ValidationError):
+        checked = TypeAdapter(
+            Annotated[tuple[Share, ...], Field(min_length=1, max_length=360)]
+        ).validate_python(shares)
+        return checked if shares is value else checked[0]
+    raise ValueError("write a share from 0 to 1, or a list of them for equal sectors")
+
+
+Favourable = Annotated[float | tuple[float, ...], BeforeValidator(_share_or_sectors)]
+
+
 class CnossosSettings(Settings):
+    catalogue: tuple[Path, ...] | None = None
     reflection_order: Integer = Field(1, ge=0, le=1)
     wall_absorption: Annotated[
         tuple[Share, ...], _repeated(8), Field(min_length=8, max_length=8)
@@ -79,18 +113,46 @@ class CnossosSettings(Settings):
     temperature_c: Number = Field(15.0, ge=-50, le=60)
     humidity_percent: Number = Field(70.0, ge=1, le=100)
     pressure_pa: Number = Field(101_325.0, ge=30_000, le=120_000)
-    favourable: Annotated[tuple[Share, Share, Share], _repeated(3)] = (0.5, 0.75, 1.0)
+    favourable: Annotated[tuple[Favourable, Favourable, Favourable], _repeated(3)] = (
+        0.5,
+        0.75,
+        1.0,
+    )
     interpolation: Literal["energy", "level"] = "energy"
     body_reflections: Integer = Field(3, ge=0, le=20)
+    lateral_paths: bool = False
+    bridge_transfer: spectra.BridgeTransfer | None = None
     building_height_m: Number = Field(9.0, gt=0, le=1000)
     vehicles: dict[str, Vehicle] = Field(default_factory=dict)
     track_types: dict[str, TrackType] = Field(default_factory=dict)
+    directivities: dict[str, Directivity] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_from_catalogue(cls, value: Any) -> Any:
+        if not isinstance(value, dict) or not value.get("catalogue"):
+            return value
+        given = value["catalogue"]
+        paths = tuple(
+            Path(str(path)) for path in (given if isinstance(given, list | tuple) else [given])
+        )
+        found, own = read_catalogue(paths), {}
+        for section in {"vehicles", "track_types"} & value.keys():
+            if isinstance(value[section], dict):
+                own[section] = {
+                    name: found.completed(section, entry) for name, entry in value[section].items()
+                }
+        return value | own | {"catalogue": paths}
+
+    @property
+    def national(self) -> Catalogue:
+        return read_catalogue(self.catalogue or ())
 
     def all_vehicles(self) -> dict[str, Vehicle]:
-        return _entries(Vehicle) | self.vehicles
+        return _entries(Vehicle) | self.national.entries(Vehicle) | self.vehicles
 
     def all_track_types(self) -> dict[str, TrackType]:
-        return _entries(TrackType) | self.track_types
+        return _entries(TrackType) | self.national.entries(TrackType) | self.track_types
 
 
 @cache

@@ -1,5 +1,6 @@
 """One point's level by track and train type, and its main paths band by band."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -109,10 +110,13 @@ def _detail(
     by_period = (carried * factors).reshape(3, len(PERIODS), 8)
     period = int(by_period.sum(axis=(0, 2)).argmax())
     distance_m = max(np.hypot(path["length_m"], path["source_z"] - path["receiver_z"]), 0.25)
-    favourable = field.settings[f"favourable_{PERIODS[period]}"][0]
+    air_m = distance_m
+    if wall < site.DIRECT:
+        distance_m = math.dist(*([place[axis] for axis in "xyz"] for place in (source, placed[0])))
+    favourable = path[f"favourable_{PERIODS[period]}"]
     terms = {
         "divergence": np.full(8, -20 * np.log10(distance_m) - 11),
-        "air": -field.air_db_per_km * distance_m / 1000,
+        "air": -field.air_db_per_km * air_m / 1000,
         "wall absorption": _db(1 - around.absorption[around.grid.edges[wall]["material"]])
         if wall >= 0
         else np.zeros(8),
@@ -134,7 +138,9 @@ def _detail(
     else:
         name = scene.tracks.clean["id"][source["feature"]]
     x, y = (source[axis] + entry["along_m"][0] * source[f"u{axis}"] for axis in "xy")
-    kind = "reflected" if wall >= 0 else "direct"
+    kind = {site.DIRECT: "direct", site.LEFT: "left lateral", site.RIGHT: "right lateral"}.get(
+        wall, "reflected"
+    )
     title = (
         f"{kind.capitalize()} path from {name} at {x:.0f}, {y:.0f}: {distance_m:.0f} m, "
         f"{share:.1%} of the energy; A-weighted, {PERIODS[period]}"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.geometry import Bounds, boxes_touch, grown
-from noisemap.engine.edges import EDGE, NUDGE_M, index_edges
+from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
 from noisemap.engine.paths import sampling, site
 from noisemap.engine.paths.routes.wall_sound import GROUP_M
 from noisemap.engine.terrain import with_roughness
@@ -41,6 +41,8 @@ class PathField(SoundField):
     ground: GroundCover
     terrain: Terrain
     air_db_per_km: Floats
+    favourable: Floats
+    patterns: NDArray[np.float32]
     settings: NDArray
     reach_m: float
     tile_cells: int
@@ -131,12 +133,25 @@ class PathField(SoundField):
         )
         sources["triangle"] = self.terrain.locate(sources["x"], sources["y"])[1]
         traits = [
-            sources[name] for name in ("spectrum", "kind", "roof", "is_major", "ground_factor")
+            sources[name]
+            for name in (
+                "spectrum",
+                "kind",
+                "roof",
+                "is_major",
+                "ground_factor",
+                "pattern",
+                "axis_deg",
+            )
         ]
         sources["likeness"] = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[
             1
         ].ravel()
         surface = self.terrain.surface
+        standing = np.flatnonzero(
+            (edges["obstacle"] >= 0) & np.isin(edges["kind"], [WALL, BARRIER])
+        )
+        obstacle = edges["obstacle"][standing]
         around_site = site.Site(
             grid=index_edges(edges, cell_size_m(self.reach_m)),
             surface=surface if self.settings["exact"][0] else with_roughness(surface),
@@ -145,5 +160,9 @@ class PathField(SoundField):
             spectra=np.ascontiguousarray(self.spectra),
             absorption=np.ascontiguousarray(self.obstacles.absorption),
             air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),
+            favourable=np.ascontiguousarray(self.favourable),
+            patterns=np.ascontiguousarray(self.patterns),
+            obstacle_starts=np.append(0, np.bincount(obstacle).cumsum()),
+            of_obstacles=standing[np.argsort(obstacle, kind="stable")],
         )
         return around_site, keys

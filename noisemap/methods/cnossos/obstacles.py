@@ -26,6 +26,7 @@ from noisemap.engine.paths.site import index_lines
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
+from noisemap.methods.cnossos.walls import touching, widths_m
 from noisemap.scene import BAND_ABSORPTIONS, Floats, Scene
 from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
 
@@ -33,7 +34,6 @@ LONGEST_PIECE_M = 40.0
 _CELL_M, _SQUARE_M = 32.0, 4000.0
 _OUTSIDE_WALL_M = 0.1
 _SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
-_NARROWEST_REFLECTOR_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,10 @@ class Obstacles:
         edges = edges_touching(self.edges, bounds)
         edges["building"] = renumbered[edges["building"]]
         materials, edges["material"] = np.unique(edges["material"], return_inverse=True)
+        if (
+            edges["obstacle"] >= 0
+        ).any():  # by their first edges, whatever the order of the features
+            edges["obstacle"] = pd.factorize(edges["obstacle"])[0]
         part = type(self)(
             self.footprints[keep],
             self.boxes[keep],
@@ -168,16 +172,13 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
     absorption = np.where(np.isnan(absorption), settings.wall_absorption, absorption).astype(
         np.float32
     )
-    # A lone post does not reflect; a narrow piece of a longer wall does.
-    objects = np.append(footprints, scene.barriers.shapes if scene.barriers else [])
-    small = np.flatnonzero(shapely.minimum_bounding_radius(objects) < _NARROWEST_REFLECTOR_M / 2)
-    neighbours = np.bincount(
-        shapely.STRtree(objects).query(objects[small], "dwithin", 0.01)[0], minlength=len(small)
-    )
-    absorption[small[neighbours == 1]] = 1.0
     materials, material_of_row = np.unique(absorption, axis=0, return_inverse=True)
     # Without the dtype, NumPy would drop the padding of the kernel's records.
     all_edges = np.concatenate(edges, dtype=edges[0].dtype)
+    all_edges["width_m"], all_edges["obstacle"] = widths_m(all_edges), -1
+    if settings.lateral_paths and scene.sources:
+        objects = np.append(footprints, scene.barriers.shapes if scene.barriers else [])
+        all_edges["obstacle"] = touching(objects)[all_edges["material"]]
     all_edges["material"] = material_of_row.ravel()[all_edges["material"]]
     return Obstacles(
         footprints, shapely.bounds(footprints), roof_z, all_edges, materials, decks_of(spans)

@@ -89,7 +89,9 @@ def running_power_per_m(
     rolling = excitation * sum(energy(transfer) for transfer in transfers if transfer)
 
     power = idling_power(vehicle)
-    power[LOW] += rolling * energy(squeal_db(vehicle, stretch))
+    power[LOW] += rolling * energy(
+        squeal_db(vehicle, stretch) + track.correction_db + (track.bridge_db or 0)
+    )
     if stretch.bridge_transfer:
         power[BRIDGE] = excitation * energy(stretch.bridge_transfer)  # (2.3.18)
     if (air := vehicle.aerodynamic) and speed_kmh > AERODYNAMIC_ABOVE_KMH:

@@ -33,12 +33,14 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
             vehicles[vehicle], track_types[track_type], stretch, speed_kmh, settings.interpolation
         )
 
+    for note in settings.national.notes:
+        findings.warn(note)
     powers = np.zeros((len(tracks), len(PERIODS), 4, 24))
     for name, flows in scene.flows.groupby("train"):
         train = setup.trains[name]
         spec = None
         with findings.collecting():
-            spec = _checked_spec(name, train, vehicles, flows)
+            spec = _checked_spec(name, train, vehicles, settings.national.unusable, flows)
         if spec is None:
             continue
         counts = np.array([part.count for part in spec.parts])
@@ -69,14 +71,22 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
 
 
 def _checked_spec(
-    name: str, train: TrainType, vehicles: dict[str, Vehicle], flows: pd.DataFrame
+    name: str,
+    train: TrainType,
+    vehicles: dict[str, Vehicle],
+    unusable: dict[str, str],
+    flows: pd.DataFrame,
 ) -> CnossosTrain:
     spec: CnossosTrain = spec_of(
         "cnossos", name, train, flows, '{ parts = [{ vehicle = "emu_car", count = 4 }] }'
     )
     problems = [
+        f"{flows['traffic_place'].iloc[0]}: train type '{name}' cannot be used. {unusable[part.vehicle]}"
+        for part in spec.parts
+        if part.vehicle in unusable and part.vehicle not in vehicles
+    ] or [
         f"trains.{name}.cnossos: vehicle = {part.vehicle!r} is not known. "
-        f"{suggestion(part.vehicle, vehicles)}Use one of {', '.join(vehicles)}, or define it under "
+        f"{suggestion(part.vehicle, vehicles)}Use one of {listing(vehicles, 30)}, or define it under "
         "[cnossos.vehicles]."
         for part in spec.parts
         if part.vehicle not in vehicles
@@ -106,6 +116,25 @@ def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: F
         )
 
 
+def bridge_transfers(tracks: pd.DataFrame, settings: CnossosSettings) -> pd.Series:
+    """By the track's column, its type, or the project's setting. Empty where the type adds a flat figure."""
+    kinds, columns = settings.all_track_types(), spectra.table("g7_bridge_transfer")
+
+    def of(own: str, track_type: str, on_bridge: bool) -> tuple[float, ...] | None:
+        kind = kinds[track_type]
+        if own:
+            return None if own == "none" else tuple(columns[own])
+        if kind.bridge_db is not None:
+            return ()
+        return kind.bridge_transfer or (settings.bridge_transfer if on_bridge else None)
+
+    return pd.Series(
+        list(map(of, tracks["bridge_transfer"], tracks["track_type"], tracks["bridge"])),
+        tracks.index,
+        object,
+    )
+
+
 def _stretches(
     scene: Scene, settings: CnossosSettings, findings: Findings
 ) -> dict[int, source.Stretch]:
@@ -115,11 +144,8 @@ def _stretches(
     has_joint = tracks["jointed"] | tracks["crossing"] | tracks["turnout"]
     joints_per_100m = tracks["joints_per_100m"].fillna(has_joint * _JOINTED_PER_100M)
     curve_lengths_m = _curve_lengths_m(scene)
-    stretches = {}
+    stretches, bridges = {}, bridge_transfers(tracks, settings)
     for track in tracks.itertuples():
-        bridge = track_types[track.track_type].bridge_transfer
-        if track.bridge_transfer:
-            bridge = tuple(spectra.table("g7_bridge_transfer")[track.bridge_transfer])
         radius_m = np.nan_to_num(track.curve_radius, nan=np.inf)
         is_short = curve_lengths_m[track.Index] < source.MIN_CURVE_LENGTH_M
         stretches[track.Index] = source.Stretch(
@@ -127,17 +153,16 @@ def _stretches(
             radius_m,
             0.0 if is_short else np.inf,
             track.turnout,
-            bridge,
+            bridges[track.Index],
         )
 
-    silent_bridge = tracks["bridge"] & np.array(
-        [stretches[row].bridge_transfer is None for row in tracks.index], bool
-    )
+    silent_bridge = tracks["bridge"] & bridges.isna() & (tracks["bridge_transfer"] == "")
     stand_in = tracks["track_type"].map(lambda name: track_types[name].stand_in).astype(bool)
     lacking = listing(tracks["track_type"][stand_in])
     for affected, report, message in (
         (silent_bridge, findings.warn, "on a bridge with no bridge_transfer, so the structure adds "
-         "no sound. For a loud one, such as steel, set that column to plus10 or plus15."),
+         "no sound, though Annex II asks for it. Set that column, or bridge_transfer under [cnossos] for "
+         "all: plus10 adds about 5 dB and plus15 about 12, which suit steel."),
         (stand_in, findings.warn, f"of a type that Appendix G lacks ({lacking}). "
          "Mono-block sleepers on medium pads stand in; give measured spectra under [cnossos.track_types]."),
         (has_joint & tracks["joints_per_100m"].isna(), findings.assume, "with joints, a turnout or "

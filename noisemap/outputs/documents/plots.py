@@ -97,3 +97,18 @@ def plot_comparison(path: Path, predictions: pd.DataFrame, methods: Mapping[str,
         "Each event is calculated from its nearest microphone, by a fit that left it out", size=10
     )
     figure.savefig(path, dpi=120)
+
+
+def plot_track_fit(path: Path, levels: pd.DataFrame) -> None:
+    figure = Figure((6.5, 6.5), layout="constrained")
+    shown = levels[["measured_db", "as_given_db", "left_out_db"]]
+    ends = shown.min().min() - 2, shown.max().max() + 2
+    axes = figure.add_subplot(xlim=ends, ylim=ends, aspect="equal")
+    axes.plot(ends, ends, color=palettes.TUNNEL, linewidth=0.8)
+    axes.scatter(shown["measured_db"], shown["as_given_db"], 20, _DECK, marker="x", label="before")
+    axes.scatter(
+        shown["measured_db"], shown["left_out_db"], 20, _RAY, label="by a fit that left it out"
+    )
+    axes.set(title="CNOSSOS-EU", xlabel="Measured, dB", ylabel="Calculated, dB")
+    axes.legend(frameon=False, fontsize=9)
+    figure.savefig(path, dpi=120)

@@ -52,6 +52,8 @@ def write_workbook(
                 for row, value in enumerate(values.tolist(), 1):
                     if isinstance(value, str):  # never as a formula or a link
                         sheet.write_string(row, column, printable(value))
+                    elif isinstance(value, bool):
+                        sheet.write_boolean(row, column, value)
                     elif not pd.isna(value):
                         sheet.write_number(row, column, value, style)
     path.write_bytes(content.getvalue())

@@ -8,6 +8,7 @@ from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.crs import horizontal
 from noisemap.inputs.gtfs.files import is_feed
+from noisemap.methods.cnossos.national import is_catalogue_file
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.folder import WRITE_ERRORS
 from noisemap.outputs.gis.geopackage import write_geopackage
@@ -31,6 +32,8 @@ def start_project(
         raise InputError(f"--crs {crs}: {error}.") from None
     _refuse_to_overwrite(out, [PROJECT_NAME])
     files = expand_folders(paths)
+    catalogue = tuple(filter(is_catalogue_file, files))
+    files = [path for path in files if path not in catalogue]
     extracts, feeds = list(filter(is_extract, files)), list(filter(is_feed, files))
     if len(extracts) > 1:
         raise InputError(
@@ -41,7 +44,7 @@ def start_project(
         [path for path in files if path not in extracts + feeds + rasters], findings, crs
     )
 
-    draft = Draft()
+    draft = Draft(catalogue=catalogue)
     propose_terrain(rasters, draft, findings, crs)
     if feeds:
         draft.propose("timetable", Proposal(feeds[0], more_paths=feeds[1:]))

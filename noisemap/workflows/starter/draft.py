@@ -46,6 +46,9 @@ class Draft:
     # By file name.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     has_footprints: bool = False
+    # The files of a national catalogue, and the track types made of its entries.
+    catalogue: tuple[Path, ...] = ()
+    track_types: dict[str, dict[str, object]] = field(default_factory=dict)
     trains: dict[str, dict[str, object]] = field(default_factory=dict)
     steps: list[str] = field(default_factory=list)
 

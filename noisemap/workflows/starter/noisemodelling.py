@@ -20,6 +20,7 @@ from noisemap.inputs.formats.table_files import read_cells
 from noisemap.project import Periods, built_in_trains
 from noisemap.scene import PERIODS
 from noisemap.workflows.starter.draft import TRAFFIC_NAME, Draft, Proposal
+from noisemap.workflows.starter.national import catalogue_of, national_track_types
 from noisemap.workflows.starter.survey import Found
 
 _SECTION_COLUMNS = [
@@ -27,7 +28,7 @@ _SECTION_COLUMNS = [
     Column("ntrack", low=1, high=30, zero_is_blank=True, whole=True),
     *[Column(name, zero_is_blank=True) for name in ("trackspd", "comspd", "trackspc")],
     Column("curvature"),
-    *[Column(name, "text") for name in ("transfer", "impact", "bridge", "idtunnel")],
+    *[Column(name, "text") for name in ("transfer", "roughness", "impact", "bridge", "idtunnel")],
     Column("istunnel", "flag"),
     Column("gs", high=1),
 ]
@@ -83,14 +84,14 @@ def convert(
             f"{traffic.source.path.name}: this is a RAIL_TRAFFIC table. Give its RAIL_SECTIONS "
             "layer too."
         )
-    tracks = _tracks(sections, findings)
+    tracks = _tracks(sections, draft, findings)
     draft.add_layer("tracks", tracks, "Converted from RAIL_SECTIONS.")
     if traffic is not None:
         _convert_traffic(traffic, tracks, draft, findings, per_hour)
     return [item for item in found if item is not sections and item is not traffic]
 
 
-def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
+def _tracks(sections: Found, draft: Draft, findings: Findings) -> gpd.GeoDataFrame:
     layer = open_layer("tracks", sections.source, findings)
     frame, origin = layer.dataset.read(), layer.dataset.origin
     attributes = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
@@ -98,7 +99,7 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
         "tracks", origin, attributes, {}, findings, row_word="feature", columns=_SECTION_COLUMNS
     )
     given = table.parse()
-    for name in ("transfer", "impact", "bridge", "idtunnel"):
+    for name in ("transfer", "roughness", "impact", "bridge", "idtunnel"):
         given[name] = given[name].map(cells.loose_key).str.upper()
     if not table.has("trackspd"):
         given["trackspd"] = _LAYOUTS_DEFAULT_SPEED_KMH
@@ -120,18 +121,11 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
             f"Z = {np.nanmin(points[:, 2]):.0f} is no altitude. Its Z is dropped, so it lies on "
             "the ground."
         )
-    track_type = given["transfer"].map(_TRACK_TYPES)
-    unknown = given["transfer"][track_type.isna() & (given["transfer"] != "")]
-    if len(unknown):
-        findings.warn(
-            f"{origin}: TRANSFER = {listing(unknown)} is not known; track_type is left empty."
-        )
-    findings.assume(
-        f"{origin}: TRANSFER became a track_type by its sleepers, IMPACT became jointed, BRIDGE "
-        "became bridge_transfer, and "
-        "ROUGHNESS is dropped. National spectra are not carried over, so levels will differ from "
-        "NoiseModelling's."
-    )
+    if catalogue_of(draft).track_types:
+        track_type, bridge_transfer = national_track_types(given, origin, draft, findings), None
+    else:
+        track_type = _nearest_track_types(given, origin, findings)
+        bridge_transfer = given["bridge"].map(_BRIDGE_TRANSFERS).astype(object)
     spacing_m = given["trackspc"].mask(
         given["ntrack"] > 1, given["trackspc"].fillna(_LAYOUTS_DEFAULT_SPACING_M)
     )
@@ -145,13 +139,29 @@ def _tracks(sections: Found, findings: Findings) -> gpd.GeoDataFrame:
         "track_type": track_type.astype(object),
         "jointed": ~given["impact"].isin(_NONE),
         "bridge": ~given["bridge"].isin(_NONE),
-        "bridge_transfer": given["bridge"].map(_BRIDGE_TRANSFERS).astype(object),
+        "bridge_transfer": bridge_transfer,
         "tunnel": given["istunnel"] | ~given["idtunnel"].isin(_NONE),
         "curve_radius": given["curvature"].map(_RADIUS_M_OF_CURVATURE).astype(float),
         "parallel_tracks": given["ntrack"].fillna(1).astype(int),
         "track_spacing": spacing_m,
     }
     return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes), crs=layer.crs)
+
+
+def _nearest_track_types(given: pd.DataFrame, origin: str, findings: Findings) -> pd.Series:
+    track_type = given["transfer"].map(_TRACK_TYPES)
+    unknown = given["transfer"][track_type.isna() & (given["transfer"] != "")]
+    if len(unknown):
+        findings.warn(
+            f"{origin}: TRANSFER = {listing(unknown)} is not known; track_type is left empty."
+        )
+    findings.assume(
+        f"{origin}: TRANSFER became a track_type by its sleepers, IMPACT became jointed, BRIDGE "
+        "became bridge_transfer, and "
+        "ROUGHNESS is dropped. National spectra are not carried over, so levels will differ from "
+        "NoiseModelling's. Give init its catalogue files to keep them."
+    )
+    return track_type
 
 
 def _convert_traffic(
@@ -214,7 +224,7 @@ def _convert_traffic(
     names = {"idsection": "track_id", "traintype": "train", "trainspd": "speed_kmh"}
     draft.tables[TRAFFIC_NAME] = given[list(names)].rename(columns=names).join(counts)
     draft.propose("traffic", Proposal(Path(TRAFFIC_NAME), comments=[statement]))
-    built_in = built_in_trains()
+    built_in = {*built_in_trains(), *catalogue_of(draft).trains}
     draft.trains = {
         name: _guess_train(name)
         for name in sorted(set(given["traintype"]) - {""})

@@ -53,6 +53,9 @@ _OWN_TRAIN = """\
 
 
 def method_and_reason(draft: Draft) -> tuple[str, str]:
+    if draft.catalogue or "sources" in draft.inputs:
+        found = "a national catalogue" if draft.catalogue else "fixed sources"
+        return "cnossos", f"The data have {found}, so the method is cnossos: no other can use that."
     if draft.has_footprints or "terrain" in draft.inputs:
         found = "building footprints" if draft.has_footprints else "terrain"
         return "cnossos", (
@@ -91,6 +94,7 @@ def project_text(draft: Draft, out: Path) -> str:
         others = [other for other_key, other in draft.alternatives if other_key == key]
         lines += [f"# {_entry(key, other, out)}" for other in others]
     lines.append(_SETTINGS.replace(_GROUND_FACTOR, str(ground_factor)))
+    lines += _cnossos_table(draft, out)
     lines += [_TIMETABLE] * ("timetable" in draft.inputs)
     lines += _comment(f"Built-in train types: {', '.join(built_in_trains())}.")
     lines.append(_OWN_TRAIN)
@@ -103,6 +107,19 @@ def project_text(draft: Draft, out: Path) -> str:
             f"{toml_value(name)} = {toml_value(train)}" for name, train in draft.trains.items()
         ]
     return "\n".join(lines) + "\n"
+
+
+def _cnossos_table(draft: Draft, out: Path) -> list[str]:
+    lines = ["lateral_paths = true"] * ("sources" in draft.inputs)
+    if draft.catalogue:
+        lines.append(
+            f"catalogue = {toml_value([_relative(path, out) for path in draft.catalogue])}"
+        )
+    lines += [
+        f"track_types.{toml_value(name)} = {toml_value(kind)}"
+        for name, kind in draft.track_types.items()
+    ]
+    return ["[cnossos]", *lines, ""] if lines else []
 
 
 def _entry(key: str, proposal: Proposal, out: Path) -> str:

@@ -23,6 +23,7 @@ from noisemap.inputs.formats.table_files import (
 )
 from noisemap.inputs.formats.workbooks import sheet_names
 from noisemap.inputs.gtfs.files import is_feed
+from noisemap.methods.cnossos.national import is_catalogue_file
 from noisemap.project import Input
 from noisemap.workflows.starter.looks import other_than_tracks
 from noisemap.workflows.starter.osm.extract import is_extract
@@ -74,7 +75,10 @@ def expand_folders(paths: Sequence[Path]) -> list[Path]:
             matches = [
                 p
                 for p in sorted(path.iterdir())
-                if p.suffix.lower() in _DATA_SUFFIXES or is_feed(p) or is_extract(p)
+                if p.suffix.lower() in _DATA_SUFFIXES
+                or is_feed(p)
+                or is_extract(p)
+                or is_catalogue_file(p)
             ]
         files += [file.absolute() for file in matches or [path]]
     shapefiles = {file.with_suffix("") for file in files if file.suffix.lower() == ".shp"}

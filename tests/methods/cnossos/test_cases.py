@@ -29,7 +29,7 @@ def absorptions(objects):
     )
 
 
-def iso_project(case, terrain_form, plateau_m=0):
+def iso_project(case, terrain_form, plateau_m=0, lateral=False):
     triangles = case["terrain"]["triangles"]
     (sx, sy, sz), (rx, ry, rz) = case["source"]["position"], case["receiver"]["position"]
     lift = np.array([0, 0, plateau_m])
@@ -70,18 +70,22 @@ def iso_project(case, terrain_form, plateau_m=0):
             "temperature_c": air["temperature_c"],
             "humidity_percent": air["humidity_percent"],
             "favourable": air["p_favourable"],
+            "lateral_paths": lateral and case["settings"]["lateral_diffraction"],
         },
     )
 
 
 @pytest.mark.parametrize("number", ISO_CASES)
 @pytest.mark.parametrize(("terrain_form", "plateau_m"), [("triangles", 0), ("break_lines", 900)])
-def test_iso_17534_4(reference, number, terrain_form, plateau_m):
+@pytest.mark.parametrize("paths", ["no_lateral", "all_paths"])
+def test_iso_17534_4(reference, number, terrain_form, plateau_m, paths):
     case = json.loads(
         (reference / f"cases/iso17534-4/TC{number:02}.json").read_text(encoding="utf-8")
     )
-    receivers = noisemap.run(iso_project(case, terrain_form, plateau_m)).receivers
-    expected = case["expected"]["no_lateral"]
+    receivers = noisemap.run(
+        iso_project(case, terrain_form, plateau_m, paths == "all_paths")
+    ).receivers
+    expected = case["expected"][paths]
     assert [receivers[f"lday_{hz}"][0] for hz in OCTAVES_HZ] == pytest.approx(
         expected["L_A"], abs=0.1
     )

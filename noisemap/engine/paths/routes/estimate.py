@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from noisemap.engine.jit import inline
+from noisemap.engine.paths.attenuation import NEAR_TRAIN_HEIGHTS
 
 
 class Crest(NamedTuple):
@@ -24,7 +25,8 @@ _PER_DETOUR_M, _TWO_EDGES = 60.0, 8.0
 # What the ground leaves of a diffracted path, against an open one; and the least, at the 25 dB cap.
 _DIFFRACTED, _DEEPEST_SHADOW = 0.65, 0.013
 _DEEP_DETOUR_M = 0.3
-# An edge this near a source lets the train's high source and its bounces off the train through.
+# An edge this near a source lets the train's high source through; and this near or as near as the
+# law says, the bounces off the train.
 _TRACKSIDE_M, _TRACKSIDE_GAIN = 12.0, 3.0
 # In favourable conditions a long ray leaves and arrives at this slope, by (2.5.24).
 ARC_SLOPE = 1 / 16
@@ -96,7 +98,8 @@ def _screening(ray: Sight, first: Crest, last: Crest) -> float:
         + _detour_m(ray.length_m - last.u, last.z)
     )
     edges = _TWO_EDGES if last.u > first.u else 1.0
-    gain = _TRACKSIDE_GAIN if ray.length_m - last.u < _TRACKSIDE_M else 1.0
+    is_trackside = ray.length_m - last.u < max(_TRACKSIDE_M, NEAR_TRAIN_HEIGHTS * last.z)
+    gain = _TRACKSIDE_GAIN if is_trackside else 1.0
     return _DIFFRACTED * gain * (1 / (3 + _PER_DETOUR_M * edges * detour_m) + _DEEPEST_SHADOW)
 
 

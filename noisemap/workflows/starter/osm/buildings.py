@@ -34,6 +34,8 @@ _HEIGHTS_M = {
 }
 # A small hall is a workshop or a barn.
 _SMALL_HALL_M2, _SMALL_HALL_M = 200.0, 4.5
+# Up to this size it has one dwelling to a floor.
+_ONE_FAMILY_M2 = 200.0
 # Other homes have more floors as buildings cover more of the land around them.
 _AROUND_M, _COVER, _FLOORS = 75.0, [0.2, 0.45], [2.0, 4.0]
 _FLATS_FLOORS, _ROW_HOUSE_FLOORS, _PARTY_WALL_M = 3.0, 2.5, 0.3
@@ -59,7 +61,10 @@ def buildings(
     floors = extract.quantity(footprints, "building:levels", {"": 1.0}, 1, 300)
     height_m = extract.quantity(footprints, "height", LENGTH_UNITS, 1, 1000)
     is_unknown = height_m.isna() & floors.isna()
-    usual_floors, usual_m = _usual_size(footprints, kind)
+    usual_floors, usual_m, is_house = _usual_size(footprints, kind)
+    is_house = is_home & (
+        (kind == uses.HOUSE) | (is_house & ~(floors > 2) & (footprints.area < _ONE_FAMILY_M2))
+    )
     guessed = np.where(found["is_guessed"], "use", "") + np.where(is_unknown, " height", "")
     columns = {
         **{key: tag(footprints, key) for key in ("id", "name", "building")},
@@ -68,6 +73,7 @@ def buildings(
         ),
         "height": height_m.fillna(floors * FLOOR_HEIGHT_M).fillna(usual_m),
         "floors": floors.mask(is_unknown & is_home, usual_floors),
+        "assignment": np.where(is_house, "most_exposed", ""),
         "campus_id": found["campus_id"],
         "guessed": np.strings.strip(guessed),
     }
@@ -84,8 +90,10 @@ def buildings(
     return gpd.GeoDataFrame(columns, geometry=footprints.geometry)
 
 
-def _usual_size(footprints: gpd.GeoDataFrame, kind: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """The floors of homes, and the height of all."""
+def _usual_size(
+    footprints: gpd.GeoDataFrame, kind: pd.Series
+) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """The floors of homes, the height of all, and which stand free."""
     areas_m2, centres = footprints.area.to_numpy(), shapely.get_coordinates(footprints.centroid)
     around = KDTree(centres).query_ball_point(centres, _AROUND_M)
     cover = np.array([areas_m2[near].sum() for near in around]) / (np.pi * _AROUND_M**2)
@@ -100,4 +108,8 @@ def _usual_size(footprints: gpd.GeoDataFrame, kind: pd.Series) -> tuple[pd.Serie
     height_m = kind.map(_HEIGHTS_M).mask(
         (kind == uses.HALL) & (areas_m2 < _SMALL_HALL_M2), _SMALL_HALL_M
     )
-    return floors, height_m.fillna((floors * FLOOR_HEIGHT_M).clip(_HOUSE_M).round(1))
+    return (
+        floors,
+        height_m.fillna((floors * FLOOR_HEIGHT_M).clip(_HOUSE_M).round(1)),
+        is_house & (kind != uses.FLATS),
+    )
