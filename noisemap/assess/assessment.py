@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.assess import annexes, limits, measurements
+from noisemap.assess import annexes, limits, measurements, open_ends
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.conformity import conformity_table
 from noisemap.assess.contours import contour_polygons
@@ -43,6 +43,9 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
     limit_table = limits.limit_table(job.project.limits)
     if computed.store:
         out.layers |= _polygons(job, computed.store, limit_table, threads)
+        if (zone := open_ends.incomplete_zone(job, out.layers["contours_lden"])) is not None:
+            out.layers["incomplete"] = zone
+            open_ends.report_zone(job, zone)
     out.layers |= scene_layers(job)
     if scene.receivers is not None and computed.at_receivers is not None:
         columns = _level_columns(levels_db(computed.at_receivers[:3], job.project.periods.hours))

@@ -58,7 +58,7 @@ class OpenedInputs:
 
     def _open_layers(self) -> None:
         for key in sorted(
-            self.inputs.keys() - {"traffic", "services", "timetable", "terrain"},
+            self.inputs.keys() - {"traffic", "services", "timetable", "terrain", "basemap"},
             key=lambda key: (key != "tracks", key != "sources", key),
         ):
             with self.findings.collecting():

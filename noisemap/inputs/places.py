@@ -5,7 +5,7 @@ from pyproj import CRS
 
 from noisemap.core.errors import InputError
 from noisemap.core.geometry import POINTS, POLYGONS
-from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
+from noisemap.inputs.formats.layers import GeoDataset, repair_polygons, whole_columns
 from noisemap.scene import Layer
 
 
@@ -17,6 +17,12 @@ def read_area(layer: GeoDataset, crs: CRS) -> shapely.Geometry:
         raise InputError(f"{layer.dataset.origin}: it encloses no area. Give polygons as the area.")
     shapely.prepare(area)
     return area
+
+
+def name_of_area(layer: GeoDataset) -> str:
+    """Empty unless all its polygons have the same."""
+    names = whole_columns(layer, ["name"])["name"].unique()
+    return names[0] if len(names) == 1 else ""
 
 
 def read_receivers(layer: GeoDataset, crs: CRS, height_m: float) -> Layer:

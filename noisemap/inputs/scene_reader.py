@@ -9,14 +9,16 @@ import shapely
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import boxes_touch, grown, within_reach_of
+from noisemap.inputs.basemap import read_basemap
 from noisemap.inputs.opened import OpenedInputs
-from noisemap.inputs.places import read_area, read_receivers
+from noisemap.inputs.places import name_of_area, read_area, read_receivers
 from noisemap.inputs.railway import read_network, read_network_traffic, with_traffic
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
 from noisemap.inputs.terrain import TerrainModel, read_terrain
 from noisemap.inputs.town import MARGIN_M, Town, read_town
 from noisemap.project import Project
 from noisemap.scene import Layer, Scene
+from noisemap.scene.basemap import Basemap
 from noisemap.scene.landscape import GroundCover, Terrain
 
 Region: TypeAlias = shapely.Geometry | None
@@ -57,7 +59,10 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     tracks, flows, flow_lines = with_traffic(opened, tracks, traffic, track_region)
     town = town and town.standing_on(terrain, findings)
     people = town and town.populated(area, project.exposure, project._claimed is None, findings)
-    credits = dict.fromkeys(layer.dataset.credit for layer in opened.layers.values())
+    basemap = _basemap(opened, region)
+    credits = dict.fromkeys(
+        [*(layer.dataset.credit for layer in opened.layers.values()), *basemap.credits]
+    )
     return Scene(
         crs=opened.crs,
         tracks=tracks,
@@ -76,6 +81,8 @@ def read_scene(project: Project, findings: Findings) -> Scene:
         residents_are_estimated=bool(people and people.are_estimated),
         credits=tuple(filter(None, credits)),
         traffic_rows=len(traffic),
+        basemap=basemap,
+        area_name=name_of_area(opened.layers["area"]) if area else "",
     )
 
 
@@ -165,3 +172,16 @@ def _ground(opened: OpenedInputs, region: Region) -> GroundCover:
         "ground", partial(read_ground, region=region, default=settings.ground_factor)
     )
     return given or GroundCover(settings.ground_factor, np.empty(0, object), np.empty(0))
+
+
+def _basemap(opened: OpenedInputs, region: Region) -> Basemap:
+    if "basemap" in opened.inputs and region is not None:
+        # A page may show more than the map.
+        xmin, ymin, xmax, ymax = region.bounds
+        bounds = grown(region.bounds, abs((xmax - xmin) - (ymax - ymin)) / 2)
+        taken = {layer.dataset.origin for layer in opened.layers.values()}
+        with opened.findings.collecting():
+            return read_basemap(
+                opened.inputs["basemap"], opened.crs, bounds, taken, opened.findings
+            )
+    return Basemap()

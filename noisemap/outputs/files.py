@@ -22,6 +22,7 @@ from noisemap.scene import Scene
 from noisemap.tiling.runner import Runner, in_threads
 
 _TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches")
+_MAP_NAMES = ("map_{}.pdf", "map_{}.png", "sheets_{}.pdf")
 _WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"
 
 
@@ -36,8 +37,8 @@ def result_folder(job: Job, out: Path) -> ResultFolder:
         "rasters": [f"{name}.{kind}" for name in INDICATORS for kind in ("tif", "qml") if has_grid],
         "geopackage": [GEOPACKAGE_NAME],
         "tables": [_WORKBOOK_NAME, *(f"{name}.csv" for name in _TABLES)],
-        "qgis": [qgis.PROJECT_NAME],
-        "maps": [f"map_{name}.{kind}" for name in MAPPED_INDICATORS for kind in ("pdf", "png")],
+        "qgis": [qgis.PROJECT_NAME, *[qgis.PICTURE_NAME] * bool(job.scene.basemap.picture)],
+        "maps": [form.format(name) for name in MAPPED_INDICATORS for form in _MAP_NAMES],
         "report": [REPORT_NAME],
     }
     files = [name for key, group in names.items() if getattr(wanted, key) for name in group]
@@ -53,7 +54,9 @@ def project_files(project: Project) -> list[Path]:
 
 def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
     wanted, store, layers = job.project.outputs, result._store, result._assessment.layers
-    sheet, styles = sheet_of(job, layers, result.record), run_styles(layers, job.project)
+    sheet = sheet_of(job, layers, result.record)
+    layers, result.record["title"] = layers | sheet.layers(), sheet.title
+    styles = run_styles(layers, job.project)
 
     def raster(name: str) -> None:
         assert store is not None
@@ -79,9 +82,14 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
         )
 
     def maps() -> None:
-        from noisemap.outputs.documents.print_maps import write_maps  # Matplotlib is slow to import
+        from noisemap.outputs.documents.print_maps import write_maps
 
         write_maps(folder, sheet, layers)
+
+    def sheets() -> None:
+        from noisemap.outputs.documents.print_maps import write_series
+
+        write_series(folder, sheet, layers)
 
     def report() -> None:
         from noisemap.outputs.documents.report import write_report
@@ -109,6 +117,8 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
         [style for style in styles.values() if style.source in present],
     )
     presentation = {key: step for key, step in steps.items() if getattr(wanted, key)}
+    if wanted.maps and sheet.series:
+        presentation["sheets"] = sheets
 
     def timed(item: tuple[str, Callable[[], None]]) -> None:
         with job.stopwatch.stage(f"write_{'rasters' if item[0] in INDICATORS else item[0]}"):
@@ -117,6 +127,6 @@ def write_files(folder: Path, job: Job, result: Result, runner: Runner) -> None:
     with job.stopwatch.stage("write"):
         work = [*presentation.items(), *data.items()]
         # The slow, single-threaded drawing goes first, beside the rasters.
-        work.sort(key=lambda item: (item[0] != "maps", item[0] not in INDICATORS))
+        work.sort(key=lambda item: (item[0] not in ("maps", "sheets"), item[0] not in INDICATORS))
         for done, _ in enumerate(in_threads(timed, work, runner.threads), 1):
             runner.progress("Writing", done, len(work))

@@ -23,7 +23,7 @@ from pyproj.exceptions import CRSError
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing, suggestion
-from noisemap.core.settings import Day, Number, Settings, describe_errors
+from noisemap.core.settings import Day, Integer, Number, Settings, describe_errors
 from noisemap.methods import METHODS
 from noisemap.methods.base import Setup, TrainType
 
@@ -102,6 +102,7 @@ class Inputs(Settings):
     timetable: Input | None = None
     services: Input | None = None
     stations: Input | None = None
+    basemap: Input | None = None
 
     @model_validator(mode="after")
     def _check_sound(self) -> Self:
@@ -113,7 +114,7 @@ class Inputs(Settings):
                 "timetable; or sources"
             )
         for key, source in self:
-            if source and source.more_paths and key not in ("timetable", "terrain"):
+            if source and source.more_paths and key not in ("timetable", "terrain", "basemap"):
                 raise ValueError(f"{key} takes one file, not a list. Merge them into one")
         return self
 
@@ -229,6 +230,14 @@ class Outputs(Settings):
     palette: Literal["amber", "din18005"] = "amber"
     title: str | None = None
     credit: str = ""
+    sheet_scale: Integer | None = Field(None, ge=0, le=1_000_000)
+
+    @field_validator("sheet_scale")
+    @classmethod
+    def _check_scale(cls, scale: int | None) -> int | None:
+        if scale and scale < 500:
+            raise ValueError("write 10000 for 1:10,000; 500 is the least, and 0 gives no sheets")
+        return scale
 
 
 class Reportnet(Settings):

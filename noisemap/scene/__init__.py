@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.core.geometry import Bounds
+from noisemap.scene.basemap import Basemap
 from noisemap.scene.landscape import GroundCover, Terrain
 
 Floats = NDArray[np.float64]
@@ -83,6 +84,8 @@ class Scene:
     residents_are_estimated: bool = False
     # Whom the input layers themselves ask to be credited to.
     credits: tuple[str, ...] = ()
+    basemap: Basemap = field(default_factory=Basemap)
+    area_name: str = ""
 
     @property
     def counts(self) -> dict[str, int]:

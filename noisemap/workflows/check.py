@@ -14,17 +14,19 @@ from noisemap.outputs.record import describe
 
 
 def write_findings(job: Job, out: Path) -> None:
-    layers = scene_layers(job)
-    styles = {key: style for key, style in run_styles(layers, job.project).items() if key in layers}
     record = describe(job) | {
         "command": "check",
         "warnings": job.findings.warnings,
         "assumptions": job.findings.assumptions,
     }
-    names = [GEOPACKAGE_NAME, qgis.PROJECT_NAME]
+    layers = scene_layers(job)
+    sheet = sheet_of(job, layers, record)
+    layers |= sheet.layers()
+    styles = {key: style for key, style in run_styles(layers, job.project).items() if key in layers}
+    names = [GEOPACKAGE_NAME, qgis.PROJECT_NAME, *[qgis.PICTURE_NAME] * bool(sheet.basemap.picture)]
     with ResultFolder(
         out, "check", names, project_files(job.project), job.findings
     ).replacing() as folder:
         write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
-        qgis.write_project(folder, sheet_of(job, layers, record), list(styles.values()), {})
+        qgis.write_project(folder, sheet, list(styles.values()), {})
         write_record(folder, record)

@@ -32,6 +32,7 @@ from noisemap.outputs.gis import qgis
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
 from noisemap.outputs.gis.rasters import write_raster
 from noisemap.outputs.gis.styles import change_styles
+from noisemap.scene.basemap import LAYER_NAMES
 
 TABLE_NAME = "exposure_change.csv"
 _BLOCK_CELLS = 512
@@ -67,7 +68,9 @@ def compare(
         name for name in INDICATORS if before.has(f"{name}.tif") and after.has(f"{name}.tif")
     ]
     layers = {
-        name: layer for name in ("tracks", "barriers") if (layer := after.layer(name)) is not None
+        name: layer
+        for name in ("tracks", "barriers", *LAYER_NAMES.values())
+        if (layer := after.layer(name)) is not None
     }
     if (buildings := _building_changes(before, after, findings)) is not None:
         layers["buildings"] = buildings
@@ -108,7 +111,11 @@ def compare(
             record[key] = {"folder": str(results.folder.absolute())} | {
                 name: results.record[name] for name in ("started", "method", "summary")
             }
-        extents += [tuple(layer.total_bounds) for layer in reversed(layers.values()) if len(layer)]
+        extents += [
+            tuple(layer.total_bounds)
+            for name, layer in reversed(layers.items())
+            if len(layer) and name not in LAYER_NAMES.values()
+        ]
         facts = {
             key.capitalize(): f"{Path(record[key]['folder']).name}; {record[key]['method']}"
             for key in ("before", "after")
@@ -121,7 +128,8 @@ def compare(
         if credit := "; ".join(filter(None, dict.fromkeys(credits))):
             facts["Data"] = credit
         sheet = Sheet(
-            after.record["settings"]["outputs"].get("title", "Railway noise"),
+            after.record.get("title")
+            or after.record["settings"]["outputs"].get("title", "Railway noise"),
             facts,
             crs,
             grown(extents[0] if extents else (0, 0, 0, 0), 20),

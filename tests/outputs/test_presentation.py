@@ -21,7 +21,7 @@ from noisemap.core.findings import Findings
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.page import lay_out
 from noisemap.outputs.design.palettes import PALETTES
-from noisemap.outputs.documents import report
+from noisemap.outputs.documents import report_map
 from noisemap.workflows.compare import compare
 
 NASTY = '=1+1 </script><script>alert(1)</script> & "Łódź\'s" $x^$ [% 1+1 %]'
@@ -238,7 +238,7 @@ def test_flows_are_drawn_by_width(tmp_path, browser):
 
 
 def test_a_large_map_is_thinned_for_the_report(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "_LEVEL_BYTES", 2000)
+    monkeypatch.setattr(report_map, "_LEVEL_BYTES", 2000)
     make(tmp_path, maps=False)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     grid = json.loads(text.split('id="data">')[1].split("</script>")[0])["grid"]

@@ -62,6 +62,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("max_speed_kmh", low=1, high=600, unit="km/h", zero_is_blank=True),
         Column("track_type", "text"),
         *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout", "embankment"),
+        Column("dead_end", "flag", is_quiet=True),
         Column("curve_radius", in_thousands=True, unit="m", zero_is_blank=True),
         Column("correction_db", low=-50, high=50, unit="dB"),
         Column("cutting_depth", high=100, unit="m"),
@@ -199,6 +200,7 @@ COLUMNS: dict[str, list[Column]] = {
             for level, name in MEASURED.items()
         ],
     ],
+    "basemap": [Column("kind", "text", is_quiet=True), Column("name", "text", is_quiet=True)],
     "area": [Column("name", "text")],
 }
 

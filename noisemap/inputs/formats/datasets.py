@@ -115,7 +115,7 @@ def list_layers(path: Path) -> dict[str, tuple[str, str | None]]:
         what = "a raster" if is_raster(path) else "a folder" if path.is_dir() else "an archive"
         raise InputError(
             f"{path.name}: this is {what} with no vector layer. Name a file of points, lines or "
-            "polygons; only terrain may be a raster."
+            "polygons; only terrain and basemap may be a raster."
         )
     return layers
 

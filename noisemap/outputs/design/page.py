@@ -35,37 +35,25 @@ class Page(NamedTuple):
         return PANEL_MM - 6
 
 
+def page_at(x: float, y: float, scale: int, is_upright: bool = False) -> Page:
+    """The page with this middle."""
+    width, height = (297.0, 420.0) if is_upright else (420.0, 297.0)
+    across, down = width - 2 * MARGIN_MM - PANEL_MM, height - 2 * MARGIN_MM - HEADER_MM
+    half_x, half_y = across * scale / 2000, down * scale / 2000
+    lengths_m = (step * 10**power for power in range(9) for step in (1, 2, 5))
+    bar_m = max(length_m for length_m in lengths_m if length_m <= max(0.048 * scale, 1))
+    extent = x - half_x, y - half_y, x + half_x, y + half_y
+    return Page(width, height, across, down, scale, extent, bar_m)
+
+
 def lay_out(bounds: Bounds) -> Page:
     """Upright or lying, whichever shows the bounds larger, at a round scale."""
     xmin, ymin, xmax, ymax = bounds
     pages = []
-    for width, height in ((420.0, 297.0), (297.0, 420.0)):
-        across, down = width - 2 * MARGIN_MM - PANEL_MM, height - 2 * MARGIN_MM - HEADER_MM
-        needed = 1000 * max((xmax - xmin) / across, (ymax - ymin) / down)
+    for is_upright in (False, True):
+        frame = page_at(0, 0, 1, is_upright)
+        needed = 1000 * max((xmax - xmin) / frame.map_width, (ymax - ymin) / frame.map_height)
         decade = 10 ** math.floor(math.log10(needed))
         scale = round(next(step * decade for step in _SCALE_STEPS if step * decade >= needed))
-        x, y, half_x, half_y = (
-            (xmin + xmax) / 2,
-            (ymin + ymax) / 2,
-            across * scale / 2000,
-            down * scale / 2000,
-        )
-        longest_m = 0.048 * scale
-        bar_m = max(
-            step * 10**power
-            for power in range(9)
-            for step in (1, 2, 5)
-            if step * 10**power <= max(longest_m, 1)
-        )
-        pages.append(
-            Page(
-                width,
-                height,
-                across,
-                down,
-                scale,
-                (x - half_x, y - half_y, x + half_x, y + half_y),
-                bar_m,
-            )
-        )
+        pages.append(page_at((xmin + xmax) / 2, (ymin + ymax) / 2, scale, is_upright))
     return min(pages, key=lambda page: page.scale)

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -14,9 +17,14 @@ from noisemap.core.geometry import Bounds, Shapes, grown
 from noisemap.core.version import __version__
 from noisemap.inputs.formats.crs import label
 from noisemap.job import Job
+from noisemap.outputs.design.labels import candidates
 from noisemap.outputs.design.markup import printable
+from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.palettes import band_colours
+from noisemap.outputs.design.series import cell_of, series_of
+from noisemap.outputs.design.symbols import OVER_NOISE, UNDER_NOISE
 from noisemap.project import named_inputs
+from noisemap.scene.basemap import LAYER_NAMES, Basemap
 
 SUBTITLES = {"lden": "Day-evening-night level, Lden", "lnight": "Night level, Lnight"}
 _SMALLEST_VIEW_M = 100.0
@@ -30,22 +38,73 @@ class Sheet:
     bounds: Bounds
     band_edges: str = "floor"
     colours: dict[str, dict[str, str]] = field(default_factory=dict)
-    # By `tracks`, `tunnels`, `barriers`, `sources`, `buildings` and `outline`.
+    # By the names of the symbols, and `incomplete`.
     shapes: dict[str, Shapes] = field(default_factory=dict)
+    basemap: Basemap = field(default_factory=Basemap)
+    series: dict[str, Page] = field(default_factory=dict)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        return candidates(self.basemap.features)
+
+    def layers(self) -> Layers:
+        """For the GeoPackage."""
+        found, features = {}, self.basemap.features
+        if features is not None:
+            by_geometry = features.groupby(shapely.get_dimensions(features.geometry.array))
+            found = {LAYER_NAMES[geometry]: rows for geometry, rows in by_geometry}
+        if self.series:
+            cells = [shapely.box(*cell_of(page)) for page in self.series.values()]
+            numbers = {"sheet": list(map(int, self.series))}
+            found["sheets"] = gpd.GeoDataFrame(numbers, geometry=cells, crs=self.crs)
+        return found
+
+
+def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
+    scene, none = job.scene, np.empty(0, object)
+    tracks, in_tunnel = scene.tracks.shapes, scene.tracks.clean["tunnel"].to_numpy(bool)
+    sounds = job.emission.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
+    shapes = dict.fromkeys([*UNDER_NOISE, *OVER_NOISE], none)
+    if (features := scene.basemap.features) is not None:
+        shapes |= {
+            kind: rows.geometry.to_numpy()
+            for kind, rows in features.groupby("kind")
+            if kind in shapes
+        }
+    shapes |= {
+        "shores": shapes["water"],
+        "tracks": tracks[sounds & ~in_tunnel],
+        "silent_tracks": tracks[~sounds & ~in_tunnel],
+        "tunnels": tracks[in_tunnel],
+        "outline": np.array([] if scene.area is None else [scene.area.boundary], object),
+        "incomplete": layers["incomplete"].geometry.to_numpy() if "incomplete" in layers else none,
+    }
+    for name in ("barriers", "sources", "buildings"):
+        layer = getattr(scene, name)
+        shapes[name] = layer.shapes if layer else none
+    # Missing geometry stays, so that a building keeps its row.
+    return {name: shapely.force_2d(group) for name, group in shapes.items()}
+
+
+def _title(job: Job, bounds: Bounds) -> str:
+    """By the area's name, the first town on the base map, or the project's file or folder."""
+    place, features, file = job.scene.area_name, job.scene.basemap.features, job.project._file
+    if not place and features is not None:
+        towns = features[(features["kind"] == "town") & (features["name"] != "")]
+        gaps_m = towns.distance(shapely.box(*bounds))
+        place = towns["name"][gaps_m.idxmin()] if len(towns) else ""
+    if place:
+        return f"Railway noise in {place}"
+    name = file and (file.parent.name if file.stem == "project" else file.stem)
+    return (
+        f"Railway noise: {name[:1].upper()}{name[1:].replace('_', ' ')}"
+        if name
+        else "Railway noise"
+    )
 
 
 def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
-    project, scene = job.project, job.scene
-    in_tunnel = scene.tracks.clean["tunnel"].to_numpy(bool)
-    shapes = {"tracks": scene.tracks.shapes[~in_tunnel], "tunnels": scene.tracks.shapes[in_tunnel]}
-    for name in ("barriers", "sources", "buildings"):
-        layer = getattr(scene, name)
-        shapes[name] = layer.shapes if layer else np.empty(0, object)
-    shapes["outline"] = np.array([] if scene.area is None else [scene.area.boundary], object)
-    shapes = {
-        name: shapely.force_2d(group[~shapely.is_missing(group)]) for name, group in shapes.items()
-    }
-
+    project, scene, shapes = job.project, job.scene, _shapes(job, layers)
     inputs = dict.fromkeys(
         source.path.name for source in named_inputs(project).values() if source.path
     )
@@ -58,17 +117,21 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
         "CRS": label(scene.crs),
         "Data": record["settings"]["outputs"]["credit"] or ", ".join(inputs) or "given in Python",
     }
-    title = project.outputs.title or (
-        f"Railway noise: {project._file.stem}" if project._file else "Railway noise"
-    )
+    bounds, series = _view(job, layers, shapes), {}
+    if "contours_lden" in layers and (project.outputs.maps or project.outputs.qgis):
+        series = series_of(
+            bounds, layers["contours_lden"], project.outputs.sheet_scale, job.findings
+        )
     return Sheet(
-        title=printable(title),
+        title=printable(project.outputs.title or _title(job, bounds)),
         facts={key: printable(text) for key, text in facts.items()},
         crs=scene.crs,
-        bounds=_view(job, layers, shapes),
+        bounds=bounds,
         band_edges=project.exposure.band_edges,
         colours={name: band_colours(name, project.outputs.palette) for name in MAPPED_INDICATORS},
         shapes=shapes,
+        basemap=scene.basemap,
+        series=series,
     )
 
 
@@ -83,7 +146,8 @@ def _view(job: Job, layers: Layers, shapes: dict[str, Shapes]) -> Bounds:
             for layer in map(layers.get, names)
             if layer is not None and layer.geometry.notna().any()
         ]
-        shown += [*shapes["tracks"], *shapes["tunnels"], *shapes["sources"], *shapes["outline"]]
+        drawn = ("tracks", "silent_tracks", "tunnels", "sources", "outline")
+        shown += [shape for name in drawn for shape in shapes[name]]
     xmin, ymin, xmax, ymax = np.nan_to_num(shapely.total_bounds([*shown, None])).tolist()
     size_m = max(xmax - xmin, ymax - ymin)
     return grown((xmin, ymin, xmax, ymax), max(0.02 * size_m, (_SMALLEST_VIEW_M - size_m) / 2))

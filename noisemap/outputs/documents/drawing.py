@@ -1,28 +1,66 @@
 """Geometry reduced to what a picture can show."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.geometry import LINES, POINTS, POLYGONS, Shapes, simple_parts
+from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, Shapes, simple_parts
+
+# Simplifying so few saves nothing, and most houses have no more.
+_FEW_VERTICES = 5
 
 
-def strokes(shapes: Shapes, tolerance_m: float) -> tuple[NDArray, NDArray]:
-    """The vertices of all lines and rings, simplified, and where each starts.
+class Strokes(NamedTuple):
+    """Vertices; where each line or ring starts among them; and the row of the shape that it is from."""
 
-    Outer rings and holes run opposite ways. Rings too small to see are left out.
+    points: NDArray
+    starts: NDArray
+    rows: NDArray
+
+    def within(self, bounds: Bounds) -> tuple[NDArray, NDArray]:
+        """The vertices that show in the bounds, and whether each starts a stroke."""
+        (x, y), (xmin, ymin, xmax, ymax) = self.points.T, bounds
+        is_start = np.zeros(len(x), bool)
+        if not len(x):
+            return self.points, is_start
+        is_start[self.starts] = True
+        side = (
+            (x < xmin)
+            + 2 * (x > xmax).view("u1")
+            + 4 * (y < ymin).view("u1")
+            + 8 * (y > ymax).view("u1")
+        )
+        shows = np.repeat(
+            np.bitwise_and.reduceat(side, self.starts) == 0, np.diff(self.starts, append=len(x))
+        )
+        # Of a run of vertices that all lie off to one side, only its ends matter.
+        as_before = (side > 0) & (side == np.roll(side, 1)) & ~is_start
+        shows &= ~(as_before & np.roll(as_before, -1))
+        return self.points[shows], is_start[shows]
+
+
+def strokes(shapes: Shapes, tolerance_m: float) -> Strokes:
+    """All lines and rings, simplified. Outer rings and holes run opposite ways.
+
+    Rings too small to see are left out.
     """
-    parts = simple_parts(shapes)[0]
+    parts, row = simple_parts(shapes)
     dimensions = shapely.get_dimensions(parts)
-    rings = shapely.get_rings(shapely.orient_polygons(parts[dimensions == POLYGONS]))
-    rings = rings[shapely.length(rings) > 4 * tolerance_m]
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    outlines = shapely.linestrings(points, indices=ring) if len(rings) else rings
-    lines = shapely.simplify(
-        np.concatenate([parts[dimensions == LINES], outlines]), tolerance_m, preserve_topology=False
-    )
+    is_area, is_line = dimensions == POLYGONS, dimensions == LINES
+    rings, polygon = shapely.get_rings(shapely.orient_polygons(parts[is_area]), return_index=True)
+    is_seen = shapely.length(rings) > 4 * tolerance_m
+    points, ring = shapely.get_coordinates(rings[is_seen], return_index=True)
+    outlines = shapely.linestrings(points, indices=ring) if len(ring) else rings[:0]
+    lines = np.concatenate([parts[is_line], outlines])
+    is_long = shapely.get_num_coordinates(lines) > _FEW_VERTICES
+    lines[is_long] = shapely.simplify(lines[is_long], tolerance_m, preserve_topology=False)
     points, line = shapely.get_coordinates(lines, return_index=True)
-    return points, np.flatnonzero(np.diff(line, prepend=-1))
+    starts = np.flatnonzero(np.diff(line, prepend=-1))
+    return Strokes(
+        points, starts, np.append(row[is_line], row[is_area][polygon[is_seen]])[line[starts]]
+    )
 
 
 def dots(shapes: Shapes) -> NDArray:

@@ -2,18 +2,34 @@
 
 import math
 import zipfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
+from pyproj import CRS
+from rasterio.io import MemoryFile
+from rasterio.transform import from_bounds
 
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.page import Page, lay_out
+from noisemap.outputs.design.series import index_page
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME
-from noisemap.outputs.gis.styles import Style
+from noisemap.outputs.gis.styles import SERIES_INDEX, Style
+from noisemap.scene.basemap import Picture
 
-PROJECT_NAME = "noisemap.qgz"
+PROJECT_NAME, PICTURE_NAME = "noisemap.qgz", "basemap.tif"
+
+
+class Layout(NamedTuple):
+    key: str
+    name: str
+    subtitle: str
+    page: Page
+    # It shows the styles that list one of these.
+    shows: tuple[str, ...]
+    is_atlas: bool = False
 
 
 def style_text(style: Style) -> str:
@@ -52,20 +68,61 @@ def _literal(text: str) -> str:
     return text.replace("[%", "[%'['%]%")
 
 
+def _layouts(sheet: Sheet, subtitles: Mapping[str, str], has_series: bool) -> Iterator[Layout]:
+    for key, subtitle in subtitles.items():
+        yield Layout(key, f"{key.capitalize()}, A3", subtitle, lay_out(sheet.bounds), (key,))
+    if has_series:
+        page = sheet.series["1"]
+        for key, subtitle in subtitles.items():
+            name = f"{key.capitalize()}, atlas at 1:{page.scale:,}"
+            yield Layout(f"{key}-atlas", name, subtitle, page, (key,), True)
+        shows = "lden", SERIES_INDEX
+        yield Layout(
+            "index",
+            "Index of sheets",
+            f"{subtitles['lden']}. Index of sheets",
+            index_page(sheet.series),
+            shows,
+        )
+
+
+def _write_picture(path: Path, picture: Picture, crs: CRS) -> None:
+    rows, columns = picture.grey.shape
+    with MemoryFile() as memory:
+        transform = from_bounds(*picture.bounds, columns, rows)
+        with memory.open(
+            "GTiff", columns, rows, 1, crs.to_wkt(), transform, "uint8", compress="jpeg", tiled=True
+        ) as raster:
+            raster.write(picture.grey, 1)
+        path.write_bytes(memory.read())
+
+
 def write_project(
     folder: Path, sheet: Sheet, styles: Sequence[Style], subtitles: Mapping[str, str] = SUBTITLES
 ) -> None:
+    if sheet.basemap.picture:
+        _write_picture(folder / PICTURE_NAME, sheet.basemap.picture, sheet.crs)
+        picture = Style(
+            "basemap",
+            "Base map",
+            "Streets and names",
+            "picture",
+            (),
+            visible=True,
+            layouts=list(subtitles),
+            in_legend=False,
+        )
+        styles = [picture, *styles]
     groups: dict[str, list[tuple[str, Style]]] = {}
     for number, style in enumerate(styles):
         groups.setdefault(style.group, []).append((f"{style.source}_layer_{number:04}", style))
-    page: Page = lay_out(sheet.bounds)
+    has_series = any(style.source == "sheets" for style in styles)
     text = render(
         "project.qgs",
         sheet=sheet,
-        page=page,
         groups=groups,
         layers=[entry for entries in groups.values() for entry in entries],
-        subtitles=subtitles,
+        layouts=list(_layouts(sheet, subtitles, has_series)),
         authority=":".join(sheet.crs.to_authority(min_confidence=100) or ()),
         geopackage=GEOPACKAGE_NAME,
         literal=_literal,

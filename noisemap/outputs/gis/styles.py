@@ -10,11 +10,23 @@ import geopandas as gpd
 import shapely
 
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
+from noisemap.core.geometry import LINES, POINTS, POLYGONS
 from noisemap.core.indicators import INDICATORS
 from noisemap.outputs.design import palettes
+from noisemap.outputs.design.symbols import (
+    FAINT,
+    INCOMPLETE,
+    INK,
+    LETTERINGS,
+    OVER_NOISE,
+    UNDER_NOISE,
+    Lettering,
+    Symbol,
+)
 from noisemap.project import Project
+from noisemap.scene.basemap import KINDS, LAYER_NAMES
 
-Shape = Literal["marker", "line", "fill", "raster"]
+Shape = Literal["marker", "line", "fill", "raster", "picture"]
 _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "contours": "fill",
     "exceedance": "fill",
@@ -22,6 +34,7 @@ _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "stretches": "line",
     "flows": "line",
 }
+SERIES_INDEX = "index"
 
 
 class Class(NamedTuple):
@@ -32,6 +45,7 @@ class Class(NamedTuple):
     colour: str | None
     # In place of the style's.
     size_mm: float | None = None
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,14 @@ class Style:
     outlined: bool = True
     # The print layouts that show it.
     layouts: Sequence[str] = ()
+    in_legend: bool = True
+    # The column with the labels, and the lettering for each condition.
+    labelled_by: str = ""
+    letterings: Sequence[tuple[str, Lettering]] = ()
+
+    @property
+    def is_raster(self) -> bool:
+        return self.shape in ("raster", "picture")
 
 
 def shape_of(layer: gpd.GeoDataFrame) -> Shape:
@@ -97,7 +119,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
 
     running = [
         Class(0, "Track with traffic", palettes.TRACK),
-        Class(0, "Tunnel or no traffic", "#9aa1a9"),
+        Class(0, "Tunnel or no traffic", palettes.SILENT_TRACK, 0.1),
     ]
     emission = 'coalesce("emission_day_db", "emission_evening_db", "emission_night_db")'
     expression = f"if({emission} IS NULL, '{running[1].label}', '{running[0].label}')"
@@ -106,6 +128,18 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         classes = [Class(0, *pair) for pair in zip(kinds, cycle(palettes.DOUBTS))]
         options: dict[str, Any] = {"expression": "kind", "visible": True, "size_mm": 4.0}
         add("findings", "Doubts about the data", "Findings", classes, **options)
+    add(
+        "sheets",
+        "Sheets",
+        "Railway",
+        [Class(0, "", None)],
+        size_mm=0.35,
+        layouts=[SERIES_INDEX],
+        in_legend=False,
+        labelled_by="sheet",
+        letterings=[("TRUE", Lettering(20, INK, True))],
+    )
+    add("incomplete", INCOMPLETE, "Railway", plain(FAINT), hatched=True, visible=True, layouts=both)
     add(
         "barriers",
         "Barriers",
@@ -209,7 +243,49 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             "raster",
             _bands(indicator, project, None),
         )
-    return styles
+    return with_basemap(styles, layers)
+
+
+def with_basemap(
+    styles: dict[str, Style], layers: Mapping[str, gpd.GeoDataFrame]
+) -> dict[str, Style]:
+    """Names and streets go over the rest, and areas under it."""
+    found = {}
+    for geometry, name in LAYER_NAMES.items():
+        if name not in layers:
+            continue
+        symbols = {"station": Symbol("#ffffff")} | UNDER_NOISE | OVER_NOISE
+        classes = [
+            Class(0, kind, symbol.colour, symbol.width_mm, symbol.opacity)
+            if (symbol := symbols.get(kind))
+            else Class(0, kind, None)
+            for kind in KINDS[geometry]
+        ]
+        found[name] = Style(
+            name,
+            {
+                POINTS: "Places and stations",
+                LINES: "Streets and rivers",
+                POLYGONS: "Water and green",
+            }[geometry],
+            "Base map" if geometry == POLYGONS else "Streets and names",
+            shape_of(layers[name]),
+            classes,
+            "kind",
+            visible=True,
+            size_mm=1.8,
+            outlined=geometry == POINTS,
+            layouts=MAPPED_INDICATORS,
+            in_legend=False,
+            labelled_by="name",
+            letterings=[
+                (f"\"kind\" = '{kind}'", LETTERINGS[kind])
+                for kind in KINDS[geometry]
+                if kind in LETTERINGS
+            ],
+        )
+    under = {name: found.pop(name) for name in found.keys() & {LAYER_NAMES[POLYGONS]}}
+    return found | styles | under
 
 
 def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
@@ -260,4 +336,4 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
             visible=indicator == "lden",
             layouts=[indicator],
         )
-    return styles
+    return with_basemap(styles, layers)

@@ -10,6 +10,8 @@
   let indicator = "lden";
   let pointer = null;
   let frame = 0;
+  let chosen = null;
+  let pressedAt = null;
 
   async function unpack(text, Numbers) {
     const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -22,16 +24,32 @@
     return steps;
   }
 
+  const unpackJson = async (text) => JSON.parse(new TextDecoder().decode(await unpack(text, Uint8Array)));
+
+  // Strokes are gathered by the block that they start in, so that a close view draws only a few.
   async function prepare(shape) {
     const points = summed(await unpack(shape.steps, Int32Array), 2);
     shape.dots = summed(await unpack(shape.dots, Int32Array), 2);
-    shape.path = new Path2D();
+    shape.rows = summed(await unpack(shape.rows, Int32Array), 1);
+    shape.dotRows = summed(await unpack(shape.dotRows, Int32Array), 1);
+    shape.counts = await unpack(shape.counts, Int32Array);
+    shape.points = points;
+    const blocks = new Map();
+    const side = Math.max(east - west, north - south) / 24 / shape.unit;
     let i = 0;
-    for (const count of await unpack(shape.counts, Int32Array)) {
+    let key = "";
+    shape.counts.forEach((count, stroke) => {
+      // The rings of one shape stay together, or its holes would be filled.
+      if (shape.rows[stroke] !== shape.rows[stroke - 1]) key = `${Math.floor(points[i] / side)} ${Math.floor(points[i + 1] / side)}`;
+      if (!blocks.has(key)) blocks.set(key, { path: new Path2D(), box: [Infinity, Infinity, -Infinity, -Infinity] });
+      const { path, box } = blocks.get(key);
       for (let k = 0; k < count; k++, i += 2) {
-        shape.path[k ? "lineTo" : "moveTo"](points[i] * shape.unit, points[i + 1] * shape.unit);
+        const [x, y] = [points[i] * shape.unit, points[i + 1] * shape.unit];
+        path[k ? "lineTo" : "moveTo"](x, y);
+        [box[0], box[1], box[2], box[3]] = [Math.min(box[0], x), Math.min(box[1], y), Math.max(box[2], x), Math.max(box[3], y)];
       }
-    }
+    });
+    shape.blocks = [...blocks.values()];
   }
 
   const toScreen = (x, y) => [
@@ -43,16 +61,63 @@
     view.y - (top - canvas.clientHeight / 2) / view.pixelsPerMetre,
   ];
 
-  function paint(shape, colour, pixels, { filled = false, dashes = [] } = {}) {
+  function pathsInView(shape) {
+    const [xmin, ymax] = toMap(-5, -5);
+    const [xmax, ymin] = toMap(canvas.clientWidth + 5, canvas.clientHeight + 5);
+    return shape.blocks.filter(({ box }) => box[0] < xmax && box[2] > xmin && box[1] < ymax && box[3] > ymin).map(({ path }) => path);
+  }
+
+  function paint(shape, colour, pixels, { filled = false, dashes = [], opacity = 1 } = {}) {
     const pixel = 1 / view.pixelsPerMetre;
     pen.fillStyle = pen.strokeStyle = colour;
+    pen.globalAlpha = opacity;
     pen.lineWidth = pixels * pixel;
     pen.setLineDash(dashes.map((length) => length * pixel));
-    if (filled) pen.fill(shape.path);
-    if (pixels) pen.stroke(shape.path);
+    for (const path of pathsInView(shape)) {
+      if (filled) pen.fill(path);
+      if (pixels) pen.stroke(path);
+    }
     const size = Math.min(Math.max(6, 1.5 * pixel), 7 * pixel);
     for (let i = 0; i < shape.dots.length; i += 2) {
       pen.fillRect(shape.dots[i] * shape.unit - size / 2, shape.dots[i + 1] * shape.unit - size / 2, size, size);
+    }
+    pen.globalAlpha = 1;
+    pen.setLineDash([]);
+  }
+
+  function paintSymbols(symbols) {
+    for (const { name, colour, width_mm, is_filled, dashes_mm, opacity } of symbols) {
+      // Streets widen in a close view.
+      const widen = name.endsWith("road") ? Math.min(Math.max(view.pixelsPerMetre * 5, 0.7), 5) : 1;
+      const isMuted = indicator === "traffic" && name === "buildings";
+      const dashes = dashes_mm.map((length) => length * data.pixelsPerMm);
+      paint(data.scene[name], isMuted ? data.colours.quiet : colour, width_mm * data.pixelsPerMm * widen, { filled: is_filled, dashes, opacity });
+    }
+  }
+
+  function paintPicture() {
+    const [xmin, ymin, xmax, ymax] = data.picture.bounds;
+    pen.save();
+    pen.globalCompositeOperation = "multiply";
+    pen.scale(1, -1);
+    pen.drawImage(data.picture.image, xmin, -ymax, xmax - xmin, ymax - ymin);
+    pen.restore();
+  }
+
+  function hatch(shape) {
+    paint(shape, data.colours.faint, 0.6);
+    const [xmin, ymax] = toMap(0, 0);
+    const [xmax, ymin] = toMap(canvas.clientWidth, canvas.clientHeight);
+    const lines = new Path2D();
+    for (let x = xmin - (ymax - ymin); x < xmax; x += 8 / view.pixelsPerMetre) {
+      lines.moveTo(x, ymin);
+      lines.lineTo(x + ymax - ymin, ymax);
+    }
+    for (const path of pathsInView(shape)) {
+      pen.save();
+      pen.clip(path);
+      pen.stroke(lines);
+      pen.restore();
     }
   }
 
@@ -67,32 +132,167 @@
     pen.lineJoin = "round";
     pen.lineCap = "round";
     const showsTraffic = indicator === "traffic";
+    paintSymbols(data.under);
     for (const band of data.contours[indicator] ?? []) paint(band, band.colour, 0.6, { filled: true });
-    const { scene, colours } = data;
-    paint(scene.buildings, showsTraffic ? colours.quiet : colours.buildings, 0, { filled: true });
-    paint(scene.outline, colours.tunnels, 1);
-    paint(scene.tunnels, colours.tunnels, 1, { dashes: [5, 4] });
-    paint(scene.tracks, showsTraffic ? colours.buildings : colours.tracks, 0.8);
-    for (const flow of showsTraffic ? data.flows : []) paint(flow, colours.flows, flow.pixels);
-    paint(scene.sources, colours.tracks, 2.5);
-    paint(scene.barriers, colours.barriers, 3);
+    if (data.picture) paintPicture();
+    paintSymbols(data.over);
+    if (!showsTraffic) hatch(data.scene.incomplete);
+    for (const flow of showsTraffic ? data.flows : []) paint(flow, data.colours.flows, flow.pixels);
+    if (chosen) {
+      pen.strokeStyle = "#00a0e9";
+      pen.lineWidth = 3 / view.pixelsPerMetre;
+      pen.stroke(chosen);
+    }
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-    if (!showsTraffic) drawStretches();
+    const room = new Room();
+    const markers = showsTraffic ? [] : placeMarkers(room);
+    drawLabels(room);
+    drawMarkers(markers);
     drawScale();
   }
 
-  function drawStretches() {
-    pen.font = "bold 11px sans-serif";
-    pen.textAlign = "center";
-    [...data.stretches.entries()].reverse().forEach(([index, [x, y]]) => {
-      const [left, top] = toScreen(x - west, y - south);
-      pen.fillStyle = data.colours.marker;
-      pen.beginPath();
-      pen.arc(left, top, 9, 0, 2 * Math.PI);
-      pen.fill();
-      pen.fillStyle = "#fff";
-      pen.fillText(index + 1, left, top + 4);
+  // The cells of the screen that a label or a marker has taken.
+  class Room extends Set {
+    take(left, top, width, height, angle = 0) {
+      const cells = [];
+      const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+      for (let along = -width / 2; along < width / 2 + 2; along += 2) {
+        for (let across = -height / 2; across < height / 2 + 2; across += 2) {
+          const [x, y] = [left + along * cos - across * sin, top + along * sin + across * cos];
+          const cell = Math.floor(x / 3) * 4096 + Math.floor(y / 3);
+          if (x < 0 || y < 0 || x > canvas.clientWidth || y > canvas.clientHeight || this.has(cell)) return false;
+          cells.push(cell);
+        }
+      }
+      for (const cell of cells) this.add(cell);
+      return true;
+    }
+  }
+
+  const isOnScreen = (left, top) => left > 0 && top > 0 && left < canvas.clientWidth && top < canvas.clientHeight;
+
+  function disc(left, top, radius, colour) {
+    pen.fillStyle = colour;
+    pen.beginPath();
+    pen.arc(left, top, radius, 0, 2 * Math.PI);
+    pen.fill();
+  }
+
+  // Each stands at the nearest free place on a spiral round its stretch.
+  function placeMarkers(room) {
+    return data.stretches.flatMap(([x, y], index) => {
+      const from = toScreen(x - west, y - south);
+      for (let step = 0; step < 200 && isOnScreen(...from); step++) {
+        const [radius, angle] = [16 + 5 * Math.sqrt(step), 2.4 * step - Math.PI / 2];
+        const at = [from[0] + radius * Math.cos(angle), from[1] + radius * Math.sin(angle)];
+        if (room.take(...at, 18, 18)) return [{ rank: index + 1, from, at }];
+      }
+      return [];
     });
+  }
+
+  function drawMarkers(markers) {
+    pen.font = "bold 11px sans-serif";
+    pen.strokeStyle = data.colours.marker;
+    pen.lineWidth = 1.2;
+    for (const { from, at } of markers) {
+      pen.stroke(new Path2D(`M${from}L${at}`));
+      disc(...from, 2, data.colours.marker);
+    }
+    for (const { rank, at } of markers) {
+      disc(...at, 9, data.colours.marker);
+      pen.fillStyle = "#fff";
+      pen.fillText(rank, at[0], at[1] + 1);
+    }
+    canvas.dataset.markers = JSON.stringify(markers.map(({ at }) => at));
+  }
+
+  function drawLabels(room) {
+    const scale = (1000 * data.pixelsPerMm) / view.pixelsPerMetre;
+    const earlier = new Map();
+    pen.textAlign = "center";
+    pen.textBaseline = "middle";
+    for (const [kind, name, x, y, degrees, metres] of data.labels) {
+      const look = data.letterings.find((each) => each.name === kind);
+      const [left, top] = toScreen(x, y);
+      if (scale > 1.5 * look.up_to_scale || !isOnScreen(left, top)) continue;
+      const size = 4 + look.points * 1.1;
+      const twins = earlier.get(kind + name) ?? [];
+      const space = metres ? metres * view.pixelsPerMetre : Infinity;
+      if (space < (name.length * size) / 3 || twins.some((at) => Math.hypot(at[0] - left, at[1] - top) < 300)) continue;
+      if (kind === "station") {
+        disc(left, top, 4.5, data.colours.ink);
+        disc(left, top, 3, "#fff");
+      }
+      pen.font = `${look.is_bold ? "bold " : ""}${size}px sans-serif`;
+      const [width, angle] = [pen.measureText(name).width, (-degrees * Math.PI) / 180];
+      const steps = metres ? [0] : kind === "station" ? [-14, 14, -30, 30] : [0, -20, 20, -40, 40];
+      const step = steps.find((down) => width <= space && room.take(left, top + down, width + 4, size, angle));
+      if (step === undefined) continue;
+      earlier.set(kind + name, [...twins, [left, top]]);
+      pen.save();
+      pen.translate(left, top + step);
+      pen.rotate(angle);
+      [pen.strokeStyle, pen.fillStyle, pen.lineWidth] = ["#fffd", look.colour, 3];
+      pen.strokeText(name, 0, 0);
+      pen.fillText(name, 0, 0);
+      pen.restore();
+    }
+  }
+
+  // The row and the outline of the building under a point, or of one within a few pixels.
+  function buildingAt(x, y) {
+    const { points, counts, rows, dots, dotRows, unit } = data.scene.buildings;
+    const [u, v] = [x / unit, y / unit];
+    let [found, nearest] = [null, 8 / view.pixelsPerMetre / unit];
+    const crossings = new Map();
+    for (let stroke = 0, i = 0; stroke < counts.length; i += 2 * counts[stroke++]) {
+      for (let k = i; k < i + 2 * counts[stroke] - 2; k += 2) {
+        const [au, av, bu, bv] = [points[k], points[k + 1], points[k + 2], points[k + 3]];
+        if (av > v !== bv > v && u < au + ((v - av) * (bu - au)) / (bv - av)) crossings.set(rows[stroke], !crossings.get(rows[stroke]));
+        if (Math.hypot(au - u, av - v) < nearest) [found, nearest] = [rows[stroke], Math.hypot(au - u, av - v)];
+      }
+    }
+    dotRows.forEach((row, k) => {
+      const gap = Math.hypot(dots[2 * k] - u, dots[2 * k + 1] - v);
+      if (gap < nearest) [found, nearest] = [row, gap];
+    });
+    found = [...crossings].find(([, isInside]) => isInside)?.[0] ?? found;
+    const outline = new Path2D();
+    for (let stroke = 0, i = 0; stroke < counts.length; i += 2 * counts[stroke++]) {
+      for (let k = 0; rows[stroke] === found && k < counts[stroke]; k++) {
+        outline[k ? "lineTo" : "moveTo"](points[i + 2 * k] * unit, points[i + 2 * k + 1] * unit);
+      }
+    }
+    dotRows.forEach((row, k) => row === found && outline.rect(dots[2 * k] * unit - 4, dots[2 * k + 1] * unit - 4, 8, 8));
+    return [found, outline];
+  }
+
+  async function showBuilding(x, y) {
+    const [row, outline] = buildingAt(x, y);
+    const [card, { levels, names, offset }] = [element("building"), data.buildings];
+    chosen = row === null ? null : outline;
+    redraw();
+    if (row === null) return void (card.hidden = true);
+    const text = async (name) => {
+      const code = (await unpack(levels[name], Int16Array))[row];
+      return code ? `${(code / 10 - offset).toFixed(1)} dB` : "no level";
+    };
+    const hasFacades = "lden_min" in levels;
+    const lines = hasFacades ? [["", "Loudest facade", "Quietest facade"]] : [];
+    for (const [name, label] of [["lden", "Whole day, Lden"], ["lnight", "Night, Lnight"]]) {
+      lines.push([label, await text(name), ...(hasFacades ? [await text(`${name}_min`)] : [])]);
+    }
+    const [title, table, note] = ["b", "table", "small"].map((tag) => document.createElement(tag));
+    title.textContent = (await unpackJson(names))[row] || "Building";
+    for (const line of lines) {
+      const cells = table.insertRow();
+      for (const cell of line) cells.insertCell().textContent = cell;
+    }
+    pen.resetTransform();
+    if (data.scene.incomplete.blocks.some(({ path }) => pen.isPointInPath(path, x, y))) note.textContent = data.incomplete;
+    card.replaceChildren(title, table, note);
+    card.hidden = false;
   }
 
   function drawScale() {
@@ -103,10 +303,10 @@
     const bottom = canvas.clientHeight;
     pen.fillStyle = "#fffd";
     pen.fillRect(6, bottom - 34, pixels + 16, 28);
-    pen.fillStyle = data.colours.tracks;
+    pen.fillStyle = data.colours.ink;
     pen.fillRect(14, bottom - 14, pixels, 3);
     pen.font = "12px sans-serif";
-    pen.textAlign = "center";
+    pen.textBaseline = "alphabetic";
     pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 14 + pixels / 2, bottom - 19);
     pen.fillText("▲ N", canvas.clientWidth - 22, 20);
   }
@@ -153,6 +353,11 @@
   }
 
   await Promise.all([...Object.values(data.contours).flat(), ...Object.values(data.scene), ...data.flows].map(prepare));
+  data.labels = await unpackJson(data.labels);
+  if (data.picture) {
+    data.picture.image = Object.assign(new Image(), { src: `data:image/jpeg;base64,${data.picture.jpeg}` });
+    await data.picture.image.decode();
+  }
 
   const switches = document.querySelectorAll("[data-indicator]");
   for (const button of switches) {
@@ -176,7 +381,12 @@
   canvas.onpointerdown = (event) => {
     canvas.setPointerCapture(event.pointerId);
     pointer = toMap(event.offsetX, event.offsetY);
+    pressedAt = [event.offsetX, event.offsetY];
     readOut();
+  };
+  canvas.onclick = ({ offsetX, offsetY }) => {
+    const isDrag = Math.hypot(offsetX - pressedAt[0], offsetY - pressedAt[1]) > 4;
+    if (data.buildings && !isDrag) showBuilding(...toMap(offsetX, offsetY));
   };
   canvas.onpointermove = (event) => {
     const here = toMap(event.offsetX, event.offsetY);

@@ -1,5 +1,8 @@
 """Reads pass-bys, or long-term levels with their traffic, into one form."""
 
+from difflib import SequenceMatcher
+from itertools import combinations
+
 import pandas as pd
 
 from noisemap.core.errors import InputError
@@ -7,19 +10,16 @@ from noisemap.core.findings import Findings, listing, suggestion
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.table import Table, header_keys
-from noisemap.inputs.formats.table_files import read_table
+from noisemap.inputs.formats.table_files import read_cells, read_table
 from noisemap.project import Input, Project, train_types
 
 _SECONDS_IN_HOUR = 3600
+_ALIKE = 0.7
 
 
 def _kind_of(source: Input) -> str:
-    """By the header. A table with faults is taken for pass-bys unless it names L_Aeq."""
     level = next(column for column in COLUMNS["long_term"] if column.name == "laeq_db")
-    try:
-        headers = read_table("long_term", source, Findings()).frame.columns
-    except InputError:
-        return "passbys"
+    headers = read_cells("long_term", source, Findings())[0].columns
     is_long_term = not set(header_keys(level, {})).isdisjoint(map(cells.name_key, headers))
     return "long_term" if is_long_term else "passbys"
 
@@ -80,6 +80,13 @@ def _long_term(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
         "trains",
         "leaves the station without trains. Give its traffic, or delete its rows.",
     )
+    for _, names in rows.drop_duplicates("name").groupby("laeq_db")["name"]:
+        for one, other in combinations(names, 2):
+            if SequenceMatcher(None, one, other).ratio() > _ALIKE:
+                table.findings.warn(
+                    f"{table.origin}: {one!r} and {other!r} have the same level, and count as two "
+                    "stations. If they are one, spell them alike."
+                )
     if (copies := rows.duplicated(keep=False).to_numpy()).any():
         table.findings.warn(f"{table.rows(copies)}: they are the same, and all are counted.")
     return rows.assign(

@@ -7,9 +7,9 @@ from pyproj import CRS
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.crs import WGS84, working_crs
-from noisemap.workflows.starter.draft import Draft
-from noisemap.workflows.starter.osm import buildings, railway, surroundings
-from noisemap.workflows.starter.osm.extract import opened_extract
+from noisemap.workflows.starter.draft import DATA_NAME, Draft, Proposal
+from noisemap.workflows.starter.osm import basemap, buildings, railway, surroundings
+from noisemap.workflows.starter.osm.extract import opened_extract, tag
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
 # An extract with this much track and fewer buildings than kilometres was made without them.
@@ -19,12 +19,12 @@ _NETWORK_KM = 20.0
 def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> None:
     """Add the layers that the user's other files do not supply."""
     with opened_extract(path, findings) as extract:
-        lines = extract.read("lines", f"{railway.LINES} OR {surroundings.LINES}")
+        lines = extract.read("lines", f"{railway.LINES} OR {surroundings.LINES} OR {basemap.LINES}")
         is_track = lines["railway"].isin(railway.KINDS)
         if is_track.any():
             lon_lat = tuple(lines[is_track].total_bounds)
-        elif "tracks" in draft.inputs and len(lines := extract.read("lines")):
-            lon_lat, lines, is_track = tuple(lines.total_bounds), lines[:0], is_track[:0]
+        elif "tracks" in draft.inputs and len(every_line := extract.read("lines")):
+            lon_lat = tuple(every_line.total_bounds)
         else:
             raise InputError(
                 f"{path.name}: it has no railway or tram line. Use an extract that does."
@@ -34,11 +34,13 @@ def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> No
         points = extract.read("points", "other_tags IS NOT NULL").to_crs(crs)
         areas = extract.read_areas(crs)
 
+    stations = railway.stations(points, areas)
+    is_barrier = ~is_track & tag(lines, "barrier").isin(surroundings.KINDS)
     makers = {
-        "tracks": lambda: railway.tracks(extract, lines[is_track]),
-        "stations": lambda: railway.stations(points, areas),
+        "tracks": lambda: railway.tracks(extract, lines[is_track], points),
+        "stations": lambda: stations,
         "buildings": lambda: buildings.buildings(extract, areas, points),
-        "barriers": lambda: surroundings.barriers(extract, lines[~is_track]),
+        "barriers": lambda: surroundings.barriers(extract, lines[is_barrier]),
         "ground": lambda: surroundings.ground(extract, areas),
     }
     layers = {key: make() for key, make in makers.items() if key not in draft.inputs}
@@ -52,3 +54,7 @@ def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> No
     for key, layer in layers.items():
         if len(layer):
             draft.add_layer(key, layer, credit=CREDIT)
+    if background := basemap.layers(lines, areas, points, stations):
+        draft.layers |= background
+        draft.credits |= dict.fromkeys(background, CREDIT)
+        draft.propose("basemap", Proposal(Path(DATA_NAME)))

@@ -68,6 +68,9 @@ def buildings(
     guessed = np.where(found["is_guessed"], "use", "") + np.where(is_unknown, " height", "")
     columns = {
         **{key: tag(footprints, key) for key in ("id", "name", "building")},
+        "address": (
+            tag(footprints, "addr:street") + " " + tag(footprints, "addr:housenumber")
+        ).str.strip(),
         "use": np.select(
             [is_home, kind.isin([uses.SCHOOL, uses.HOSPITAL])], ["residential", kind], "other"
         ),

@@ -16,8 +16,9 @@ _ONE_WAY = {"yes": "forward_only", "1": "forward_only", "-1": "backward_only"}
 _STATIONS = ("station", "halt", "metro_station", "tram_stop")
 
 
-def tracks(extract: Extract, ways: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def tracks(extract: Extract, ways: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     ways = ways.reset_index(drop=True)
+    buffers = points.geometry[tag(points, "railway") == "buffer_stop"]
     railway, embedded = tag(ways, "railway"), tag(ways, "embedded")
     in_street = (embedded == "yes") | ((railway == "tram") & (embedded != "no"))
     preferred = tag(ways, "railway:preferred_direction")
@@ -48,6 +49,7 @@ def tracks(extract: Extract, ways: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         "jointed": tag(ways, "railway:rail") == "jointed",
         "bridge": ~tag(ways, "bridge").isin(["", "no"]),
         "tunnel": tunnel,
+        "dead_end": ways.index.isin(ways.sindex.query(buffers, "dwithin", distance=0.01)[1]),
         "covered": ~tunnel
         & ~(tag(ways, "covered").isin(["", "no"]) & tag(ways, "tunnel").isin(["", "no"])),
     }

@@ -9,7 +9,8 @@ from noisemap.core.findings import counted
 from noisemap.core.geometry import POLYGONS, cut_overlaps, simple_parts
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
 
-LINES = "barrier IN ('wall', 'city_wall', 'noise_barrier', 'fence')"
+KINDS = ("wall", "city_wall", "noise_barrier", "fence")
+LINES = f"barrier IN {KINDS}"
 _NOISE_BARRIER_M, _HIGHEST_WALL_M = 3.0, 30.0
 # Wherever land cover says nothing else: houses with gardens and streets.
 UNMAPPED_GROUND_FACTOR = 0.5

@@ -1,0 +1,54 @@
+"""The A3 maps: one of the whole as PDF and PNG, and a series of sheets with their index."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import geopandas as gpd
+
+from noisemap.assess.bands import MAPPED_INDICATORS
+from noisemap.outputs.design.page import lay_out
+from noisemap.outputs.design.series import index_page
+from noisemap.outputs.design.sheet import SUBTITLES, Sheet
+from noisemap.outputs.documents.print_maps.frame import Content, Frame
+from noisemap.outputs.documents.print_maps.margins import draw_index, draw_key_map, draw_margins
+from noisemap.outputs.documents.print_maps.paper import Paper, write_png
+
+
+def _paper(path: Path, sheet: Sheet, indicator: str) -> Paper:
+    return Paper(path, f"{sheet.title}: {SUBTITLES[indicator]}")
+
+
+def write_maps(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    page = lay_out(sheet.bounds)
+    frame = Frame(Content(sheet, layers, page.scale), page)
+    for indicator in MAPPED_INDICATORS:
+        paper = _paper(path := folder / f"map_{indicator}.pdf", sheet, indicator)
+        paper.start(page)
+        frame.draw(paper, indicator)
+        draw_margins(paper, frame, indicator, SUBTITLES[indicator])
+        paper.save()
+        write_png(path)
+
+
+def write_series(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    papers = {
+        name: _paper(folder / f"sheets_{name}.pdf", sheet, name) for name in MAPPED_INDICATORS
+    }
+    index, scale = index_page(sheet.series), sheet.series["1"].scale
+    contents = {each: Content(sheet, layers, each, each != scale) for each in {index.scale, scale}}
+    for name, page in {"Index": index, **sheet.series}.items():
+        frame = Frame(contents[page.scale], page)
+        which = "Index of sheets" if page is index else f"Sheet {name} of {len(sheet.series)}"
+        for indicator, paper in papers.items():
+            paper.canvas.bookmarkPage(name)
+            paper.canvas.addOutlineEntry(which, name)
+            paper.start(page)
+            frame.draw(paper, indicator)
+            draw_margins(paper, frame, indicator, f"{SUBTITLES[indicator]}. {which}")
+            if page is index:
+                draw_index(paper, frame)
+            else:
+                draw_key_map(paper, sheet, name)
+            paper.canvas.showPage()
+    for paper in papers.values():
+        paper.save()

@@ -1,0 +1,146 @@
+"""What stands around a map's frame: title, coordinates, legend, scale and facts."""
+
+import math
+import textwrap
+
+import numpy as np
+
+from noisemap.outputs.design.series import cell_of
+from noisemap.outputs.design.sheet import Sheet
+from noisemap.outputs.design.symbols import FAINT, INCOMPLETE, INK, OVER_NOISE, Symbol
+from noisemap.outputs.documents.print_maps.frame import HATCH, HATCH_MM, Frame, draw_station
+from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
+
+_EDGE, _THIN = Symbol(INK, 0.2), Symbol(FAINT, 0.1)
+_KEY_MAP_MM = 22.0
+
+
+def _spaced(number: float) -> str:
+    return f"{number:,.0f}".replace(",", " ")
+
+
+def draw_margins(paper: Paper, frame: Frame, indicator: str, subtitle: str) -> None:
+    page, title = frame.page, " ".join(frame.sheet.title.split())
+    room_mm = page.width - 2 * page.map_left - 2.5 * _KEY_MAP_MM * bool(frame.sheet.series)
+    points = min(24.0, room_mm / max(text_width_mm(title, 1, True), 0.1))
+    paper.text(page.map_left, page.map_left + 8, title, points, is_bold=True)
+    paper.text(page.map_left, page.map_left + 16.5, subtitle, 14, FAINT)
+    paper.box(page.map_left, page.map_top, page.map_width, page.map_height, None, _EDGE)
+    _draw_coordinates(paper, frame)
+    _draw_legend(paper, frame, indicator)
+    _draw_scale(paper, frame, _draw_facts(paper, frame))
+
+
+def _draw_coordinates(paper: Paper, frame: Frame) -> None:
+    page, step_m = frame.page, 2 * frame.page.bar_m
+    xmin, ymin, xmax, ymax = page.extent
+    bottom = page.map_top + page.map_height
+    for east in np.arange(math.ceil(xmin / step_m) * step_m, xmax, step_m):
+        x = frame.at(east, 0)[0]
+        paper.line(x, bottom, x, bottom + 1, _THIN)
+        paper.text(x, bottom + 3, _spaced(east), 7, FAINT, is_centred=True)
+    for north in np.arange(math.ceil(ymin / step_m) * step_m, ymax, step_m):
+        y = frame.at(0, north)[1]
+        paper.line(page.map_left - 1, y, page.map_left, y, _THIN)
+        paper.text(page.map_left - 3, y, _spaced(north), 7, FAINT, is_centred=True, angle_deg=90)
+
+
+def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
+    sheet, left, y = frame.sheet, frame.page.panel_left, frame.page.map_top + 3.5
+    paper.text(left, y, f"{indicator.capitalize()} in dB(A)", 12, is_bold=True)
+
+    def entry(label: str, step_mm: float = 5.5) -> None:
+        nonlocal y
+        y += step_mm
+        paper.text(left + 16, y + 1.2, label, 9.5)
+
+    colours = sheet.colours[indicator]
+    for band, colour in [
+        *reversed(colours.items()),
+        (f"under {next(iter(colours))[:2]}", "#ffffff"),
+    ]:
+        entry(band.replace("-", "–").replace("+", " and over"), 6.5)
+        paper.box(left, y - 2.75, 12, 5.5, colour, _THIN)
+    y += 3
+    if len(sheet.shapes["incomplete"]):
+        entry(INCOMPLETE)
+        paper.box(left, y - 2, 12, 4, None, HATCH)
+        for x in left + np.arange(0, 8.1, HATCH_MM):
+            paper.line(x, y + 2, x + 4, y - 2, HATCH)
+    for name, symbol in OVER_NOISE.items():
+        if symbol.label and len(sheet.shapes[name]):
+            entry(symbol.label)
+            if symbol.is_filled:
+                paper.box(left + 4, y - 1.5, 4, 3, symbol.colour)
+            else:
+                paper.line(left, y, left + 12, y, symbol)
+    if (sheet.labels["kind"] == "station").any():
+        entry("Station")
+        draw_station(paper, left + 6, y)
+
+
+def _draw_facts(paper: Paper, frame: Frame) -> float:
+    """From the bottom up. Returns where they begin."""
+    left, y = frame.page.panel_left, frame.page.map_top + frame.page.map_height
+    for key, text in reversed(frame.sheet.facts.items()):
+        for line in reversed(textwrap.wrap(text, 40, max_lines=7)):
+            paper.text(left, y, line, 7.5)
+            y -= 3.4
+        paper.text(left, y, key, 7.5, is_bold=True)
+        y -= 5.2
+    return y - 3
+
+
+def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
+    page, left = frame.page, frame.page.panel_left
+    paper.text(left, y, f"Scale 1 : {_spaced(page.scale)} on A3", 8)
+    half_mm, unit = 500 * page.bar_m / page.scale, "km" if page.bar_m >= 2000 else "m"
+    for step, colour in enumerate((INK, "#ffffff")):
+        paper.box(left + step * half_mm, y - 7, half_mm, 2, colour, _EDGE)
+    for step in range(3):
+        length = step * page.bar_m / (2000 if unit == "km" else 2)
+        paper.text(
+            left + step * half_mm,
+            y - 9.5,
+            f"{length:g}" + f" {unit}" * (step == 2),
+            8,
+            is_centred=True,
+        )
+    x, y = left + page.panel_width - 2.5, y + 1
+    for side, colour in ((-2.5, INK), (2.5, "#ffffff")):
+        half = paper.canvas.beginPath()
+        half.moveTo(x, paper.up(y - 8))
+        half.lineTo(x + side, paper.up(y))
+        half.lineTo(x, paper.up(y - 2))
+        half.close()
+        paper.canvas.setFillColor(colour)
+        paper.canvas.drawPath(half, 1, 1)
+    paper.text(x, y - 10.5, "N", 9, is_bold=True, is_centred=True)
+
+
+def draw_key_map(paper: Paper, sheet: Sheet, number: str) -> None:
+    """The sheets in small, above the legend, with this one dark."""
+    page, cells = sheet.series[number], np.array([cell_of(page) for page in sheet.series.values()])
+    (west, south), (east, north) = cells[:, :2].min(axis=0), cells[:, 2:].max(axis=0)
+    mm_per_m = min(page.panel_width / (east - west), (_KEY_MAP_MM - 3) / (north - south))
+    for name, (xmin, ymin, xmax, ymax) in zip(sheet.series, cells.tolist(), strict=True):
+        left, top = (
+            page.panel_left + (xmin - west) * mm_per_m,
+            page.map_left + (north - ymax) * mm_per_m,
+        )
+        width, height = (xmax - xmin) * mm_per_m, (ymax - ymin) * mm_per_m
+        paper.box(left, top, width, height, INK if name == number else None, _THIN)
+        if height > 2.5:
+            colour = "#ffffff" if name == number else FAINT
+            paper.text(left + width / 2, top + height / 2, name, 6, colour, is_centred=True)
+
+
+def draw_index(paper: Paper, frame: Frame) -> None:
+    """Each cell is a link to its sheet."""
+    for name, page in frame.sheet.series.items():
+        xmin, ymin, xmax, ymax = cell_of(page)
+        (left, top), (right, bottom) = frame.at(xmin, ymax), frame.at(xmax, ymin)
+        paper.box(left, top, right - left, bottom - top, None, Symbol(INK, 0.35))
+        points = min(20.0, bottom - top)
+        paper.text(left + points / 12, top + points / 2.6, name, points, is_bold=True, halo_mm=0.5)
+        paper.canvas.linkRect("", name, (left, paper.up(bottom), right, paper.up(top)), relative=1)

@@ -1,0 +1,33 @@
+"""What the maps are drawn over. No level depends on it."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds
+
+# By geometry. The last is that of a feature which states no other.
+KINDS = {
+    POLYGONS: ("water", "green", "area"),
+    LINES: ("river", "main_road", "road"),
+    POINTS: ("town", "station", "district"),
+}
+LAYER_NAMES = {POINTS: "basemap_places", LINES: "basemap_lines", POLYGONS: "basemap_areas"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Grey values, north up; white where there is nothing."""
+
+    grey: NDArray[np.uint8]
+    bounds: Bounds
+
+
+@dataclass(frozen=True)
+class Basemap:
+    # Single geometries, with `kind` and `name`.
+    features: gpd.GeoDataFrame | None = None
+    picture: Picture | None = None
+    credits: tuple[str, ...] = ()
