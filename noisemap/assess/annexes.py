@@ -14,7 +14,7 @@ _CURVES = {
     "highly_annoyed": ("lden", 38.1596, -2.05538, 0.0285),
     "highly_sleep_disturbed": ("lnight", 67.5406, -3.1852, 0.0391),
 }
-_BAND_CENTRE_DB = 2  # the annex takes 52 dB for 50-54
+BAND_CENTRE_DB = 2  # the annex takes 52 dB for 50-54
 
 
 def in_hundreds(counts: pd.Series) -> pd.Series:
@@ -73,9 +73,7 @@ def health_effects(exposure: pd.DataFrame, from_db: Mapping[str, int]) -> pd.Dat
             (exposure["indicator"] == indicator) & (band_starts_db(exposure) >= from_db[indicator])
         ]
         affected = (
-            bands["people"]
-            * affected_percent(effect, band_starts_db(bands) + _BAND_CENTRE_DB)
-            / 100
+            bands["people"] * affected_percent(effect, band_starts_db(bands) + BAND_CENTRE_DB) / 100
         )
         rows.append(
             (

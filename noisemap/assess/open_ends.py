@@ -6,7 +6,14 @@ import numpy as np
 import shapely
 
 from noisemap.core.findings import MINOR, counted
-from noisemap.core.geometry import Shapes, grown, simple_parts, straight_pieces, unit_directions
+from noisemap.core.geometry import (
+    Shapes,
+    contour_shapes,
+    grown,
+    simple_parts,
+    straight_pieces,
+    unit_directions,
+)
 from noisemap.job import Job
 from noisemap.scene import Floats
 
@@ -104,11 +111,7 @@ def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | 
         outlines = contourpy.contour_generator(
             x, y, np.log(inside + 1e-30).reshape(len(y), len(x)), fill_type="OuterOffset"
         ).filled(0, np.inf)
-        for vertices, offsets in zip(*outlines, strict=True):
-            shell, *holes = np.split(vertices, offsets[1:-1])
-            zones.append(
-                shapely.make_valid(shapely.Polygon(shell, holes), method="structure") & part
-            )
+        zones += list(shapely.make_valid(contour_shapes(*outlines), method="structure") & part)
     zones = shapely.get_parts(shapely.union_all(zones) & job.grid.outline)
     zones = zones[shapely.area(zones) > _STEP_M**2]
     return gpd.GeoDataFrame(geometry=zones, crs=job.scene.crs) if len(zones) else None

@@ -9,7 +9,19 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from noisemap.cli import batch, calibrate, check, compare, console, explain, init, methods, run
+from noisemap.cli import (
+    batch,
+    calibrate,
+    check,
+    compare,
+    console,
+    explain,
+    init,
+    methods,
+    plan,
+    qgis_plugin,
+    run,
+)
 from noisemap.cli.stopping import leave_if_threads_are_at_work, stop_on_signals
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.version import __version__
@@ -29,9 +41,11 @@ for command in (
     run.run,
     explain.explain,
     compare.compare,
+    plan.plan,
     batch.batch,
     calibrate.calibrate,
     methods.methods,
+    qgis_plugin.qgis_plugin,
 ):
     app.command()(command)
 

@@ -1,5 +1,6 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
+import os
 import re
 import sys
 import threading
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_FIRST_LOG_S, _LOG_EVERY_S = 2.0, 10.0
+_FIRST_LOG_S, _LOG_EVERY_S, _QUICK_S = 2.0, 10.0, 0.5
 
 
 def _printable(text: str) -> str:
@@ -65,10 +66,11 @@ def _progress_log() -> Iterator[Callable[[str, int, int], None]]:
         line = f"{label}: {done / max(total, 1):.0%}"
 
     def write() -> None:
-        wait_s = _FIRST_LOG_S
+        is_quick = os.environ.get("NOISEMAP_QUICK_PROGRESS")  # for the bar in QGIS
+        wait_s = _QUICK_S if is_quick else _FIRST_LOG_S
         while not finished.wait(wait_s):
             print(line, file=sys.stderr)
-            wait_s = _LOG_EVERY_S
+            wait_s = _QUICK_S if is_quick else _LOG_EVERY_S
 
     writer = threading.Thread(target=write, daemon=True)
     writer.start()

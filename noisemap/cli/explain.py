@@ -17,7 +17,9 @@ _ROWS_SHOWN = 10
 
 def explain(
     project_file: ProjectFile,
-    at: Annotated[tuple[float, float], typer.Option(metavar="X Y", help="In the CRS of the run.")],
+    at: Annotated[
+        tuple[float, float], typer.Option(metavar="X Y", help="In the CRS of the run, or of --crs.")
+    ],
     as_json: Annotated[
         bool, typer.Option("--json", help="Print everything, for programs.")
     ] = False,
@@ -31,19 +33,21 @@ def explain(
         Path | None, typer.Option(metavar="FILE.png", help="Draw their cross-sections.")
     ] = None,
     method: MethodName = None,
+    crs: Annotated[str | None, typer.Option(metavar="CODE", help="The CRS of X and Y.")] = None,
 ) -> None:
     """One point's level by track, train type and attenuation term."""
     if plot and plot.suffix not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
     job = load_job(project_file, method)
     from noisemap.workflows.explain import explain as take_apart
+    from noisemap.workflows.explain import in_crs_of
 
     if plot and not job.method.obstacles:
         raise InputError(
             f"--plot: {job.method.title} traces no paths to draw. Add --method cnossos."
         )
     shown = job.findings.to_act_on
-    found = take_apart(job, *at, height, top)
+    found = take_apart(job, *(in_crs_of(job, at, crs) if crs else at), height, top)
     report_the_rest(job.findings, shown, "'noisemap check'")
     if plot and found["contributions"]:
         from noisemap.outputs.documents.plots import plot_sections

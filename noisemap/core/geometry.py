@@ -1,5 +1,7 @@
 """Small operations on arrays of Shapely geometries. None stands for no geometry."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -176,3 +178,11 @@ def largest_of_each(group: NDArray, values: NDArray) -> NDArray[np.intp]:
     """The row with the largest value in each group, in the order of the groups."""
     order = np.lexsort((-values, group))
     return order[np.unique(group[order], return_index=True)[1]]
+
+
+def contour_shapes(vertices: Iterable[NDArray], offsets: Iterable[NDArray]) -> Shapes:
+    """The polygons of a filled contour, as ContourPy gives it with the fill type OuterOffset."""
+    rings = (
+        np.split(points, starts[1:-1]) for points, starts in zip(vertices, offsets, strict=True)
+    )
+    return np.array([shapely.Polygon(shell, holes) for shell, *holes in rings], object)

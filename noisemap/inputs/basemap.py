@@ -12,7 +12,6 @@ import rasterio
 import shapely
 from pyproj import CRS
 from rasterio.enums import ColorInterp, Resampling
-from rasterio.transform import from_origin
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import transform_bounds
 
@@ -126,7 +125,9 @@ def _picture(names: list[str], stated_crs: str | None, crs: CRS, bounds: Bounds)
             window = grey[
                 top : math.ceil((north - ymin) / cell_m), left : math.ceil((xmax - west) / cell_m)
             ]
-            corner = from_origin(west + left * cell_m, north - top * cell_m, cell_m, cell_m)
+            corner = rasterio.Affine(
+                cell_m, 0, west + left * cell_m, 0, -cell_m, north - top * cell_m
+            )
             with opened_raster(name) as raster:
                 np.minimum(
                     window, _warped(raster, stated_crs, crs, corner, window.shape), out=window

@@ -15,6 +15,7 @@ from noisemap.project import Input, Project, named_inputs
 Read = TypeVar("Read")
 
 _NEED_OBSTACLES = ("barriers", "terrain", "sources")
+_READ_APART = {"traffic", "services", "timetable", "terrain", "basemap", "candidates", "forbidden"}
 
 
 class OpenedInputs:
@@ -58,7 +59,7 @@ class OpenedInputs:
 
     def _open_layers(self) -> None:
         for key in sorted(
-            self.inputs.keys() - {"traffic", "services", "timetable", "terrain", "basemap"},
+            self.inputs.keys() - _READ_APART,
             key=lambda key: (key != "tracks", key != "sources", key),
         ):
             with self.findings.collecting():

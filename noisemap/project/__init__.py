@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import (
@@ -103,6 +103,8 @@ class Inputs(Settings):
     services: Input | None = None
     stations: Input | None = None
     basemap: Input | None = None
+    candidates: Input | None = None
+    forbidden: Input | None = None
 
     @model_validator(mode="after")
     def _check_sound(self) -> Self:
@@ -240,6 +242,25 @@ class Outputs(Settings):
         return scale
 
 
+class PlanSettings(Settings):
+    """The costs and effects are examples."""
+
+    objective: Literal["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"] = (
+        "highly_annoyed"
+    )
+    barrier_cost_per_m2: Number = Field(500.0, gt=0, le=1e9)
+    barrier_heights_m: tuple[Annotated[Number, Field(ge=0.5, le=12)], ...] = Field(
+        (2.0, 3.0, 4.0), max_length=6
+    )
+    barrier_absorption: Number = Field(0.85, ge=0, le=1)
+    barrier_distance_m: Number = Field(3.5, ge=1.5, le=30)
+    shortest_barrier_m: Number = Field(50.0, ge=0, le=1000)
+    damper_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    damper_reduction_db: Number = Field(2.0, gt=0, le=10)
+    grinding_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    grinding_reduction_db: Number = Field(2.5, gt=0, le=10)
+
+
 class Reportnet(Settings):
     kind: Literal["agglomeration", "major_railway"]
     id: str
@@ -284,6 +305,7 @@ class ProjectSettings(_MethodTables):
     limits: Limits = Limits()
     outputs: Outputs = Outputs()
     reportnet: Reportnet | None = None
+    plan: PlanSettings = PlanSettings()
     trains: dict[str, Train] = Field(default_factory=dict)
 
     _check_crs = field_validator("crs", mode="before")(checked_crs)

@@ -31,14 +31,9 @@ def load_project(path: str | os.PathLike[str], *, method: str | None = None) -> 
     return project
 
 
-def read_project(path: Path, findings: Findings, method: str | None = None) -> Project:
-    """Read a project file, recording its faults.
-
-    A faulty table falls back to its defaults, so that the data get checked in the same pass.
-    """
+def read_settings(path: Path, findings: Findings) -> dict[str, Any]:
+    """As they were typed, but with whole paths."""
     settings = parse_toml(path, findings)
-    if method is not None:
-        settings["method"] = method
     if isinstance(inputs := settings.get("inputs"), dict):
         resolve_inputs(inputs, path.parent, list(inputs))
     for table in (
@@ -49,6 +44,17 @@ def read_project(path: Path, findings: Findings, method: str | None = None) -> P
                 resolved_path(str(name), path.parent)
                 for name in ([typed] if isinstance(typed, str) else typed)
             ]
+    return settings
+
+
+def read_project(path: Path, findings: Findings, method: str | None = None) -> Project:
+    """Read a project file, recording its faults.
+
+    A faulty table falls back to its defaults, so that the data get checked in the same pass.
+    """
+    settings = read_settings(path, findings)
+    if method is not None:
+        settings["method"] = method
     try:
         ProjectSettings(**settings)
     except ValidationError as error:

@@ -9,12 +9,22 @@ import shapely
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import INDICATORS, levels_db
-from noisemap.inputs.formats.crs import label
+from noisemap.inputs.formats.crs import horizontal, label, reproject
 from noisemap.job import Job
 from noisemap.pipeline import prepare
+from noisemap.project import checked_crs
 from noisemap.scene import PERIODS, Receivers
 
 _STRAY_M = 10_000.0
+
+
+def in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, float]:
+    try:
+        given = horizontal(checked_crs(crs))
+    except ValueError as error:
+        raise InputError(f"--crs {crs}: {error}.") from None
+    x, y = shapely.get_coordinates(reproject(shapely.points([at]), given, job.scene.crs))[0]
+    return x, y
 
 
 def explain(job: Job, x: float, y: float, height_m: float | None, count: int) -> dict[str, Any]:

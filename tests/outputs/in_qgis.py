@@ -34,6 +34,10 @@ def describe_layout(layout):
     exporter, options = core.QgsLayoutExporter(layout), core.QgsLayoutExporter.ImageExportSettings()
     options.dpi = 90
     items = [item for item in layout.items() if isinstance(item, core.QgsLayoutItem)]
+    atlas = layout.atlas()
+    if atlas.enabled():
+        atlas.beginRender()
+        atlas.seekTo(atlas.count() - 1)
     size = layout.pageCollection().page(0).pageSize()
     return {
         "png": exporter.exportToImage(str(scratch / f"{layout.name()}.png"), options)
@@ -44,11 +48,16 @@ def describe_layout(layout):
         == exporter.Success,
         "items": sorted(item.id() for item in items),
         "title": layout.itemById("title").currentText(),
+        "subtitle": layout.itemById("subtitle").currentText(),
+        "scale": layout.itemById("map").scale(),
         "size": sorted([size.width(), size.height()]),
     }
 
 
-layers = list(project.mapLayers().values())
+# The online layer is never drawn: no test may make a request.
+online = [layer for layer in project.mapLayers().values() if layer.providerType() == "wms"]
+layers = [layer for layer in project.mapLayers().values() if layer not in online]
+assert not set(online) & set(project.layerTreeRoot().checkedLayers())
 dragged = {
     layer.source(): core.QgsRasterLayer(layer.source())
     if layer.providerType() == "gdal"

@@ -2,19 +2,23 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
 import pypdf
 import pytest
+import rasterio
 from helpers import ORIGIN, bounds, layer, lines, points, project, sources, timetable
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
-from shapely import LineString, box
+from scipy.spatial.distance import pdist
+from shapely import LineString, Point, box
 
 import noisemap
 from noisemap.core.findings import Findings
@@ -77,12 +81,12 @@ def results(tmp_path_factory):
     return (folder / "first").rename(folder / "moved ü")
 
 
-def in_qgis(folder, scratch):
+def in_qgis(folder, scratch, layouts=2):
     system_python("qgis.core", Path(__file__).with_name("in_qgis.py"), folder, scratch, X, Y)
     found = json.loads((scratch / "found.json").read_text())
     assert all(found["valid"].values())
     assert (found["crs"], found["title"]) == ("EPSG:3067", NASTY)
-    assert len(found["layouts"]) == 2
+    assert len(found["layouts"]) == layouts
     for layout in found["layouts"].values():
         assert layout["png"] and layout["pdf"]
         assert (layout["size"], layout["title"]) == ([297, 420], NASTY)
@@ -320,3 +324,117 @@ def test_every_output_of_a_run_with_sources_only(tmp_path, has_grid):
     )
     assert has_colour(imread(tmp_path / "map_lden.png"), "#0b62c4") > 0
     assert "CNOSSOS-EU" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def town_with_a_base_map(folder):
+    """A track through a made-up town, with a crowd of streets that cannot all be named."""
+    streets = [LineString([(-800, y), (800, y)]) for y in range(100, 300, 4)]
+    features = layer(
+        [*streets, box(-900, -900, -700, -700), Point(0, 600), Point(50, 0)],
+        kind=["road"] * 50 + ["water", "town", "station"],
+        name=[f"Street {number}" for number in range(50)] + ["", "Łódź", NASTY],
+    )
+    houses = layer(
+        [box(-20, 25, 20, 45), box(-300, 60, -260, 80)], residents=[4, 90], address=[NASTY, "far"]
+    )
+    tracks = lines(*[[(x, 0), (x + 50, 0)] for x in range(-1000, 1000, 50)])
+    grid = {"bounds": bounds(-1000, -1000, 1000, 1000)}
+    outputs = {"title": NASTY, "sheet_scale": 5000}
+    inputs = {"basemap": features, "buildings": houses}
+    return noisemap.run(project(tracks, inputs=inputs, grid=grid, outputs=outputs), out=folder)
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("town")
+    return folder, town_with_a_base_map(folder)
+
+
+def test_sheets_cover_the_noise_and_name_what_fits(town):
+    folder, result = town
+    cells = gpd.read_file(folder / "noisemap.gpkg", layer="sheets")
+    assert cells.union_all().covers(result.contours_lden.union_all())
+    index, *sheets = pypdf.PdfReader(folder / "sheets_lden.pdf").pages
+    assert len(sheets) == len(cells) == len(index["/Annots"]) > 1
+    texts = [sheet.extract_text() for sheet in sheets]
+    assert all("Scale 1 : 5 000" in text for text in texts)
+    assert f"Sheet {len(sheets)} of {len(sheets)}" in texts[-1]
+    assert any("Łódź" in text.replace(NASTY, "") for text in texts)
+    # Streets lie 0.8 mm apart, and their names are 1.9 mm high.
+    named = [sorted(set(map(int, re.findall(r"Street (\d+)", text)))) for text in texts]
+    assert max(map(len, named)) > 5
+    assert all(np.diff(numbers).min(initial=3) >= 3 for numbers in named)
+
+
+def test_the_atlas_in_qgis(town, tmp_path):
+    found = in_qgis(town[0], tmp_path, layouts=5)
+    atlas, count = (
+        found["layouts"]["Lden, atlas at 1:5,000"],
+        len(pypdf.PdfReader(town[0] / "sheets_lden.pdf").pages) - 1,
+    )
+    assert atlas["scale"] == pytest.approx(5000)
+    assert atlas["subtitle"].endswith(f"Sheet {count} of {count}")
+    assert {"Streets and rivers", "Water and green", "Places and stations"} <= set(found["valid"])
+
+
+def test_a_click_on_a_building_gives_its_levels(town, browser):
+    from selenium.webdriver import ActionChains
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    browser.get((town[0] / "report.html").as_uri())
+    WebDriverWait(browser, 20).until(
+        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
+    )
+    canvas = browser.find_element("id", "map")
+    markers = np.array(json.loads(canvas.get_attribute("data-markers")))
+    assert len(markers) == 10 and pdist(markers).min() >= 18
+    up = round(35 * canvas.size["height"] / 2080)
+    ActionChains(browser).move_to_element_with_offset(canvas, 0, -up).click().perform()
+    card = WebDriverWait(browser, 10).until(lambda _: browser.find_element("id", "building").text)
+    assert NASTY in card
+    assert "Lden 68.8 dB" in card or "Lden 68.9 dB" in card
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+@pytest.mark.parametrize("form", ["rgb", "palette"])
+def test_a_raster_as_base_map(tmp_path, form):
+    """It is black to the north-east of the origin, and white elsewhere."""
+    codes = np.full((100, 100), 255, np.uint8)
+    codes[:50, 50:] = 0
+    corner = rasterio.Affine(10, 0, ORIGIN[0] - 500, 0, -10, ORIGIN[1] + 500)
+    count = 3 if form == "rgb" else 1
+    with rasterio.open(
+        tmp_path / "map.tif", "w", "GTiff", 100, 100, count, "EPSG:3067", corner, "uint8"
+    ) as raster:
+        raster.write(np.stack([codes if form == "rgb" else 255 - codes] * count))
+        if form == "palette":
+            raster.write_colormap(1, {0: (255, 255, 255), 255: (0, 0, 0)})
+    grid, outputs = (
+        {"bounds": bounds(-600, -400, 600, 400)},
+        {"palette": "din18005", "title": NASTY},
+    )
+    noisemap.run(
+        project(inputs={"basemap": tmp_path / "map.tif"}, grid=grid, outputs=outputs),
+        out=tmp_path / "out",
+    )
+    page, image = lay_out(bounds(-624, -424, 624, 424)), imread(tmp_path / "out/map_lden.png")
+    row = round((page.map_top + (page.extent[3] - Y) * 1000 / page.scale) * 150 / 25.4)
+    darkened = np.array(to_rgb(DIN_65)) * 90 / 255
+    assert image[row, 600, :3] == pytest.approx(to_rgb(DIN_65), abs=0.02)
+    assert image[row, 1400, :3] == pytest.approx(darkened, abs=0.02)
+    if form == "rgb":
+        assert to_rgb(in_qgis(tmp_path / "out", tmp_path)["canvas"]) == pytest.approx(
+            darkened, abs=0.05
+        )
+
+
+def test_the_title_names_the_place(folder):
+    def title(**inputs):
+        folder.project("[grid]\nenabled = false\n", **inputs)
+        assert folder.run().status == 0
+        return json.loads((folder / "out/run.json").read_text(encoding="utf-8"))["title"]
+
+    points([(0, 9000), (0, 50)], kind="town", name=["Far", "Near"]).to_file(folder / "names.gpkg")
+    layer([box(-50, -50, 50, 50)], name="Mapped").to_file(folder / "area.gpkg")
+    assert title(basemap="names.gpkg") == "Railway noise in Near"
+    assert title(basemap="names.gpkg", area="area.gpkg") == "Railway noise in Mapped"

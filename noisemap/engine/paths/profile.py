@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import BARRIER, DECK, GROUND, cast
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Edge, cast
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.attenuation import is_near_train
 from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, MIN_REFLECTOR_WIDTH_M, wall_normal
@@ -12,6 +12,7 @@ from noisemap.engine.paths.site import (
     BRIDGE,
     DIRECT,
     Corner,
+    Path,
     Receiver,
     Scratch,
     Settings,
@@ -29,6 +30,8 @@ _MIN_BEND = 1e-4
 BRIDGE_DECK_M = 10.0
 # A parapet may stand this far outside the edge that its deck is taken to have.
 _BESIDE_DECK_M = 4.0
+# Sound that meets a wall more than this above the low source comes back above a train 4 m high.
+_HIGHEST_BOUNCE_M = 1.75
 
 
 @inline
@@ -119,6 +122,19 @@ def _set(corner: Corner, u: float, z: float, area: float, moment: float, softnes
 
 
 @inline
+def _faces_the_train(
+    path: Path, source: Source, edge: Edge, u: float, foot_z: float, top_z: float
+) -> bool:
+    """A gable wall sends nothing back to it, and a house up a slope sends it over its roof."""
+    if edge.kind != WALL:
+        return edge.kind == BARRIER and is_near_train(path, u, top_z)
+    dx, dy = edge.bx - edge.ax, edge.by - edge.ay
+    is_along = 2 * (dx * source.ux + dy * source.uy) ** 2 >= dx * dx + dy * dy
+    is_low = foot_z < path.source_z + _HIGHEST_BOUNCE_M
+    return is_along and is_low and is_near_train(path, u, top_z)
+
+
+@inline
 def find_corners(
     edges: NDArray,
     scratch: Scratch,
@@ -175,7 +191,7 @@ def find_corners(
             else:
                 roofs += hit.sign
                 roof_sum = roof_sum + hit.sign * top_z if roofs else 0.0
-            if edge.kind != DECK and roofs <= 0 and is_near_train(path, u, top_z):
+            if roofs <= 0 and _faces_the_train(path, source, edge, u, z, top_z):
                 path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
             if 1e-6 < u < path.length_m - 1e-6:
                 _set(corners[count], u, top_z, area, moment, softness)

@@ -5,6 +5,7 @@ all the others. So thousands of routes are listed, each with a quick estimate of
 importance sampling picks those to trace in full. docs/architecture.md describes the whole.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,42 +53,63 @@ class Heard(NamedTuple):
 
 
 def listen(site: Site, settings: NDArray, receivers: NDArray) -> Heard:
-    return _run(site, settings, receivers, is_logged=False)[0]
+    listener = _Listener(site, settings, receivers, is_logged=False)
+    listener.hear(listener.order)
+    return listener.heard
 
 
-def traced_paths(site: Site, settings: NDArray, receiver: NDArray) -> NDArray:
-    """Every path that makes up the energy at one receiver."""
-    return _run(site, settings, receiver, is_logged=True)[1]
+def traced_paths(
+    site: Site, settings: NDArray, receivers: NDArray
+) -> Iterator[tuple[int, NDArray]]:
+    """Each receiver's row, and every path that makes up its energy."""
+    listener = _Listener(site, settings, receivers, is_logged=True)
+    for row in listener.order.reshape(-1, 1):
+        listener.scratch.tally["traced"] = 0
+        listener.hear(row)
+        yield row[0], listener.sums.traced[: listener.scratch.tally["traced"][0]].copy()
 
 
-def _run(
-    site: Site, settings: NDArray, receivers: NDArray, is_logged: bool
-) -> tuple[Heard, NDArray]:
-    x, y = receivers["x"], receivers["y"]
-    is_sampled = settings["reflections"][0] and not settings["exact"][0]
-    reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
-    walls = far_walls(reflectors, (x.min(), y.min(), x.max(), y.max()), settings["reach_m"][0])
-    order, count = np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable"), len(receivers)
-    heard = Heard(
-        np.zeros((count, 2, 3, 8), np.float32),
-        np.zeros((count, STRETCHES_KEPT), np.int64),
-        np.zeros((count, STRETCHES_KEPT)),
-    )
-    # A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones.
-    size = _FIRST_SIZE
-    while True:
-        survey = new_survey(size)
-        by_stretch = np.zeros(site.sources["stretch"].max() + 1)
-        sums = Sums(
-            np.zeros((2, 3, 8), np.float32), by_stretch, np.zeros(64 * size * is_logged, TRACED)
+class _Listener:
+    """A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones."""
+
+    def __init__(self, site: Site, settings: NDArray, receivers: NDArray, is_logged: bool) -> None:
+        self.site, self.settings, self.receivers, self.is_logged = (
+            site,
+            settings,
+            receivers,
+            is_logged,
         )
-        scratch = new_scratch(size)
-        done = _at_receivers(site, scratch, survey, walls, sums, settings, receivers, order, heard)
-        order = order[done:]
-        if not len(order):
-            return heard, sums.traced[: scratch.tally["traced"][0]]
-        # What was found while an array was too small may be incomplete.
-        size, walls.holds[:] = 2 * size, 0
+        x, y, count = receivers["x"], receivers["y"], len(receivers)
+        is_sampled = settings["reflections"][0] and not settings["exact"][0]
+        reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
+        self.walls = far_walls(
+            reflectors, (x.min(), y.min(), x.max(), y.max()), settings["reach_m"][0]
+        )
+        self.order = np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable")
+        self.heard = Heard(
+            np.zeros((count, 2, 3, 8), np.float32),
+            np.zeros((count, STRETCHES_KEPT), np.int64),
+            np.zeros((count, STRETCHES_KEPT)),
+        )
+        self._allocate(_FIRST_SIZE)
+
+    def _allocate(self, size: int) -> None:
+        self.size, self.survey, self.scratch = size, new_survey(size), new_scratch(size)
+        by_stretch = np.zeros(self.site.sources["stretch"].max() + 1)
+        traced = np.zeros(64 * size * self.is_logged, TRACED)
+        self.sums = Sums(np.zeros((2, 3, 8), np.float32), by_stretch, traced)
+
+    def hear(self, rows: NDArray) -> None:
+        while True:
+            work = self.scratch, self.survey, self.walls, self.sums
+            rows = rows[
+                _at_receivers(self.site, *work, self.settings, self.receivers, rows, self.heard) :
+            ]
+            if not len(rows):
+                return
+            self._allocate(2 * self.size)
+            # What was found while an array was too small may be incomplete.
+            self.walls.holds[:] = 0
 
 
 def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
@@ -161,6 +183,8 @@ def _average(sums: Sums, traced: int, rounds: int) -> None:
         path.day /= rounds
         path.evening /= rounds
         path.night /= rounds
+        path.lden_energy /= rounds
+        path.night_energy /= rounds
 
 
 @inline

@@ -113,7 +113,7 @@ class Route(Protocol):
 
 
 class Traced(Protocol):
-    """A route that was traced, and what its power was multiplied by in each period. For `explain`."""
+    """A route that was traced, and what its power was multiplied by in each period."""
 
     source: int
     along_m: float
@@ -122,6 +122,9 @@ class Traced(Protocol):
     day: float
     evening: float
     night: float
+    # What it brings.
+    lden_energy: float
+    night_energy: float
 
 
 class Corner(Protocol):

@@ -207,6 +207,10 @@ def add_path(
             on_wall,
         )
         entry.day, entry.evening, entry.night = scales
+        entry.lden_energy, entry.night_energy = (
+            octaves.total(arriving),
+            octaves.total(energy) * scales[2],
+        )
         tally.traced += 1
     elif len(sums.traced):
         tally.is_full = 1

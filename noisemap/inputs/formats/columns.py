@@ -168,6 +168,12 @@ COLUMNS: dict[str, list[Column]] = {
         *[column for column in _TRAINS if column.name in ("vehicles", "length_m")],
     ],
     "agglomerations": [],
+    "forbidden": [],
+    "candidates": [
+        Column("height", high=20, unit="m", zero_is_blank=True),
+        Column("height_from", "text"),
+        Column("cost", in_thousands=True, zero_is_blank=True),
+    ],
     # A negative count is one that the statistics office keeps secret.
     "census": [
         Column(

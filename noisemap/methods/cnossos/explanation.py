@@ -24,7 +24,7 @@ def explain(
 ) -> Explanation:
     placed = field.placed(receiver)
     around, _ = field.site_around(placed)
-    log = sampling.traced_paths(around, field.settings, placed)
+    _, log = next(sampling.traced_paths(around, field.settings, placed))
     owners = field.sources[log["source"]]
     scales = np.tile(np.column_stack([log[period] for period in PERIODS]), 3)[:, :, None]
     transfers = _dissect(around, field, placed, log)[0] * scales

@@ -16,7 +16,7 @@ from noisemap.outputs.design.symbols import LETTERINGS
 
 MM_PER_POINT = 25.4 / 72
 # A street is straight enough for its name if it strays no more than this; the name may overhang.
-_STRAIGHT_M, _SHORTEST_M, _OVERHANG = 12.0, 30.0, 1.35
+_STRAIGHT_M, _SHORTEST_M, _LONGEST_M, _OVERHANG = 12.0, 30.0, 800.0, 1.35
 _CELL_MM, _SAME_NAME_MM, _FROM_DOT_MM = 0.8, 90.0, 2.6
 _COLUMNS = ["kind", "name", "x", "y", "angle_deg", "room_m"]
 
@@ -28,7 +28,9 @@ def candidates(features: gpd.GeoDataFrame | None) -> pd.DataFrame:
     named = features[features["name"] != ""]
     dimension = shapely.get_dimensions(named.geometry.array)
     points, lines = named[dimension == POINTS], named[dimension == LINES]
-    starts, ends, row = straight_pieces(shapely.simplify(lines.geometry.to_numpy(), _STRAIGHT_M))
+    starts, ends, row = straight_pieces(
+        shapely.segmentize(shapely.simplify(lines.geometry.to_numpy(), _STRAIGHT_M), _LONGEST_M)
+    )
     (x, y), (dx, dy) = (starts + ends).T / 2, (ends - starts).T
     along = pd.DataFrame(lines[["kind", "name"]].iloc[row]).assign(
         x=x,

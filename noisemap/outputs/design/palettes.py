@@ -33,6 +33,7 @@ CHANGES = (
 )
 # Kinds of doubt, in colours that no band has.
 DOUBTS = ("#e6007e", "#00b7eb", "#7b2ff7", "#39d353", "#1b3fff", "#00897b", "#ff9ff3")
+PLANNED = "#0a7d3c"
 QUIET, FLOW, SILENT_TRACK = "#c9cdd2", "#00798c", "#9aa1a9"
 _TRAINS_A_DAY = (0, 5, 10, 25, 50, 100, 200, 400, math.inf)
 BUILDING, TRACK, TUNNEL, BARRIER, OVER_LIMIT = "#8b9096", "#15191e", "#5d656e", "#0b62c4", "#6a1fb0"

@@ -36,6 +36,8 @@ OVER_NOISE = {
     "tracks": Symbol(palettes.TRACK, 0.2, "Track with traffic"),
     "sources": Symbol(palettes.TRACK, 0.55, "Fixed source"),
     "barriers": Symbol(palettes.BARRIER, 0.6, "Barrier"),
+    "treated": Symbol(palettes.OVER_LIMIT, 0.6, "Planned track measure"),
+    "planned": Symbol(palettes.PLANNED, 0.9, "Planned barrier"),
     "outline": Symbol(FAINT, 0.25, "Mapped area", dashes_mm=(1.8, 0.5, 0.3, 0.5)),
 }
 
@@ -50,6 +52,7 @@ class Lettering(NamedTuple):
 
 # Those that come first get the room.
 LETTERINGS = {
+    "measure": Lettering(13, palettes.PLANNED, True),
     "town": Lettering(12, INK, True),
     "station": Lettering(7.5, INK, True, 200_000),
     "district": Lettering(9, "#4a525c", False, 120_000),

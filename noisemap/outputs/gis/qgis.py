@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 from pyproj import CRS
 from rasterio.io import MemoryFile
-from rasterio.transform import from_bounds
+from rasterio.transform import Affine
 
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.page import Page, lay_out
@@ -89,7 +89,9 @@ def _layouts(sheet: Sheet, subtitles: Mapping[str, str], has_series: bool) -> It
 def _write_picture(path: Path, picture: Picture, crs: CRS) -> None:
     rows, columns = picture.grey.shape
     with MemoryFile() as memory:
-        transform = from_bounds(*picture.bounds, columns, rows)
+        west, _, east, north = picture.bounds
+        cell_m = (east - west) / columns
+        transform = Affine(cell_m, 0, west, 0, -cell_m, north)
         with memory.open(
             "GTiff", columns, rows, 1, crs.to_wkt(), transform, "uint8", compress="jpeg", tiled=True
         ) as raster:

@@ -307,7 +307,7 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
             "Barriers",
             "Railway",
             "line",
-            plain("#0a7d3c"),
+            plain(palettes.PLANNED),
             visible=True,
             size_mm=0.8,
             layouts=MAPPED_INDICATORS,

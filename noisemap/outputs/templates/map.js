@@ -92,6 +92,7 @@
       const isMuted = indicator === "traffic" && name === "buildings";
       const dashes = dashes_mm.map((length) => length * data.pixelsPerMm);
       paint(data.scene[name], isMuted ? data.colours.quiet : colour, width_mm * data.pixelsPerMm * widen, { filled: is_filled, dashes, opacity });
+      if (name === "buildings" && view.pixelsPerMetre > 0.5) paint(data.scene.buildings, "#fff", 0.4);
     }
   }
 

@@ -14,25 +14,28 @@ from noisemap.outputs.documents.print_maps.margins import draw_index, draw_key_m
 from noisemap.outputs.documents.print_maps.paper import Paper, write_png
 
 
-def _paper(path: Path, sheet: Sheet, indicator: str) -> Paper:
-    return Paper(path, f"{sheet.title}: {SUBTITLES[indicator]}")
-
-
-def write_maps(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+def write_maps(
+    folder: Path,
+    sheet: Sheet,
+    layers: Mapping[str, gpd.GeoDataFrame],
+    subtitles: Mapping[str, str] = SUBTITLES,
+) -> None:
+    """One for each of the sheet's sets of colours, from the layer contours_NAME."""
     page = lay_out(sheet.bounds)
     frame = Frame(Content(sheet, layers, page.scale), page)
-    for indicator in MAPPED_INDICATORS:
-        paper = _paper(path := folder / f"map_{indicator}.pdf", sheet, indicator)
+    for name, subtitle in subtitles.items():
+        paper = Paper(path := folder / f"map_{name.lower()}.pdf", f"{sheet.title}: {subtitle}")
         paper.start(page)
-        frame.draw(paper, indicator)
-        draw_margins(paper, frame, indicator, SUBTITLES[indicator])
+        frame.draw(paper, name)
+        draw_margins(paper, frame, name, subtitle)
         paper.save()
         write_png(path)
 
 
 def write_series(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
     papers = {
-        name: _paper(folder / f"sheets_{name}.pdf", sheet, name) for name in MAPPED_INDICATORS
+        name: Paper(folder / f"sheets_{name}.pdf", f"{sheet.title}: {SUBTITLES[name]}")
+        for name in MAPPED_INDICATORS
     }
     index, scale = index_page(sheet.series), sheet.series["1"].scale
     contents = {each: Content(sheet, layers, each, each != scale) for each in {index.scale, scale}}

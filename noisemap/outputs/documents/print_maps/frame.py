@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 from reportlab.lib.utils import ImageReader
 
-from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
+from noisemap.assess.bands import band_numbers, bands_of
 from noisemap.core.geometry import boxes_touch, grown
 from noisemap.outputs.design import labels, palettes
 from noisemap.outputs.design.page import Page
@@ -39,7 +39,7 @@ class Content:
         groups: dict[object, np.ndarray] = {
             name: shapes for name, shapes in sheet.shapes.items() if name not in left_out
         }
-        for indicator in MAPPED_INDICATORS:
+        for indicator in sheet.colours:
             for band in (
                 layers[f"contours_{indicator}"].itertuples()
                 if f"contours_{indicator}" in layers

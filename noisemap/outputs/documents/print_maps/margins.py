@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 
 from noisemap.outputs.design.series import cell_of
-from noisemap.outputs.design.sheet import Sheet
+from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.design.symbols import FAINT, INCOMPLETE, INK, OVER_NOISE, Symbol
 from noisemap.outputs.documents.print_maps.frame import HATCH, HATCH_MM, Frame, draw_station
 from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
@@ -47,18 +47,20 @@ def _draw_coordinates(paper: Paper, frame: Frame) -> None:
 
 def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
     sheet, left, y = frame.sheet, frame.page.panel_left, frame.page.map_top + 3.5
-    paper.text(left, y, f"{indicator.capitalize()} in dB(A)", 12, is_bold=True)
+    colours = sheet.colours[indicator]
+    if indicator in SUBTITLES:
+        heading = f"{indicator.capitalize()} in dB(A)"
+        bands = [*reversed(colours.items()), (f"under {next(iter(colours))[:2]}", "#ffffff")]
+    else:
+        heading, bands = indicator, list(colours.items())
+    paper.text(left, y, heading, 12, is_bold=True)
 
     def entry(label: str, step_mm: float = 5.5) -> None:
         nonlocal y
         y += step_mm
         paper.text(left + 16, y + 1.2, label, 9.5)
 
-    colours = sheet.colours[indicator]
-    for band, colour in [
-        *reversed(colours.items()),
-        (f"under {next(iter(colours))[:2]}", "#ffffff"),
-    ]:
+    for band, colour in bands:
         entry(band.replace("-", "–").replace("+", " and over"), 6.5)
         paper.box(left, y - 2.75, 12, 5.5, colour, _THIN)
     y += 3

@@ -41,6 +41,7 @@ def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> No
         "stations": lambda: stations,
         "buildings": lambda: buildings.buildings(extract, areas, points),
         "barriers": lambda: surroundings.barriers(extract, lines[is_barrier]),
+        "forbidden": lambda: railway.crossings_and_platforms(lines, points, areas),
         "ground": lambda: surroundings.ground(extract, areas),
     }
     layers = {key: make() for key, make in makers.items() if key not in draft.inputs}

@@ -10,7 +10,8 @@ from noisemap.inputs.routing.network import has_track_beside
 from noisemap.workflows.starter.osm.extract import SPEED_UNITS, Extract, ids, tag
 
 KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
-LINES = f"railway IN ({', '.join(map(repr, KINDS))})"
+LINES = f"railway IN {(*KINDS, 'platform')}"
+_CLEAR_M = 8.0
 _NOT_A_TUNNEL = ("", "no", "building_passage", "covered", "avalanche_protector")
 _ONE_WAY = {"yes": "forward_only", "1": "forward_only", "-1": "backward_only"}
 _STATIONS = ("station", "halt", "metro_station", "tram_stop")
@@ -113,3 +114,15 @@ def stations(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFr
     return (
         found.set_geometry(found.centroid).sort_values("name", kind="stable").reset_index(drop=True)
     )
+
+
+def crossings_and_platforms(
+    lines: gpd.GeoDataFrame, points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """Where no barrier can stand."""
+    found = pd.concat(
+        gpd.GeoDataFrame({"kind": tag(layer, "railway")}, geometry=layer.geometry)
+        for layer in (lines, points, areas)
+    )
+    found = found[found["kind"].isin(["level_crossing", "crossing", "platform"])]
+    return found.set_geometry(found.buffer(_CLEAR_M, 4)).reset_index(drop=True)

@@ -1,0 +1,165 @@
+"""What barriers that are not there yet would do to paths that have been traced.
+
+Their edges lie in the site as boundaries between equal ground, which do nothing. One at a time is
+raised, and the path is traced again.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from noisemap.engine.edges import BARRIER, GROUND, cast
+from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.paths.mirrors import NO_REFLECTION, mirrored, specular_point, wall_normal
+from noisemap.engine.paths.site import DIRECT, Receiver, Scratch, Settings, Site, Source, Traced
+from noisemap.engine.paths.transfer import transfer, transmitted
+
+# A path's slots: the pieces that it crosses, from the source on; and the one across the track, with
+# what that reflects while the first is absent and while it is built.
+CROSSINGS = 3
+MIRROR, SCREENED_MIRROR, SLOTS = CROSSINGS, CROSSINGS + 1, CROSSINGS + 2
+_ACROSS_TRACKS_M = 120.0
+
+
+class Dormant(NamedTuple):
+    """The last edges of the site, as they would stand with a height of 0."""
+
+    edges: NDArray
+    piece: NDArray
+    # By piece and option. Option 0 is to build nothing, and NaN is not on offer.
+    heights_m: NDArray
+
+
+@inline
+def _raise(site: Site, dormant: Dormant, row: int, option: int) -> None:
+    edge, standing = (
+        site.grid.edges[len(site.grid.edges) - len(dormant.edges) + row],
+        dormant.edges[row],
+    )
+    height_m = dormant.heights_m[dormant.piece[row], option]
+    if option and height_m > 0:
+        edge.kind, edge.floor_z = BARRIER, standing.floor_z
+        edge.za, edge.zb = standing.za + height_m, standing.zb + height_m
+    else:
+        edge.kind, edge.floor_z, edge.za, edge.zb = GROUND, -math.inf, 0.0, 0.0
+
+
+@helper
+def _through(
+    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
+    path: Traced, wall: int, on_wall: float,
+) -> float:  # fmt: skip
+    source = site.sources[path.source]
+    exists = transfer(site, scratch, settings, receiver, source, path.along_m, wall, on_wall)
+    return transmitted(site, scratch, source) if exists else 0.0
+
+
+@inline
+def _list_crossed(site: Site, scratch: Scratch, dormant: Dormant, rows: NDArray) -> None:
+    """Of the path just traced, from the source on; then -1."""
+    count, first = 0, len(site.grid.edges) - len(dormant.edges)
+    for slot in range(len(rows)):
+        rows[slot] = -1
+    for index in range(scratch.path[0].hits - 1, -1, -1):
+        if count < len(rows) and scratch.hits[index].edge >= first:
+            rows[count] = scratch.hits[index].edge - first
+            count += 1
+
+
+@helper
+def _first_met(
+    site: Site, scratch: Scratch, first: int, x: float, y: float, dx: float, dy: float
+) -> int:
+    length_m = math.sqrt(dx * dx + dy * dy) + 1e-9
+    count = cast(
+        site.grid, x, y, dx / length_m, dy / length_m, 0.0, _ACROSS_TRACKS_M, 0.0, scratch.hits, 0
+    )
+    for hit in scratch.hits[:count]:
+        if hit.edge >= first:
+            return hit.edge
+    return -1
+
+
+@inline
+def _mirror_for(
+    site: Site, scratch: Scratch, first: int, receiver: Receiver, source: Source, along_m: float
+) -> tuple[int, float]:
+    """The dormant edge across the track that would mirror this point, or -1; and where on it."""
+    x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
+    dx, dy = mirrored(receiver.x - x, receiver.y - y, -source.uy, source.ux, 0.0)
+    wall = _first_met(site, scratch, first, x, y, dx, dy)
+    if wall >= 0:  # Now that its distance is known, aim at the receiver's image in it.
+        nx, ny, front_m = wall_normal(site.grid.edges[wall], receiver.x, receiver.y)
+        dx, dy = receiver.x - 2 * front_m * nx - x, receiver.y - 2 * front_m * ny - y
+        wall = _first_met(site, scratch, first, x, y, dx, dy)
+    on_wall = (
+        specular_point(site.grid.edges[wall], receiver, source, along_m)
+        if wall >= 0
+        else NO_REFLECTION
+    )
+    return -1 if on_wall == NO_REFLECTION else wall, on_wall
+
+
+@kernel
+def try_barriers(
+    site: Site, scratch: Scratch, all_settings: NDArray, dormant: Dormant,
+    receivers: NDArray, paths: NDArray, rows: NDArray, factors: NDArray,
+) -> None:  # fmt: skip
+    """``receivers`` has a row for each path. Fills in each slot's dormant edge, and the factor on
+    the path's energy for each option. ``rows`` starts as -1, and ``factors`` as 1.
+    """
+    settings, first = all_settings[0], len(site.grid.edges) - len(dormant.edges)
+    for index in range(len(paths)):
+        path, receiver, own = paths[index], receivers[index], rows[index]
+        before = (
+            _through(site, scratch, settings, receiver, path, path.wall, path.on_wall)
+            if path.wall >= DIRECT
+            else 0.0
+        )
+        if not before:
+            continue
+        _list_crossed(site, scratch, dormant, own[:CROSSINGS])
+        for slot in range(CROSSINGS):
+            if own[slot] < 0:
+                break
+            for option in range(1, factors.shape[2]):
+                _raise(site, dormant, own[slot], option)
+                after = _through(site, scratch, settings, receiver, path, path.wall, path.on_wall)
+                factors[index, slot, option] = after / before
+            _raise(site, dormant, own[slot], 0)
+        if path.wall == DIRECT and settings.reflections:
+            _try_mirror(
+                site, scratch, settings, dormant, receiver, path, first, before, own, factors[index]
+            )
+
+
+@inline
+def _try_mirror(
+    site: Site, scratch: Scratch, settings: Settings, dormant: Dormant, receiver: Receiver,
+    path: Traced, first: int, before: float, own: NDArray, factors: NDArray,
+) -> None:  # fmt: skip
+    """The near barrier is taken to be as high as the one across the track."""
+    wall, on_wall = _mirror_for(
+        site, scratch, first, receiver, site.sources[path.source], path.along_m
+    )
+    if wall < 0:
+        return
+    own[MIRROR] = wall - first
+    for option in range(1, factors.shape[1]):
+        _raise(site, dormant, own[MIRROR], option)
+        reflected = _through(site, scratch, settings, receiver, path, wall, on_wall)
+        factors[MIRROR, option] = 1 + reflected / before
+        factors[SCREENED_MIRROR, option] = factors[MIRROR, option]
+        if reflected and own[0] >= 0:
+            _list_crossed(site, scratch, dormant, own[SCREENED_MIRROR:])
+            near = own[SCREENED_MIRROR]
+            if near >= 0:
+                _raise(site, dormant, near, option)
+                reflected = _through(site, scratch, settings, receiver, path, wall, on_wall)
+                factors[SCREENED_MIRROR, option] = 1 + reflected / (
+                    before * factors[0, option] + 1e-30
+                )
+                _raise(site, dormant, near, 0)
+    _raise(site, dormant, own[MIRROR], 0)
+    own[SCREENED_MIRROR] = own[MIRROR]

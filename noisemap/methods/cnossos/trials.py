@@ -1,0 +1,115 @@
+"""The paths to receivers, and what each possible barrier would do to them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.core.findings import Findings
+from noisemap.core.geometry import boxes_touch, grown
+from noisemap.engine.edges import EDGE, GROUND, index_edges
+from noisemap.engine.paths import sampling, site
+from noisemap.engine.paths.insertion import SLOTS, Dormant, try_barriers
+from noisemap.methods.cnossos.barriers import barrier_edges
+from noisemap.methods.cnossos.decks import spans_of
+from noisemap.methods.cnossos.field import PathField
+from noisemap.methods.cnossos.obstacles import cell_size_m
+from noisemap.scene import Floats, Layer, Receivers, Scene
+from noisemap.scene.landscape import edge_boxes
+
+_GOLDEN = (5**0.5 - 1) / 2
+_SCRATCH_SIZE = 4096
+
+
+def dormant_barriers(scene: Scene, pieces: Layer, heights_m: Floats) -> Dormant:
+    """``pieces`` stand as any barrier would, on the ground, a deck or the rail's level."""
+    clean = pieces.clean.assign(height=1.0, place="")
+    with_them = replace(scene, barriers=Layer(clean, pieces.original))
+    edges = barrier_edges(with_them, spans_of(scene, Findings()), Findings())
+    edges["za"] -= 1.0
+    edges["zb"] -= 1.0
+    edges["width_m"], edges["obstacle"] = np.inf, -1
+    return Dormant(edges, edges["material"].astype(np.int64), heights_m)
+
+
+def _thinned(paths: NDArray, count: int, seed: float) -> tuple[NDArray, Floats]:
+    """About so many, each with a chance by its energy, and their shares of Lden and Lnight."""
+    paths = paths[np.lexsort((paths["along_m"], paths["source"], paths["wall"] != site.DIRECT))]
+    shares = np.column_stack([paths["lden_energy"], paths["night_energy"]])
+    shares /= shares.sum(axis=0) + 1e-300
+    # Faint paths get more than their due: they are what is left behind a barrier.
+    weights = shares.mean(axis=1) ** 0.75
+    chances = np.minimum(count * weights / (weights.sum() + 1e-300), 1.0)
+    is_kept = np.diff(np.floor(np.cumsum(chances) + seed), prepend=0) > 0
+    shares = shares[is_kept] / chances[is_kept, None]
+    return paths[is_kept], shares / (shares.sum(axis=0) + 1e-300)
+
+
+@dataclass(frozen=True)
+class TrialTask:
+    """Gives a row for each path: its receiver, shares and stretch, and its slots' pieces and factors."""
+
+    field: PathField
+    receivers: Receivers
+    dormant: Dormant
+    absorption: float
+    paths_each: int
+
+    def compute(self) -> NDArray:
+        placed, settings = self.field.placed(self.receivers), self.field.settings
+        around, keys = self.field.site_around(placed)
+        rows, kept, shares = [], [], []
+        for row, traced in sampling.traced_paths(around, settings, placed):
+            seed = (placed["x"][row] + _GOLDEN * placed["y"][row]) % 1
+            paths, of_paths = _thinned(traced, self.paths_each, seed)
+            rows.append(np.full(len(paths), row))
+            kept.append(paths)
+            shares.append(of_paths)
+        receiver, paths = np.concatenate(rows), np.concatenate(kept)
+        dormant, options = self._near(), self.dormant.heights_m.shape[1]
+        edges = np.full((len(paths), SLOTS), -1)
+        factors = np.ones((len(paths), SLOTS, options), np.float32)
+        if len(dormant.edges):
+            scratch = site.new_scratch(_SCRATCH_SIZE)
+            try_barriers(
+                self._with(around, dormant),
+                scratch,
+                settings,
+                dormant,
+                placed[receiver],
+                paths,
+                edges,
+                factors,
+            )
+        fields: Any = [
+            ("receiver", int),
+            ("shares", np.float32, 2),
+            ("stretch", np.int64),
+            ("pieces", np.int32, SLOTS),
+            ("factors", np.float32, (SLOTS, options)),
+        ]
+        found = np.zeros(len(paths), fields)
+        found["receiver"], found["shares"], found["factors"] = (
+            receiver,
+            np.concatenate(shares),
+            factors,
+        )
+        found["stretch"] = np.append(keys, -1)[around.sources["stretch"][paths["source"]]]
+        found["pieces"] = np.append(dormant.piece, -1)[edges]
+        return found
+
+    def _near(self) -> Dormant:
+        edges, piece, heights_m = self.dormant
+        is_near = boxes_touch(edge_boxes(edges), grown(self.receivers.bounds, self.field.reach_m))
+        return Dormant(edges[is_near], piece[is_near], heights_m)
+
+    def _with(self, around: site.Site, dormant: Dormant) -> site.Site:
+        lying = dormant.edges.copy()
+        lying["kind"], lying["za"], lying["zb"], lying["floor_z"] = GROUND, 0, 0, -np.inf
+        lying["material"] = len(around.absorption)
+        edges = np.concatenate([around.grid.edges, lying], dtype=EDGE)
+        return around._replace(
+            grid=index_edges(edges, cell_size_m(self.field.reach_m)),
+            absorption=np.vstack([around.absorption, np.full((1, 8), self.absorption, np.float32)]),
+        )

@@ -1,0 +1,131 @@
+"""A plan for a council: the map of what changes, and a short report."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import contourpy
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from noisemap.assess.annexes import is_reported
+from noisemap.assess.result import Result
+from noisemap.core.geometry import contour_shapes
+from noisemap.job import Job
+from noisemap.outputs.design import palettes
+from noisemap.outputs.design.markup import render
+from noisemap.outputs.design.sheet import Sheet, sheet_of
+from noisemap.outputs.documents.print_maps import write_maps
+
+FILE_NAMES = ("report.html", "map_change.pdf", "map_change.png", "curve.png")
+_CHANGE, _MOST_NUMBERED = "Change", 40
+
+
+def write_plan_report(
+    folder: Path,
+    job: Job,
+    record: Mapping[str, Any],
+    parts: gpd.GeoDataFrame,
+    table: pd.DataFrame,
+    curve: pd.DataFrame,
+    before: Result,
+    after: Result,
+) -> None:
+    name = "lnight" if record["plan"]["objective"] == "highly_sleep_disturbed" else "lden"
+    sheet = _with_measures(job, sheet_of(job, {}, record), parts, table)
+    layers = {f"contours_{_CHANGE}": _change_bands(before, after, name)}
+    write_maps(
+        folder, sheet, layers, {_CHANGE: f"Planned measures, and the change in {name.capitalize()}"}
+    )
+    _plot_curve(folder / "curve.png", curve, record["plan"])
+    bands = before.exposure.assign(after=after.exposure["people"])[is_reported(before.exposure)]
+    text = render(
+        "plan.html",
+        sheet=sheet,
+        record=record,
+        plan=record["plan"],
+        measures=table.to_dict("records"),
+        bands=bands.to_dict("records"),
+        are_estimated=job.scene.residents_are_estimated,
+        pictures={
+            name: base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+            for name in ("map_change", "curve")
+        },
+    )
+    (folder / FILE_NAMES[0]).write_text(text, encoding="utf-8")
+
+
+def _with_measures(job: Job, sheet: Sheet, parts: gpd.GeoDataFrame, table: pd.DataFrame) -> Sheet:
+    is_barrier, lines = (parts["kind"] == "barrier").to_numpy(), parts.geometry.to_numpy()
+    shapes = {"planned": lines[is_barrier], "treated": lines[~is_barrier]}
+    if job.grid:
+        shapes["outline"] = np.array([job.grid.outline.boundary])
+    first = table[:_MOST_NUMBERED]
+    numbers = gpd.GeoDataFrame(
+        {"kind": "measure", "name": first["measure"].astype(str)},
+        geometry=shapely.points(first["x"], first["y"]),
+        crs=sheet.crs,
+    )
+    features = pd.concat([numbers, sheet.basemap.features], ignore_index=True)
+    return replace(
+        sheet,
+        shapes=sheet.shapes | shapes,
+        colours={_CHANGE: {label: colour for _, label, colour in palettes.CHANGES}},
+        basemap=replace(sheet.basemap, features=features),
+    )
+
+
+def _change_bands(before: Result, after: Result, name: str) -> gpd.GeoDataFrame:
+    """Without the band of no change, under which the base map shows."""
+    change_db, corner = getattr(after, name) - getattr(before, name), before.transform
+    assert corner is not None
+    x = corner.c + corner.a * (np.arange(change_db.shape[1]) + 0.5)
+    y = corner.f + corner.e * (np.arange(change_db.shape[0]) + 0.5)
+    rows, low_db = [], -np.inf
+    if min(change_db.shape) > 1:
+        generator = contourpy.contour_generator(
+            x, y, np.ma.masked_invalid(change_db), fill_type="OuterOffset"
+        )
+        for high_db, label, _ in palettes.CHANGES:
+            if not low_db < 0 < high_db:
+                rows.append(
+                    (
+                        label,
+                        shapely.multipolygons(contour_shapes(*generator.filled(low_db, high_db))),
+                    )
+                )
+            low_db = high_db
+    return gpd.GeoDataFrame(rows, columns=["band", "geometry"])
+
+
+def _plot_curve(path: Path, curve: pd.DataFrame, plan: Mapping[str, Any]) -> None:
+    figure = Figure((7, 3.8), layout="constrained")
+    axes = figure.add_subplot(xlabel="Budget", ylabel=f"Fewer {plan['label']}")
+    axes.plot(
+        curve["budget"],
+        curve["people_relieved"],
+        "o-",
+        color=palettes.FLOW,
+        markersize=4,
+        label="Predicted",
+    )
+    axes.plot(
+        plan["budget"],
+        plan["relieved"],
+        "D",
+        color=palettes.TRACK,
+        label="This plan, by a full run",
+    )
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.locator_params("x", nbins=5)
+    axes.set(xlim=0, ylim=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.legend(frameon=False, loc="lower right")
+    figure.savefig(path, dpi=130)

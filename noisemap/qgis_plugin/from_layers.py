@@ -1,0 +1,210 @@
+"""A map from the layers that are open in QGIS."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessing,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+    QgsVectorFileWriter,
+)
+
+from .algorithms import DOUBLE, METHODS
+from .base import Algorithm, Values
+
+_TYPES = QgsProcessing.SourceType
+_DATA, _MARK = (
+    "layers.gpkg",
+    "# Written in QGIS. Once you edit this file, QGIS will not replace it. ",
+)
+
+
+class Layer(NamedTuple):
+    label: str
+    types: list
+    # By our column, the label of its field picker.
+    fields: dict[str, str]
+    is_optional: bool = True
+    is_advanced: bool = False
+
+
+_LAYERS = {
+    "tracks": Layer("Tracks", [_TYPES.TypeVectorLine], {"id": "Track id"}, False),
+    "traffic": Layer(
+        "Traffic, with a row for each track and train type",
+        [_TYPES.TypeVector],
+        {
+            "track_id": "Track id in the traffic",
+            "train": "Train type",
+            "speed_kmh": "Speed in km/h",
+            "day": "Trains by day",
+            "evening": "Trains in the evening",
+            "night": "Trains at night",
+        },
+        False,
+    ),
+    "buildings": Layer(
+        "Buildings",
+        [_TYPES.TypeVectorPolygon, _TYPES.TypeVectorPoint],
+        {"height": "Height of buildings", "residents": "Residents"},
+    ),
+    "area": Layer("Area to map", [_TYPES.TypeVectorPolygon], {}),
+    "barriers": Layer(
+        "Barriers",
+        [_TYPES.TypeVectorLine, _TYPES.TypeVectorPolygon],
+        {"height": "Height of barriers"},
+        True,
+        True,
+    ),
+    "ground": Layer(
+        "Ground", [_TYPES.TypeVectorPolygon], {"ground_factor": "Its ground factor"}, True, True
+    ),
+    "receivers": Layer("Receivers", [_TYPES.TypeVectorPoint], {}, True, True),
+}
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _signed(text: str) -> str:
+    return f"{_MARK}{hashlib.sha256(text.encode()).hexdigest()[:12]}\n{text}"
+
+
+class MapFromLayers(Algorithm):
+    """Computes a noise map from layers as they are now, with unsaved edits. Leave a field empty if it
+    has noisemap's own name: id; track_id, train, speed_kmh, day, evening, night; height, residents.
+    The train types are emu, dmu, intercity, freight, freight_composite, high_speed, tram and metro.
+    The folder also gets a project file, in which you can set everything else.
+    """
+
+    key, title, results_in, has_report = "map", "Make a map from layers", "results", True
+
+    def add_inputs(self) -> None:
+        for key, layer in _LAYERS.items():
+            name = key.upper()
+            source = QgsProcessingParameterFeatureSource(
+                name, layer.label, layer.types, optional=layer.is_optional
+            )
+            self.add(source, layer.is_advanced)
+            for column, label in layer.fields.items():
+                field = QgsProcessingParameterField(
+                    f"{name}_{column.upper()}", label, None, name, optional=True
+                )
+                self.add(field, layer.is_advanced)
+        self.add(QgsProcessingParameterRasterLayer("TERRAIN", "Terrain", optional=True))
+        self.add(
+            QgsProcessingParameterEnum("METHOD", "Method", list(METHODS.values()), defaultValue=0)
+        )
+        self.add(
+            QgsProcessingParameterNumber(
+                "SPACING", "Grid spacing in metres", DOUBLE, 10, minValue=1
+            )
+        )
+        self.add(
+            QgsProcessingParameterNumber(
+                "GROUND_FACTOR", "Ground, from 0 (hard) to 1 (soft)", DOUBLE, 0.5, False, 0, 1
+            )
+        )
+        self.add(QgsProcessingParameterString("TITLE", "Title", optional=True))
+
+    def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
+        self.sources, lines = {}, []
+        for key, layer in _LAYERS.items():
+            if (source := self.parameterAsSource(values, key.upper(), context)) is not None:
+                self.sources[key] = source
+                picked = {
+                    ours: self.parameterAsString(values, f"{key}_{ours}".upper(), context)
+                    for ours in layer.fields
+                }
+                columns = {ours: own for ours, own in picked.items() if own}
+                lines.append(f"{key} = {_toml({'path': _DATA, 'layer': key, 'columns': columns})}")
+        if (terrain := self.parameterAsRasterLayer(values, "TERRAIN", context)) is not None:
+            if not Path(terrain.source()).exists():
+                raise QgsProcessingException(
+                    f"{terrain.name()} is no file. Export the terrain as a GeoTIFF first."
+                )
+            lines.append(f"terrain = {_toml(Path(terrain.source()).as_posix())}")
+        title = self.parameterAsString(values, "TITLE", context) or "Railway noise"
+        self.settings = "\n".join(
+            [
+                f"method = {_toml(list(METHODS)[self.parameterAsEnum(values, 'METHOD', context)])}",
+                "\n[inputs]",
+                *lines,
+                f"\n[grid]\nspacing_m = {self.parameterAsDouble(values, 'SPACING', context)}",
+                "\n[propagation]\nground_factor = "
+                f"{self.parameterAsDouble(values, 'GROUND_FACTOR', context)}",
+                f"\n[outputs]\ntitle = {_toml(title)}\n",
+            ]
+        )
+        return ["run", str(self.output / "project.toml"), "--out", str(self.results)]
+
+    def processAlgorithm(
+        self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Values:
+        project, data = self.output / "project.toml", self.output / _DATA
+        earlier = project.read_text(encoding="utf-8", errors="replace") if project.exists() else ""
+        if (project.exists() or data.exists()) and earlier != _signed(earlier.partition("\n")[2]):
+            raise QgsProcessingException(
+                f"{self.output} has a project that was edited or written elsewhere. Choose another "
+                "folder, or use 'Run a project file'."
+            )
+        draft = self.output / f"new-{_DATA}"
+        try:
+            self.output.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            for key, source in self.sources.items():
+                _export(source, draft, key, context)
+            project.write_text(_signed(self.settings), encoding="utf-8")
+            draft.replace(data)
+        except OSError as error:
+            raise QgsProcessingException(
+                f"{error.filename} cannot be written ({error.strerror}). Close it, or choose another folder."
+            ) from None
+        return super().processAlgorithm(values, context, feedback)
+
+
+def _export(
+    source: QgsProcessingFeatureSource, path: Path, name: str, context: QgsProcessingContext
+) -> None:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName, options.fileEncoding = "GPKG", name, "UTF-8"
+    # The layer's own fid stays an ordinary column: it may be a track's id, or repeat.
+    options.layerOptions = ["FID=feature_number"]
+    if path.exists():
+        options.actionOnExistingFile = (
+            QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+        )
+    writer = QgsVectorFileWriter.create(
+        str(path),
+        source.fields(),
+        source.wkbType(),
+        source.sourceCrs(),
+        context.transformContext(),
+        options,
+    )
+    # noisemap repairs invalid outlines, and says so.
+    features = source.getFeatures(
+        QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    )
+    is_whole = all(writer.addFeature(feature) for feature in features) and writer.flushBuffer()
+    problem = writer.errorMessage()
+    del writer
+    if problem or not is_whole:
+        raise QgsProcessingException(f"The {name} cannot be saved to {path}: {problem}")

@@ -1,0 +1,32 @@
+"""Brings a result folder into the open project, grouped and styled as in its own."""
+
+from pathlib import Path
+
+from qgis.core import QgsProject
+
+_FOLDER = "noisemap/folder"
+
+
+def unload(project: QgsProject, folder: Path) -> None:
+    """Windows cannot replace a file that QGIS has open."""
+    root = project.layerTreeRoot()
+    for group in root.findGroups():
+        if group.customProperty(_FOLDER) == str(folder):
+            project.removeMapLayers(group.findLayerIds())
+            root.removeChildNode(group)
+
+
+def load(project: QgsProject, folder: Path) -> None:
+    results = QgsProject()
+    if not results.read(str(folder / "noisemap.qgz")):
+        return
+    top = project.layerTreeRoot().insertGroup(0, f"{results.title()} ({folder.name})")
+    top.setCustomProperty(_FOLDER, str(folder))
+    for group in results.layerTreeRoot().findGroups():
+        copy = top.addGroup(group.name())
+        for node in group.findLayers():
+            layer = project.addMapLayer(node.layer().clone(), False)
+            if layer is not None:
+                added = copy.addLayer(layer)
+                added.setItemVisibilityChecked(node.itemVisibilityChecked())
+                added.setExpanded(node.isExpanded())

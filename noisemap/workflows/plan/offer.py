@@ -1,0 +1,85 @@
+"""What could be built, in pieces. A plan is one option for each piece, and option 0 is nothing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisemap.scene import Floats
+
+Options = NDArray[np.int8]
+
+
+class Run(NamedTuple):
+    """Pieces that follow each other, with one option."""
+
+    first: int
+    after: int
+    option: int
+
+
+@dataclass(frozen=True)
+class Offer:
+    # Pieces with the same number follow each other without a gap.
+    chain: NDArray[np.intp]
+    lengths_m: Floats
+    # By piece and option; infinite where that is not on offer.
+    costs: Floats
+    # No run is shorter than this, unless it is a whole chain.
+    shortest_m: float
+
+    def __len__(self) -> int:
+        return len(self.chain)
+
+    def nothing(self) -> Options:
+        return np.zeros(len(self), np.int8)
+
+    @cached_property
+    def chains(self) -> NDArray[np.intp]:
+        """Where each starts, and where the last ends."""
+        return np.append(np.flatnonzero(np.diff(self.chain, prepend=-1)), len(self))
+
+    @cached_property
+    def ends(self) -> NDArray[np.intp]:
+        """For each piece, the first of its chain and the one after its last."""
+        return np.repeat(
+            np.column_stack([self.chains[:-1], self.chains[1:]]), np.diff(self.chains), axis=0
+        )
+
+    def cost(self, options: Options) -> float:
+        built = np.flatnonzero(options)
+        return float(self.costs[built, options[built]].sum())
+
+    def runs(self, options: Options) -> list[Run]:
+        built = np.flatnonzero(options)
+        if not len(built):
+            return []
+        breaks = (
+            (np.diff(built) > 1)
+            | (np.diff(options[built]) != 0)
+            | (np.diff(self.chain[built]) != 0)
+        )
+        firsts, lasts = built[np.append(True, breaks)], built[np.append(breaks, True)]
+        return list(map(Run, firsts.tolist(), (lasts + 1).tolist(), options[firsts].tolist()))
+
+    def is_long_enough(self, run: Run) -> bool:
+        is_whole = run.after - run.first == self.ends[run.first, 1] - self.ends[run.first, 0]
+        return is_whole or self.lengths_m[run.first : run.after].sum() >= self.shortest_m - 1e-6
+
+    def with_runs(self, runs: list[Run]) -> Options:
+        options = self.nothing()
+        for first, after, option in runs:
+            options[first:after] = option
+        return options
+
+    def cheapest(self) -> float:
+        """The cost of the least that can be built."""
+        along_m, pieces = np.append(0, self.lengths_m.cumsum()), np.arange(len(self))
+        after = np.maximum(
+            np.searchsorted(along_m, along_m[:-1] + self.shortest_m - 1e-6), pieces + 1
+        )
+        fits = (after <= self.ends[:, 1]) | (pieces == self.ends[:, 0])
+        sums = np.append(0, self.costs[:, 1:].min(axis=1).cumsum())
+        return float((sums[np.minimum(after, self.ends[:, 1])] - sums[:-1])[fits].min())

@@ -1,0 +1,222 @@
+"""Where barriers could stand, and which track could be treated."""
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.ops import substring
+
+from noisemap.core.findings import counted
+from noisemap.core.geometry import LINES, POINTS, Shapes, simple_parts
+from noisemap.inputs.opened import OpenedInputs
+from noisemap.job import Job
+from noisemap.methods.cnossos.rails import rails_of
+from noisemap.project import PlanSettings
+from noisemap.scene import Floats
+from noisemap.scene.stretches import stretches_of
+from noisemap.workflows.plan.offer import Offer
+
+# Tracks with less than this between their barriers' lines are one railway, with no barrier between.
+_SAME_RAILWAY_M = 20.0
+_FROM_WALLS_M, _FROM_BARRIERS_M, _FROM_CROSSINGS_M, _AROUND_POINTS_M = 1.0, 3.0, 5.0, 8.0
+_DETAIL_M = 0.1
+# Farther than this from a track with trains, or from the homes, a barrier is of no use.
+_FROM_TRAINS_M, _FROM_HOMES_M = 80.0, 800.0
+# Where the rail is this far above the ground beside it, a barrier's height counts from the rail.
+_RAISED_M = 1.5
+# The budget should buy this many pieces, within these lengths.
+_PIECES_IN_BUDGET, _PIECE_M = 25, (5.0, 25.0)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A row of ``pieces`` for each of the offer's: the barriers, and then the stretches of track."""
+
+    offer: Offer
+    pieces: gpd.GeoDataFrame
+    # By barrier and option.
+    heights_m: Floats
+    # By option: what is done to a track, and by how much that lowers its sound.
+    treatments: list[tuple[str, float]]
+
+
+def sites_of(job: Job, opened: OpenedInputs, homes: Shapes, budget: float) -> Sites:
+    settings = job.project.plan
+    forbidden = _forbidden(opened)
+    barriers = pd.concat(
+        [_beside_tracks(job, homes, forbidden, budget), _own(job, opened, forbidden)],
+        ignore_index=True,
+    )
+    treatments = _treatments(settings)
+    stretches = _stretches(job, bool(treatments))
+    usual_m = sorted(set(settings.barrier_heights_m))
+    options = 1 + max(len(usual_m), len(treatments), 1)
+
+    heights_m = np.full((len(barriers), options), np.nan)
+    heights_m[:, 1 : 1 + len(usual_m)] = usual_m
+    is_fixed = barriers["height"].notna().to_numpy()
+    heights_m[is_fixed], heights_m[is_fixed, 1] = np.nan, barriers["height"][is_fixed]
+    of_barriers = heights_m * barriers.length.to_numpy()[:, None] * settings.barrier_cost_per_m2
+    is_priced = barriers["cost"].notna().to_numpy()
+    of_barriers[is_priced, 1] = barriers["cost"][is_priced]
+    of_tracks = np.full((len(stretches), options), np.nan)
+    for option, (_, _, per_m) in enumerate(treatments, 1):
+        of_tracks[:, option] = per_m * stretches.length * stretches["tracks"]
+    costs = np.nan_to_num(np.vstack([of_barriers, of_tracks]), nan=np.inf)
+    costs[:, 0] = 0.0
+
+    pieces = pd.concat([barriers, stretches], ignore_index=True)
+    chain = np.cumsum(pieces["starts_chain"].to_numpy(bool))
+    offer = Offer(chain, pieces.length.to_numpy(), costs, settings.shortest_barrier_m)
+    return Sites(
+        offer, pieces, heights_m, [("", 0.0), *(treatment[:2] for treatment in treatments)]
+    )
+
+
+def _forbidden(opened: OpenedInputs) -> shapely.Geometry:
+    if "forbidden" not in opened.inputs:
+        return shapely.Polygon()
+    shapes = opened.open("forbidden").read(opened.crs, ()).shapes
+    margin_m = np.where(shapely.get_dimensions(shapes) == POINTS, _AROUND_POINTS_M, _DETAIL_M)
+    margin_m[shapely.get_dimensions(shapes) == LINES] = _FROM_CROSSINGS_M
+    return shapely.union_all(shapely.buffer(shapely.make_valid(shapes), margin_m))
+
+
+def _sounds(job: Job) -> np.ndarray:
+    return job.emission.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
+
+
+def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
+    """The outline of the railway, less all that is in the way."""
+    scene, distance_m = job.scene, job.project.plan.barrier_distance_m
+    tracks = scene.tracks.clean
+    lines = shapely.force_2d(scene.tracks.shapes)
+    is_open = ~tracks["tunnel"].to_numpy(bool) & ~shapely.is_missing(lines)
+    half_m = distance_m + tracks["spread_m"].to_numpy(float) / 2
+    railway = shapely.union_all(shapely.buffer(lines[is_open], half_m[is_open], quad_segs=4))
+    railway = railway.buffer(_SAME_RAILWAY_M / 2, quad_segs=4).buffer(
+        -_SAME_RAILWAY_M / 2, quad_segs=4
+    )
+    outline = railway.simplify(_DETAIL_M).boundary or shapely.LineString()
+    cells = np.unique(np.round(shapely.get_coordinates(homes) / 200), axis=0) * 200
+    outline &= shapely.union_all(shapely.buffer(shapely.points(cells), _FROM_HOMES_M, quad_segs=3))
+    outline &= shapely.union_all(shapely.buffer(lines[_sounds(job)], _FROM_TRAINS_M, quad_segs=2))
+
+    merged = shapely.line_merge(shapely.union_all(lines[is_open]))
+    ends = shapely.get_parts(merged.boundary)
+    touches = np.bincount(
+        shapely.STRtree(shapely.get_parts(merged)).query(ends, "dwithin", 1)[0], minlength=len(ends)
+    )
+    at_crossing = is_open & tracks["crossing"].to_numpy(bool)
+    in_the_way = [
+        forbidden,
+        # The outline runs round the end of a track, and so across the line's way on.
+        *shapely.buffer(ends[touches == 1], half_m[is_open].max(initial=0) + 0.5),
+        *shapely.buffer(lines[at_crossing], half_m[at_crossing] + _FROM_CROSSINGS_M),
+    ]
+    for layer, margin_m in (
+        (scene.footprints or scene.buildings, _FROM_WALLS_M),
+        (scene.barriers, _FROM_BARRIERS_M),
+    ):
+        if layer:
+            near = shapely.STRtree(layer.shapes).query(outline, "dwithin", margin_m)
+            in_the_way += list(shapely.buffer(layer.shapes[near], margin_m))
+    parts = simple_parts(np.array([shapely.line_merge(outline - shapely.union_all(in_the_way))]))[0]
+    return shapely.normalize(
+        parts[shapely.length(parts) >= max(job.project.plan.shortest_barrier_m, 1.0)]
+    )
+
+
+def _beside_tracks(
+    job: Job, homes: Shapes, forbidden: shapely.Geometry, budget: float
+) -> gpd.GeoDataFrame:
+    settings, pieces, starts = job.project.plan, [], []
+    if settings.barrier_heights_m:
+        affordable_m = budget / (settings.barrier_cost_per_m2 * np.mean(settings.barrier_heights_m))
+        piece_m = np.clip(affordable_m / _PIECES_IN_BUDGET, *_PIECE_M)
+        for line in sorted(_free_lines(job, homes, forbidden), key=lambda line: line.bounds):
+            cuts = np.linspace(0, line.length, max(int(line.length / piece_m), 1) + 1)
+            pieces += [substring(line, *ends) for ends in pairwise(cuts)]
+            starts += [True] + [False] * (len(cuts) - 2)
+    found = gpd.GeoDataFrame(
+        {"starts_chain": np.array(starts, bool)}, geometry=pieces, crs=job.scene.crs
+    )
+    height_from = np.where(_is_raised(job, found.geometry.to_numpy()), "rail", "")
+    return found.assign(height=np.nan, cost=np.nan, height_from=height_from)
+
+
+def _is_raised(job: Job, pieces: Shapes) -> np.ndarray:
+    """On an embankment that the terrain lacks. On a bridge, the deck carries a barrier."""
+    if not len(pieces):
+        return np.zeros(0, bool)
+    scene = job.scene
+    rails = rails_of(scene, scene.tracks.clean["source_lines"].to_numpy(object))
+    starts, ends = (shapely.get_coordinates(shapely.get_point(pieces, end)) for end in (0, -1))
+    rail = rails.beside(starts, ends, job.project.plan.barrier_distance_m + 2)
+    on_bridge = np.append(scene.tracks.clean["bridge"].to_numpy(bool)[rails.track], True)[
+        rail.piece
+    ]
+    return ~on_bridge & (rail.foot[:, 2] - scene.terrain.altitudes((starts + ends) / 2) > _RAISED_M)
+
+
+def _own(job: Job, opened: OpenedInputs, forbidden: shapely.Geometry) -> gpd.GeoDataFrame | None:
+    """Each is built whole, or not at all."""
+    if "candidates" not in opened.inputs:
+        return None
+    features = opened.open("candidates").read(opened.crs, (LINES,))
+    table, values = features.table, features.values
+    values["height_from"] = table.choose(
+        "height_from",
+        values["height_from"],
+        ("ground", "rail"),
+        lambda _: "is not ground or rail. Write one, or leave it empty.",
+    )
+    needs_height = values["cost"].notna() | (not job.project.plan.barrier_heights_m)
+    table.refuse(
+        (needs_height & values["height"].isna()).to_numpy(),
+        lambda _: (
+            "it has no height. Give one, as it has a cost or plan.barrier_heights_m is empty."
+        ),
+    )
+    job.findings.raise_errors()
+    is_usable = (shapely.length(features.shapes) > 0) & ~shapely.intersects(
+        forbidden, features.shapes
+    )
+    if not is_usable.all():
+        job.findings.warn(
+            f"{table.rows(~is_usable)}: left out {counted(int((~is_usable).sum()), 'candidate')} in a "
+            "forbidden zone or without geometry. Draw it elsewhere."
+        )
+    return features.finish().clean[is_usable].assign(starts_chain=True)
+
+
+def _treatments(settings: PlanSettings) -> list[tuple[str, float, float]]:
+    """Name, reduction and cost for each metre, cheapest first."""
+    priced = [
+        (name, reduction_db, per_m)
+        for name, reduction_db, per_m in (
+            ("rail dampers", settings.damper_reduction_db, settings.damper_cost_per_m),
+            ("grinding", settings.grinding_reduction_db, settings.grinding_cost_per_m),
+        )
+        if per_m
+    ]
+    both = [(f"{a[0]} and {b[0]}", a[1] + b[1], a[2] + b[2]) for a, b in combinations(priced, 2)]
+    return sorted(priced + both, key=lambda treatment: treatment[2])
+
+
+def _stretches(job: Job, are_wanted: bool) -> gpd.GeoDataFrame:
+    tracks = job.scene.tracks
+    found = stretches_of(tracks.shapes, np.flatnonzero(_sounds(job) & are_wanted))
+    of_track = tracks.clean.iloc[found.track]
+    columns = {
+        # As objects, since a float column would lose digits of a key.
+        "key": pd.Series(found.keys if are_wanted else [], dtype=object),
+        "number": of_track["number"].to_numpy(),
+        "track_id": of_track["id"].to_numpy(),
+        "tracks": of_track["parallel_tracks"].to_numpy(float),
+        "starts_chain": np.ones(len(of_track), bool),
+    }
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(found.lines), crs=job.scene.crs)
