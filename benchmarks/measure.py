@@ -20,10 +20,10 @@ class Measured(NamedTuple):
 
 
 def run_command(
-    project: Path, *options: str, environment: dict[str, str] | None = None
+    project: Path, *options: str, environment: dict[str, str] | None = None, verb: str = "run"
 ) -> Measured:
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
-        command = [sys.executable, "-m", "noisemap", "run", project, "--out", out, *options]
+        command = [sys.executable, "-m", "noisemap", verb, project, "--out", out, *options]
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(
             command, stdout=log, stderr=log, env=os.environ | (environment or {})

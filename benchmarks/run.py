@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ["town", "people", "open_field", "paths", "facades", "scaling", "workers"]
+NAMES = ["town", "people", "plan", "open_field", "paths", "facades", "scaling", "workers"]
 
 if __name__ == "__main__":
     outcomes = [importlib.import_module(name).main() for name in sys.argv[1:] or NAMES]

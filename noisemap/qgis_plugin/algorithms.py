@@ -184,11 +184,11 @@ class Plan(Algorithm):
 
     def add_inputs(self) -> None:
         self.add_project()
-        self.add(
-            QgsProcessingParameterNumber(
-                "BUDGET", "Budget, in the currency of the costs", DOUBLE, 1_000_000, minValue=0
-            )
+        budget = QgsProcessingParameterNumber(
+            "BUDGET", "Budget, in the currency of the costs", DOUBLE, 1_000_000, minValue=0
         )
+        budget.setMetadata({"widget_wrapper": {"decimals": 0}})
+        self.add(budget)
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
         budget = f"{self.parameterAsDouble(values, 'BUDGET', context):.0f}"

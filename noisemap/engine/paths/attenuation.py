@@ -310,8 +310,9 @@ def is_near_train(path: Path, u: float, top_z: float) -> bool:
 @helper
 def between_train_and_barrier(
     path: Path, rail_z: float, source_m: float, absorption: Octaves, reflections: int
-) -> Octaves:
-    """The gain from sound bouncing between an obstacle and the train's side, (2.5.39) to (2.5.48).
+) -> tuple[Octaves, Octaves]:
+    """The gain from sound bouncing between an obstacle and the train's side, (2.5.39) to (2.5.48);
+    and the power of all the image sources, against the real one's.
 
     Worked in the cross-section, from the nearer rail head.
     """
@@ -319,6 +320,7 @@ def between_train_and_barrier(
     beyond_m, height_m = path.barrier_u * path.sine, path.receiver_z - rail_z
     receiver_m = barrier_m + beyond_m
     total = unreflected = kept = spread(1.0)
+    images = spread(0.0)
     for n in range(reflections + 1):
         image_m = -2 * n * barrier_m
         detour_m = _signed_detour_m(image_m, source_m, barrier_m, top_m, receiver_m, height_m)
@@ -327,11 +329,20 @@ def between_train_and_barrier(
         if n == 0:
             unreflected = loss
             continue
+        over_top = loss
         raised_m = max(height_m, top_m * (receiver_m - image_m) / (barrier_m - image_m))
         for i in range(1, n + 1):
             at_m = -(2 * i - 1) * barrier_m
             detour_m = _signed_detour_m(image_m, source_m, at_m, top_m, receiver_m, raised_m)
             loss = loss * _diffraction(spread(-detour_m))
         kept = kept * (1 - absorption)
-        total = total + kept * unreflected / loss
-    return where_above(absorption, 0.8, 1.0, total)
+        total, images = total + kept * unreflected / loss, images + kept * over_top / loss
+    return where_above(absorption, 0.8, 1.0, total), images
+
+
+@inline
+def with_bounces(factor: Octaves, gain: Octaves, images: Octaves) -> Octaves:
+    """The gain is for straight rays in the cross-section. A slanting or bent ray is screened less, and
+    would come out up to 16 dB over the free field. So no image is heard better than in the open.
+    """
+    return smaller(factor * gain, factor + images * larger(factor, 1.0))

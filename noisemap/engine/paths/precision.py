@@ -11,7 +11,7 @@ from noisemap.engine.paths.site import DIRECT, NO_BIN, Settings, Site
 # The standard error allowed in the energy, at each Lden. Levels from 50 dB decide what is
 # reported, and those under 40 dB are on no map.
 _LDEN_DB = np.array([33.0, 39.0, 45.0, 48.5])
-_ALLOWED = np.array([0.28, 0.135, 0.125, 0.06])
+_ALLOWED = np.array([0.28, 0.135, 0.125, 0.05])
 # One round can miss a gap altogether, so a screened place that may be mapped gets a second.
 _MOSTLY, _SECOND_ROUND_FROM_DB = 0.7, 36.0
 # Listing a round's routes takes about this many times as long as tracing its paths.

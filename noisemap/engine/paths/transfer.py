@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
-from noisemap.engine.paths.attenuation import between_train_and_barrier, boundary
+from noisemap.engine.paths.attenuation import between_train_and_barrier, boundary, with_bounces
 from noisemap.engine.paths.lateral import lateral_boundary
 from noisemap.engine.paths.octaves import Octaves, load, spread, store
 from noisemap.engine.paths.profile import trace
@@ -138,9 +138,10 @@ def transfer(
         )
         if wall != DIRECT:
             shared = shared * (1 - load(site.absorption, site.grid.edges[wall].material))
+        gain, images = spread(1.0), spread(0.0)
         if is_rail and path.barrier >= 0 and path.barrier_u > path.wall_u:
             absorption = load(site.absorption, site.grid.edges[path.barrier].material)
-            shared = shared * between_train_and_barrier(
+            gain, images = between_train_and_barrier(
                 path, rail_z, above_rail_m, absorption, settings.body_reflections
             )
 
@@ -150,6 +151,7 @@ def transfer(
             factor, rise = boundary(
                 path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
             )
+            factor = with_bounces(factor, gain, images)
             if is_rail and not high:
                 factor = factor * _low_directivity(
                     rise, load(site.spectra, source.spectrum * SPECTRUM_ROWS + DIRECTIVITY)

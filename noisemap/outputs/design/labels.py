@@ -74,7 +74,15 @@ def placed(
             math.dist((x, y), at) < _SAME_NAME_MM for at in twins
         ):
             continue
-        steps = (0,) if label.room_m else (1.3, -1.3) if label.kind == "station" else (0, 2, -2)
+        steps = (
+            (0,)
+            if label.room_m
+            else (1.3, -1.3)
+            if label.kind == "station"
+            else (2, -2, 4, -4)
+            if label.kind == "measure"
+            else (0, 2, -2)
+        )
         if not label.room_m:
             x = min(max(x, width / 2 + 2), page.map_width - width / 2 - 2)
         for at_y in (y + step * _FROM_DOT_MM for step in steps):

@@ -81,7 +81,8 @@ class Search:
             integrality=np.ones(len(kept)),
             bounds=Bounds(0, 1),
             constraints=LinearConstraint(limits[:, kept], ub=1),
-            options={"mip_rel_gap": 0.002, "node_limit": _MOST_NODES},
+            # With presolve, HiGHS prints lines of its own.
+            options={"mip_rel_gap": 0.002, "node_limit": _MOST_NODES, "presolve": False},
         )
         chosen = [] if found.x is None else rows[kept[found.x > 0.5]]
         options = self.offer.with_runs([self.runs[row] for row in chosen])

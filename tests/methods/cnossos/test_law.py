@@ -211,3 +211,18 @@ def test_departures_are_named_by_their_setting():
     assert interim.tables["conformity"].query("not is_followed")["how"].tolist() == [
         "grid.height_m = 2", 'method = "dutch"',
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize(("aside_m", "height_m"), [(4, 3), (12, 5), (40, 9)])
+def test_bounces_cannot_make_more_sound_than_their_images_have(aside_m, height_m):
+    """Three images of a perfect mirror give 6 dB over the source alone, which hard ground doubles."""
+    wall = layer([LineString([(-900, aside_m), (900, aside_m)])], height=height_m, absorption=0)
+    places = [(400, 60), (700, 150), (600, 600), (0, 900)]
+    behind, in_the_open = (
+        run_at(
+            places, straight(1), EMU, inputs=inputs, method="cnossos", cnossos={"favourable": 1},
+            propagation={"exact": True, "ground_factor": 0},
+        ).receivers[BANDS]
+        for inputs in ({"barriers": wall}, {})
+    )  # fmt: skip
+    assert (behind - in_the_open).max().max() < 6.02

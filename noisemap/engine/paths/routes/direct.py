@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from noisemap.engine.bearings import bin_directions, bin_of
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.routes.estimate import (
+    NO_BOUNCE_M,
     NO_CREST,
     Crest,
     is_deep_shadow,
@@ -226,6 +227,7 @@ def _add_bin(
     bearing = survey.bearings[bin]
     wall, ground = Crest(bearing.wall_u, bearing.wall_z), Crest(bearing.ground_u, bearing.ground_z)
     row, at_source, looked_from_m = bearing.last_direct, NO_CREST, -math.inf
+    bounce_m = NO_BOUNCE_M
     while row >= 0:
         direct = survey.directs[row]
         source, along_m, row = site.sources[direct.source], direct.along_m, direct.previous
@@ -236,9 +238,9 @@ def _add_bin(
         length_m = max(math.sqrt(x * x + y * y), 1e-3)
         own = wall if direct.is_on_ray else _between_rays(survey, bin, receiver.z)
         if own.u < length_m and is_deep_shadow(own, receiver.z):
-            at_source, looked_from_m = NO_CREST, -math.inf
+            at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
         elif not direct.is_on_ray or abs(length_m - looked_from_m) > SAME_HORIZON_M:
-            seen = source_horizon(
+            seen, bounce_m = source_horizon(
                 site, source, along_m, -x / length_m, -y / length_m, length_m, scratch.ground
             )
             at_source, looked_from_m = (
@@ -246,7 +248,7 @@ def _add_bin(
                 length_m if direct.is_on_ray else -math.inf,
             )
         line = sight(length_m, receiver.z, source.z + along_m * source.slope)
-        share = transmission(line, (own, ground, at_source), NO_CREST)
+        share = transmission(line, (own, ground, at_source), NO_CREST, bounce_m)
         draw += PLASTIC
         add_route(
             survey, scratch, direct.source, along_m, DIRECT, 0.0, direct.weight, share, draw, bin

@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.attenuation import NEAR_TRAIN_HEIGHTS
 
 
 class Crest(NamedTuple):
@@ -25,9 +24,12 @@ _PER_DETOUR_M, _TWO_EDGES = 60.0, 8.0
 # What the ground leaves of a diffracted path, against an open one; and the least, at the 25 dB cap.
 _DIFFRACTED, _DEEPEST_SHADOW = 0.65, 0.013
 _DEEP_DETOUR_M = 0.3
-# An edge this near a source lets the train's high source through; and this near or as near as the
-# law says, the bounces off the train.
-_TRACKSIDE_M, _TRACKSIDE_GAIN = 12.0, 3.0
+# An edge this near a source lets the train's high source through.
+_TRACKSIDE_M, _TRACKSIDE_GAIN = 12.0, 1.5
+# What the bounces between train and obstacle add for a distant receiver; how fast that falls with the
+# share of the path that lies before the obstacle; and the most that a path then lets through.
+_BOUNCE_GAIN, _BOUNCE_FALL, _MOST_WITH_BOUNCES = 9.0, 3.0, 2.0
+NO_BOUNCE_M = 1e9
 # In favourable conditions a long ray leaves and arrives at this slope, by (2.5.24).
 ARC_SLOPE = 1 / 16
 # Air takes about half of the A-weighted sound over this distance.
@@ -98,8 +100,7 @@ def _screening(ray: Sight, first: Crest, last: Crest) -> float:
         + _detour_m(ray.length_m - last.u, last.z)
     )
     edges = _TWO_EDGES if last.u > first.u else 1.0
-    is_trackside = ray.length_m - last.u < max(_TRACKSIDE_M, NEAR_TRAIN_HEIGHTS * last.z)
-    gain = _TRACKSIDE_GAIN if is_trackside else 1.0
+    gain = _TRACKSIDE_GAIN if ray.length_m - last.u < _TRACKSIDE_M else 1.0
     return _DIFFRACTED * gain * (1 / (3 + _PER_DETOUR_M * edges * detour_m) + _DEEPEST_SHADOW)
 
 
@@ -116,10 +117,14 @@ def _height_at(ray: Sight, first: Crest, last: Crest, u: float) -> float:
 
 
 @inline
-def transmission(ray: Sight, crests: tuple[Crest, ...], wall: Crest) -> float:
-    """``wall`` is the top of the reflecting wall, or NO_CREST."""
+def transmission(ray: Sight, crests: tuple[Crest, ...], wall: Crest, bounce_m: float) -> float:
+    """``wall`` is the top of the reflecting wall, or NO_CREST. Sound bounces back to the train from
+    ``bounce_m`` along the path.
+    """
     first, last = _outer_edges(ray, crests)
-    share = _screening(ray, first, last) * _HALVING_M / (_HALVING_M + ray.length_m)
+    gain = 1 + _BOUNCE_GAIN / (1 + _BOUNCE_FALL * bounce_m / ray.length_m) ** 3
+    share = min(_screening(ray, first, last) * gain, _MOST_WITH_BOUNCES)
+    share *= _HALVING_M / (_HALVING_M + ray.length_m)
     if wall.u < ray.length_m:
         room_m = _over(ray, wall).z - _height_at(ray, first, last, wall.u)
         share *= _OVER_THE_WALL if room_m < 0 else min(0.5 + 0.5 * room_m / _NEAR_THE_TOP_M, 1.0)

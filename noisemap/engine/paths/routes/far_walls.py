@@ -208,7 +208,9 @@ def _add_far_route(
         else NO_CREST,
         from_other_end(Crest(np.float64(found.before_u), np.float64(found.before_z)), length_m),
     )
-    share = transmission(line, crests, Crest(distance_m, np.float64(point.top_z)))
+    share = transmission(
+        line, crests, Crest(distance_m, np.float64(point.top_z)), np.float64(found.bounce_m)
+    )
     add_route(
         survey, scratch, found.source, found.along_m, point.wall, point.on_wall,
         angle * found.density * spreading(line), share * reflectance(site, point.material),

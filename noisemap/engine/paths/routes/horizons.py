@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 
 from noisemap.engine.edges import EdgeGrid, advanced, crossing, is_under_way, members_of, start_walk
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.attenuation import NEAR_TRAIN_HEIGHTS
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
 from noisemap.engine.paths.routes.division import screens
-from noisemap.engine.paths.routes.estimate import NO_CREST, Crest, is_deep_shadow
-from noisemap.engine.paths.site import BRIDGE, Site, Source
+from noisemap.engine.paths.routes.estimate import NO_BOUNCE_M, NO_CREST, Crest, is_deep_shadow
+from noisemap.engine.paths.site import BRIDGE, LOW_SOURCE_M, RAIL, Site, Source
 from noisemap.engine.terrain import Leg, Surface, follow_ground
 
 # A search stops where the sight line has risen by more than most houses are tall, or where an edge
@@ -77,8 +78,10 @@ def highest_ground(
 @helper
 def source_horizon(
     site: Site, source: Source, along_m: float, dx: float, dy: float, leg_m: float, ground: NDArray
-) -> Crest:
-    """The steepest edge on the leg that leaves a point of a source, with its distance from there."""
+) -> tuple[Crest, float]:
+    """The steepest edge on the leg that leaves a point of a source, with its distance from there;
+    and that distance again if sound is likely to bounce between it and the train.
+    """
     x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
     eye, triangle = Crest(0.0, source.z + along_m * source.slope), source.triangle
     if len(site.surface.corners):
@@ -89,7 +92,10 @@ def source_horizon(
         site.surface, Leg(x, y, dx, dy, range_m, 0.0, math.inf), triangle, eye.z, ground
     )
     from_m = BRIDGE_DECK_M if source.kind == BRIDGE else 0.0
-    return highest_wall(site.grid, x, y, dx, dy, from_m, range_m, eye, crest)
+    best = highest_wall(site.grid, x, y, dx, dy, from_m, range_m, eye, crest)
+    aside_m = best.u * abs(dx * source.uy - dy * source.ux)
+    is_near = aside_m < NEAR_TRAIN_HEIGHTS * (min(best.z - eye.z, _ROOFS_M) + LOW_SOURCE_M)
+    return best, best.u if is_near and best.u != crest.u and source.kind == RAIL else NO_BOUNCE_M
 
 
 @inline

@@ -23,6 +23,7 @@ from noisemap.engine.paths.routes.division import (
     shortened,
 )
 from noisemap.engine.paths.routes.estimate import (
+    NO_BOUNCE_M,
     NO_CREST,
     Crest,
     is_deep_shadow,
@@ -192,17 +193,19 @@ def _reflect(
         stride = _SHADOW_STRIDE
         if not _takes_turn(ray, stride):
             return
-    at_source, looked_from_m = NO_CREST, -math.inf
+    at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
     draw = ray.bin // stride * GOLDEN + (wall.ax + GOLDEN * wall.ay) * PLASTIC + SHIFTS[ray.round]
     for index in range(count):
         crossing = survey.crossings[index]
         source, length_m, along_m = site.sources[crossing.edge], crossing.u, crossing.z
         if not is_deep and length_m > looked_from_m + SAME_HORIZON_M:
-            seen = source_horizon(site, source, along_m, -dx, -dy, length_m - hit.u, scratch.ground)
+            seen, bounce_m = source_horizon(
+                site, source, along_m, -dx, -dy, length_m - hit.u, scratch.ground
+            )
             at_source, looked_from_m = from_other_end(seen, length_m), length_m
         line = sight(length_m, receiver.z, source.z + along_m * source.slope)
         share = reflectance(site, wall.material) * transmission(
-            line, (before, beyond, at_source), Crest(hit.u, hit.z)
+            line, (before, beyond, at_source), Crest(hit.u, hit.z), bounce_m
         )
         weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(line)
         add_route(

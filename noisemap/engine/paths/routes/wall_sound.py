@@ -41,6 +41,7 @@ class Reflection(Protocol):
     before_z: Float32
     beyond_u: Float32
     beyond_z: Float32
+    bounce_m: Float32
 
 
 @helper
@@ -95,7 +96,9 @@ def _describe(
     found.source, found.along_m, found.leg_m = crossing.edge, crossing.z, crossing.u
     source_z = source.z + crossing.z * source.slope
     found.density, found.source_z = density(source, dx, dy), source_z
-    before = source_horizon(site, source, crossing.z, -dx, -dy, crossing.u, scratch.ground)
+    before, found.bounce_m = source_horizon(
+        site, source, crossing.z, -dx, -dy, crossing.u, scratch.ground
+    )
     start = before if is_steeper(before, Crest(1.0, source_z), source_z) else Crest(0.0, source_z)
     is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
         1 - crossing.u / _CLIMB_ENDS_M
