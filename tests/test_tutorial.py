@@ -30,6 +30,7 @@ def keep_to_one_block(project):
     )
 
 
+@pytest.mark.slow
 def test_tutorial(reference, folder, monkeypatch):
     monkeypatch.chdir(folder.path)
     for name in ("aachen.osm.pbf", "gtfs.zip"):

@@ -46,6 +46,8 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
         if (zone := open_ends.incomplete_zone(job, out.layers["contours_lden"])) is not None:
             out.layers["incomplete"] = zone
             open_ends.report_zone(job, zone)
+    else:
+        open_ends.report_without_grid(job)
     out.layers |= scene_layers(job)
     if scene.receivers is not None and computed.at_receivers is not None:
         columns = _level_columns(levels_db(computed.at_receivers[:3], job.project.periods.hours))

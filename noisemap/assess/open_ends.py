@@ -21,6 +21,11 @@ TOO_LOW_DB = 1.0
 _HEADING_M, _TOUCHING_M, _GAP_M = 100.0, 1.0, 50.0
 # A line leaves the data if, carried straight on, it is outside all other track within this.
 _TO_THE_EDGE_M = 1000.0
+_NEAR_END_M = 200.0
+_REMEDY = (
+    "Add the track beyond, or set an area that stops short. If a track does end there, set its "
+    "dead_end."
+)
 _STEP_M, _MOST_CELLS = 40.0, 100
 # Of air and ground together: typical for rolling noise in the open.
 _LOSS_DB_PER_M = 0.008
@@ -87,7 +92,10 @@ def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | 
     points, headings, energies = open_ends(job)
     reach_m = job.project.propagation.max_distance_m
     missing = shapely.linestrings(np.stack([points, points + headings * reach_m], axis=1))
-    given, coloured = shapely.force_2d(job.scene.tracks.shapes), contours.geometry.iloc[0]
+    given, coloured = (
+        shapely.force_2d(job.scene.tracks.shapes),
+        contours.geometry[contours["low_db"] == contours["low_db"].min()].to_numpy(),
+    )
     rim = shapely.get_coordinates(shapely.get_exterior_ring(shapely.get_parts(coloured)))
     zones = []
     around = shapely.union_all(shapely.buffer(shapely.points(points), reach_m, quad_segs=16))
@@ -125,12 +133,26 @@ def report_zone(job: Job, zone: gpd.GeoDataFrame) -> None:
     message = (
         f"Track with traffic stops at the edge of the data. Levels are {TOO_LOW_DB:g} dB or more too "
         f"low in {counted(len(zone), 'zone')}, hatched on the maps"
-        + f", with about {counted(people, 'resident')}"
-        * bool(people)
-        + ". Add the track beyond, or set an area that stops short. "
-        "If a track does end there, set its dead_end."
+        + f", with about {counted(people, 'resident')}" * bool(people)
+        + f". {_REMEDY}"
     )
     if people:
         job.findings.warn(message, MINOR)
     else:
         job.findings.assume(message)
+
+
+def report_without_grid(job: Job) -> None:
+    """With no map to hatch, the homes near an open end are counted."""
+    buildings = job.scene.buildings
+    if buildings is None or not _energies(job).any():
+        return
+    ends = shapely.points(open_ends(job)[0])
+    near = np.unique(buildings.clean.sindex.query(ends, "dwithin", distance=_NEAR_END_M)[1])
+    if people := round(buildings.clean["residents"].iloc[near].sum()):
+        job.findings.warn(
+            "Track with traffic stops at the edge of the data, and about "
+            f"{counted(people, 'resident')} within "
+            f"{_NEAR_END_M:g} m may get levels that are too low. {_REMEDY}",
+            MINOR,
+        )

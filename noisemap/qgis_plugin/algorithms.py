@@ -29,6 +29,15 @@ METHODS = {
 DOUBLE = QgsProcessingParameterNumber.Type.Double
 
 
+def _method_box() -> QgsProcessingParameterEnum:
+    choices = ["As in the project", *METHODS.values()]
+    return QgsProcessingParameterEnum("METHOD", "Method", choices, defaultValue=0)
+
+
+def _method_option(choice: int) -> list[str]:
+    return ["--method", list(METHODS)[choice - 1]] if choice else []
+
+
 class Start(Algorithm):
     """Writes a project file from an OpenStreetMap extract and a GTFS timetable, or from your own files.
     Fill in the table of trains that the log names, and then run the project file.
@@ -94,21 +103,17 @@ class Run(Algorithm):
 
     def add_inputs(self) -> None:
         self.add_project()
-        self.add(
-            QgsProcessingParameterEnum(
-                "METHOD", "Method", ["As in the project", *METHODS.values()], defaultValue=0
-            )
-        )
+        self.add(_method_box())
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
-        method = ["", *METHODS][self.parameterAsEnum(values, "METHOD", context)]
+        method = _method_option(self.parameterAsEnum(values, "METHOD", context))
         project = self.parameterAsFile(values, "PROJECT", context)
         return [
             "run",
             project,
             "--out",
             str(self.output),
-            *(["--method", method] if method else []),
+            *method,
         ]
 
 
@@ -122,6 +127,7 @@ class Explain(Algorithm):
     def add_inputs(self) -> None:
         self.add_project()
         self.add(QgsProcessingParameterPoint("POINT", "Point"))
+        self.add(_method_box())
 
     def add_output(self) -> None:
         self.add(
@@ -142,7 +148,9 @@ class Explain(Algorithm):
             Path(project).read_bytes().replace(b"\0", b"") if Path(project).is_file() else b""
         )
         has_paths = re.search(rb"(?im)^[^#\w]*method\s*=\s*.cnossos", settings)
-        return arguments + (["--plot", str(self.plot)] if has_paths else [])
+        method = _method_option(self.parameterAsEnum(values, "METHOD", context))
+        is_plotted = "cnossos" in method if method else has_paths
+        return arguments + method + (["--plot", str(self.plot)] if is_plotted else [])
 
     def processAlgorithm(
         self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -193,4 +201,13 @@ class Plan(Algorithm):
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
         budget = f"{self.parameterAsDouble(values, 'BUDGET', context):.0f}"
         project = self.parameterAsFile(values, "PROJECT", context)
-        return ["plan", project, "--budget", budget, "--out", str(self.output)]
+        return [
+            "plan",
+            project,
+            "--method",
+            "cnossos",
+            "--budget",
+            budget,
+            "--out",
+            str(self.output),
+        ]

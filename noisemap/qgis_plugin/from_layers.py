@@ -29,7 +29,7 @@ from .base import Algorithm, Values
 _TYPES = QgsProcessing.SourceType
 _DATA, _MARK = (
     "layers.gpkg",
-    "# Written in QGIS. Once you edit this file, QGIS will not replace it. ",
+    "# Written in QGIS. Once you edit it or its layers, QGIS will not replace them. ",
 )
 
 
@@ -83,8 +83,10 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _signed(text: str) -> str:
-    return f"{_MARK}{hashlib.sha256(text.encode()).hexdigest()[:12]}\n{text}"
+def _signed(text: str, data: Path) -> str:
+    """Merely opening a GeoPackage can change its first 100 bytes."""
+    content = text.encode() + (data.read_bytes()[100:] if data.exists() else b"")
+    return f"{_MARK}{hashlib.sha256(content).hexdigest()[:12]}\n{text}"
 
 
 class MapFromLayers(Algorithm):
@@ -140,7 +142,10 @@ class MapFromLayers(Algorithm):
                 raise QgsProcessingException(
                     f"{terrain.name()} is no file. Export the terrain as a GeoTIFF first."
                 )
-            lines.append(f"terrain = {_toml(Path(terrain.source()).as_posix())}")
+            entry = {"path": Path(terrain.source()).as_posix()}
+            if terrain.crs() != terrain.dataProvider().crs():
+                entry["crs"] = terrain.crs().toWkt()
+            lines.append(f"terrain = {_toml(entry)}")
         title = self.parameterAsString(values, "TITLE", context) or "Railway noise"
         self.settings = "\n".join(
             [
@@ -160,7 +165,9 @@ class MapFromLayers(Algorithm):
     ) -> Values:
         project, data = self.output / "project.toml", self.output / _DATA
         earlier = project.read_text(encoding="utf-8", errors="replace") if project.exists() else ""
-        if (project.exists() or data.exists()) and earlier != _signed(earlier.partition("\n")[2]):
+        if (project.exists() or data.exists()) and earlier != _signed(
+            earlier.partition("\n")[2], data
+        ):
             raise QgsProcessingException(
                 f"{self.output} has a project that was edited or written elsewhere. Choose another "
                 "folder, or use 'Run a project file'."
@@ -171,7 +178,7 @@ class MapFromLayers(Algorithm):
             draft.unlink(missing_ok=True)
             for key, source in self.sources.items():
                 _export(source, draft, key, context)
-            project.write_text(_signed(self.settings), encoding="utf-8")
+            project.write_text(_signed(self.settings, draft), encoding="utf-8")
             draft.replace(data)
         except OSError as error:
             raise QgsProcessingException(

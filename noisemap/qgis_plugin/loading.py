@@ -8,11 +8,16 @@ _FOLDER = "noisemap/folder"
 
 
 def unload(project: QgsProject, folder: Path) -> None:
-    """Windows cannot replace a file that QGIS has open."""
+    """Windows cannot replace a file that QGIS has open. Layers that the user put in the group stay."""
+    ours = [
+        key
+        for key, layer in project.mapLayers().items()
+        if layer.customProperty(_FOLDER) == str(folder)
+    ]
+    project.removeMapLayers(ours)
     root = project.layerTreeRoot()
     for group in root.findGroups():
-        if group.customProperty(_FOLDER) == str(folder):
-            project.removeMapLayers(group.findLayerIds())
+        if group.customProperty(_FOLDER) == str(folder) and not group.findLayers():
             root.removeChildNode(group)
 
 
@@ -27,6 +32,7 @@ def load(project: QgsProject, folder: Path) -> None:
         for node in group.findLayers():
             layer = project.addMapLayer(node.layer().clone(), False)
             if layer is not None:
+                layer.setCustomProperty(_FOLDER, str(folder))
                 added = copy.addLayer(layer)
                 added.setItemVisibilityChecked(node.itemVisibilityChecked())
                 added.setExpanded(node.isExpanded())

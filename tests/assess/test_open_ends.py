@@ -1,7 +1,7 @@
 import geopandas as gpd
 import numpy as np
 import shapely
-from helpers import ORIGIN, bounds, lines, mentions, project
+from helpers import ORIGIN, bounds, lines, mentions, points, project
 
 import noisemap
 
@@ -40,3 +40,9 @@ def test_ends_that_are_no_cut(tmp_path):
         lines(west, [(10, 0), (5000, 0)]),
     ):
         assert zone_of(tracks, tmp_path)[1] is None
+
+
+def test_without_a_grid_the_homes_near_an_end_are_counted():
+    homes = points([(-50, 40), (-900, 40)], residents=[3, 50])
+    result = noisemap.run(project(lines([(-5000, 0), (0, 0)]), inputs={"buildings": homes}))
+    assert mentions(result.warnings, "edge of the data", "about 3 residents")

@@ -366,6 +366,7 @@ def test_sheets_cover_the_noise_and_name_what_fits(town):
     assert all(np.diff(numbers).min(initial=3) >= 3 for numbers in named)
 
 
+@pytest.mark.slow
 def test_the_atlas_in_qgis(town, tmp_path):
     found = in_qgis(town[0], tmp_path, layouts=5)
     atlas, count = (

@@ -18,6 +18,7 @@ from shapely import box
 import noisemap
 from noisemap.cli import main
 
+pytestmark = pytest.mark.slow
 SYSTEM_PYTHON = "/usr/bin/python3"
 # Debian 12 wraps it in a script that adds an option which it does not know.
 QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")

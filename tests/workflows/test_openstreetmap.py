@@ -171,7 +171,7 @@ def test_buildings_people_and_the_credit(folder):
         layouts = project.read("noisemap.qgs").decode()
     report = (folder / "out/report.html").read_text(encoding="utf-8")
     maps = [
-        PdfReader(folder / f"out/map_{name}.pdf").pages[0].extract_text()
+        PdfReader(folder / f"out/map_{name}.pdf").pages[0].extract_text().replace("\n", " ")
         for name in ("lden", "lnight")
     ]
     assert all(

@@ -64,6 +64,7 @@ def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
     scene, none = job.scene, np.empty(0, object)
     tracks, in_tunnel = scene.tracks.shapes, scene.tracks.clean["tunnel"].to_numpy(bool)
     sounds = job.emission.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
+    mapped = job.grid.outline if job.grid and job.grid.window is not None else scene.area
     shapes = dict.fromkeys([*UNDER_NOISE, *OVER_NOISE], none)
     if (features := scene.basemap.features) is not None:
         shapes |= {
@@ -76,7 +77,7 @@ def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
         "tracks": tracks[sounds & ~in_tunnel],
         "silent_tracks": tracks[~sounds & ~in_tunnel],
         "tunnels": tracks[in_tunnel],
-        "outline": np.array([] if scene.area is None else [scene.area.boundary], object),
+        "outline": np.array([] if mapped is None else [mapped.boundary], object),
         "incomplete": layers["incomplete"].geometry.to_numpy() if "incomplete" in layers else none,
     }
     for name in ("barriers", "sources", "buildings"):
@@ -108,7 +109,7 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
     inputs = dict.fromkeys(
         source.path.name for source in named_inputs(project).values() if source.path
     )
-    grid = f"{project.grid.spacing_m:g} m grid, " if job.grid else ""
+    grid = f"{job.grid.spacing_m:g} m grid, " if job.grid else ""
     facts = {
         "Method": job.method.title,
         "Receivers": f"{grid}{project.grid.height_m:g} m above ground",

@@ -37,8 +37,9 @@ def write_plan_report(
     before: Result,
     after: Result,
 ) -> None:
+    zones = {key: layer for key, layer in before._assessment.layers.items() if key == "incomplete"}
     name = "lnight" if record["plan"]["objective"] == "highly_sleep_disturbed" else "lden"
-    sheet = _with_measures(job, sheet_of(job, {}, record), parts, table)
+    sheet = _with_measures(sheet_of(job, zones, record), parts, table)
     layers = {f"contours_{_CHANGE}": _change_bands(before, after, name)}
     write_maps(
         folder, sheet, layers, {_CHANGE: f"Planned measures, and the change in {name.capitalize()}"}
@@ -61,11 +62,9 @@ def write_plan_report(
     (folder / FILE_NAMES[0]).write_text(text, encoding="utf-8")
 
 
-def _with_measures(job: Job, sheet: Sheet, parts: gpd.GeoDataFrame, table: pd.DataFrame) -> Sheet:
+def _with_measures(sheet: Sheet, parts: gpd.GeoDataFrame, table: pd.DataFrame) -> Sheet:
     is_barrier, lines = (parts["kind"] == "barrier").to_numpy(), parts.geometry.to_numpy()
     shapes = {"planned": lines[is_barrier], "treated": lines[~is_barrier]}
-    if job.grid:
-        shapes["outline"] = np.array([job.grid.outline.boundary])
     first = table[:_MOST_NUMBERED]
     numbers = gpd.GeoDataFrame(
         {"kind": "measure", "name": first["measure"].astype(str)},

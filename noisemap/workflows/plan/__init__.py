@@ -27,6 +27,7 @@ from noisemap.outputs.gis.geopackage import write_geopackage
 from noisemap.outputs.record import describe
 from noisemap.pipeline import prepare
 from noisemap.project import Project
+from noisemap.project.file import read_settings
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_cache import TileCache
 from noisemap.workflows.plan import measures, proof
@@ -63,6 +64,8 @@ def make_plan(
         job.stopwatch.stage,
     )
     record = describe(job) | {"command": "plan"}
+    assert job.project._file is not None
+    given = read_settings(job.project._file, Findings()) | {"method": job.project.method}
     with folder.replacing() as staging, closing(TileCache(folder.tiles)) as cache:
         runner = replace(runner, cache=cache)
         choice = _choose(job, opened, budget, runner)
@@ -72,14 +75,14 @@ def make_plan(
             staging / _LAYERS, layers, credits=dict.fromkeys(layers, credit) if credit else None
         )
         built = [name for name, layer in layers.items() if len(layer)]
-        settings = settings_with_plan(job.project, out.absolute() / _LAYERS, built)
+        settings = settings_with_plan(given, out.absolute() / _LAYERS, built)
         (staging / _PROJECT).write_text(as_toml(settings, out), encoding="utf-8")
         with stage("proof"):
-            with_plan = Project(
-                **settings_with_plan(job.project, staging.absolute() / _LAYERS, built)
-            )
+            with_plan = Project(**settings_with_plan(given, staging.absolute() / _LAYERS, built))
             with_plan._file = job.project._file
             planned = prepare(with_plan, Findings())
+            _require_unchanged(job, record)
+            _report_new_doubts(job, planned)
             grid = proof.grid_around(job, choice.parts.geometry.to_numpy())
             before, after = proof.prove(job, planned, grid, runner, staging)
         record["plan"] = figures = _figures(job, budget, choice, before, after)
@@ -130,6 +133,21 @@ def _refuse_what_cannot_work(job: Job, budget: float) -> None:
         raise InputError(
             'plan.objective = "people_over_limit": there are no limits. Set them under [limits].'
         )
+
+
+def _require_unchanged(job: Job, record: dict[str, Any]) -> None:
+    if describe(job)["inputs"] != record["inputs"]:
+        raise InputError(
+            "An input was saved while the plan was made, and that change would count as the "
+            "plan's. Run it again."
+        )
+
+
+def _report_new_doubts(job: Job, planned: Job) -> None:
+    places = {doubt.place for doubt in job.findings.doubts}
+    for doubt in planned.findings.doubts:
+        if doubt.place not in places:
+            job.findings.warn(f"With the plan in place: {doubt.message}")
 
 
 def _choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Choice:

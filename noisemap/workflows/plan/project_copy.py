@@ -1,5 +1,6 @@
 """The project file with the plan in it."""
 
+import copy
 import os
 from collections.abc import Collection
 from contextlib import suppress
@@ -8,17 +9,12 @@ from typing import Any
 
 import tomli_w
 
-from noisemap.core.findings import Findings
-from noisemap.project import Project
-from noisemap.project.file import read_settings
-
 
 def settings_with_plan(
-    project: Project, geopackage: Path, layers: Collection[str]
+    given: dict[str, Any], geopackage: Path, layers: Collection[str]
 ) -> dict[str, Any]:
     """``layers`` are those of the GeoPackage that have features."""
-    assert project._file is not None
-    settings: dict[str, Any] = read_settings(project._file, Findings()) | {"method": project.method}
+    settings = copy.deepcopy(given)
     for key, layer in (
         ("barriers", "barriers"),
         ("barriers", "all_barriers"),

@@ -64,9 +64,7 @@ def prove(before: Job, after: Job, grid: Grid | None, runner: Runner, out: Path)
             update["grid"] = job.project.grid.model_copy(
                 update={"spacing_m": grid.spacing_m} if grid else {}
             )
-            job = replace(
-                job, grid=grid, project=job.project.model_copy(update=update), findings=Findings()
-            )
+            job = replace(job, grid=grid, project=job.project.model_copy(update=update))
             results.append(result := compute(job, replace(runner, progress=progress)))
             (folder := Path(scratch, name)).mkdir()
             write_files(folder, job, result, replace(runner, progress=progress))

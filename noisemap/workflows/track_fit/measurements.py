@@ -18,10 +18,15 @@ _ALIKE = 0.7
 
 
 def _kind_of(source: Input) -> str:
-    level = next(column for column in COLUMNS["long_term"] if column.name == "laeq_db")
-    headers = read_cells("long_term", source, Findings())[0].columns
-    is_long_term = not set(header_keys(level, {})).isdisjoint(map(cells.name_key, headers))
-    return "long_term" if is_long_term else "passbys"
+    headers = set(map(cells.name_key, read_cells("long_term", source, Findings())[0].columns))
+
+    def has(key: str, name: str) -> bool:
+        column = next(column for column in COLUMNS[key] if column.name == name)
+        return not headers.isdisjoint(header_keys(column, {}))
+
+    return (
+        "long_term" if has("long_term", "laeq_db") and not has("passbys", "lae_db") else "passbys"
+    )
 
 
 def read_measurements(

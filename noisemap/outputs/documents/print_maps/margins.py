@@ -5,6 +5,7 @@ import textwrap
 
 import numpy as np
 
+from noisemap.outputs.design import palettes
 from noisemap.outputs.design.series import cell_of
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.design.symbols import FAINT, INCOMPLETE, INK, OVER_NOISE, Symbol
@@ -50,7 +51,8 @@ def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
     colours = sheet.colours[indicator]
     if indicator in SUBTITLES:
         heading = f"{indicator.capitalize()} in dB(A)"
-        bands = [*reversed(colours.items()), (f"under {next(iter(colours))[:2]}", "#ffffff")]
+        quiet = "#ffffff" if f"contours_{indicator}" in frame.content.layers else palettes.QUIET
+        bands = [*reversed(colours.items()), (f"under {next(iter(colours))[:2]}", quiet)]
     else:
         heading, bands = indicator, list(colours.items())
     paper.text(left, y, heading, 12, is_bold=True)
