@@ -13,7 +13,7 @@ from noisemap.outputs.documents.print_maps.frame import HATCH, HATCH_MM, Frame, 
 from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
 
 _EDGE, _THIN = Symbol(INK, 0.2), Symbol(FAINT, 0.1)
-_KEY_MAP_MM = 22.0
+_KEY_MAP_MM, _FACT_MM, _LINE_MM = 22.0, 5.2, 3.4
 
 
 def _spaced(number: float) -> str:
@@ -84,15 +84,18 @@ def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
 
 
 def _draw_facts(paper: Paper, frame: Frame) -> float:
-    """From the bottom up. Returns where they begin."""
-    left, y = frame.page.panel_left, frame.page.map_top + frame.page.map_height
-    for key, text in reversed(frame.sheet.facts.items()):
-        for line in reversed(textwrap.wrap(text, 40, max_lines=7)):
-            paper.text(left, y, line, 7.5)
-            y -= 3.4
-        paper.text(left, y, key, 7.5, is_bold=True)
-        y -= 5.2
-    return y - 3
+    """They end with the frame. Returns where they begin."""
+    page = frame.page
+    facts = {key: textwrap.wrap(text, 40, max_lines=7) for key, text in frame.sheet.facts.items()}
+    height = sum(_FACT_MM + _LINE_MM * len(lines) for lines in facts.values())
+    y = top = page.map_top + page.map_height - height
+    for key, lines in facts.items():
+        y += _FACT_MM
+        paper.text(page.panel_left, y, key, 7.5, is_bold=True)
+        for line in lines:
+            y += _LINE_MM
+            paper.text(page.panel_left, y, line, 7.5)
+    return top - 3
 
 
 def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
