@@ -87,7 +87,7 @@ def _heard(places: Floats, lines: Shapes, energies: Floats, reach_m: float) -> F
 
 def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     """Where the same traffic, running straight on, would add 1 dB and reach the lowest band."""
-    if job.grid is None or contours.empty or not _energies(job).any():
+    if job.grid is None or contours.empty or not job.emission.is_sounding.any():
         return None
     points, headings, energies = open_ends(job)
     reach_m = job.project.propagation.max_distance_m
@@ -97,7 +97,7 @@ def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | 
         contours.geometry[contours["low_db"] == contours["low_db"].min()].to_numpy(),
     )
     rim = shapely.get_coordinates(shapely.get_exterior_ring(shapely.get_parts(coloured)))
-    zones = []
+    zones, of_given = [], _energies(job)
     around = shapely.union_all(shapely.buffer(shapely.points(points), reach_m, quad_segs=16))
     for part in shapely.get_parts(around):
         near = rim[shapely.intersects_xy(part, *rim.T)]
@@ -107,9 +107,9 @@ def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | 
         step_m = max(xmax - xmin, ymax - ymin) / _MOST_CELLS
         x, y = np.arange(xmin, xmax + step_m, step_m), np.arange(ymin, ymax + step_m, step_m)
         cells = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
-        faintest = np.median(_heard(near[:: len(near) // 500 + 1], given, _energies(job), reach_m))
+        faintest = np.median(_heard(near[:: len(near) // 500 + 1], given, of_given, reach_m))
         has, lacks = (
-            _heard(cells, given, _energies(job), reach_m),
+            _heard(cells, given, of_given, reach_m),
             _heard(cells, missing, energies, reach_m),
         )
         inside = np.minimum(
@@ -145,7 +145,7 @@ def report_zone(job: Job, zone: gpd.GeoDataFrame) -> None:
 def report_without_grid(job: Job) -> None:
     """With no map to hatch, the homes near an open end are counted."""
     buildings = job.scene.buildings
-    if buildings is None or not _energies(job).any():
+    if buildings is None or not job.emission.is_sounding.any():
         return
     ends = shapely.points(open_ends(job)[0])
     near = np.unique(buildings.clean.sindex.query(ends, "dwithin", distance=_NEAR_END_M)[1])

@@ -14,8 +14,6 @@ from noisemap.core.findings import Findings, counted
 if TYPE_CHECKING:
     from noisemap.workflows.calibration import Calibration
 
-_NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
-
 
 class Inversion(StrEnum):
     EXACT = "exact"
@@ -175,21 +173,13 @@ def _as_toml(found: "Calibration", given: dict[str, float], inversion: Inversion
 
 
 def _write(out: Path, passbys: Path, text: str, found: "Calibration", findings: Findings) -> None:
+    from noisemap.cli.calibration_folder import calibration_folder
     from noisemap.outputs.documents.plots import plot_comparison
     from noisemap.outputs.documents.spreadsheets import write_csv
-    from noisemap.outputs.folder import ResultFolder, new_record, write_record
     from noisemap.workflows.calibration import TITLES
 
-    with ResultFolder(out, "calibrate", _NAMES, [passbys], findings).replacing() as folder:
-        result, table, plot = (folder / name for name in _NAMES)
-        result.write_text(text + "\n", encoding="utf-8")
+    figures = {"parameters": found.parameters, "standard_errors": found.errors}
+    with calibration_folder(out, [passbys], text, figures, findings) as (table, plot):
         if len(found.predictions):
             write_csv(table, found.comparison)
             plot_comparison(plot, found.predictions, TITLES)
-        record = {
-            "parameters": found.parameters,
-            "standard_errors": found.errors,
-            "warnings": findings.warnings,
-            "assumptions": findings.assumptions,
-        }
-        write_record(folder, new_record("calibrate") | record)

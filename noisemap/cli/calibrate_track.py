@@ -5,18 +5,17 @@ from pathlib import Path
 import pandas as pd
 
 from noisemap.cli import console
+from noisemap.cli.calibration_folder import calibration_folder
 from noisemap.core.findings import Findings, counted
 from noisemap.methods.cnossos.spectra import Roughness, wavelengths_mm
 from noisemap.outputs.documents.plots import plot_track_fit
 from noisemap.outputs.documents.spreadsheets import write_csv
-from noisemap.outputs.folder import ResultFolder, new_record, write_record
 from noisemap.project import Input, Project, method_settings
 from noisemap.project.file import load_project
 from noisemap.workflows.starter.project_text import toml_value
 from noisemap.workflows.track_fit import Fitted, TrackFit, fit_track
 from noisemap.workflows.track_fit.measurements import read_measurements
 
-_NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
 _COLUMNS = {"as_given_db": "before", "fitted_db": "fitted", "left_out_db": "left out of the fit"}
 
 
@@ -52,17 +51,10 @@ def calibrate_track(
     if out is None:
         console.report("note", ["--out DIR also writes the comparison as a table and a plot."])
         return
-    with ResultFolder(out, "calibrate", _NAMES, source.paths, findings).replacing() as folder:
-        result, table, plot = (folder / name for name in _NAMES)
-        result.write_text(text + "\n", encoding="utf-8")
+    figures = {"parameters": {f"{fitted}_change_db": found.change_db}}
+    with calibration_folder(out, source.paths, text, figures, findings) as (table, plot):
         write_csv(table, found.levels)
         plot_track_fit(plot, found.levels)
-        record = {
-            "parameters": {f"{fitted}_change_db": found.change_db},
-            "warnings": findings.warnings,
-            "assumptions": findings.assumptions,
-        }
-        write_record(folder, new_record("calibrate") | record)
 
 
 def _as_toml(found: TrackFit, track_type: str, fitted: Fitted, is_own: bool) -> list[str]:

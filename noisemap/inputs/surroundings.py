@@ -54,16 +54,20 @@ def _placed(features: Features) -> Layer:
     return features.finish().select(table.valid & ~missing)
 
 
-def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    features = layer.read(crs, (LINES, POLYGONS), region, keep_z=True)
-    table, shapes = features.table, features.shapes
-    _polygons_to_lines(features)
-    features.values["height_from"] = table.choose(
+def check_height_from(features: Features) -> None:
+    features.values["height_from"] = features.table.choose(
         "height_from",
         features.values["height_from"],
         ("ground", "rail"),
         lambda _: "is not ground or rail. Write one of them, or leave it empty.",
     )
+
+
+def read_barriers(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
+    features = layer.read(crs, (LINES, POLYGONS), region, keep_z=True)
+    table, shapes = features.table, features.shapes
+    _polygons_to_lines(features)
+    check_height_from(features)
     points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     no_z = np.isin(np.arange(len(shapes)), row[~np.isfinite(points[:, 2])])
     values = features.values

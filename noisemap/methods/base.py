@@ -161,6 +161,11 @@ class Emission:
     # Result columns for the rows of the field beyond the three periods.
     band_columns: tuple[str, ...] = ()
 
+    @property
+    def is_sounding(self) -> NDArray[np.bool_]:
+        """Which track features have an emission in any period."""
+        return self.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
+
 
 class Clause(NamedTuple):
     """A row of the conformity table. ``how`` names the setting or the input behind a departure."""

@@ -28,7 +28,7 @@ def describe(job: Job) -> dict[str, Any]:
         "crs": job.scene.crs.to_string(),
         "project_digest": job_digest(job),
         "settings": _resolved_settings(job),
-        "inputs": _all_checksums(job.project),
+        "inputs": input_checksums(job.project),
     }
 
 
@@ -38,7 +38,7 @@ def job_digest(job: Job) -> str:
     No list of files can be complete for every format, so the data themselves count too.
     """
     project, scene = job.project, job.scene
-    inputs = _all_checksums(project)
+    inputs = input_checksums(project)
     layers = [value for value in vars(scene).values() if isinstance(value, Layer)]
     frames = [
         scene.flows,
@@ -99,7 +99,7 @@ def _credit(own: str, of_layers: Iterable[str]) -> str:
     return "; ".join(filter(None, [*missing, own]))
 
 
-def _all_checksums(project: Project) -> dict[str, Any]:
+def input_checksums(project: Project) -> dict[str, Any]:
     sources = named_inputs(project) | {"catalogue": catalogue_of(project)}
     return {key: _checksums(source) for key, source in sources.items() if source}
 

@@ -1,6 +1,6 @@
 """The difference between two result folders: after less before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,16 @@ class _Results:
             return pyogrio.read_dataframe(path, layer=name) if present else None
 
 
+def file_names(rasters: Iterable[str]) -> list[str]:
+    """What a comparison of these indicators' rasters may write."""
+    return [
+        GEOPACKAGE_NAME,
+        qgis.PROJECT_NAME,
+        TABLE_NAME,
+        *(f"{name}_change.{kind}" for name in rasters for kind in ("tif", "qml")),
+    ]
+
+
 def compare(
     before_folder: Path, after_folder: Path, out: Path, findings: Findings
 ) -> pd.DataFrame | None:
@@ -81,12 +91,7 @@ def compare(
             "Run both with the same [outputs]."
         )
 
-    names = [
-        GEOPACKAGE_NAME,
-        qgis.PROJECT_NAME,
-        TABLE_NAME,
-        *(f"{name}_change.{kind}" for name in rasters for kind in ("tif", "qml")),
-    ]
+    names = file_names(rasters)
     inputs = [
         results.folder / name
         for results in (before, after)

@@ -11,6 +11,7 @@ from noisemap.core.geometry import boxes_touch, grown
 from noisemap.engine.edges import EDGE, GROUND, index_edges
 from noisemap.engine.paths import sampling, site
 from noisemap.engine.paths.insertion import SLOTS, Dormant, try_barriers
+from noisemap.engine.paths.routes.survey import GOLDEN
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.decks import spans_of
 from noisemap.methods.cnossos.field import PathField
@@ -18,7 +19,6 @@ from noisemap.methods.cnossos.obstacles import cell_size_m
 from noisemap.scene import Floats, Layer, Receivers, Scene
 from noisemap.scene.landscape import edge_boxes
 
-_GOLDEN = (5**0.5 - 1) / 2
 _SCRATCH_SIZE = 4096
 
 
@@ -61,7 +61,7 @@ class TrialTask:
         around, keys = self.field.site_around(placed)
         rows, kept, shares = [], [], []
         for row, traced in sampling.traced_paths(around, settings, placed):
-            seed = (placed["x"][row] + _GOLDEN * placed["y"][row]) % 1
+            seed = (placed["x"][row] + GOLDEN * placed["y"][row]) % 1
             paths, of_paths = _thinned(traced, self.paths_each, seed)
             rows.append(np.full(len(paths), row))
             kept.append(paths)

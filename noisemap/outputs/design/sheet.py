@@ -63,7 +63,7 @@ class Sheet:
 def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
     scene, none = job.scene, np.empty(0, object)
     tracks, in_tunnel = scene.tracks.shapes, scene.tracks.clean["tunnel"].to_numpy(bool)
-    sounds = job.emission.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
+    sounds = job.emission.is_sounding
     mapped = job.grid.outline if job.grid and job.grid.window is not None else scene.area
     shapes = dict.fromkeys([*UNDER_NOISE, *OVER_NOISE], none)
     if (features := scene.basemap.features) is not None:

@@ -24,7 +24,7 @@ from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.files import project_files
 from noisemap.outputs.folder import ResultFolder, write_record
 from noisemap.outputs.gis.geopackage import write_geopackage
-from noisemap.outputs.record import describe
+from noisemap.outputs.record import describe, input_checksums
 from noisemap.pipeline import prepare
 from noisemap.project import Project
 from noisemap.project.file import read_settings
@@ -136,7 +136,7 @@ def _refuse_what_cannot_work(job: Job, budget: float) -> None:
 
 
 def _require_unchanged(job: Job, record: dict[str, Any]) -> None:
-    if describe(job)["inputs"] != record["inputs"]:
+    if input_checksums(job.project) != record["inputs"]:
         raise InputError(
             "An input was saved while the plan was made, and that change would count as the "
             "plan's. Run it again."

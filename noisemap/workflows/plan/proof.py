@@ -15,19 +15,12 @@ from noisemap.core.indicators import INDICATORS
 from noisemap.job import Job
 from noisemap.outputs.files import write_files
 from noisemap.outputs.folder import write_record
-from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME
-from noisemap.outputs.gis.qgis import PROJECT_NAME
 from noisemap.pipeline import compute
 from noisemap.tiling.grid import Grid, plan_grid
 from noisemap.tiling.runner import Runner
-from noisemap.workflows.compare import TABLE_NAME, compare
+from noisemap.workflows.compare import compare, file_names
 
-FILE_NAMES = [
-    GEOPACKAGE_NAME,
-    PROJECT_NAME,
-    TABLE_NAME,
-    *(f"{name}_change.{kind}" for name in INDICATORS for kind in ("tif", "qml")),
-]
+FILE_NAMES = file_names(INDICATORS)
 # Every building is computed, but the grid only this far around the measures, and so coarsely that it
 # has at most this many cells for each facade receiver.
 AROUND_M, _CELLS_EACH, _ALWAYS_CELLS = 400.0, 0.3, 10_000

@@ -12,6 +12,7 @@ from shapely.ops import substring
 from noisemap.core.findings import counted
 from noisemap.core.geometry import LINES, POINTS, Shapes, simple_parts
 from noisemap.inputs.opened import OpenedInputs
+from noisemap.inputs.surroundings import check_height_from
 from noisemap.job import Job
 from noisemap.methods.cnossos.rails import rails_of
 from noisemap.project import PlanSettings
@@ -85,10 +86,6 @@ def _forbidden(opened: OpenedInputs) -> shapely.Geometry:
     return shapely.union_all(shapely.buffer(shapely.make_valid(shapes), margin_m))
 
 
-def _sounds(job: Job) -> np.ndarray:
-    return job.emission.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
-
-
 def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
     """The outline of the railway, less all that is in the way."""
     scene, distance_m = job.scene, job.project.plan.barrier_distance_m
@@ -103,7 +100,9 @@ def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
     outline = railway.simplify(_DETAIL_M).boundary or shapely.LineString()
     cells = np.unique(np.round(shapely.get_coordinates(homes) / 200), axis=0) * 200
     outline &= shapely.union_all(shapely.buffer(shapely.points(cells), _FROM_HOMES_M, quad_segs=3))
-    outline &= shapely.union_all(shapely.buffer(lines[_sounds(job)], _FROM_TRAINS_M, quad_segs=2))
+    outline &= shapely.union_all(
+        shapely.buffer(lines[job.emission.is_sounding], _FROM_TRAINS_M, quad_segs=2)
+    )
 
     merged = shapely.line_merge(shapely.union_all(lines[is_open]))
     ends = shapely.get_parts(merged.boundary)
@@ -168,12 +167,7 @@ def _own(job: Job, opened: OpenedInputs, forbidden: shapely.Geometry) -> gpd.Geo
         return None
     features = opened.open("candidates").read(opened.crs, (LINES,))
     table, values = features.table, features.values
-    values["height_from"] = table.choose(
-        "height_from",
-        values["height_from"],
-        ("ground", "rail"),
-        lambda _: "is not ground or rail. Write one, or leave it empty.",
-    )
+    check_height_from(features)
     needs_height = values["cost"].notna() | (not job.project.plan.barrier_heights_m)
     table.refuse(
         (needs_height & values["height"].isna()).to_numpy(),
@@ -209,7 +203,7 @@ def _treatments(settings: PlanSettings) -> list[tuple[str, float, float]]:
 
 def _stretches(job: Job, are_wanted: bool) -> gpd.GeoDataFrame:
     tracks = job.scene.tracks
-    found = stretches_of(tracks.shapes, np.flatnonzero(_sounds(job) & are_wanted))
+    found = stretches_of(tracks.shapes, np.flatnonzero(job.emission.is_sounding & are_wanted))
     of_track = tracks.clean.iloc[found.track]
     columns = {
         # As objects, since a float column would lose digits of a key.
