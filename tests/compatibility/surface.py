@@ -27,7 +27,7 @@ def commands():
 def python_names():
     names = set(noisemap.__all__)
     names |= {f"Result.{name}" for name in dir(noisemap.Result) if not name.startswith("_")}
-    for function in (noisemap.run, noisemap.load_project):
+    for function in filter(inspect.isfunction, (getattr(noisemap, name) for name in noisemap.__all__)):
         parameters = inspect.signature(function).parameters.values()
         names |= {f"{function.__name__}({each.name}, {each.kind.name})" for each in parameters}
     return names
