@@ -13,7 +13,7 @@ from noisemap.assess.exposure import exposure_table, spread
 from noisemap.core.findings import Findings
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.buildings import building_receivers
-from noisemap.project import Exposure
+from noisemap.project.tables import Exposure
 
 ORIGIN = np.array([500_000, 6_700_000])
 

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 import noisemap
-from noisemap.scene import BAND_POWERS
+from noisemap.scene.columns import BAND_POWERS
 
 
 def grid_receivers(scene: Path) -> np.ndarray:

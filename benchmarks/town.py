@@ -23,10 +23,10 @@ from network import REFERENCE, ROOT
 import noisemap
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import levels_db
-from noisemap.job import Job
 from noisemap.job.forecast import expected_seconds
+from noisemap.job.model import Job
 from noisemap.pipeline import prepare
-from noisemap.scene import Receivers
+from noisemap.scene.model import Receivers
 
 RELEASE, TOWNS = "b75d533", REFERENCE / "towns"
 TIMED_RECEIVERS, EXACT_RECEIVERS = 1500, int(os.environ.get("NOISEMAP_EXACT_RECEIVERS", "400"))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 import noisemap
-from noisemap.methods import METHODS
+from noisemap.methods.registry import METHODS
 
 X, Y, CRS = 500_000, 6_700_000, "EPSG:3067"
 DISTANCES_M = np.geomspace(7.5, 1000, 60)

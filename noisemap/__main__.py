@@ -1,4 +1,4 @@
-from noisemap.cli import main
+from noisemap.cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -1,6 +1,5 @@
 """read -> emit -> propagate -> assess -> write"""
 
-import os
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -8,46 +7,27 @@ from pathlib import Path
 import numpy as np
 
 from noisemap.assess.assessment import assess
-from noisemap.assess.result import Result
-from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import boxes_touch
 from noisemap.inputs.scene_reader import read_scene
-from noisemap.job import Job, Stopwatch
 from noisemap.job.buildings import BuildingReceivers, building_receivers
+from noisemap.job.model import Job
 from noisemap.job.propagation import propagate
-from noisemap.methods import METHODS
+from noisemap.job.stopwatch import Stopwatch
 from noisemap.methods.base import SoundField
-from noisemap.outputs.files import check_request, result_folder, write_files
-from noisemap.outputs.folder import write_record
+from noisemap.methods.registry import METHODS
+from noisemap.outputs.contents import Contents
+from noisemap.outputs.design.sheet import sheet_of
+from noisemap.outputs.files import RunFiles, check_request, result_folder
 from noisemap.outputs.record import describe
-from noisemap.project import Project, method_setup
-from noisemap.project.file import read_project
-from noisemap.scene import Scene
+from noisemap.outputs.result import Result
+from noisemap.project.model import Project, method_setup
+from noisemap.scene.model import Scene
 from noisemap.tiling.grid import plan_grid
-from noisemap.tiling.runner import Runner, available_cores
+from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_cache import TileCache
 
 _MANY_FACADES = 10_000
-
-PathLike = str | os.PathLike[str]
-
-
-def run(
-    project: Project | PathLike, *, out: PathLike | None = None, threads: int | None = None
-) -> Result:
-    """Compute the map of a project, or of a project file.
-
-    Files are written only if ``out`` names a folder. ``threads`` defaults to all cores.
-    Raises InputError with every fault in the inputs, and NoisemapError if writing fails.
-    """
-    if threads is not None and threads < 1:
-        raise InputError(f"threads = {threads}: give 1 or more.")
-    findings = Findings()
-    if not isinstance(project, Project):
-        project = read_project(Path(project), findings)
-    job, runner = prepare(project, findings), Runner(threads or available_cores())
-    return compute(job, runner) if out is None else compute_and_write(job, runner, Path(out))
 
 
 def prepare(project: Project, findings: Findings) -> Job:
@@ -89,7 +69,7 @@ def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundFiel
     """The sound of the major railways alone; None if no track says whether it is one."""
     if not scene.tracks.clean["major_is_stated"].any():
         return None
-    if whole.layout.has_major or scene.flows["major"].all():
+    if whole.energy_rows.has_major or scene.flows["major"].all():
         return whole
     major = replace(
         scene, flows=scene.flows[scene.flows["major"]].reset_index(drop=True), sources=None
@@ -98,30 +78,42 @@ def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundFiel
 
 
 def compute(job: Job, runner: Runner) -> Result:
+    """Compute and assess the levels, and write nothing."""
+    files = _computed_files(job, runner)
+    return Result(files.contents, files.write)
+
+
+def _computed_files(job: Job, runner: Runner) -> RunFiles:
     record, stage = describe(job), job.stopwatch.stage
     with stage("propagate"):
         computed = propagate(job, runner)
     with stage("assess"):
         runner.progress("Contours and exposure", 0, 1)
         assessment = assess(job, computed, runner.threads)
+        sheet = sheet_of(job, assessment.layers, record)
         runner.progress("Contours and exposure", 1, 1)
     record |= assessment.figures | {
         "warnings": job.findings.warnings,
         "assumptions": job.findings.assumptions,
+        "threads": runner.threads,
+        "seconds": job.stopwatch.seconds,
+        "title": sheet.title,
     }
-    record |= {"threads": runner.threads, "seconds": job.stopwatch.seconds}
-    return Result(job.scene.crs, record, assessment, computed.store)
+    layers = assessment.layers | sheet.layers()
+    contents = Contents(job.scene.crs, record, layers, assessment.tables, computed.store)
+    return RunFiles(contents, job.project, sheet, assessment.parts, job.findings)
 
 
 def compute_and_write(job: Job, runner: Runner, out: Path) -> Result:
-    folder = result_folder(job, out)
+    """Compute into a folder, which keeps each finished tile for a run that is interrupted."""
+    has_picture = bool(job.scene.basemap.picture)
+    folder = result_folder(out, job.project, job.grid is not None, has_picture, job.findings)
     with folder.replacing() as staging, closing(TileCache(folder.tiles)) as cache:
-        result = compute(job, replace(runner, cache=cache))
-        result.record["counts"] |= {
+        files = _computed_files(job, replace(runner, cache=cache))
+        files.contents.record["counts"] |= {
             "tiles_computed": len(cache.computed),
             "tiles_reused": len(cache.reused),
         }
-        write_files(staging, job, result, runner)
-        write_record(staging, result.record)
+        files.write_into(staging, runner)
         cache.prune(job.project.outputs.keep_tiles)
-    return result
+    return Result(files.contents, files.write)

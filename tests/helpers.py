@@ -11,8 +11,8 @@ import pandas as pd
 import shapely
 
 import noisemap
-from noisemap.cli import main
-from noisemap.scene import BAND_POWERS
+from noisemap.cli.app import main
+from noisemap.scene.columns import BAND_POWERS
 
 ROOT = Path(__file__).parents[1]
 CRS = "EPSG:3067"

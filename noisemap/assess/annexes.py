@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from noisemap.scene import Floats
+from noisemap.core.arrays import Floats
 
 _REPORTED_FROM_DB = {"lden": 55, "lnight": 50}
 TOTALS_ABOVE_DB = (55, 65, 75)

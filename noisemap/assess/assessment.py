@@ -21,8 +21,10 @@ from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.core.findings import counted
 from noisemap.core.frames import with_results
 from noisemap.core.indicators import INDICATORS, level_of, levels_db
-from noisemap.job import Computed, Job, quiet
-from noisemap.scene import ABOVE_GROUND, OCCUPANTS, Layer
+from noisemap.job import quiet
+from noisemap.job.model import Computed, Job
+from noisemap.scene.columns import ABOVE_GROUND, OCCUPANTS
+from noisemap.scene.model import Layer
 from noisemap.tiling.runner import in_threads
 from noisemap.tiling.tile_store import TileStore
 

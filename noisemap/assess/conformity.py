@@ -6,9 +6,9 @@ import shapely
 from noisemap.assess.exposure import rules_of
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import POINTS
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.methods.base import Clause
-from noisemap.project import method_setup
+from noisemap.project.model import method_setup
 
 _ASSESSMENT_HEIGHT_M = 4.0
 

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
+from noisemap.core.arrays import Floats
 from noisemap.core.indicators import INDICATORS
 from noisemap.job.buildings import BuildingReceivers
-from noisemap.scene import Floats
 from noisemap.tiling.tile_store import TileStore
 
 COUNTS = ["people", "dwellings", "schools", "hospitals", "area_km2"]

@@ -12,7 +12,7 @@ from noisemap.assess.bands import Band
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
 from noisemap.core.indicators import INDICATORS, Hours, level_of
-from noisemap.project import Limits
+from noisemap.project.tables import Limits
 from noisemap.tiling.tile_store import TileStore
 
 _SENSITIVE = ("residential", "school", "hospital")

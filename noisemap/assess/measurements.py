@@ -5,7 +5,7 @@ import pandas as pd
 
 from noisemap.core.findings import Findings, counted
 from noisemap.core.indicators import Hours
-from noisemap.scene import MEASURED, PERIODS
+from noisemap.scene.columns import MEASURED, PERIODS
 
 
 def differences(

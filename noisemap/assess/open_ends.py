@@ -5,17 +5,18 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, counted
 from noisemap.core.geometry import (
     Shapes,
     contour_shapes,
     grown,
+    loose_ends,
     simple_parts,
     straight_pieces,
     unit_directions,
 )
-from noisemap.job import Job
-from noisemap.scene import Floats
+from noisemap.job.model import Job
 
 TOO_LOW_DB = 1.0
 _HEADING_M, _TOUCHING_M, _GAP_M = 100.0, 1.0, 50.0
@@ -35,11 +36,7 @@ def open_ends(job: Job) -> tuple[Floats, Floats, Floats]:
     """The place, the heading outwards and the energy of each sounding track that is cut off."""
     tracks, energy = job.scene.tracks, _energies(job)
     lines, row = simple_parts(shapely.force_2d(tracks.shapes))
-    line, sense = np.tile(np.arange(len(lines)), 2), np.repeat([1, -1], len(lines))
-    ends = shapely.get_point(lines[line], np.minimum(sense - 1, 0) // 2)
-    touching = shapely.STRtree(lines).query(ends, "dwithin", _TOUCHING_M)[0]
-    is_loose = (np.bincount(touching, minlength=len(ends)) == 1) & ~shapely.is_closed(lines[line])
-    line, sense, ends = line[is_loose], sense[is_loose], ends[is_loose]
+    ends, line, sense = loose_ends(lines, _TOUCHING_M)
     points = shapely.get_coordinates(ends)
     behind = shapely.get_coordinates(
         shapely.line_interpolate_point(lines[line], sense * _HEADING_M)

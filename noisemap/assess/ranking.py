@@ -6,9 +6,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.indicators import lden_weights
-from noisemap.job import Computed, Job
-from noisemap.scene import PERIODS, Floats
+from noisemap.job.model import Computed, Job
+from noisemap.scene.columns import PERIODS
 from noisemap.scene.stretches import Stretches, stretches_of
 
 # Rows of a building, a stretch, and how much of the building's sound comes from it.

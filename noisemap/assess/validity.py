@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, TO_CHECK, Findings
 from noisemap.core.indicators import INDICATORS
 from noisemap.methods.base import Method
-from noisemap.scene import Floats, Layer
+from noisemap.scene.model import Layer
 from noisemap.tiling.tile_store import TileStore
 
 _SAMPLE_SIZE = 10_000

@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from noisemap.cli import console
-from noisemap.cli.loading import started_runner
 from noisemap.cli.options import Out, Scheduler, Threads, Workers, default_out
+from noisemap.core import console
 from noisemap.core.findings import Findings
 
 
@@ -21,6 +20,7 @@ def batch(
     """Map many agglomerations. Running it again redoes only what changed or failed."""
     from noisemap.workflows.batch.plan import read_batch
     from noisemap.workflows.batch.runs import INDEX_NAME, run_batch
+    from noisemap.workflows.launch import started_runner, thread_count
 
     def report(row: dict[str, Any]) -> None:
         if row["status"] == "failed":
@@ -36,7 +36,7 @@ def batch(
     entries, inputs = read_batch(batch_file, findings)
     console.report("warning", findings.warnings)
     console.report("note", findings.assumptions)
-    with started_runner(threads, workers, scheduler) as runner:
+    with started_runner(thread_count(threads), True, workers, scheduler) as runner:
         rows = run_batch(entries, inputs, out, runner, report)
     failed = [row for row in rows if row["status"] == "failed"]
     console.say(f"{len(rows) - len(failed)} of {len(rows)} maps are ready. See {out / INDEX_NAME}.")

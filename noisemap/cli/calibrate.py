@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from noisemap.cli import console
+from noisemap.core import console
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
 
@@ -72,7 +72,7 @@ def calibrate(
     ] = None,
 ) -> None:
     """Fit trains and ground, or the track for cnossos, to measurements. Prints settings to paste."""
-    from noisemap.project import Input
+    from noisemap.project.inputs import Input
     from noisemap.workflows import calibration
 
     method = method.strip().lower()

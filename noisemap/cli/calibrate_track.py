@@ -4,16 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from noisemap.cli import console
 from noisemap.cli.calibration_folder import calibration_folder
+from noisemap.core import console
 from noisemap.core.findings import Findings, counted
 from noisemap.methods.cnossos.spectra import Roughness, wavelengths_mm
 from noisemap.outputs.documents.plots import plot_track_fit
 from noisemap.outputs.documents.spreadsheets import write_csv
-from noisemap.project import Input, Project, method_settings
 from noisemap.project.file import load_project
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, method_settings
 from noisemap.workflows.starter.project_text import toml_value
-from noisemap.workflows.track_fit import Fitted, TrackFit, fit_track
+from noisemap.workflows.track_fit.fit import Fitted, TrackFit, fit_track
 from noisemap.workflows.track_fit.measurements import read_measurements
 
 _COLUMNS = {"as_given_db": "before", "fitted_db": "fitted", "left_out_db": "left out of the fit"}

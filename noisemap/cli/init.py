@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from noisemap.cli import console
+from noisemap.core import console
 from noisemap.core.findings import Findings
 
 
@@ -36,7 +36,7 @@ def init(
     ] = None,
 ) -> None:
     """Inspect data, and write a commented project file and a table of traffic to fill in."""
-    from noisemap.workflows.starter import start_project
+    from noisemap.workflows.starter.start import start_project
 
     findings = Findings()
     try:
@@ -45,7 +45,9 @@ def init(
     finally:
         console.report("warning", findings.warnings)
     console.report("note", findings.assumptions)
-    console.say(*console.table([[key, str(found)] for key, found in draft.inputs.items()]), "")
+    console.say(
+        *console.table([[key, f"{found:command}"] for key, found in draft.inputs.items()]), ""
+    )
     steps = [*draft.steps, f'Run: noisemap check "{project_file}"']
     console.say(
         f"Wrote {project_file}. Next:", *(f"{n}. {step}" for n, step in enumerate(steps, 1))

@@ -1,12 +1,12 @@
 """noisemap methods"""
 
-from noisemap.cli import console
+from noisemap.core import console
 
 
 def methods() -> None:
     """List the methods, train types and track types, with their ranges of validity."""
-    from noisemap.methods import METHODS
-    from noisemap.project import built_in_trains
+    from noisemap.methods.registry import METHODS
+    from noisemap.project.model import built_in_trains
 
     def indented(rows: list[list[str]]) -> list[str]:
         return [f"  {line}" for line in console.table(rows)]

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from noisemap.cli import console
+from noisemap.core import console
 from noisemap.core.errors import InputError
 from noisemap.core.version import __version__
 

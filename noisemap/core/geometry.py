@@ -6,6 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Rows
+
 Shapes = NDArray[np.object_]
 Bounds = tuple[float, float, float, float]
 
@@ -186,3 +188,15 @@ def contour_shapes(vertices: Iterable[NDArray], offsets: Iterable[NDArray]) -> S
         np.split(points, starts[1:-1]) for points, starts in zip(vertices, offsets, strict=True)
     )
     return np.array([shapely.Polygon(shell, holes) for shell, *holes in rings], object)
+
+
+def loose_ends(lines: Shapes, within_m: float) -> tuple[Shapes, Rows, NDArray[np.int64]]:
+    """Find the ends of single lines that have no other line this near.
+
+    Returns their points, their lines, and 1 for a line's start or -1 for its end.
+    """
+    line, sense = np.tile(np.arange(len(lines)), 2), np.repeat([1, -1], len(lines))
+    ends = shapely.get_point(lines[line], np.where(sense > 0, 0, -1))
+    touching = shapely.STRtree(lines).query(ends, "dwithin", within_m)[0]
+    is_loose = (np.bincount(touching, minlength=len(ends)) == 1) & ~shapely.is_closed(lines[line])
+    return ends[is_loose], line[is_loose], sense[is_loose]

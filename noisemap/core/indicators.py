@@ -1,11 +1,13 @@
 """Lday, Levening, Lnight and Lden (Directive 2002/49/EC, Annex I)."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-INDICATORS = ("lday", "levening", "lnight", "lden")
+Indicator = Literal["lday", "levening", "lnight", "lden"]
+INDICATORS: tuple[Indicator, ...] = ("lday", "levening", "lnight", "lden")
 Hours = tuple[float, float, float]
 _PENALTIES_DB = np.array([0.0, 5.0, 10.0])
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.records import Float32, Int32, dtype_of
 
@@ -25,7 +26,7 @@ class Edge(Protocol):
     # Sound passes freely under this altitude: that of a deck's underside, or minus infinity.
     floor_z: float
     # From 0 to 1: how much sound the wall is likely to get, and so how densely it is sampled.
-    exposure: float
+    importance: float
     # The whole straight wall that it is a piece of is this long.
     width_m: Float32
     kind: Int32
@@ -117,6 +118,17 @@ def _register(
                     starts[cell + 2] += 1
 
 
+class Ray(NamedTuple):
+    """A ray in plan leaves a point along a unit vector, and counts between two distances."""
+
+    x: float
+    y: float
+    dx: float
+    dy: float
+    from_m: float
+    to_m: float
+
+
 class Walk(NamedTuple):
     """A ray on its way through the cells. It is in ``cell`` from ``at_m`` on."""
 
@@ -134,9 +146,8 @@ class Walk(NamedTuple):
 
 
 @inline
-def start_walk(
-    grid: EdgeGrid, x: float, y: float, dx: float, dy: float, from_m: float, to_m: float
-) -> Walk:
+def start_walk(grid: EdgeGrid, ray: Ray) -> Walk:
+    x, y, dx, dy, from_m, to_m = ray
     # A ray along an axis would give 0 x infinity.
     per_x, per_y = 1.0 / (dx if dx != 0 else 1e-30), 1.0 / (dy if dy != 0 else 1e-30)
     west_m, south_m, cell_m = grid.x0 - x, grid.y0 - y, grid.cell_m
@@ -192,10 +203,9 @@ def members_of(grid: EdgeGrid, cell: int) -> range:
 
 
 @inline
-def crossing(
-    grid: EdgeGrid, member: int, x: float, y: float, dx: float, dy: float
-) -> tuple[float, float, float]:
+def crossing(grid: EdgeGrid, member: int, ray: Ray) -> tuple[float, float, float]:
     """How far along a ray's line an edge crosses it, or -1; and how far left of it each end lies."""
+    x, y, dx, dy = ray.x, ray.y, ray.dx, ray.dy
     ax, ay = grid.ends[member, 0] - x, grid.ends[member, 1] - y
     bx, by = grid.ends[member, 2] - x, grid.ends[member, 3] - y
     side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
@@ -206,19 +216,16 @@ def crossing(
 
 
 @inline
-def cast(
-    grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
-    from_m: float, to_m: float, offset_m: float, hits: NDArray, count: int,
-) -> int:  # fmt: skip
+def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -> int:
     """Append the crossings of a ray between two distances, in order. Returns the new count.
 
     ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
     """
-    walk = start_walk(grid, x, y, dx, dy, from_m, to_m)
+    walk = start_walk(grid, ray)
     while is_under_way(walk, grid):
         leave_m, first = leaves_at_m(walk), count
         for member in members_of(grid, walk.cell):
-            u, side_a, side_b = crossing(grid, member, x, y, dx, dy)
+            u, side_a, side_b = crossing(grid, member, ray)
             if not walk.at_m <= u < leave_m:  # It is missed, or belongs to another cell.
                 continue
             if count == len(hits):

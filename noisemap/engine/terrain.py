@@ -30,8 +30,8 @@ class Surface(NamedTuple):
     corners: NDArray[np.float64]
     neighbours: NDArray[np.int32]
     # By level of BLOCK_CELLS, row and column: how far a block departs from a smooth slope.
-    # Filled in by ``with_roughness``.
-    roughness_m: NDArray[np.float32] = np.empty((0, 0, 0), np.float32)
+    # Filled in by ``with_unevenness``.
+    unevenness_m: NDArray[np.float32] = np.empty((0, 0, 0), np.float32)
 
 
 FLAT = Surface(
@@ -72,7 +72,7 @@ def _on_triangle(corners: NDArray, t: int, x: float, y: float) -> float:
     return az + to_b * (corners[t, 1, 2] - az) + to_c * (corners[t, 2, 2] - az)
 
 
-def with_roughness(surface: Surface) -> Surface:
+def with_unevenness(surface: Surface) -> Surface:
     """Also continues the raster's edge back to a corner of the largest blocks."""
     if not surface.raster.size:
         return surface
@@ -83,14 +83,14 @@ def with_roughness(surface: Surface) -> Surface:
         first_column=surface.first_column - columns,
     )
     blocks = (math.ceil(cells / BLOCK_CELLS[0]) for cells in surface.raster.shape)
-    roughness_m = np.zeros((len(BLOCK_CELLS), *blocks), np.float32)
+    unevenness_m = np.zeros((len(BLOCK_CELLS), *blocks), np.float32)
     for level, cells in enumerate(BLOCK_CELLS):
-        _measure_roughness(surface.raster, cells, roughness_m[level])
-    return surface._replace(roughness_m=roughness_m)
+        _measure_unevenness(surface.raster, cells, unevenness_m[level])
+    return surface._replace(unevenness_m=unevenness_m)
 
 
 @kernel
-def _measure_roughness(raster: NDArray, cells: int, out: NDArray) -> None:
+def _measure_unevenness(raster: NDArray, cells: int, out: NDArray) -> None:
     """The greatest distance from the block's own bilinear surface, plus that surface's sag."""
     rows, columns = raster.shape
     for south in range(0, rows, cells):
@@ -149,9 +149,9 @@ def _stride_cells(surface: Surface, column: int, row: int, allowed_m: float) -> 
     column = min(max(column - surface.first_column, 0), surface.raster.shape[1] - 1)
     row = min(max(row - surface.first_row, 0), surface.raster.shape[0] - 1)
     cells = 1
-    for level in range(len(surface.roughness_m)):
+    for level in range(len(surface.unevenness_m)):
         shift = 2 * level + 2  # BLOCK_CELLS are the powers of four
-        if surface.roughness_m[level, row >> shift, column >> shift] >= allowed_m:
+        if surface.unevenness_m[level, row >> shift, column >> shift] >= allowed_m:
             break
         cells = 1 << shift
     return cells

@@ -23,7 +23,7 @@ from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.datasets import list_layers
 from noisemap.inputs.formats.layers import GeoDataset, open_layer
 from noisemap.inputs.formats.raster_files import RASTER_ERRORS, opened_raster, rasters_in
-from noisemap.project import Input
+from noisemap.project.inputs import Input
 from noisemap.scene.basemap import KINDS, Basemap, Picture
 
 _WATER = re.compile(r"water|river|lake|wasser|wässer|waesser|fluss|\beau|hydro|wod[ay]|vesi", re.I)

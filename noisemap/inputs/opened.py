@@ -9,8 +9,9 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.layers import GeoDataset, open_layer, require_near
-from noisemap.methods import METHODS
-from noisemap.project import Input, Project, named_inputs
+from noisemap.methods.registry import METHODS
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, named_inputs
 
 Read = TypeVar("Read")
 

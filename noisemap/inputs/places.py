@@ -6,7 +6,7 @@ from pyproj import CRS
 from noisemap.core.errors import InputError
 from noisemap.core.geometry import POINTS, POLYGONS
 from noisemap.inputs.formats.layers import GeoDataset, repair_polygons, whole_columns
-from noisemap.scene import Layer
+from noisemap.scene.model import Layer
 
 
 def read_area(layer: GeoDataset, crs: CRS) -> shapely.Geometry:

@@ -12,14 +12,14 @@ from noisemap.core.geometry import boxes_touch, grown, within_reach_of
 from noisemap.inputs.basemap import read_basemap
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.places import name_of_area, read_area, read_receivers
-from noisemap.inputs.railway import read_network, read_network_traffic, with_traffic
+from noisemap.inputs.railway.reader import read_tracks_in_reach, read_traffic_table, with_traffic
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
-from noisemap.inputs.terrain import TerrainModel, read_terrain
-from noisemap.inputs.town import MARGIN_M, Town, read_town
-from noisemap.project import Project
-from noisemap.scene import Layer, Scene
+from noisemap.inputs.terrain.reader import TerrainModel, read_terrain
+from noisemap.inputs.town.reader import MARGIN_M, Extent, Town, read_town
+from noisemap.project.model import Project
 from noisemap.scene.basemap import Basemap
 from noisemap.scene.landscape import GroundCover, Terrain
+from noisemap.scene.model import Layer, Scene
 
 Region: TypeAlias = shapely.Geometry | None
 
@@ -32,10 +32,10 @@ def read_scene(project: Project, findings: Findings) -> Scene:
 
     # With a mapped region, that decides which sources are needed. Without, the sources decide.
     region, town = _around_the_map(opened, area, receivers)
-    network, track_region = read_network(opened, region), region
+    in_reach, track_region = read_tracks_in_reach(opened, region), region
     sources = opened.read("sources", partial(read_sources, region=region))
     sounding = np.concatenate(
-        [layer.shapes for layer in (network.tracks, sources) if layer] or [np.empty(0, object)]
+        [layer.shapes for layer in (in_reach.tracks, sources) if layer] or [np.empty(0, object)]
     )
     reached = within_reach_of(sounding, _reach_m(project))
     heard = reached if region is None else reached.intersection(region)
@@ -49,7 +49,7 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     with findings.collecting():
         if "terrain" in opened.inputs and opened.anchor and not heard.is_empty:
             model = read_terrain(opened, heard, sounding)
-    tracks, traffic = network.tracks, read_network_traffic(opened, network)
+    tracks, traffic = in_reach.tracks, read_traffic_table(opened, in_reach)
     if tracks is None or traffic is None or not opened.anchor:
         raise InputError(*findings.errors)
 
@@ -144,20 +144,17 @@ def _town(opened: OpenedInputs, region: Region, mapped: Region, area: Region) ->
             "inputs.census: its people need buildings to live in. Add inputs.buildings."
         )
     claimed, bounds = opened.project._claimed, opened.project.grid.bounds
-    reader = partial(
-        read_town,
-        census_layer=opened.layers.get("census"),
-        region=region,
+    settings = opened.project.exposure
+    # A total of residents holds for the project's own area, or else for the whole layer.
+    needs_whole_layer = settings.total_residents and (area is None or claimed is not None)
+    extent = Extent(
+        region=None if needs_whole_layer else region,
         mapped=mapped,
         area=area,
-        window=shapely.box(*bounds)
-        if bounds and opened.project.exposure.only_within_bounds
-        else None,
-        # A total of residents holds for the project's own area, or else for the whole layer.
-        read_whole=bool(opened.project.exposure.total_residents)
-        and (area is None or claimed is not None),
+        window=shapely.box(*bounds) if bounds and settings.only_within_bounds else None,
         claimed=None if claimed is None else claimed.to_crs(opened.crs).union_all(),
     )
+    reader = partial(read_town, census_layer=opened.layers.get("census"), extent=extent)
     return opened.read("buildings", reader)
 
 

@@ -9,8 +9,9 @@ from noisemap.core.centre_lines import centre_line, thickness_m
 from noisemap.core.findings import MINOR, counted
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
-from noisemap.scene import BAND_ABSORPTIONS, Layer
+from noisemap.scene.columns import BAND_ABSORPTIONS
 from noisemap.scene.landscape import GroundCover
+from noisemap.scene.model import Layer
 
 _THICKEST_BARRIER_M = 3.0
 

@@ -7,11 +7,12 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import POINTS, POLYGONS, containing, only
 from noisemap.job.facades import OFFSET_M, Facades, place_facades
-from noisemap.project import Exposure
-from noisemap.scene import Floats, Receivers, Scene
+from noisemap.project.tables import Exposure
+from noisemap.scene.model import Receivers, Scene
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import counting_up, straight_pieces
-from noisemap.scene import Floats
 
 OFFSET_M = 0.1
 _MAX_INTERVAL_M = 5.0
@@ -40,24 +40,24 @@ def place_facades(footprints: NDArray[np.object_], fixed_step: bool = False) -> 
     starts, ends, ring = straight_pieces(rings)
     steps = ends - starts
     lengths_m = np.hypot(*steps.T)
-    order, stretch = (np.arange(len(ring)),) * 2 if fixed_step else _stretches(ring, lengths_m)
+    order, frontage = (np.arange(len(ring)),) * 2 if fixed_step else _frontages(ring, lengths_m)
     starts, steps, ring, lengths_m = starts[order], steps[order], ring[order], lengths_m[order]
     building = building_of_polygon[polygon_of_ring[ring]]
 
-    stretch_m = np.bincount(stretch, lengths_m)
-    first_wall = np.flatnonzero(np.diff(stretch, prepend=-1))
-    counts = np.maximum(np.ceil((stretch_m - _TOLERANCE_M) / _MAX_INTERVAL_M).astype(int), 1)
+    frontage_m = np.bincount(frontage, lengths_m)
+    first_wall = np.flatnonzero(np.diff(frontage, prepend=-1))
+    counts = np.maximum(np.ceil((frontage_m - _TOLERANCE_M) / _MAX_INTERVAL_M).astype(int), 1)
     of_short_walls = lengths_m[first_wall] <= _SHORT_WALL_M + _TOLERANCE_M
     # The rule leaves a hut under 5 m around without any receiver; it gets one.
     is_whole_ring = np.bincount(ring[first_wall])[ring[first_wall]] == 1
     counts[of_short_walls & (counts == 1) & ~is_whole_ring & (not fixed_step)] = 0
 
     owner, number = counting_up(counts)
-    interval_m = stretch_m[owner] / counts[owner]
+    interval_m = frontage_m[owner] / counts[owner]
     from_m = number * interval_m
     if fixed_step:  # Case 2: pieces of 5 m, and what is left of the wall.
         from_m = number * _MAX_INTERVAL_M
-        interval_m = np.minimum(stretch_m[owner] - from_m, _MAX_INTERVAL_M)
+        interval_m = np.minimum(frontage_m[owner] - from_m, _MAX_INTERVAL_M)
     wall_ends_m = np.cumsum(lengths_m)
     at_m = (wall_ends_m - lengths_m)[first_wall][owner] + from_m + interval_m / 2
     wall = np.searchsorted(wall_ends_m, at_m - 1e-5)
@@ -70,7 +70,7 @@ def place_facades(footprints: NDArray[np.object_], fixed_step: bool = False) -> 
     return Facades(building[wall], x, y, interval_m, normal)
 
 
-def _stretches(
+def _frontages(
     ring: NDArray[np.intp], lengths_m: Floats
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Group walls: a long wall stands alone, and adjoining short walls form one polyline.

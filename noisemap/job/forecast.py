@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from noisemap.core.geometry import grown
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.methods.base import SoundField
-from noisemap.scene import Receivers
+from noisemap.scene.model import Receivers
 
 # So many small groups of neighbours are timed, since neighbours share work.
 _GROUPS, _GROUP_SHARE = 6, 1 / 16

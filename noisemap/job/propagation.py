@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.core.indicators import levels_db
-from noisemap.job import Computed, Job, quiet
+from noisemap.job import quiet
+from noisemap.job.model import Computed, Job
 from noisemap.methods.base import SoundField
-from noisemap.scene import Floats, Receivers
+from noisemap.scene.model import Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import TileStore
 from noisemap.tiling.tiles import grid_task, point_groups, point_task
@@ -38,7 +40,7 @@ def propagate(job: Job, runner: Runner) -> Computed:
     if (named := scene.receivers) is not None:
         x, y = shapely.get_x(named.shapes), shapely.get_y(named.shapes)
         receivers = Receivers(x, y, np.asarray(named.clean["height"], float))
-        parts = at_points(field, receivers, runner, "Receivers", _PERIODS, field.layout.bands)
+        parts = at_points(field, receivers, runner, "Receivers", _PERIODS, field.energy_rows.bands)
         computed = replace(computed, at_receivers=np.vstack(parts))
     return computed
 
@@ -51,8 +53,8 @@ def _map_and_buildings(
     with_major_map: bool,
     note: str = "",
 ) -> Computed:
-    hours, layout = job.project.periods.hours, field.layout
-    with_major = layout.has_major and job.major_field is not None
+    hours, energy_rows = job.project.periods.hours, field.energy_rows
+    with_major = energy_rows.has_major and job.major_field is not None
     stores = (
         _on_grid(job, field, runner, f"Grid{note}", with_major and with_major_map)
         if with_map
@@ -61,7 +63,7 @@ def _map_and_buildings(
     store, major_store = [*stores, None, None][:2]
     levels = major_levels = by_stretch = None
     if placed := job.building_receivers:
-        rows = _PERIODS, layout.major, layout.stretches, layout.stretch_energies
+        rows = _PERIODS, energy_rows.major, energy_rows.stretches, energy_rows.stretch_energies
         whole, major, keys, energies = at_points(
             field, placed.receivers, runner, f"Buildings{note}", *rows
         )

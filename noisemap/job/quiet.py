@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from noisemap.job.buildings import BuildingReceivers, in_the_open
 from noisemap.job.facades import OFFSET_M
-from noisemap.scene import Receivers, Scene
+from noisemap.scene.model import Receivers, Scene
 
 QUIET_BELOW_DB = 20.0
 _DISTANCE_M = 2.0

@@ -11,11 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
 from noisemap.core.settings import Number, Settings
-from noisemap.scene import PERIODS, Floats, Receivers, Scene
+from noisemap.scene.columns import PERIODS
+from noisemap.scene.model import Receivers, Scene
 
 # Method I's track types, with its number b. Every broadband method takes these names.
 TRACK_TYPES = {
@@ -88,7 +90,7 @@ class Setup:
     findings: Findings
 
 
-class Layout(NamedTuple):
+class EnergyRows(NamedTuple):
     """The rows of a field's energies after those of the three periods. A field may lack any."""
 
     # A-weighted, by day.
@@ -100,7 +102,7 @@ class Layout(NamedTuple):
     stretch_energies: slice
 
     @classmethod
-    def of(cls, bands: int = 0, major: bool = False, stretches: int = 0) -> "Layout":
+    def of(cls, bands: int = 0, major: bool = False, stretches: int = 0) -> "EnergyRows":
         edges = accumulate([len(PERIODS), bands, len(PERIODS) * major, stretches, stretches])
         return cls(*(slice(*ends) for ends in pairwise(edges)))
 
@@ -117,7 +119,7 @@ class SoundField(ABC):
     tile_cells: int
     # How far from a receiver the field may look for open air.
     indoor_depth_m: ClassVar[float] = 0.0
-    layout: ClassVar[Layout] = Layout.of()
+    energy_rows: ClassVar[EnergyRows] = EnergyRows.of()
 
     @abstractmethod
     def part(self, bounds: Bounds) -> Self:
@@ -127,7 +129,7 @@ class SoundField(ABC):
     def energies(self, receivers: Receivers) -> Floats:
         """10^(L/10), shape (rows, n); 0 where nothing is in reach.
 
-        The rows are day, evening and night, and then those of ``layout``. The value at
+        The rows are day, evening and night, and then those of ``energy_rows``. The value at
         a receiver depends neither on the other receivers nor on the part it is computed in.
         """
 
@@ -137,7 +139,7 @@ class SoundField(ABC):
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Breakdown:
     """``parts`` has rows of source, train and energy by period, which add up to the point's.
 
     ``details`` are the main contributions, loudest first, ready for JSON. Each has a `title`, and
@@ -156,7 +158,7 @@ class Emission:
     source_shapes: NDArray[np.object_]
     track_columns: pd.DataFrame
     # Takes one receiver, and how many contributions to give in detail.
-    explain: Callable[[Receivers, int], Explanation]
+    explain: Callable[[Receivers, int], Breakdown]
     resolved_settings: Mapping[str, Any]
     # Result columns for the rows of the field beyond the three periods.
     band_columns: tuple[str, ...] = ()

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 REFERENCE_M = 25.0
 # The peak level at 25 m, and the speed it holds for.

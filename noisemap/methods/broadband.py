@@ -9,13 +9,15 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import straight_pieces
 from noisemap.engine.open_field.segments import LEAF_M
-from noisemap.methods.base import Emission, Explanation, Setup, TrainType, emission_columns
+from noisemap.methods.base import Breakdown, Emission, Setup, TrainType, emission_columns
 from noisemap.methods.open_ground import LineLaw, OpenField, total_db
-from noisemap.scene import PERIODS, Floats, Receivers, Scene
+from noisemap.scene.columns import PERIODS
+from noisemap.scene.model import Receivers, Scene
 
 # The emission in dB of one such train an hour, for each of its flows; NaN for none.
 TrainEmission = Callable[[str, TrainType, pd.DataFrame, Findings], Floats]
@@ -119,7 +121,7 @@ def _field(
 def _explain(
     scene: Scene, field: OpenField, line_of_segment: NDArray, lines: pd.DataFrame, by_train: pd.DataFrame,
     laws: list[LineLaw], receiver: Receivers, count: int,
-) -> Explanation:  # fmt: skip
+) -> Breakdown:  # fmt: skip
     point, tracks = shapely.Point(receiver.x[0], receiver.y[0]), scene.tracks.clean
     shapes = tracks["source_lines"].to_numpy(object)[lines["track"].to_numpy(int)]
     heard = np.zeros((len(lines), len(PERIODS)))
@@ -160,4 +162,4 @@ def _explain(
         details.append(
             {"title": title, "source": track["id"], "columns": list(PERIODS), "rows": rows}
         )
-    return Explanation(parts, details)
+    return Breakdown(parts, details)

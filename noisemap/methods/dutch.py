@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AliasChoices, Field, model_validator
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.core.settings import Integer, Number, Settings
@@ -28,7 +29,7 @@ from noisemap.methods.base import (
 )
 from noisemap.methods.broadband import emission_from, slant_distance_m
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 SOURCE_ABOVE_RAIL_M = 0.25
 MIN_SPEED_KMH = 40.0

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods import schall03
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 _CONSTANT_DB = {
     "raml_tram": 60,

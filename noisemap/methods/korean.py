@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
@@ -16,7 +17,7 @@ from noisemap.methods.broadband import (
     slant_distance_m,
 )
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 REFERENCE_M = 7.5
 # k and C of Eqs. 2 and 3, and the speeds that they were fitted over.

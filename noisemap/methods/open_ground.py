@@ -9,13 +9,15 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Bounds, grown
 from noisemap.engine.edges import index_edges
 from noisemap.engine.open_field import ground_cover, point_kernel, segments
-from noisemap.engine.open_field.point_kernel import PointKernel, tabulate
+from noisemap.engine.open_field.point_kernel import PointKernel, Sources, tabulate
 from noisemap.methods.base import SoundField
-from noisemap.scene import PERIODS, Floats, Receivers
+from noisemap.scene.columns import PERIODS
 from noisemap.scene.landscape import GroundCover, edges_touching
+from noisemap.scene.model import Receivers
 
 Terms = Mapping[str, Floats]
 
@@ -112,7 +114,7 @@ class OpenField(SoundField):
                 for factor in factors
             ]
         )
-        sources = self.segments, self.profile.astype(np.int64), tables
+        sources = Sources(self.segments, self.profile.astype(np.intp), tables)
         cover = None
         if self.boundaries is not None:
             cover = index_edges(self.boundaries, _GROUND_CELL_M), self.ground.at
@@ -122,5 +124,11 @@ class OpenField(SoundField):
             for factor in factors
         )
         return segments.sum_segments(
-            receivers.x, receivers.y, *sources, smooth_beyond_m, self.reach_m, self.exact, cover
+            receivers.x,
+            receivers.y,
+            sources,
+            smooth_beyond_m,
+            self.reach_m,
+            self.exact,
+            cover,
         )

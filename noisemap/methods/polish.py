@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 # The paper gives neither coefficient. With this one, soft ground differs from Method I by 1.5 dB
 # at 100 m and 4 m height, as the paper says of its Fig. 3.

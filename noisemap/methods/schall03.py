@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import TRACK_TYPES, Emission, Method, Setup, TrainType, spec_of
@@ -16,7 +17,7 @@ from noisemap.methods.broadband import (
     slant_distance_m,
 )
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 BRIDGE_DB, CROSSING_DB = 3.0, 5.0
 _VEHICLE_DB = {"wheel_absorbers": -4, "wheel_discs": -2, "other": 0, "underground": 2, "tram": 3}

@@ -5,13 +5,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.settings import Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of
 from noisemap.methods.open_ground import Terms
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 # The paper states no reference point. It measures at 7.5 m.
 _REFERENCE_M, _REFERENCE_HEIGHT_M = 7.5, 1.2

@@ -25,6 +25,8 @@ from noisemap.core.findings import Findings
 from noisemap.core.version import __version__
 from noisemap.outputs.traces import companions_of, is_in_use
 
+# The content of run.json.
+Record = dict[str, Any]
 RECORD_NAME = "run.json"
 FORMAT_VERSION = 1
 _SQLITE_HEADER_BYTES = 100
@@ -40,7 +42,7 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def new_record(command: str) -> dict[str, Any]:
+def new_record(command: str) -> Record:
     started = datetime.now(UTC).isoformat(timespec="seconds")
     return {
         "program": "noisemap",
@@ -57,7 +59,7 @@ def write_record(folder: Path, record: Mapping[str, Any]) -> None:
     (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")
 
 
-def read_record(folder: Path, command: str) -> dict[str, Any] | None:
+def read_record(folder: Path, command: str) -> Record | None:
     """The record of a folder, if that command wrote it."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((folder / RECORD_NAME).read_text(encoding="utf-8"))

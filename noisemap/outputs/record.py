@@ -14,10 +14,11 @@ import pandas as pd
 
 from noisemap.assess.limits import limit_table
 from noisemap.inputs.formats.companions import files_of, relative_name
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.outputs.folder import new_record
-from noisemap.project import Input, Project, catalogue_of, named_inputs, train_types
-from noisemap.scene import Layer
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, catalogue_of, named_inputs, train_types
+from noisemap.scene.model import Layer
 from noisemap.tiling.tile_cache import digest
 
 

@@ -13,7 +13,7 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.settings import describe_errors
 from noisemap.core.text import decode, read_bytes
-from noisemap.project import Project, ProjectSettings
+from noisemap.project.model import Project, ProjectSettings
 
 _MAX_BYTES = 10_000_000
 _DATA_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".fgb", ".pbf", ".csv", ".xlsx", ".dbf")

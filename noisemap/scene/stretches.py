@@ -8,8 +8,8 @@ import shapely
 from numpy.typing import NDArray
 from shapely.ops import substring
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Shapes, counting_up, largest_of_each
-from noisemap.scene import Floats
 
 _LONGEST_M = 500.0
 # A key holds both coordinates of a stretch's middle in decimetres, and fits a float exactly.

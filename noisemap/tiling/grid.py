@@ -15,8 +15,8 @@ from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.geometry import Bounds, boxes_touch, grown, within_reach_of
 from noisemap.inputs.formats.crs import label
 from noisemap.methods.base import Emission
-from noisemap.project import GridSettings
-from noisemap.scene import Scene
+from noisemap.project.tables import GridSettings
+from noisemap.scene.model import Scene
 
 TileKey = tuple[int, int]
 

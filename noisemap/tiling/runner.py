@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 from numpy.typing import NDArray
 
-from noisemap.tiling.tile_cache import TileCache, digest
+from noisemap.tiling.tile_cache import MemoryCache, TileCache, digest
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -68,7 +68,7 @@ class Runner:
     threads: int
     progress: Progress = lambda *_: None
     cluster: Cluster | None = None
-    cache: TileCache | None = None
+    cache: TileCache | MemoryCache | None = None
     # Called for each tile that an earlier run left.
     on_reuse: Callable[[], None] = lambda: None
 

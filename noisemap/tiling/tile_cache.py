@@ -118,6 +118,20 @@ class TileCache:
                     file.unlink()
 
 
+class MemoryCache:
+    """Keeps the tiles of work that has no folder, but needs some of them twice."""
+
+    def __init__(self) -> None:
+        self.reused: set[str] = set()
+        self._tiles: dict[str, NDArray] = {}
+
+    def load(self, key: str) -> NDArray | None:
+        return self._tiles.get(key)
+
+    def save(self, key: str, values: NDArray) -> None:
+        self._tiles[key] = values
+
+
 def _checksum(key: str, *parts: memoryview) -> bytes:
     return reduce(
         lambda crc, part: zlib.crc32(part, crc), parts, zlib.crc32(key.encode())

@@ -5,16 +5,21 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 from typing import IO, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.geometry import Bounds
+from noisemap.core.indicators import INDICATORS
 from noisemap.tiling.grid import Grid, TileKey
 
 _MEMORY_BYTES, _BYTES_PER_CELL = 400_000_000, 16
+
+_READ_CELLS = 512
 
 Levels = NDArray[np.float32]
 
@@ -67,8 +72,13 @@ class TileStore:
 
     def windows(self, indicator: int) -> Iterator[tuple[int, int, Levels]]:
         """Top row, left column and values of each piece of the raster, north up, cut to the map."""
+        return self._windows(indicator, self.keys())
+
+    def _windows(
+        self, indicator: int, keys: Iterable[TileKey]
+    ) -> Iterator[tuple[int, int, Levels]]:
         grid, cells = self.grid, self.grid.tile_cells
-        for key in self.keys():
+        for key in keys:
             west, south = (k * cells for k in key)
             left, right = max(west, grid.columns.start), min(west + cells, grid.columns.stop)
             bottom, top = max(south, grid.rows.start), min(south + cells, grid.rows.stop)
@@ -82,7 +92,58 @@ class TileStore:
             yield grid.rows.stop - top, left - grid.columns.start, values[::-1]
 
     def array(self, indicator: int) -> Levels:
-        out = np.full(self.grid.shape, np.nan, np.float32)
-        for top, left, values in self.windows(indicator):
-            out[top : top + values.shape[0], left : left + values.shape[1]] = values
+        return self.within(indicator, self.grid.columns, self.grid.rows)
+
+    def within(self, indicator: int, columns: range, rows: range) -> Levels:
+        """Return these columns and rows of the CRS's lattice, north up, with NaN outside the map."""
+        out, cells = np.full((len(rows), len(columns)), np.nan, np.float32), self.grid.tile_cells
+        across, up = (
+            range(at.start // cells, (at.stop - 1) // cells + 1) for at in (columns, rows)
+        )
+        keys = [key for key in product(across, up) if key in self._tiles]
+        for top, left, values in self._windows(indicator, keys):
+            top += rows.stop - self.grid.rows.stop
+            left += self.grid.columns.start - columns.start
+            values = values[
+                max(-top, 0) : max(len(rows) - top, 0), max(-left, 0) : max(len(columns) - left, 0)
+            ]
+            out[max(top, 0) :, max(left, 0) :][: values.shape[0], : values.shape[1]] = values
         return out
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Let a result be pickled, although a store has a lock and may have a temporary file."""
+        tiles = {
+            key: np.stack([self.layer(key, row) for row in range(len(INDICATORS))])
+            for key in self.keys()
+        }
+        return _restored, (self.grid, tiles)
+
+
+def _restored(grid: Grid, tiles: dict[TileKey, Levels]) -> TileStore:
+    store = TileStore(grid, len(tiles))
+    for key, levels in tiles.items():
+        store.add(key, levels)
+    return store
+
+
+def store_from(
+    bounds: Bounds, spacing_m: float, height_m: float, read: Callable[[Bounds], Levels]
+) -> TileStore:
+    """Fill a store from finished levels. ``read`` gives all indicators in a box, north up."""
+    left, bottom, right, top = (round(edge_m / spacing_m) for edge_m in bounds)
+    grid = Grid(
+        spacing_m,
+        height_m,
+        range(left, right),
+        range(bottom, top),
+        _READ_CELLS,
+        None,
+        shapely.box(*bounds),
+    )
+    store = TileStore(grid, len(keys := grid.tiles()))
+    for key in keys:
+        west, south = (k * _READ_CELLS * spacing_m for k in key)
+        size_m = (_READ_CELLS + 1) * spacing_m
+        if np.isfinite(levels := read((west, south, west + size_m, south + size_m))).any():
+            store.add(key, levels[:, ::-1])
+    return store

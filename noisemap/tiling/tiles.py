@@ -7,14 +7,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.geometry import grown
 from noisemap.core.indicators import INDICATORS, Hours, levels_db
 from noisemap.methods.base import SoundField
-from noisemap.scene import Floats, Receivers
+from noisemap.scene.model import Receivers
 from noisemap.tiling.grid import Grid, TileKey
 from noisemap.tiling.tile_store import Levels
-
-Mask = NDArray[np.bool_]
 
 _BLOCK_CELLS = 16
 _POINT_TILE_CELL_M = 10.0
@@ -59,7 +58,7 @@ class GridTask:
     spacing_m: float
     height_m: float
     hours: Hours
-    wanted: Mask
+    wanted: Flags
     # If so, the indicators follow a second time, for the major railways alone.
     with_major: bool
 
@@ -97,12 +96,12 @@ class GridTask:
         x, y = ((first + cells) * self.spacing_m for first in self.first_cell)
         return list(np.broadcast_arrays(x[None, :], y[:, None]))
 
-    def _indoors(self, margin: int) -> Mask:
+    def _indoors(self, margin: int) -> Flags:
         x, y = self._centres(margin)
         return self.field.indoors(x, y)
 
-    def _levels(self, cells: Mask, margin: int) -> Levels:
-        groups = [slice(3), *[self.field.layout.major] * self.with_major]
+    def _levels(self, cells: Flags, margin: int) -> Levels:
+        groups = [slice(3), *[self.field.energy_rows.major] * self.with_major]
         tile = np.full((len(groups) * len(INDICATORS), *cells.shape), np.nan, np.float32)
         if cells.any():
             x, y = self._centres(margin)

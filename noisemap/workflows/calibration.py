@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.table_files import read_table
 from noisemap.methods import dutch, polish
 from noisemap.methods.open_ground import LineLaw, total_db
-from noisemap.project import Input
-from noisemap.scene import Floats
+from noisemap.project.inputs import Input
 
 Parameters = Mapping[str, float]
 TITLES = {"dutch": "Method I", "polish": "Method II"}

@@ -1,19 +1,15 @@
-"""The difference between two result folders: after less before."""
+"""Works out the difference between two results, as after less before."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
-import rasterio
 import shapely
-from pyproj import CRS
-from rasterio.windows import Window
 
+from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.assess.exposure import COUNTS
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
@@ -23,153 +19,181 @@ from noisemap.core.indicators import INDICATORS
 from noisemap.core.version import __version__
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.crs import label
-from noisemap.inputs.formats.datasets import gdal_errors
-from noisemap.inputs.formats.paths import for_pyogrio
+from noisemap.job.stopwatch import Stopwatch
+from noisemap.outputs.contents import Contents, title_of
 from noisemap.outputs.design.sheet import Sheet
 from noisemap.outputs.documents.spreadsheets import write_csv
-from noisemap.outputs.folder import RECORD_NAME, ResultFolder, new_record, read_record, write_record
+from noisemap.outputs.files import write_rasters
+from noisemap.outputs.folder import RECORD_NAME, ResultFolder, new_record, write_record
 from noisemap.outputs.gis import qgis
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
-from noisemap.outputs.gis.rasters import write_raster
 from noisemap.outputs.gis.styles import change_styles
+from noisemap.outputs.result import Mapped, MappedIndicator, PathLike, Result, require_one_of
+from noisemap.outputs.stored import CHANGED_AFTER_RUN, load_result
+from noisemap.outputs.summary import Summary, band_tables
+from noisemap.project.tables import Periods
 from noisemap.scene.basemap import LAYER_NAMES
+from noisemap.tiling.tile_store import Levels, TileStore, store_from
 
-TABLE_NAME = "exposure_change.csv"
-_BLOCK_CELLS = 512
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TABLE_NAME = "exposure_change.csv"
+FILE_NAMES = [
+    GEOPACKAGE_NAME,
+    qgis.PROJECT_NAME,
+    _TABLE_NAME,
+    *(f"{name}_change.{kind}" for name in INDICATORS for kind in ("tif", "qml")),
+]
 _SAME_PLACE_M = 0.5
 _SUBTITLES = {
     "lden": "Change in the day-evening-night level, Lden",
     "lnight": "Change in the night level, Lnight",
 }
+_BAND_ROWS = {
+    "people_before": ("People, before", ",.0f"),
+    "people_after": ("People, after", ",.0f"),
+    "people_change": ("People, change", "+,.0f"),
+    "area_km2_change": ("Area change, km2", "+,.3f"),
+}
 
 
-@dataclass(frozen=True)
-class _Results:
-    folder: Path
-    record: dict[str, Any]
+class Comparison(Mapped):
+    """Holds the change from one result to another, as after less before. ``compare`` makes one.
 
-    def has(self, name: str) -> bool:
-        return name in self.record["outputs"]
+    ``lden``, ``lnight``, ``lday`` and ``levening`` are arrays in dB over the cells that both grids
+    cover, with NaN where either has no level. ``buildings`` and ``exposure`` have both sides too.
+    """
 
-    def layer(self, name: str) -> gpd.GeoDataFrame | None:
-        path = for_pyogrio(self.folder / GEOPACKAGE_NAME)
-        with gdal_errors(path):
-            present = self.has(GEOPACKAGE_NAME) and name in pyogrio.list_layers(path)[:, 0]
-            return pyogrio.read_dataframe(path, layer=name) if present else None
+    def plot(self, indicator: MappedIndicator = "lden", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the change in Lden or Lnight on new axes, or on ``ax``, and return the axes."""
+        from noisemap.outputs.documents.map_plot import plot_change
+
+        require_one_of(indicator, MAPPED_INDICATORS)
+        return plot_change(self._contents, indicator, ax)
+
+    def _summary(self) -> Summary:
+        return band_tables(self.exposure, _BAND_ROWS) if self.tables else []
 
 
-def file_names(rasters: Iterable[str]) -> list[str]:
-    """What a comparison of these indicators' rasters may write."""
-    return [
-        GEOPACKAGE_NAME,
-        qgis.PROJECT_NAME,
-        TABLE_NAME,
-        *(f"{name}_change.{kind}" for name in rasters for kind in ("tif", "qml")),
+class Side(NamedTuple):
+    """Holds one of the two results, with the name that messages call it by."""
+
+    result: Result
+    name: str
+    folder: Path | None = None
+
+
+def compare(before: Result | PathLike, after: Result | PathLike) -> Comparison:
+    """Work out what changed between two results, or two result folders.
+
+    Raises InputError unless both have the same CRS, grid spacing and band edges. Other differences
+    that move the result get a warning.
+    """
+    sides = [
+        Side(given, f"the result {name}")
+        if isinstance(given, Result)
+        else Side(load_result(given), str(given), Path(given))
+        for name, given in (("before", before), ("after", after))
     ]
+    findings = Findings()
+    change = change_between(sides[0], sides[1], findings)
+    inputs = [
+        side.folder / name
+        for side in sides
+        if side.folder
+        for name in (RECORD_NAME, *side.result.record["outputs"])
+    ]
+    return Comparison(change, partial(write_comparison, change, inputs, findings))
 
 
-def compare(
-    before_folder: Path, after_folder: Path, out: Path, findings: Findings
-) -> pd.DataFrame | None:
-    """Write the differences into ``out``. Returns the change in exposure, if both have that table."""
-    before, after = _open(before_folder), _open(after_folder)
+def change_between(before: Side, after: Side, findings: Findings) -> Contents:
+    old, new = before.result, after.result
     _check_comparable(before, after, findings)
-    rasters = [
-        name for name in INDICATORS if before.has(f"{name}.tif") and after.has(f"{name}.tif")
-    ]
+    for warning in (*old.warnings, *new.warnings):
+        if CHANGED_AFTER_RUN in warning:
+            findings.warn(warning)
     layers = {
-        name: layer
+        name: new.layers[name]
         for name in ("tracks", "barriers", *LAYER_NAMES.values())
-        if (layer := after.layer(name)) is not None
+        if name in new.layers
     }
-    if (buildings := _building_changes(before, after, findings)) is not None:
+    if (buildings := _building_changes(old, new, findings)) is not None:
         layers["buildings"] = buildings
-    table = _exposure_changes(before, after, findings)
-    if not rasters and buildings is None and table is None:
+    tables = {}
+    if "exposure" in old.tables and "exposure" in new.tables:
+        tables["exposure"] = _exposure_changes(old, new, findings)
+    store = _level_changes(before, after, findings)
+    if not (store or tables or "buildings" in layers):
         raise InputError(
-            f"{before_folder} and {after_folder} have no rasters, buildings or tables in common. "
+            f"{before.name} and {after.name} have no rasters, buildings or tables in common. "
             "Run both with the same [outputs]."
         )
+    credits = (result.record["settings"]["outputs"]["credit"] for result in (new, old))
+    record = new_record("compare") | {
+        "crs": new.record["crs"],
+        "title": title_of(new.record),
+        "credit": "; ".join(filter(None, dict.fromkeys(credits))),
+        "warnings": findings.warnings,
+    }
+    for key, side in (("before", before), ("after", after)):
+        record[key] = {
+            "folder": side.folder and str(side.folder.absolute()),
+            "name": side.folder.absolute().name if side.folder else side.name,
+            **{name: side.result.record[name] for name in ("started", "method", "summary")},
+        }
+    return Contents(new.crs, record, layers, tables, store)
 
-    names = file_names(rasters)
-    inputs = [
-        results.folder / name
-        for results in (before, after)
-        for name in (RECORD_NAME, *results.record["outputs"])
-    ]
-    styles, crs = change_styles(layers), CRS(after.record["crs"])
+
+def write_comparison(change: Contents, inputs: list[Path], findings: Findings, out: Path) -> None:
+    names = [name for name in FILE_NAMES if change.store or not name.endswith((".tif", ".qml"))]
     with ResultFolder(out, "compare", names, inputs, findings).replacing() as folder:
-        extents = [
-            _write_difference(before, after, name, folder, crs, findings) for name in rasters
-        ]
-        for name in rasters:
-            (folder / f"{name}_change.qml").write_text(
-                qgis.style_text(styles[f"{name}_change"]), encoding="utf-8"
-            )
-        if layers:
+        write_change(folder, change, Stopwatch())
+        write_record(folder, change.record)
+
+
+def write_change(folder: Path, change: Contents, stopwatch: Stopwatch) -> None:
+    """Write the rasters, layers, table and QGIS project of a change into an empty folder."""
+    layers, record, styles = change.layers, change.record, change_styles(change.layers)
+    present, extents = list(layers), []
+    if change.store:
+        for name in INDICATORS:
+            present.append(f"{name}_change")
+            with stopwatch.stage("write_rasters"):
+                write_rasters(folder, change.store, change.crs, name, styles[present[-1]], "dB")
+        extents.append(change.store.grid.bounds)
+    if layers:
+        with stopwatch.stage("write_geopackage"):
             write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
-        if table is not None:
-            write_csv(folder / TABLE_NAME, table)
-        record = new_record("compare")
-        record |= {"crs": after.record["crs"], "warnings": findings.warnings}
-        for key, results in (("before", before), ("after", after)):
-            record[key] = {"folder": str(results.folder.absolute())} | {
-                name: results.record[name] for name in ("started", "method", "summary")
-            }
-        extents += [
-            tuple(layer.total_bounds)
-            for name, layer in reversed(layers.items())
-            if len(layer) and name not in LAYER_NAMES.values()
-        ]
-        facts = {
-            key.capitalize(): f"{Path(record[key]['folder']).name}; {record[key]['method']}"
-            for key in ("before", "after")
-        }
-        facts |= {
-            "Computed": f"{record['started'][:10]} with noisemap {__version__}",
-            "CRS": label(crs),
-        }
-        credits = (results.record["settings"]["outputs"]["credit"] for results in (after, before))
-        if credit := "; ".join(filter(None, dict.fromkeys(credits))):
-            facts["Data"] = credit
-        sheet = Sheet(
-            after.record.get("title")
-            or after.record["settings"]["outputs"].get("title", "Railway noise"),
-            facts,
-            crs,
-            grown(extents[0] if extents else (0, 0, 0, 0), 20),
-        )
-        shown = [
-            style
-            for style in styles.values()
-            if style.source in layers or style.source.removesuffix("_change") in rasters
-        ]
-        qgis.write_project(folder, sheet, shown, _SUBTITLES)
-        write_record(folder, record)
-    return table
-
-
-def _open(folder: Path) -> _Results:
-    record = read_record(folder, "run")
-    if record is None:
-        raise InputError(
-            f"{folder}: this is no result folder; it has no {RECORD_NAME} of a run. Give a folder "
-            "that 'noisemap run' wrote."
-        )
-    needed = [
-        name
-        for name in record["outputs"]
-        if name.endswith(".tif") or name in (GEOPACKAGE_NAME, "exposure.csv")
+    if change.tables:
+        with stopwatch.stage("write_tables"):
+            write_csv(folder / _TABLE_NAME, change.tables["exposure"])
+    extents += [
+        tuple(layer.total_bounds)
+        for name, layer in reversed(layers.items())
+        if len(layer) and name not in LAYER_NAMES.values()
     ]
-    if missing := [name for name in needed if not (folder / name).is_file()]:
-        raise InputError(f"{folder}: {', '.join(missing)} missing. Run its project again.")
-    return _Results(folder, record)
+    facts = {
+        key.capitalize(): f"{record[key]['name']}; {record[key]['method']}"
+        for key in ("before", "after")
+    }
+    facts |= {
+        "Computed": f"{record['started'][:10]} with noisemap {__version__}",
+        "CRS": label(change.crs),
+    }
+    if record["credit"]:
+        facts["Data"] = record["credit"]
+    sheet = Sheet(
+        record["title"], facts, change.crs, grown(extents[0] if extents else (0, 0, 0, 0), 20)
+    )
+    shown = [style for style in styles.values() if style.source in present]
+    qgis.write_project(folder, sheet, shown, _SUBTITLES)
 
 
-def _check_comparable(before: _Results, after: _Results, findings: Findings) -> None:
+def _check_comparable(before: Side, after: Side, findings: Findings) -> None:
     for section, key, is_fatal in (
         ("", "crs", True),
-        ("grid", "spacing_m", before.has("lden.tif") and after.has("lden.tif")),
+        ("grid", "spacing_m", bool(before.result.bounds and after.result.bounds)),
         ("exposure", "band_edges", True),
         ("", "method", False),
         ("", "periods", False),
@@ -178,12 +202,14 @@ def _check_comparable(before: _Results, after: _Results, findings: Findings) -> 
         ("propagation", "max_distance_m", False),
     ):
         one, other = (
-            results.record["settings"].get(section, results.record["settings"])[key]
-            for results in (before, after)
+            settings.get(section, settings)[key]
+            for settings in (before.result.record["settings"], after.result.record["settings"])
         )
+        if key == "periods":  # Release 0.1 did not record when the day starts.
+            one, other = (Periods(**periods).model_dump() for periods in (one, other))
         if one != other:
             name = ".".join(filter(None, (section, key)))
-            difference = f"{name} is {one} in {before.folder} and {other} in {after.folder}"
+            difference = f"{name} is {one} in {before.name} and {other} in {after.name}"
             if is_fatal:
                 findings.error(f"{difference}. Run both with the same value.")
             else:
@@ -191,74 +217,60 @@ def _check_comparable(before: _Results, after: _Results, findings: Findings) -> 
     findings.raise_errors()
 
 
-def _write_difference(
-    before: _Results, after: _Results, name: str, folder: Path, crs: CRS, findings: Findings
-) -> Bounds:
-    """Over the cells that both rasters have. Returns their bounds."""
-    with (
-        rasterio.open(before.folder / f"{name}.tif") as old,
-        rasterio.open(after.folder / f"{name}.tif") as new,
-    ):
-        xmin, ymin = np.maximum(old.bounds[:2], new.bounds[:2]).tolist()
-        xmax, ymax = np.minimum(old.bounds[2:], new.bounds[2:]).tolist()
-        spacing_m, one_sided = new.res[0], 0
-        shape = round((ymax - ymin) / spacing_m), round((xmax - xmin) / spacing_m)
-        if min(shape) < 1:
-            raise InputError(
-                f"{before.folder} and {after.folder} map different places. Compare two runs of one "
-                "area."
-            )
-
-        def read(raster: rasterio.DatasetReader, top: int, left: int) -> np.ndarray:
-            column, row = (
-                round((xmin - raster.bounds.left) / spacing_m),
-                round((raster.bounds.top - ymax) / spacing_m),
-            )
-            window = Window(
-                column + left,
-                row + top,
-                min(_BLOCK_CELLS, shape[1] - left),
-                min(_BLOCK_CELLS, shape[0] - top),
-            )
-            return raster.read(1, window=window, masked=True).filled(np.nan)
-
-        def windows() -> Iterator[tuple[int, int, np.ndarray]]:
-            nonlocal one_sided
-            for top in range(0, shape[0], _BLOCK_CELLS):
-                for left in range(0, shape[1], _BLOCK_CELLS):
-                    earlier, later = read(old, top, left), read(new, top, left)
-                    one_sided += int((np.isnan(earlier) != np.isnan(later)).sum())
-                    if np.isfinite(change := later - earlier).any():
-                        yield top, left, change
-
-        transform = rasterio.Affine(spacing_m, 0, xmin, 0, -spacing_m, ymax)
-        write_raster(folder / f"{name}_change.tif", windows(), shape, transform, crs, "dB")
-        if old.bounds != new.bounds:
-            findings.warn(
-                "The two grids differ in extent. The difference rasters cover what they share."
-            )
-    if one_sided:
-        findings.warn(
-            f"{counted(one_sided, 'cell')} with {name.capitalize()} in only one run: they have no "
-            "difference."
+def _level_changes(before: Side, after: Side, findings: Findings) -> TileStore | None:
+    """Subtract the rasters over the cells that both have."""
+    old, new = before.result, after.result
+    if not (old.bounds and new.bounds):
+        return None
+    settings = new.record["settings"]["grid"]
+    xmin, ymin = np.maximum(old.bounds[:2], new.bounds[:2]).tolist()
+    xmax, ymax = np.minimum(old.bounds[2:], new.bounds[2:]).tolist()
+    if min(xmax - xmin, ymax - ymin) < settings["spacing_m"] / 2:
+        raise InputError(
+            f"{before.name} and {after.name} map different places. Compare two runs of one area."
         )
-    return xmin, ymin, xmax, ymax
+    if old.bounds != new.bounds:
+        findings.warn(
+            "The two grids differ in extent. The difference rasters cover what they share."
+        )
+    one_sided = np.zeros(len(INDICATORS), int)
+
+    def subtract(box: Bounds) -> Levels:
+        earlier, later = (
+            np.array([result.window(name, box) for name in INDICATORS]) for result in (old, new)
+        )
+        # A tile's last row and column belong to its neighbours.
+        steps_m = (np.arange(earlier.shape[2] - 1) + 0.5) * settings["spacing_m"]
+        x, y = box[0] + steps_m, (box[1] + steps_m)[::-1, None]
+        is_shared = (xmin < x) & (x < xmax) & (ymin < y) & (y < ymax)
+        one_sided[:] += ((np.isnan(earlier) != np.isnan(later))[:, 1:, :-1] & is_shared).sum(
+            axis=(1, 2)
+        )
+        return later - earlier
+
+    store = store_from(
+        (xmin, ymin, xmax, ymax), settings["spacing_m"], settings["height_m"], subtract
+    )
+    for name, count in zip(INDICATORS, one_sided.tolist(), strict=True):
+        if count:
+            findings.warn(
+                f"{counted(count, 'cell')} with {name.capitalize()} in only one run: they have no difference."
+            )
+    return store
 
 
-def _ids(results: _Results, layer: pd.DataFrame) -> pd.Series | None:
+def _ids(result: Result, layer: pd.DataFrame) -> pd.Series | None:
     header = cells.name_key(
-        results.record["settings"]["inputs"]["buildings"]["columns"].get("id", "id")
+        result.record["settings"]["inputs"]["buildings"]["columns"].get("id", "id")
     )
     column = next((name for name in layer if cells.name_key(name) == header), None)
     ids = None if column is None else layer[column].map(cells.text)
     return ids if ids is not None and ids.is_unique and ids.ne("").all() else None
 
 
-def _building_changes(
-    before: _Results, after: _Results, findings: Findings
-) -> gpd.GeoDataFrame | None:
+def _building_changes(before: Result, after: Result, findings: Findings) -> gpd.GeoDataFrame | None:
     """Buildings are paired by id if both runs have unique ones, and else by place."""
-    old, new = before.layer("buildings"), after.layer("buildings")
+    old, new = before.buildings, after.buildings
     if old is None or new is None:
         return None
     old_ids, new_ids = _ids(before, old), _ids(after, new)
@@ -296,19 +308,11 @@ def _building_changes(
     )
 
 
-def _exposure_changes(before: _Results, after: _Results, findings: Findings) -> pd.DataFrame | None:
-    if not (before.has("exposure.csv") and after.has("exposure.csv")):
-        return None
-    tables = []
-    for results in (before, after):
-        path = results.folder / "exposure.csv"
-        try:
-            tables.append(pd.read_csv(path, index_col=["indicator", "band"])[COUNTS].astype(float))
-        except (ValueError, KeyError):
-            raise InputError(
-                f"{path}: it was changed after the run, and cannot be read. Run its project again."
-            ) from None
-    old, new = tables
+def _exposure_changes(before: Result, after: Result, findings: Findings) -> pd.DataFrame:
+    old, new = tables = [
+        result.exposure.set_index(["indicator", "band"])[COUNTS].astype(float)
+        for result in (before, after)
+    ]
     totals = [table["people"]["lden"].sum() for table in tables]
     if not np.isclose(*totals):
         findings.warn(

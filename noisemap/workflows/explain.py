@@ -1,6 +1,7 @@
 """The level at one point, taken apart."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,131 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import INDICATORS, levels_db
 from noisemap.inputs.formats.crs import horizontal, label, reproject
-from noisemap.job import Job
+from noisemap.job.model import Job
+from noisemap.methods.base import Method
+from noisemap.outputs.folder import Record
+from noisemap.outputs.result import PathLike
+from noisemap.outputs.summary import Summarised, Summary, TextTable
 from noisemap.pipeline import prepare
-from noisemap.project import checked_crs
-from noisemap.scene import PERIODS, Receivers
+from noisemap.project.inputs import checked_crs
+from noisemap.project.model import Project
+from noisemap.scene.columns import PERIODS
+from noisemap.scene.model import Receivers
+from noisemap.workflows.launch import later_messages, load_job
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STRAY_M = 10_000.0
+_ROWS_SHOWN = 10
 
 
-def in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, float]:
+class Explanation(Summarised):
+    """Holds the level at one point, taken apart. ``explain`` makes one.
+
+    Levels are in dB(A), and NaN where no source is in reach. ``record`` is what ``--json`` prints.
+    """
+
+    def __init__(self, record: Record, warnings: list[str], method: Method) -> None:
+        self.record, self._warnings = record, warnings
+        self.lday, self.levening, self.lnight, self.lden = np.array(
+            [record[name] for name in INDICATORS], float
+        ).tolist()
+        self._title, self._has_paths = method.title, method.obstacles
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._warnings
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """This table has the levels of each track and train type, and its share of the Lden energy."""
+        parts = pd.DataFrame(
+            self.record["by_track_and_train"], columns=["track", "train", *INDICATORS]
+        )
+        parts = parts.astype(dict.fromkeys(INDICATORS, float))
+        return parts.assign(share=10 ** ((parts["lden"] - self.lden) / 10))
+
+    def plot(self) -> "Figure":
+        """Draw the cross-section of each main path, and return the figure."""
+        from noisemap.outputs.documents.plots import plot_sections
+
+        if not self._has_paths:
+            raise InputError(
+                f"--plot: {self._title} traces no paths to draw. Add --method cnossos."
+            )
+        return plot_sections(self.record["contributions"])
+
+    def _summary(self) -> Summary:
+        found = self.record
+        title = (
+            f"{found['method']} at {found['x']:.10g}, {found['y']:.10g} ({found['crs']}), "
+            f"{found['height_m']:g} m high"
+        )
+        if found["lden"] is None:
+            return [[title], ["No source is within reach."]]
+        blocks: Summary = [[title], TextTable(_shares(found), 1)]
+        for detail in found["contributions"]:
+            rows = [[name, *_figures(values)] for name, values in detail["rows"].items()]
+            blocks += [[detail["title"]], TextTable([["dB", *detail["columns"]], *rows], 1)]
+        return blocks
+
+
+def explain(
+    project: Project | PathLike,
+    x: float,
+    y: float,
+    *,
+    height_m: float | None = None,
+    crs: str | None = None,
+    method: str | None = None,
+    top: int = 3,
+    progress: bool = False,
+) -> Explanation:
+    """Take the level at one point apart, by track, train type and attenuation term.
+
+    The point is in the run's CRS, or in ``crs``, and by default at the grid's height. ``top`` says
+    how many contributions are given in detail. ``progress=True`` prints the warnings to standard
+    error. Raises InputError with every fault.
+    """
+    if height_m is not None and not 0 <= height_m <= 1000:
+        raise InputError(f"height_m = {height_m:g}: give a height from 0 to 1000 m.")
+    if top < 1:
+        raise InputError(f"top = {top}: give 1 or more.")
+    job = load_job(project, method, progress)
+    with later_messages(job.findings, progress, "'noisemap check'"):
+        x, y = _in_crs_of(job, (x, y), crs) if crs else (float(x), float(y))
+        record = _taken_apart(job, x, y, height_m, top)
+    return Explanation(record, job.findings.warnings, job.method)
+
+
+def _figures(values: Iterable[float | None]) -> list[str]:
+    return ["-" if value is None else f"{value:.1f}" for value in values]
+
+
+def _shares(found: Record) -> list[list[str]]:
+    """Return the rows for the whole level, and for the loudest train types and tracks."""
+    rows = [
+        ["dB(A)", *map(str.capitalize, INDICATORS), "Share"],
+        ["All", *_figures(map(found.get, INDICATORS)), "100%"],
+    ]
+    for key in ("train", "track"):
+        parts = found[f"by_{key}"]
+        shares = [10 ** ((part["lden"] - found["lden"]) / 10) for part in parts]
+        for part, share in zip(parts[:_ROWS_SHOWN], shares, strict=False):
+            rows.append(
+                [
+                    f"{key.capitalize()} {part[key]}",
+                    *_figures(map(part.get, INDICATORS)),
+                    f"{share:.0%}",
+                ]
+            )
+        if rest := shares[_ROWS_SHOWN:]:
+            rows.append([f"{len(rest)} more", *[""] * len(INDICATORS), f"{sum(rest):.0%}"])
+    return rows
+
+
+def _in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, float]:
     try:
         given = horizontal(checked_crs(crs))
     except ValueError as error:
@@ -27,7 +144,7 @@ def in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, float
     return x, y
 
 
-def explain(job: Job, x: float, y: float, height_m: float | None, count: int) -> dict[str, Any]:
+def _taken_apart(job: Job, x: float, y: float, height_m: float | None, count: int) -> Record:
     """Ready for JSON. A level is None where there is no sound."""
     project, findings, point = job.project, job.findings, shapely.Point(x, y)
     mapped = job.scene.area or (project.grid.bounds and shapely.box(*project.grid.bounds))

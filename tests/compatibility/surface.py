@@ -11,7 +11,7 @@ import pandas as pd
 import typer
 
 import noisemap
-from noisemap.cli import app
+from noisemap.cli.app import app
 
 
 def commands():
@@ -27,7 +27,9 @@ def commands():
 def python_names():
     names = set(noisemap.__all__)
     names |= {f"Result.{name}" for name in dir(noisemap.Result) if not name.startswith("_")}
-    for function in filter(inspect.isfunction, (getattr(noisemap, name) for name in noisemap.__all__)):
+    for function in filter(
+        inspect.isfunction, (getattr(noisemap, name) for name in noisemap.__all__)
+    ):
         parameters = inspect.signature(function).parameters.values()
         names |= {f"{function.__name__}({each.name}, {each.kind.name})" for each in parameters}
     return names
@@ -73,7 +75,7 @@ def stored_names(folder):
         elif file.suffix == ".xlsx":
             names |= {f"{name}: {sheet}" for sheet in pd.read_excel(file, sheet_name=None)}
         elif file.suffix == ".json":
-            names |= set(_keys(json.loads(file.read_text(encoding="utf-8")), name))
+            names |= set(keys_of(json.loads(file.read_text(encoding="utf-8")), name))
         elif file.suffix == ".gpkg":
             with closing(sqlite3.connect(file)) as database:
                 columns = database.execute(
@@ -83,10 +85,10 @@ def stored_names(folder):
     return names
 
 
-def _keys(value, path):
+def keys_of(value, path):
     for key, child in value.items() if isinstance(value, dict) else ():
         yield f"{path}: {key}"
-        yield from _keys(child, f"{path}: {key}")
+        yield from keys_of(child, f"{path}: {key}")
 
 
 if __name__ == "__main__":

@@ -21,12 +21,10 @@ from scipy.spatial.distance import pdist
 from shapely import LineString, Point, box
 
 import noisemap
-from noisemap.core.findings import Findings
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.page import lay_out
 from noisemap.outputs.design.palettes import PALETTES
 from noisemap.outputs.documents import report_map
-from noisemap.workflows.compare import compare
 
 NASTY = '=1+1 </script><script>alert(1)</script> & "Łódź\'s" $x^$ [% 1+1 %]'
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -116,7 +114,7 @@ def test_qgis(results, tmp_path):
 
 def test_qgis_on_a_comparison(results, tmp_path):
     make(tmp_path / "quieter", day=9, maps=False, report=False)
-    compare(results, tmp_path / "quieter", tmp_path / "change", Findings())
+    noisemap.compare(results, tmp_path / "quieter").write(tmp_path / "change")
     found = in_qgis(tmp_path / "change", tmp_path)
     six_db_quieter = "#2f77b5"
     assert (

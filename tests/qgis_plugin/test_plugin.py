@@ -16,7 +16,7 @@ from pyproj import Transformer
 from shapely import box
 
 import noisemap
-from noisemap.cli import main
+from noisemap.cli.app import main
 
 pytestmark = pytest.mark.slow
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -151,3 +151,15 @@ def test_unsaved_layers_loading_and_cancelling(qgis, folder):
     assert "was edited" in found["refusal"][0]
     assert "cancelled_at" in found and not found["finished"] and found["warnings"]
     assert not (folder / "slow/run.json").exists()
+
+
+def test_no_released_algorithm_or_parameter_has_gone(qgis):
+    folder = ROOT / "tests/compatibility"
+    qgis.environment["PYTHONPATH"] += os.pathsep + str(qgis.plugins)
+    present = set(qgis.call(SYSTEM_PYTHON, folder / "plugin_surface.py").splitlines())
+    released = {
+        line
+        for file in folder.glob("release_*/plugin_names.txt")
+        for line in file.read_text(encoding="utf-8").splitlines()
+    }
+    assert "noisemap:run PROJECT file" in released and released - present == set()

@@ -6,7 +6,7 @@ from helpers import HEADER, LEVELS, ORIGIN, bounds, layer, lines, points, source
 from matplotlib.image import imread
 from shapely import Point, box
 
-from noisemap.methods import METHODS
+from noisemap.methods.registry import METHODS
 
 TRAINS = "\n".join(
     f'[trains.{name}]\nlike = "{name}"\negyptian = {{ system = "turbine", disc_brake_percent = 0 }}\n'

@@ -179,7 +179,7 @@ def test_the_search_against_trying_everything(seed):
     allowed = [
         plan
         for plan in every
-        if offer.cost(plan) <= budget and all(map(offer.is_long_enough, offer.runs(plan)))
+        if offer.cost(plan) <= budget and all(map(offer.is_long_enough, offer.sections(plan)))
     ]
     found = Search(offer, harm, np.ones(8, bool), budget).best(budget, 2000)
     assert any((found == plan).all() for plan in allowed)

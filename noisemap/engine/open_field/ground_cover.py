@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.engine.bearings import bin_of
 from noisemap.engine.edges import (
     NUDGE_M,
     EdgeGrid,
+    Ray,
     advanced,
     is_under_way,
     leaves_at_m,
     start_walk,
 )
 from noisemap.engine.jit import helper, inline, vector_sum
-from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Floats, X, Y, look_up
+from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Sources, X, Y, look_up
 
 # The laws are smooth in the square root of the ground factor. Each has a table for these, and a
 # path's "softness" is its place among them.
@@ -75,7 +77,10 @@ def _along(
     """The mean ground factor from a point over a step, and the factor at its end."""
     length_m, changes, moment_m = max(math.sqrt(dx * dx + dy * dy), 1e-9), 0.0, 0.0
     x, y, dx, dy = x + NUDGE_M[0], y + NUDGE_M[1], dx / length_m, dy / length_m
-    outlines, walk = ground.outlines, start_walk(ground.boundaries, x, y, dx, dy, 0.0, length_m)
+    outlines, walk = (
+        ground.outlines,
+        start_walk(ground.boundaries, Ray(x, y, dx, dy, 0.0, length_m)),
+    )
     while is_under_way(walk, ground.boundaries):
         leave_m = leaves_at_m(walk)
         for member in range(ground.first[walk.cell], ground.first[walk.cell + 1]):
@@ -136,11 +141,17 @@ def row_for(ground: MixedGround, dx: float, dy: float) -> tuple[int, bool]:
 
 @helper
 def add_near_segments(
-    ground: MixedGround, x: float, y: float, at_receiver: float, near: NDArray,
-    segments: Floats, table_of_segment: NDArray, tables: Floats, reach_m: float,
-) -> tuple[float, float, float]:  # fmt: skip
+    ground: MixedGround,
+    x: float,
+    y: float,
+    at_receiver: float,
+    near: Rows,
+    sources: Sources,
+    reach_m: float,
+) -> tuple[float, float, float]:
     """The energy by period from these segments, with the ground of the receiver's own paths."""
     start_from_new_place(ground)
+    segments, table_of_segment, tables = sources
     step, day, evening, night = _EXACT_STEP if ground.exact else _STEP, 0.0, 0.0, 0.0
     for s in near:
         dx, dy, ux, uy = segments[s, X] - x, segments[s, Y] - y, segments[s, UX], segments[s, UY]

@@ -11,11 +11,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.engine.jit import inline
-
-Floats = NDArray[np.float64]
 
 # The table is indexed by the leading bits of the float d² + OFFSET_M2, so no logarithm is needed.
 OFFSET_M2 = 0.25
@@ -72,3 +70,11 @@ def look_up(tables: Floats, table: int, distance_m2: float) -> float:
     return (
         low + (tables[row, index + np.uint64(1)] - low) * (bits & _FRACTION_MASK) * _FRACTION_UNIT
     )
+
+
+class Sources(NamedTuple):
+    """Holds the segments of track, and the table of the point kernel that each of them uses."""
+
+    segments: Floats
+    table_of_segment: Rows
+    tables: Floats

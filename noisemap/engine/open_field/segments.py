@@ -12,10 +12,11 @@ even ground, and Numba then leaves out the branches for it.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.engine.edges import NUDGE_M, EdgeGrid
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.open_field import ground_cover
@@ -28,18 +29,7 @@ from noisemap.engine.open_field.ground_cover import (
     softness_along,
     start_from_new_place,
 )
-from noisemap.engine.open_field.point_kernel import (
-    ENERGY,
-    LENGTH,
-    UX,
-    UY,
-    Floats,
-    X,
-    Y,
-    look_up,
-)
-
-Integers = NDArray[np.int64]
+from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Sources, X, Y, look_up
 
 LEAF_M = 80.0
 _DEPTH = 3
@@ -65,12 +55,53 @@ _TO_HALF = np.array(
 )
 
 
+class Precision(NamedTuple):
+    """Says how far sound is followed, and how finely the track is integrated."""
+
+    reach_m: float
+    # Beyond this distance the point kernel is smooth enough to interpolate.
+    smooth_beyond_m: float
+    gauss_step: float
+    midpoint_step: float
+
+
+class Leaves(NamedTuple):
+    """Sorts the receivers into the smallest boxes: leaf k has order[starts[k]:starts[k + 1]]."""
+
+    x: Floats
+    y: Floats
+    order: Rows
+    starts: Rows
+    # These count the largest boxes.
+    first_column: int
+    first_row: int
+    columns: int
+
+
+class OpenBoxes(NamedTuple):
+    """Holds the work arrays. Row 0 is the whole scene, and each further row one box of a smaller size."""
+
+    # The segments that a box hands down to its quarters, and their number.
+    pending: Rows
+    pending_counts: Rows
+    node_values: Floats
+    transformed: Floats
+    # For the receivers of a leaf: their offsets from its centre, and their energy in each period.
+    leaf_rows: Floats
+
+
+class Box(NamedTuple):
+    centre_x: float
+    centre_y: float
+    half_m: float
+    # The ground factor at its centre.
+    at_centre: float
+
+
 def sum_segments(
     x: Floats,
     y: Floats,
-    segments: Floats,
-    table_of_segment: Integers,
-    tables: Floats,
+    sources: Sources,
     smooth_beyond_m: float,
     reach_m: float,
     exact: bool,
@@ -84,8 +115,8 @@ def sum_segments(
     first = [math.floor(values.min() / ROOT_M) for values in (x, y)]
     across = [math.floor(v.max() / ROOT_M) - f + 1 for v, f in zip((x, y), first, strict=True)]
     starts = np.zeros(across[0] * across[1] * _LEAVES_PER_ROOT + 2, np.int64)
-    order = np.empty(len(x), np.int64)
-    _sort_into_leaves(x, y, first[0], first[1], across[0], starts, np.empty_like(order), order)
+    leaves = Leaves(x, y, np.empty(len(x), np.intp), starts, first[0], first[1], across[0])
+    _sort_into_leaves(leaves, np.empty_like(leaves.order))
 
     ground = None
     if cover:
@@ -95,49 +126,45 @@ def sum_segments(
         )
         ground = ground_cover.mixed_ground(cover[0], cover[1](*centres), exact, _ORDER**2)
 
-    out = np.zeros((3, len(x)))
-    # Row 0 of these holds the whole scene, the rows below it one open box of each size.
-    pending = np.empty((_DEPTH + 2, len(segments)), np.int64)
-    pending[0] = np.arange(len(segments))
-    pending_counts = np.full(_DEPTH + 2, len(segments), np.int64)
-    node_values = np.zeros((_DEPTH + 2, 3, _ORDER, _ORDER))
-    _walk_boxes(
-        x, y, order, starts, first[0], first[1], across[0],
-        segments, table_of_segment, tables,
-        math.inf if exact else float(smooth_beyond_m), float(reach_m),
-        _EXACT_GAUSS_STEP if exact else _GAUSS_STEP, 0.0 if exact else _MIDPOINT_STEP,
-        pending, pending_counts, node_values, np.empty((3, _ORDER, _ORDER)),
-        np.empty((5, np.diff(starts).max())), ground, out,
-    )  # fmt: skip
+    count, out = len(sources.segments), np.zeros((3, len(x)))
+    boxes = OpenBoxes(
+        pending=np.empty((_DEPTH + 2, count), np.intp),
+        pending_counts=np.full(_DEPTH + 2, count, np.intp),
+        node_values=np.zeros((_DEPTH + 2, 3, _ORDER, _ORDER)),
+        transformed=np.empty((3, _ORDER, _ORDER)),
+        leaf_rows=np.empty((5, np.diff(starts).max())),
+    )
+    boxes.pending[0] = np.arange(count)
+    precision = Precision(float(reach_m), float(smooth_beyond_m), _GAUSS_STEP, _MIDPOINT_STEP)
+    if exact:
+        precision = Precision(float(reach_m), math.inf, _EXACT_GAUSS_STEP, 0.0)
+    _walk_boxes(leaves, sources, precision, boxes, ground, out)
     return out
 
 
 @kernel
-def _sort_into_leaves(
-    x: Floats, y: Floats, first_column: int, first_row: int, columns: int,
-    starts: Integers, leaves: Integers, order: Integers,
-) -> None:  # fmt: skip
-    """Counting sort: leaf k gets order[starts[k]:starts[k + 1]], in Z order within each root."""
+def _sort_into_leaves(leaves: Leaves, leaf_of: Rows) -> None:
+    """Fill in the order and the starts by a counting sort, in Z order within each largest box."""
+    x, y, order, starts, first_column, first_row, columns = leaves
     for i in range(len(x)):
         column, row = math.floor(x[i] / LEAF_M), math.floor(y[i] / LEAF_M)
         leaf = ((row >> _DEPTH) - first_row) * columns + (column >> _DEPTH) - first_column
         for bit in range(_DEPTH - 1, -1, -1):
             leaf = 4 * leaf + 2 * ((row >> bit) & 1) + ((column >> bit) & 1)
-        leaves[i] = leaf
+        leaf_of[i] = leaf
         starts[leaf + 2] += 1
     for leaf in range(2, len(starts)):
         starts[leaf] += starts[leaf - 1]
     for i in range(len(x)):
-        order[starts[leaves[i] + 1]] = i
-        starts[leaves[i] + 1] += 1
+        order[starts[leaf_of[i] + 1]] = i
+        starts[leaf_of[i] + 1] += 1
 
 
 @inline
-def _along_segment(
-    px: float, py: float, segments: Floats, s: int, tables: Floats, table: int,
-    reach_m: float, gauss_step: float, midpoint_step: float,
-) -> float:  # fmt: skip
+def _along_segment(px: float, py: float, sources: Sources, s: int, precision: Precision) -> float:
     """The point kernel integrated over the part of a segment that is within reach of a point."""
+    segments, tables, table = sources.segments, sources.tables, sources.table_of_segment[s]
+    reach_m, _, gauss_step, midpoint_step = precision
     dx, dy = segments[s, X] - px, segments[s, Y] - py
     side_m2 = (dx * segments[s, UY] - dy * segments[s, UX]) ** 2
     half_chord_m = math.sqrt(max(reach_m * reach_m - side_m2, 0.0))
@@ -231,18 +258,24 @@ def _has_even_ground(
 
 @helper
 def _open_box(
-    centre_x: float, centre_y: float, half_m: float, candidates: Integers,
-    segments: Floats, table_of_segment: Integers, tables: Floats,
-    smooth_beyond_m: float, reach_m: float, values: Floats, pending: Integers,
-    ground: MixedGround | None, at_centre: float,
-) -> int:  # fmt: skip
+    box: Box,
+    level: int,
+    sources: Sources,
+    precision: Precision,
+    boxes: OpenBoxes,
+    ground: MixedGround | None,
+) -> int:
     """Add far segments to the box's node values. Returns how many others are left pending."""
+    centre_x, centre_y, half_m, at_centre = box
+    segments, table_of_segment, tables = sources
+    reach_m, smooth_beyond_m = precision.reach_m, precision.smooth_beyond_m
+    values, pending = boxes.node_values[level], boxes.pending[level]
     corner_m = half_m * math.sqrt(2.0)
     far_m = max(_FAR * half_m, smooth_beyond_m + corner_m)
     count = 0
     if ground is not None:
         _ground_at_nodes(ground, centre_x, centre_y, half_m, at_centre)
-    for s in candidates:
+    for s in boxes.pending[level - 1, : boxes.pending_counts[level - 1]]:
         dx, dy = segments[s, X] - centre_x, segments[s, Y] - centre_y
         side_m2 = (dx * segments[s, UY] - dy * segments[s, UX]) ** 2
         start_m = dx * segments[s, UX] + dy * segments[s, UY]
@@ -304,12 +337,19 @@ def _add_far_field(u: Floats, v: Floats, powers: Floats, sums: Floats) -> None:
 
 @helper
 def _add_pending(
-    u: Floats, v: Floats, centre_x: float, centre_y: float,
-    pending: Integers, segments: Floats, table_of_segment: Integers, tables: Floats,
-    smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
-    day: Floats, evening: Floats, night: Floats, ground: MixedGround | None, at_centre: float,
-) -> None:  # fmt: skip
+    leaf: Box,
+    count: int,
+    sources: Sources,
+    precision: Precision,
+    boxes: OpenBoxes,
+    ground: MixedGround | None,
+) -> None:
     """Add the segments that are near the leaf, or that the search radius cuts."""
+    centre_x, centre_y, _, at_centre = leaf
+    segments, table_of_segment, tables = sources
+    reach_m, smooth_beyond_m, _, midpoint_step = precision
+    rows, pending = boxes.leaf_rows, boxes.pending[_DEPTH + 1, : boxes.pending_counts[_DEPTH + 1]]
+    u, v, day, evening, night = rows[0, :count], rows[1, :count], rows[2], rows[3], rows[4]
     near_count, is_all_rim = 0, False
     if ground is not None:
         # Where nothing else is heard, one path from the centre would not do for the whole leaf.
@@ -341,10 +381,7 @@ def _add_pending(
                 near_count += 1
                 continue
             for i in range(len(u)):
-                share = _along_segment(
-                    centre_x + u[i], centre_y + v[i], segments, s, tables, table,
-                    reach_m, gauss_step, midpoint_step,
-                )  # fmt: skip
+                share = _along_segment(centre_x + u[i], centre_y + v[i], sources, s, precision)
                 day[i] += share * by_day
                 evening[i] += share * by_evening
                 night[i] += share * by_night
@@ -379,9 +416,14 @@ def _add_pending(
         for i in range(len(u) if near_count else 0):
             at_receiver = factor_at(ground, centre_x, centre_y, u[i], v[i], at_centre)
             near = add_near_segments(
-                ground, centre_x + u[i], centre_y + v[i], at_receiver, pending[:near_count],
-                segments, table_of_segment, tables, reach_m,
-            )  # fmt: skip
+                ground,
+                centre_x + u[i],
+                centre_y + v[i],
+                at_receiver,
+                pending[:near_count],
+                sources,
+                reach_m,
+            )
             day[i], evening[i], night[i] = (
                 day[i] + near[0],
                 evening[i] + near[1],
@@ -391,14 +433,16 @@ def _add_pending(
 
 @kernel
 def _walk_boxes(
-    x: Floats, y: Floats, order: Integers, starts: Integers,
-    first_column: int, first_row: int, columns: int,
-    segments: Floats, table_of_segment: Integers, tables: Floats,
-    smooth_beyond_m: float, reach_m: float, gauss_step: float, midpoint_step: float,
-    pending: Integers, pending_counts: Integers, node_values: Floats, work: Floats,
-    leaf_rows: Floats, ground: MixedGround | None, out: Floats,
-) -> None:  # fmt: skip
+    leaves: Leaves,
+    sources: Sources,
+    precision: Precision,
+    boxes: OpenBoxes,
+    ground: MixedGround | None,
+    out: Floats,
+) -> None:
     """Visit the occupied leaves in Z order, opening each box above them once."""
+    x, y, order, starts, first_column, first_row, columns = leaves
+    node_values, work, leaf_rows = boxes.node_values, boxes.transformed, boxes.leaf_rows
     previous = -_LEAVES_PER_ROOT
     for leaf in range(len(starts) - 2):
         if starts[leaf] == starts[leaf + 1]:
@@ -429,11 +473,10 @@ def _walk_boxes(
                 )
             values = node_values[level]
             _transform(node_values[level - 1], _TO_HALF[east], _TO_HALF[north], work, values)
-            pending_counts[level] = _open_box(
-                centre_x, centre_y, 0.5 * size_m, pending[level - 1, : pending_counts[level - 1]],
-                segments, table_of_segment, tables, smooth_beyond_m, reach_m, values, pending[level],
-                ground, at_centre,
-            )  # fmt: skip
+            opened = Box(centre_x, centre_y, 0.5 * size_m, at_centre)
+            boxes.pending_counts[level] = _open_box(
+                opened, level, sources, precision, boxes, ground
+            )
         previous = leaf
         powers = node_values[_DEPTH + 1]
         _transform(powers, _TO_POWERS, _TO_POWERS, work, powers)
@@ -443,11 +486,8 @@ def _walk_boxes(
             u[i], v[i] = x[receivers[i]] - centre_x, y[receivers[i]] - centre_y
         for period in range(3):
             _add_far_field(u, v, powers[period], leaf_rows[2 + period])
-        _add_pending(
-            u, v, centre_x, centre_y, pending[_DEPTH + 1, : pending_counts[_DEPTH + 1]],
-            segments, table_of_segment, tables, smooth_beyond_m, reach_m, gauss_step, midpoint_step,
-            leaf_rows[2], leaf_rows[3], leaf_rows[4], ground, at_centre,
-        )  # fmt: skip
+        smallest = Box(centre_x, centre_y, 0.5 * LEAF_M, at_centre)
+        _add_pending(smallest, count, sources, precision, boxes, ground)
         for period in range(3):
             for i in range(count):
                 out[period, receivers[i]] = leaf_rows[2 + period, i]

@@ -91,7 +91,7 @@ def _mean_plane(near: Corner, far: Corner) -> tuple[float, float, float, float, 
 def _ground(
     near_m: float, far_m: float, feet_m: float, path_g: float, source_g: float, favourable: bool
 ) -> Octaves:
-    """(2.5.14) to (2.5.20). A negative ``source_g`` marks a stretch without the source."""
+    """(2.5.14) to (2.5.20). A negative ``source_g`` marks a part of the path without the source."""
     heights_m = max(near_m + far_m, _TINY_M)
     remoteness = feet_m / (30 * heights_m)
     blended_g = path_g

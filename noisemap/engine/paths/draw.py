@@ -1,35 +1,39 @@
-"""Importance sampling: which of a round's routes are traced in full, and what each counts for."""
+"""Importance sampling: draws the candidates that are traced in full, and gives each its weight.
+
+A candidate is drawn with a probability in proportion to its estimated energy, and its weight is the
+inverse of that probability (the Horvitz-Thompson estimator). sampling.py lists the biases.
+"""
 
 from typing import NamedTuple
 
 from numpy.typing import NDArray
 
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.candidates.division import path_is_for_rays
 from noisemap.engine.paths.precision import (
     drawn_variance,
-    share_to_keep,
+    weight_clamp,
 )
-from noisemap.engine.paths.routes.division import path_is_for_rays
 from noisemap.engine.paths.site import (
     NO_BIN,
+    Candidate,
+    KernelSettings,
     Receiver,
-    Route,
-    Scratch,
-    Settings,
     Site,
     Source,
     Sums,
 )
-from noisemap.engine.paths.transfer import add_path, transfer, transmitted
+from noisemap.engine.paths.transfer import add_path, path_id, transfer, transmitted
+from noisemap.engine.paths.work import Scratch
 
 # The share of the paths that is dealt by the sound of the major railways alone.
 _MAJOR_SHARE = 0.15
-# The few routes drawn in a quiet period must not be scaled up without bound.
+# The few candidates drawn in a quiet period must not be scaled up without bound.
 _MOST_CORRECTION = 2.0
 
 
-class Chances(NamedTuple):
-    """What turns a route's estimated energy in each period into its chance of being traced."""
+class Probabilities(NamedTuple):
+    """What turns a candidate's estimated energy in each period into its probability of being traced."""
 
     day: float
     evening: float
@@ -38,18 +42,18 @@ class Chances(NamedTuple):
 
 
 @inline
-def _chances(site: Site, routes: NDArray, paths: float) -> Chances:
+def _probabilities(site: Site, candidates: NDArray, paths: float) -> Probabilities:
     """Every period counts alike, however quiet it is."""
     day = evening = night = major = 0.0
-    for route in routes:
-        source = site.sources[route.source]
-        day += route.estimate * source.day
-        evening += route.estimate * source.evening
-        night += route.estimate * source.night
-        major += route.estimate * source.is_major * (source.day + source.evening + source.night)
+    for candidate in candidates:
+        source = site.sources[candidate.source]
+        day += candidate.estimate * source.day
+        evening += candidate.estimate * source.evening
+        night += candidate.estimate * source.night
+        major += candidate.estimate * source.is_major * (source.day + source.evening + source.night)
     for_major = _MAJOR_SHARE * paths * (major > 0)
     each = (paths - for_major) / max((day > 0) + (evening > 0) + (night > 0), 1)
-    return Chances(
+    return Probabilities(
         each / (day + 1e-30),
         each / (evening + 1e-30),
         each / (night + 1e-30),
@@ -58,25 +62,27 @@ def _chances(site: Site, routes: NDArray, paths: float) -> Chances:
 
 
 @inline
-def _chance(route: Route, source: Source, chances: Chances) -> float:
-    major = chances.major * source.is_major
+def _probability(candidate: Candidate, source: Source, probabilities: Probabilities) -> float:
+    major = probabilities.major * source.is_major
     powers = (
-        source.day * (chances.day + major)
-        + source.evening * (chances.evening + major)
-        + source.night * (chances.night + major)
+        source.day * (probabilities.day + major)
+        + source.evening * (probabilities.evening + major)
+        + source.night * (probabilities.night + major)
     )
-    return route.estimate * powers
+    return candidate.estimate * powers
 
 
 @inline
-def _corrections(site: Site, routes: NDArray, chances: Chances) -> tuple[float, float, float]:
-    """By period, what makes the routes drawn add up to the estimate of all that were left to chance."""
+def _ratio_corrections(
+    site: Site, candidates: NDArray, probabilities: Probabilities
+) -> tuple[float, float, float]:
+    """By period, what makes the candidates drawn add up to the estimate of all that were left to chance."""
     day = evening = night = drawn_day = drawn_evening = drawn_night = 1e-30
-    for route in routes:
-        source = site.sources[route.source]
-        chance = _chance(route, source, chances)
-        estimate = route.estimate if chance < 1 else 0.0
-        drawn = estimate / chance if route.draw < chance else 0.0
+    for candidate in candidates:
+        source = site.sources[candidate.source]
+        probability = _probability(candidate, source, probabilities)
+        estimate = candidate.estimate if probability < 1 else 0.0
+        drawn = estimate / probability if candidate.variate < probability else 0.0
         day, drawn_day = day + estimate * source.day, drawn_day + drawn * source.day
         evening, drawn_evening = (
             evening + estimate * source.evening,
@@ -94,51 +100,41 @@ def _corrections(site: Site, routes: NDArray, chances: Chances) -> tuple[float, 
 def add_drawn_paths(
     site: Site,
     scratch: Scratch,
-    settings: Settings,
+    settings: KernelSettings,
     receiver: Receiver,
     sums: Sums,
-    routes: NDArray,
+    candidates: NDArray,
     paths: float,
 ) -> float:
-    """Trace each route with a chance in proportion to its estimate, and divide by that chance.
+    """Trace each candidate with a probability in proportion to its estimate, and divide by that probability.
 
-    Each route has its own fixed draw, so a change in the scene leaves the other routes' lot alone.
+    Each candidate has its own fixed variate, so a change in the scene leaves the other candidates' lot alone.
     Returns the variance that the draw adds.
     """
-    chances = _chances(site, routes, paths)
-    day, evening, night = _corrections(site, routes, chances)
+    probabilities = _probabilities(site, candidates, paths)
+    day, evening, night = _ratio_corrections(site, candidates, probabilities)
     count, total, squares = 0, 0.0, 0.0
-    for route in routes:
-        source = site.sources[route.source]
-        chance = _chance(route, source, chances)
-        if route.draw >= chance:
+    for candidate in candidates:
+        source = site.sources[candidate.source]
+        probability = _probability(candidate, source, probabilities)
+        if candidate.variate >= probability:
             continue
-        scale = route.weight * transfer(
-            site, scratch, settings, receiver, source, route.along_m, route.wall, route.on_wall
-        )
+        scale = candidate.weight * transfer(site, scratch, settings, receiver, path_id(candidate))
         if (
-            route.bin == NO_BIN
+            candidate.bin == NO_BIN
             and scale
-            and path_is_for_rays(site, scratch, receiver, site.grid.edges[route.wall])
+            and path_is_for_rays(site, scratch, receiver, site.grid.edges[candidate.wall])
         ):
             continue
         scales = (scale, scale, scale)
-        if chance < 1:
-            found = scale * transmitted(site, scratch, source) / route.estimate if scale else 0.0
-            kept = share_to_keep(found, chance, paths)
-            count, total, squares = count + 1, total + kept * found, squares + (kept * found) ** 2
-            scale *= kept / chance
+        if probability < 1:
+            ratio = (
+                scale * transmitted(site, scratch, source) / candidate.estimate if scale else 0.0
+            )
+            clamp = weight_clamp(ratio, probability, paths)
+            count, total, squares = count + 1, total + clamp * ratio, squares + (clamp * ratio) ** 2
+            scale *= clamp / probability
             scales = (scale * day, scale * evening, scale * night)
         if scale:
-            add_path(
-                site,
-                scratch,
-                settings,
-                sums,
-                route.source,
-                route.along_m,
-                route.wall,
-                route.on_wall,
-                scales,
-            )
+            add_path(site, scratch, settings, sums, path_id(candidate), scales)
     return drawn_variance(count, total, squares, paths)

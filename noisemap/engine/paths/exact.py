@@ -18,15 +18,16 @@ from noisemap.engine.paths.site import (
     DIRECT,
     LEFT,
     RIGHT,
+    KernelSettings,
+    PathId,
     Receiver,
-    Scratch,
-    Settings,
     Site,
     Source,
     Sums,
 )
 from noisemap.engine.paths.slivers import Line, clipped, cut_into_slivers
 from noisemap.engine.paths.transfer import add_path, lateral_transfer, transfer
+from noisemap.engine.paths.work import Scratch
 
 # A sliver spans at most a tenth of a degree, and 2 % of its distance along the bearing.
 _DIRECTIONS, _RADIAL_SHARE = bin_directions(4096), 0.02
@@ -68,38 +69,42 @@ def _image(source: Source, receiver: Receiver, mirror: Mirror) -> Line:
 
 
 @helper
-def _add_route(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, sums: Sums,
-    index: int, along_m: float, wall: int, weight: float,
+def _add_path_from(
+    site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, sums: Sums,
+    point: tuple[int, float, float], wall: int,
 ) -> None:  # fmt: skip
-    """``weight`` is that of a sliver, or 0 for a point source."""
-    source, on_wall = site.sources[index], 0.0
+    """``point`` is a source's row, a place along it, and its weight, which is 0 for a point source."""
+    (index, along_m, weight), on_wall = point, 0.0
     if wall != DIRECT:
-        on_wall = specular_point(site.grid.edges[wall], receiver, source, along_m)
+        on_wall = specular_point(site.grid.edges[wall], receiver, site.sources[index], along_m)
     if on_wall == NO_REFLECTION:
         return
-    distance_m2 = transfer(site, scratch, settings, receiver, source, along_m, wall, on_wall)
+    which = PathId(index, along_m, wall, on_wall)
+    distance_m2 = transfer(site, scratch, settings, receiver, which)
     if distance_m2:
         scale = weight * distance_m2 if weight else 1.0
-        add_path(
-            site, scratch, settings, sums, index, along_m, wall, on_wall, (scale, scale, scale)
-        )
+        add_path(site, scratch, settings, sums, which, (scale, scale, scale))
 
 
 @helper
 def _add_lateral_paths(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, sums: Sums, index: int
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    receiver: Receiver,
+    sums: Sums,
+    index: int,
 ) -> None:
     for side in (LEFT, RIGHT):
         if lateral_transfer(site, scratch, settings, receiver, site.sources[index], side):
-            add_path(site, scratch, settings, sums, index, 0.0, side, 0.0, (1.0, 1.0, 1.0))
+            add_path(site, scratch, settings, sums, PathId(index, 0.0, side, 0.0), (1.0, 1.0, 1.0))
 
 
 @helper
 def add_every_path(
     site: Site,
     scratch: Scratch,
-    settings: Settings,
+    settings: KernelSettings,
     receiver: Receiver,
     sums: Sums,
     slivers: NDArray,
@@ -115,7 +120,7 @@ def add_every_path(
             x, y = site.sources[index].x - receiver.x, site.sources[index].y - receiver.y
             x, y = mirrored(x, y, mirror.nx, mirror.ny, mirror.wall_m)
             if x * x + y * y <= settings.reach_m**2:
-                _add_route(site, scratch, settings, receiver, sums, index, 0.0, wall, 0.0)
+                _add_path_from(site, scratch, settings, receiver, sums, (index, 0.0, 0.0), wall)
                 if wall == DIRECT and settings.lateral_paths:
                     _add_lateral_paths(site, scratch, settings, receiver, sums, index)
         for index in range(len(site.lines.edges) if settings.exact else 0):
@@ -138,14 +143,5 @@ def add_every_path(
             )
             scratch.tally[0].is_full |= count == len(slivers)
             for sliver in slivers[:count]:
-                _add_route(
-                    site,
-                    scratch,
-                    settings,
-                    receiver,
-                    sums,
-                    index,
-                    sliver.along_m,
-                    wall,
-                    sliver.weight,
-                )
+                point = index, sliver.along_m, sliver.weight
+                _add_path_from(site, scratch, settings, receiver, sums, point, wall)

@@ -7,13 +7,23 @@ raised, and the path is traced again.
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import BARRIER, GROUND, cast
+from noisemap.core.arrays import Records, Rows
+from noisemap.engine.edges import BARRIER, GROUND, Ray
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths.mirrors import NO_REFLECTION, mirrored, specular_point, wall_normal
-from noisemap.engine.paths.site import DIRECT, Receiver, Scratch, Settings, Site, Source, Traced
-from noisemap.engine.paths.transfer import transfer, transmitted
+from noisemap.engine.paths.site import (
+    DIRECT,
+    KernelSettings,
+    PathId,
+    Receiver,
+    Site,
+    Source,
+)
+from noisemap.engine.paths.transfer import path_id, transfer, transmitted
+from noisemap.engine.paths.work import Scratch, cast_into
 
 # A path's slots: the pieces that it crosses, from the source on; and the one across the track, with
 # what that reflects while the first is absent and while it is built.
@@ -31,10 +41,26 @@ class Dormant(NamedTuple):
     heights_m: NDArray
 
 
+class Trials(NamedTuple):
+    """Holds a row for each path that barriers are tried on."""
+
+    receivers: Records
+    paths: Records
+    # By slot: the dormant edge, which starts as -1.
+    rows: Rows
+    # By slot and option: the factor on the path's energy, which starts as 1.
+    factors: NDArray[np.float32]
+
+
+@inline
+def _first_dormant(site: Site, dormant: Dormant) -> int:
+    return len(site.grid.edges) - len(dormant.edges)
+
+
 @inline
 def _raise(site: Site, dormant: Dormant, row: int, option: int) -> None:
     edge, standing = (
-        site.grid.edges[len(site.grid.edges) - len(dormant.edges) + row],
+        site.grid.edges[_first_dormant(site, dormant) + row],
         dormant.edges[row],
     )
     height_m = dormant.heights_m[dormant.piece[row], option]
@@ -47,18 +73,16 @@ def _raise(site: Site, dormant: Dormant, row: int, option: int) -> None:
 
 @helper
 def _through(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
-    path: Traced, wall: int, on_wall: float,
-) -> float:  # fmt: skip
-    source = site.sources[path.source]
-    exists = transfer(site, scratch, settings, receiver, source, path.along_m, wall, on_wall)
-    return transmitted(site, scratch, source) if exists else 0.0
+    site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, which: PathId
+) -> float:
+    exists = transfer(site, scratch, settings, receiver, which)
+    return transmitted(site, scratch, site.sources[which.source]) if exists else 0.0
 
 
 @inline
 def _list_crossed(site: Site, scratch: Scratch, dormant: Dormant, rows: NDArray) -> None:
     """Of the path just traced, from the source on; then -1."""
-    count, first = 0, len(site.grid.edges) - len(dormant.edges)
+    count, first = 0, _first_dormant(site, dormant)
     for slot in range(len(rows)):
         rows[slot] = -1
     for index in range(scratch.path[0].hits - 1, -1, -1):
@@ -72,9 +96,8 @@ def _first_met(
     site: Site, scratch: Scratch, first: int, x: float, y: float, dx: float, dy: float
 ) -> int:
     length_m = math.sqrt(dx * dx + dy * dy) + 1e-9
-    count = cast(
-        site.grid, x, y, dx / length_m, dy / length_m, 0.0, _ACROSS_TRACKS_M, 0.0, scratch.hits, 0
-    )
+    ray = Ray(x, y, dx / length_m, dy / length_m, 0.0, _ACROSS_TRACKS_M)
+    count = cast_into(scratch, site.grid, ray, 0.0, scratch.hits, 0)
     for hit in scratch.hits[:count]:
         if hit.edge >= first:
             return hit.edge
@@ -103,20 +126,19 @@ def _mirror_for(
 
 @kernel
 def try_barriers(
-    site: Site, scratch: Scratch, all_settings: NDArray, dormant: Dormant,
-    receivers: NDArray, paths: NDArray, rows: NDArray, factors: NDArray,
-) -> None:  # fmt: skip
-    """``receivers`` has a row for each path. Fills in each slot's dormant edge, and the factor on
-    the path's energy for each option. ``rows`` starts as -1, and ``factors`` as 1.
-    """
-    settings, first = all_settings[0], len(site.grid.edges) - len(dormant.edges)
-    for index in range(len(paths)):
-        path, receiver, own = paths[index], receivers[index], rows[index]
-        before = (
-            _through(site, scratch, settings, receiver, path, path.wall, path.on_wall)
-            if path.wall >= DIRECT
-            else 0.0
+    site: Site, scratch: Scratch, all_settings: Records, dormant: Dormant, trials: Trials
+) -> None:
+    """Fill in each slot's dormant edge, and the factor on the path's energy for each option."""
+    settings, factors = all_settings[0], trials.factors
+    for index in range(len(trials.paths)):
+        which, receiver, own = (
+            path_id(trials.paths[index]),
+            trials.receivers[index],
+            trials.rows[index],
         )
+        before = _through(site, scratch, settings, receiver, which) if which.wall >= DIRECT else 0.0
+        if scratch.tally[0].is_full:
+            return
         if not before:
             continue
         _list_crossed(site, scratch, dormant, own[:CROSSINGS])
@@ -125,30 +147,40 @@ def try_barriers(
                 break
             for option in range(1, factors.shape[2]):
                 _raise(site, dormant, own[slot], option)
-                after = _through(site, scratch, settings, receiver, path, path.wall, path.on_wall)
-                factors[index, slot, option] = after / before
+                factors[index, slot, option] = (
+                    _through(site, scratch, settings, receiver, which) / before
+                )
             _raise(site, dormant, own[slot], 0)
-        if path.wall == DIRECT and settings.reflections:
-            _try_mirror(
-                site, scratch, settings, dormant, receiver, path, first, before, own, factors[index]
-            )
+        if which.wall == DIRECT and settings.reflections:
+            _try_mirror(site, scratch, settings, dormant, trials, index, before)
 
 
 @inline
 def _try_mirror(
-    site: Site, scratch: Scratch, settings: Settings, dormant: Dormant, receiver: Receiver,
-    path: Traced, first: int, before: float, own: NDArray, factors: NDArray,
-) -> None:  # fmt: skip
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    dormant: Dormant,
+    trials: Trials,
+    index: int,
+    before: float,
+) -> None:
     """The near barrier is taken to be as high as the one across the track."""
+    path, receiver, first = (
+        trials.paths[index],
+        trials.receivers[index],
+        _first_dormant(site, dormant),
+    )
+    own, factors = trials.rows[index], trials.factors[index]
     wall, on_wall = _mirror_for(
         site, scratch, first, receiver, site.sources[path.source], path.along_m
     )
     if wall < 0:
         return
-    own[MIRROR] = wall - first
+    own[MIRROR], which = wall - first, PathId(path.source, path.along_m, wall, on_wall)
     for option in range(1, factors.shape[1]):
         _raise(site, dormant, own[MIRROR], option)
-        reflected = _through(site, scratch, settings, receiver, path, wall, on_wall)
+        reflected = _through(site, scratch, settings, receiver, which)
         factors[MIRROR, option] = 1 + reflected / before
         factors[SCREENED_MIRROR, option] = factors[MIRROR, option]
         if reflected and own[0] >= 0:
@@ -156,7 +188,7 @@ def _try_mirror(
             near = own[SCREENED_MIRROR]
             if near >= 0:
                 _raise(site, dormant, near, option)
-                reflected = _through(site, scratch, settings, receiver, path, wall, on_wall)
+                reflected = _through(site, scratch, settings, receiver, which)
                 factors[SCREENED_MIRROR, option] = 1 + reflected / (
                     before * factors[0, option] + 1e-30
                 )

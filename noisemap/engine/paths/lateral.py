@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import BARRIER, WALL, Edge, cast
+from noisemap.engine.edges import BARRIER, WALL, Edge, Ray
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.attenuation import around_edges
 from noisemap.engine.paths.octaves import Octaves, spread
 from noisemap.engine.paths.profile import find_corners
-from noisemap.engine.paths.site import LEFT, Receiver, Scratch, Settings, Site, Source
-from noisemap.engine.terrain import Leg, follow_ground
+from noisemap.engine.paths.site import LEFT, KernelSettings, Receiver, Site, Source
+from noisemap.engine.paths.work import Scratch, cast_into, ground_into
+from noisemap.engine.terrain import Leg
 
 # The path turns this far outside a corner, so that running along a wall is not crossing it.
 _CLEAR_M = 1e-3
@@ -60,8 +61,7 @@ def _is_solid(edge: Edge, source: Source) -> bool:
 def _clears_terrain(site: Site, scratch: Scratch, receiver: Receiver, plane: Plane) -> bool:
     leg = Leg(plane.x, plane.y, plane.tx, plane.ty, plane.length_m, 0.0, plane.length_m)
     scratch.ground[0, 0] = 0.0
-    count, _ = follow_ground(site.surface, leg, 0.0, receiver.triangle, scratch.ground, 1)
-    scratch.tally[0].is_full |= count == len(scratch.ground)
+    count, _ = ground_into(scratch, site.surface, leg, 0.0, receiver.triangle, 1)
     for row in range(1, count - 1):
         if scratch.ground[row, 1] > plane.z + plane.slope * scratch.ground[row, 0]:
             return False
@@ -80,10 +80,8 @@ def _is_among(obstacle: int, obstacles: NDArray, count: int) -> bool:
 def _pierced(site: Site, scratch: Scratch, source: Source, plane: Plane, favourable: bool) -> int:
     """List in scratch.chain the obstacles that the direct ray runs into, and return their number."""
     bend = favourable * 0.5 / max(1000.0, 8 * plane.length_m * math.sqrt(1 + plane.slope**2))
-    hits = cast(
-        site.grid, plane.x, plane.y, plane.tx, plane.ty, 0.0, plane.length_m, 0.0, scratch.hits, 0
-    )
-    scratch.tally[0].is_full |= hits == len(scratch.hits)
+    ray = Ray(plane.x, plane.y, plane.tx, plane.ty, 0.0, plane.length_m)
+    hits = cast_into(scratch, site.grid, ray, 0.0, scratch.hits, 0)
     count = 0
     for hit in scratch.hits[:hits]:
         edge, ray_z = (
@@ -177,7 +175,7 @@ def _step_clear(turns: NDArray, count: int) -> None:
 
 @inline
 def _unfold(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, source: Source,
+    site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, source: Source,
     plane: Plane, places: int, obstacles: int,
 ) -> bool:  # fmt: skip
     """Take the profile under the chain. False if that has no way round, as out of a closed yard."""
@@ -189,17 +187,12 @@ def _unfold(
         end_x, end_y = _place(plane, turns[leg, 0], turns[leg, 1])
         leg_m, first = max(math.sqrt((end_x - x) ** 2 + (end_y - y) ** 2), 1e-9), hit_count
         dx, dy = (end_x - x) / leg_m, (end_y - y) / leg_m
-        hit_count = cast(site.grid, x, y, dx, dy, 0.0, leg_m, offset_m, scratch.hits, hit_count)
-        ground_count, triangle = follow_ground(
-            site.surface,
-            Leg(x, y, dx, dy, leg_m, offset_m, math.inf),
-            0.0,
-            triangle,
-            scratch.ground,
-            ground_count,
+        ray, along = Ray(x, y, dx, dy, 0.0, leg_m), Leg(x, y, dx, dy, leg_m, offset_m, math.inf)
+        hit_count = cast_into(scratch, site.grid, ray, offset_m, scratch.hits, hit_count)
+        ground_count, triangle = ground_into(
+            scratch, site.surface, along, 0.0, triangle, ground_count
         )
-        if hit_count == len(scratch.hits) or ground_count == len(scratch.ground):
-            scratch.tally[0].is_full = 1
+        if scratch.tally[0].is_full:
             return False
         for hit in scratch.hits[first:hit_count]:
             edge, along_m = site.grid.edges[hit.edge], hit.u - offset_m
@@ -223,7 +216,7 @@ def _unfold(
 def lateral_boundary(
     site: Site,
     scratch: Scratch,
-    settings: Settings,
+    settings: KernelSettings,
     receiver: Receiver,
     source: Source,
     side: int,

@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Edge, cast
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Edge, Ray
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.attenuation import is_near_train
 from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, MIN_REFLECTOR_WIDTH_M, wall_normal
@@ -12,14 +12,15 @@ from noisemap.engine.paths.site import (
     BRIDGE,
     DIRECT,
     Corner,
+    KernelSettings,
     Path,
+    PathId,
     Receiver,
-    Scratch,
-    Settings,
     Site,
     Source,
 )
-from noisemap.engine.terrain import Leg, follow_ground
+from noisemap.engine.paths.work import Scratch, cast_into, ground_into
+from noisemap.engine.terrain import Leg
 
 # The path turns this far in front of a reflecting wall, which is then no obstacle.
 OFF_WALL_M = 2e-3
@@ -36,13 +37,17 @@ _HIGHEST_BOUNCE_M = 1.75
 
 @inline
 def trace(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
-    source: Source, along_m: float, wall_index: int, on_wall: float,
-) -> bool:  # fmt: skip
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    receiver: Receiver,
+    which: PathId,
+) -> bool:
     """Fill scratch.path and scratch.corners for a point of a source. False if there is no such path.
 
     Corner 0 is the receiver and the last corner the source.
     """
+    source, (_, along_m, wall_index, on_wall) = site.sources[which.source], which
     path, x, y = scratch.path[0], receiver.x, receiver.y
     source_x, source_y = source.x + along_m * source.ux, source.y + along_m * source.uy
     turn_x, turn_y, first_leg_m = x, y, 0.0
@@ -77,15 +82,13 @@ def trace(
         )
         leg_m, offset_m = (last_leg_m, first_leg_m) if is_last else (first_leg_m, 0.0)
         dx, dy = (to_x - from_x) / leg_m, (to_y - from_y) / leg_m
-        hit_count = cast(
-            site.grid, from_x, from_y, dx, dy, 0.0, leg_m, offset_m, scratch.hits, hit_count
-        )
+        ray = Ray(from_x, from_y, dx, dy, 0.0, leg_m)
+        hit_count = cast_into(scratch, site.grid, ray, offset_m, scratch.hits, hit_count)
         leg = Leg(from_x, from_y, dx, dy, leg_m, offset_m, path.length_m)
-        ground_count, triangle = follow_ground(
-            site.surface, leg, settings.terrain_slack, triangle, scratch.ground, ground_count
+        ground_count, triangle = ground_into(
+            scratch, site.surface, leg, settings.terrain_slack, triangle, ground_count
         )
-        if hit_count == len(scratch.hits) or ground_count == len(scratch.ground):
-            scratch.tally[0].is_full = 1
+        if scratch.tally[0].is_full:
             return False
     path.sine, path.hits = abs(dx * source.uy - dy * source.ux), hit_count
     path.leaves_x, path.leaves_y = -dx, -dy

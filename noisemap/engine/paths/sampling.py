@@ -1,8 +1,21 @@
-"""The path kernel: CNOSSOS-EU levels at receivers, through terrain, buildings and barriers.
+"""The path kernel gives CNOSSOS-EU levels at receivers, through terrain, buildings and barriers.
 
 A line source has endless paths, and the few that slip through a gap between buildings can outweigh
-all the others. So thousands of routes are listed, each with a quick estimate of its energy, and
-importance sampling picks those to trace in full. docs/architecture.md describes the whole.
+all the others. So this is a Monte Carlo integration in two stages. Stratified rays and points on
+the walls list thousands of candidate paths, each with a quick estimate of its energy. Importance
+sampling then picks those to trace in full. docs/architecture.md describes the whole.
+
+The result is biased in these places:
+
+- The weight of a drawn path is clamped, which lowers the level behind gaps (precision.py).
+- The drawn paths are scaled to the sum of all estimates. Such a ratio estimator has less variance,
+  and a small bias that falls with the number of paths (draw.py).
+- The rounds stop when their variance looks small. A receiver whose rounds all missed a narrow gap
+  stops too early and too low, and one that comes out too quiet is allowed a larger error.
+- A raster is crossed in strides that miss small bumps, which raises the level (engine/terrain.py).
+- A candidate stands for a short length of track, and is traced from one point of it.
+
+docs/performance.md has the mean difference from ``exact = true`` that all of these leave.
 """
 
 from collections.abc import Iterator
@@ -11,8 +24,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Rows
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.paths import octaves
+from noisemap.engine.paths.candidates.direct import add_direct_candidates
+from noisemap.engine.paths.candidates.far_walls import (
+    SQUARE_M,
+    FarWalls,
+    add_far_candidates,
+    far_walls,
+)
+from noisemap.engine.paths.candidates.near_walls import look_around
+from noisemap.engine.paths.candidates.pool import SHIFTS, Pool, new_pool
 from noisemap.engine.paths.draw import add_drawn_paths
 from noisemap.engine.paths.exact import add_every_path
 from noisemap.engine.paths.octaves import load, store
@@ -22,26 +45,20 @@ from noisemap.engine.paths.precision import (
     path_effort,
     variance_of_mean,
 )
-from noisemap.engine.paths.routes.direct import add_direct_routes
-from noisemap.engine.paths.routes.far_walls import SQUARE_M, FarWalls, add_far_routes, far_walls
-from noisemap.engine.paths.routes.near_walls import look_around
-from noisemap.engine.paths.routes.survey import SHIFTS, Survey, new_survey
 from noisemap.engine.paths.site import (
     ENERGY_ROWS,
     TRACED,
+    KernelSettings,
     Receiver,
-    Scratch,
-    Settings,
     Site,
     Sums,
-    new_scratch,
 )
+from noisemap.engine.paths.work import Scratch, Workspace
 
 # Paths in sight are quick to trace, so a round has up to this many times as many of them.
 _IN_SIGHT_PATHS = 4.0
 # So many of the stretches that bring most are kept for each receiver.
 STRETCHES_KEPT = 8
-_FIRST_SIZE = 512
 
 
 class Heard(NamedTuple):
@@ -64,13 +81,13 @@ def traced_paths(
     """Each receiver's row, and every path that makes up its energy."""
     listener = _Listener(site, settings, receivers, is_logged=True)
     for row in listener.order.reshape(-1, 1):
-        listener.scratch.tally["traced"] = 0
+        listener.workspace.scratch.tally["traced"] = 0
         listener.hear(row)
-        yield row[0], listener.sums.traced[: listener.scratch.tally["traced"][0]].copy()
+        yield row[0], listener.sums.traced[: listener.workspace.scratch.tally["traced"][0]].copy()
 
 
 class _Listener:
-    """A kernel cannot allocate. It stops where its work arrays are too small, and gets larger ones."""
+    """Holds what the kernel needs for the receivers of one tile, and what they have heard."""
 
     def __init__(self, site: Site, settings: NDArray, receivers: NDArray, is_logged: bool) -> None:
         self.site, self.settings, self.receivers, self.is_logged = (
@@ -91,25 +108,30 @@ class _Listener:
             np.zeros((count, STRETCHES_KEPT), np.int64),
             np.zeros((count, STRETCHES_KEPT)),
         )
-        self._allocate(_FIRST_SIZE)
+        self.workspace = Workspace()
+        self._allocate()
 
-    def _allocate(self, size: int) -> None:
-        self.size, self.survey, self.scratch = size, new_survey(size), new_scratch(size)
+    def _allocate(self) -> None:
+        self.size = size = self.workspace.size
+        self.pool = new_pool(size)
         by_stretch = np.zeros(self.site.sources["stretch"].max() + 1)
         traced = np.zeros(64 * size * self.is_logged, TRACED)
         self.sums = Sums(np.zeros((2, 3, 8), np.float32), by_stretch, traced)
+        # What was found while an array was too small may be incomplete.
+        self.walls.holds[:] = 0
 
-    def hear(self, rows: NDArray) -> None:
-        while True:
-            work = self.scratch, self.survey, self.walls, self.sums
-            rows = rows[
-                _at_receivers(self.site, *work, self.settings, self.receivers, rows, self.heard) :
-            ]
-            if not len(rows):
-                return
-            self._allocate(2 * self.size)
-            # What was found while an array was too small may be incomplete.
-            self.walls.holds[:] = 0
+    def hear(self, rows: Rows) -> None:
+        """Fill in these receivers. After the arrays have grown, it goes on with the one that failed."""
+
+        def attempt(scratch: Scratch) -> None:
+            nonlocal rows
+            if self.size != self.workspace.size:
+                self._allocate()
+            work = scratch, self.pool, self.walls, self.sums
+            done = _at_receivers(self.site, *work, self.settings, self.receivers, rows, self.heard)
+            rows = rows[done:]
+
+        self.workspace.run(attempt)
 
 
 def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
@@ -123,7 +145,7 @@ def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
 
 @kernel
 def _at_receivers(
-    site: Site, scratch: Scratch, survey: Survey, walls: FarWalls, sums: Sums,
+    site: Site, scratch: Scratch, pool: Pool, walls: FarWalls, sums: Sums,
     all_settings: NDArray, receivers: NDArray, order: NDArray, heard: Heard,
 ) -> int:  # fmt: skip
     """Returns how many receivers of ``order`` are done."""
@@ -132,9 +154,9 @@ def _at_receivers(
     for done in range(len(order)):
         receiver = receivers[order[done]]
         if lines and not settings.exact:
-            _add_rounds(site, scratch, survey, walls, sums, settings, receiver)
+            _add_rounds(site, scratch, pool, walls, sums, settings, receiver)
         if settings.exact or len(site.sources) > lines:
-            add_every_path(site, scratch, settings, receiver, sums, survey.slivers)
+            add_every_path(site, scratch, settings, receiver, sums, pool.slivers)
         if tally.is_full:
             return done
         _hand_over(sums, heard, order[done])
@@ -145,24 +167,24 @@ def _at_receivers(
 def _add_rounds(
     site: Site,
     scratch: Scratch,
-    survey: Survey,
+    pool: Pool,
     walls: FarWalls,
     sums: Sums,
-    settings: Settings,
+    settings: KernelSettings,
     receiver: Receiver,
 ) -> None:
     """The mean of several rounds, each a whole estimate of the level."""
     tally, rounds, variance, effort = scratch.tally[0], 0, 0.0, 1.0
     total = squares = 0.0
     while rounds < len(SHIFTS):
-        tally.routes = 0
-        look_around(site, scratch, survey, settings, receiver, rounds)
-        add_direct_routes(site, scratch, survey, settings, receiver, rounds)
-        add_far_routes(site, scratch, survey, walls, settings, receiver, rounds)
-        routes, rounds = survey.routes[: tally.routes], rounds + 1
-        in_sight, of_round = judge_round(site, routes, survey.by_bin)
+        tally.candidates = 0
+        look_around(site, scratch, pool, settings, receiver, rounds)
+        add_direct_candidates(site, scratch, pool, settings, receiver, rounds)
+        add_far_candidates(site, scratch, pool, walls, settings, receiver, rounds)
+        candidates, rounds = pool.candidates[: tally.candidates], rounds + 1
+        in_sight, of_round = judge_round(site, candidates, pool.by_bin)
         paths = settings.paths * max(effort, 1 + (_IN_SIGHT_PATHS - 1) * in_sight**4)
-        of_draw = add_drawn_paths(site, scratch, settings, receiver, sums, routes, paths)
+        of_draw = add_drawn_paths(site, scratch, settings, receiver, sums, candidates, paths)
         variance += of_round + of_draw
         effort = path_effort(of_round, of_draw * paths / settings.paths)
         brought = _lden_energy(sums, settings) - total
@@ -188,7 +210,7 @@ def _average(sums: Sums, traced: int, rounds: int) -> None:
 
 
 @inline
-def _lden_energy(sums: Sums, settings: Settings) -> float:
+def _lden_energy(sums: Sums, settings: KernelSettings) -> float:
     weights, energy = (settings.lden_day, settings.lden_evening, settings.lden_night), 0.0
     for row in range(ENERGY_ROWS):
         energy += weights[row % 3] * octaves.total(load(sums.energies, row))

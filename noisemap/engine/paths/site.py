@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import EDGE, HIT, EdgeGrid, index_edges
+from noisemap.engine.edges import EDGE, EdgeGrid, index_edges
 from noisemap.engine.records import dtype_of
 from noisemap.engine.terrain import Surface
 
@@ -78,7 +78,7 @@ class Receiver(Protocol):
     triangle: int
 
 
-class Settings(Protocol):
+class KernelSettings(Protocol):
     reach_m: float
     # What each period's energy counts for in Lden.
     lden_day: float
@@ -94,7 +94,7 @@ class Settings(Protocol):
     paths: int
 
 
-class Route(Protocol):
+class Candidate(Protocol):
     """One way from a point of a source to the receiver, and the power that takes it."""
 
     source: int
@@ -106,14 +106,14 @@ class Route(Protocol):
     weight: float
     # The energy expected for each unit of the source's power.
     estimate: float
-    # From 0 to 1, and the same whatever else is in the scene. It decides whether the route is traced.
-    draw: float
+    # From 0 to 1, and the same whatever else is in the scene. It decides whether the candidate is traced.
+    variate: float
     # The bin of the ray that found it, or NO_BIN.
     bin: int
 
 
 class Traced(Protocol):
-    """A route that was traced, and what its power was multiplied by in each period."""
+    """A candidate that was traced, and what its power was multiplied by in each period."""
 
     source: int
     along_m: float
@@ -167,13 +167,13 @@ class Path(Protocol):
 class Tally(Protocol):
     """How much of the work arrays is in use. ``is_full`` says that one of them was too small."""
 
-    routes: int
+    candidates: int
     traced: int
     is_full: int
 
 
-SOURCE, RECEIVER, SETTINGS = dtype_of(Source), dtype_of(Receiver), dtype_of(Settings)
-ROUTE, TRACED = dtype_of(Route), dtype_of(Traced)
+SOURCE, RECEIVER, SETTINGS = dtype_of(Source), dtype_of(Receiver), dtype_of(KernelSettings)
+CANDIDATE, TRACED = dtype_of(Candidate), dtype_of(Traced)
 
 
 class Site(NamedTuple):
@@ -205,33 +205,14 @@ def index_lines(sources: NDArray) -> EdgeGrid:
     return index_edges(edges, _LINE_CELL_M)
 
 
-class Scratch(NamedTuple):
-    """Work arrays for one path."""
+class PathId(NamedTuple):
+    """Says which path is meant: from where on which source, and by way of which wall."""
 
-    hits: NDArray
-    ground: NDArray[np.float64]
-    corners: NDArray
-    chain: NDArray[np.int64]
-    # For a lateral path: the points that it must get round, and those at which it turns.
-    outline: NDArray[np.float64]
-    turns: NDArray[np.float64]
-    path: NDArray
-    transfer: NDArray[np.float32]
-    tally: NDArray
-
-
-def new_scratch(size: int) -> Scratch:
-    return Scratch(
-        np.zeros(size, HIT),
-        np.zeros((size, 2)),
-        np.zeros(2 * size + 2, dtype_of(Corner)),
-        np.zeros(2 * size + 2, np.int64),
-        np.zeros((4 * size, 2)),
-        np.zeros((size, 2)),
-        np.zeros(1, dtype_of(Path)),
-        np.zeros((SPECTRUM_ROWS, 8), np.float32),
-        np.zeros(1, dtype_of(Tally)),
-    )
+    source: int
+    along_m: float
+    # The edge that reflects it, or DIRECT, LEFT or RIGHT; and where on that edge, from 0 to 1.
+    wall: int
+    on_wall: float
 
 
 class Sums(NamedTuple):

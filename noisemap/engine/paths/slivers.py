@@ -36,7 +36,7 @@ class Line(NamedTuple):
 
 @inline
 def clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple[float, float]:
-    """The part of a stretch on which at_start + per_m·t is positive."""
+    """The part of an interval on which at_start + per_m·t is positive."""
     if per_m == 0:
         return (from_m, to_m) if at_start > 0 else (1.0, 0.0)
     if per_m > 0:

@@ -24,16 +24,24 @@ from noisemap.engine.paths.site import (
     PATTERN_ROWS,
     RAIL,
     SPECTRUM_ROWS,
+    Candidate,
+    KernelSettings,
     Path,
+    PathId,
     Receiver,
-    Scratch,
-    Settings,
     Site,
     Source,
     Sums,
+    Traced,
 )
+from noisemap.engine.paths.work import Scratch
 
 _DIVERGENCE = 10**-1.1  # (2.5.12)
+
+
+@inline
+def path_id(path: Candidate | Traced) -> PathId:
+    return PathId(path.source, path.along_m, path.wall, path.on_wall)
 
 
 @inline
@@ -85,7 +93,12 @@ def _store_periods(scratch: Scratch, row: int, still: Octaves, favourable: Octav
 
 @helper
 def lateral_transfer(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver, source: Source, side: int
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    receiver: Receiver,
+    source: Source,
+    side: int,
 ) -> float:
     """As ``transfer``, for the path round one side. The divergence is that of the straight line."""
     distance_m2 = (
@@ -113,15 +126,15 @@ def lateral_transfer(
 
 @helper
 def transfer(
-    site: Site, scratch: Scratch, settings: Settings, receiver: Receiver,
-    source: Source, along_m: float, wall: int, on_wall: float,
-) -> float:  # fmt: skip
+    site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, which: PathId
+) -> float:
     """Fill scratch.transfer with the factor for each row of a spectrum.
 
     Returns the squared distance to the (low) source, or 0 if the path does not exist.
     """
-    if not trace(site, scratch, settings, receiver, source, along_m, wall, on_wall):
+    if not trace(site, scratch, settings, receiver, which):
         return 0.0
+    source, along_m, wall = site.sources[which.source], which.along_m, which.wall
     path, is_rail = scratch.path[0], source.kind == RAIL
     _find_weather(site, path, receiver, source, along_m)
     for row in range(HIGH, DIRECTIVITY):
@@ -183,11 +196,15 @@ def transmitted(site: Site, scratch: Scratch, source: Source) -> float:
 
 @inline
 def add_path(
-    site: Site, scratch: Scratch, settings: Settings, sums: Sums,
-    source_index: int, along_m: float, wall: int, on_wall: float, scales: tuple[float, float, float],
-) -> None:  # fmt: skip
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    sums: Sums,
+    which: PathId,
+    scales: tuple[float, float, float],
+) -> None:
     """Add what the path just traced brings, with its power scaled in each period."""
-    source, arriving = site.sources[source_index], spread(0.0)
+    source, arriving = site.sources[which.source], spread(0.0)
     lden_weights = settings.lden_day, settings.lden_evening, settings.lden_night
     for period in range(3):
         energy = spread(0.0)
@@ -202,12 +219,7 @@ def add_path(
     tally = scratch.tally[0]
     if tally.traced < len(sums.traced):
         entry = sums.traced[tally.traced]
-        entry.source, entry.along_m, entry.wall, entry.on_wall = (
-            source_index,
-            along_m,
-            wall,
-            on_wall,
-        )
+        entry.source, entry.along_m, entry.wall, entry.on_wall = which
         entry.day, entry.evening, entry.night = scales
         entry.lden_energy, entry.night_energy = (
             octaves.total(arriving),
@@ -238,16 +250,7 @@ def dissect(
         if entry.wall < DIRECT:
             lateral_transfer(site, scratch, settings[0], receivers[0], source, entry.wall)
         else:
-            transfer(
-                site,
-                scratch,
-                settings[0],
-                receivers[0],
-                source,
-                entry.along_m,
-                entry.wall,
-                entry.on_wall,
-            )
+            transfer(site, scratch, settings[0], receivers[0], path_id(entry))
         if scratch.tally[0].is_full:
             return
         for row in range(DIRECTIVITY):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from noisemap.scene import BAND_ABSORPTIONS, BAND_POWERS, MEASURED, PERIODS, WORKING_HOURS
+from noisemap.scene.columns import BAND_ABSORPTIONS, BAND_POWERS, MEASURED, PERIODS, WORKING_HOURS
 
 
 @dataclass(frozen=True)

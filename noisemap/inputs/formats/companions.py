@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from noisemap.project import Input
+from noisemap.project.inputs import Input
 
 _SELF_CONTAINED = (".gpkg", ".sqlite", ".geojson", ".fgb", ".xlsx", ".zip")
 _ENDINGS = re.compile(

@@ -27,7 +27,7 @@ from noisemap.core.text import detect, require_file
 from noisemap.inputs.formats import cells, coercion, integrity, surfaces
 from noisemap.inputs.formats.paths import for_pyogrio
 from noisemap.inputs.formats.raster_files import is_raster
-from noisemap.project import Input
+from noisemap.project.inputs import Input
 
 # GDAL's default of 4° puts the chords of a 1 km curve 0.6 m off the track.
 _ARC_STEP_DEGREES = "0.25"

@@ -25,8 +25,8 @@ from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.datasets import Dataset, open_dataset
 from noisemap.inputs.formats.table import Table, header_keys
-from noisemap.project import Input
-from noisemap.scene import Layer
+from noisemap.project.inputs import Input
+from noisemap.scene.model import Layer
 
 _KIND_NAMES = {POINTS: "points", LINES: "lines", POLYGONS: "polygons"}
 # Layers this much farther apart than sound carries cannot belong to one map.

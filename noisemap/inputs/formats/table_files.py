@@ -18,7 +18,7 @@ from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.datasets import choose_layer, open_dataset
 from noisemap.inputs.formats.table import Table, header_keys
 from noisemap.inputs.formats.workbooks import check_stored_results, opened_workbook, rows_of
-from noisemap.project import Input
+from noisemap.project.inputs import Input
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
 EXCEL_SUFFIXES = (".xlsx", ".xlsm")

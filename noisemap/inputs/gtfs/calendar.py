@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
 from noisemap.inputs.gtfs.files import Feed
-from noisemap.project import Timetable
-from noisemap.scene import Floats
+from noisemap.project.tables import Timetable
 
 _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _ADDED, _REMOVED = 1, 2

@@ -10,11 +10,10 @@ import shapely
 from pyproj import CRS
 from scipy.sparse import csgraph, csr_array
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import Bounds, boxes_touch, components, grown
 from noisemap.inputs.gtfs.files import Feed
 from noisemap.inputs.gtfs.trips import Pattern, to_plan
-from noisemap.inputs.routing.lines import Rows
-from noisemap.scene import Floats
 
 # Shapes are kept this far around the tracks.
 _SHAPE_MARGIN_M = 20_000.0

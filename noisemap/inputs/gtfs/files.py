@@ -12,9 +12,9 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.text import require_file
-from noisemap.scene import Floats
 
 _CHUNK_ROWS = 200_000
 _MARK = "stop_times.txt"

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import largest_of_each
 from noisemap.inputs.gtfs.courses import SlowerTrains, between_stops
 from noisemap.inputs.gtfs.trips import Pattern
 from noisemap.inputs.routing.exits import exits_of
-from noisemap.inputs.routing.lines import OWN_KINDS, SHARED_KINDS, Lines, Mode, Rows
+from noisemap.inputs.routing.lines import OWN_KINDS, SHARED_KINDS, Lines, Mode
 from noisemap.inputs.routing.network import Network
-from noisemap.inputs.routing.router import Ends, Leg, Router, arrivals_at
-from noisemap.scene import Floats
+from noisemap.inputs.routing.router import Ends, Move, Router, arrivals_at
 
 # A stop this far beyond the end of its nearest track is outside.
 _BEYOND_END_M = 30.0
@@ -59,7 +59,7 @@ class Hop(NamedTuple):
 
 @dataclass
 class Match:
-    """The pieces of each leg, and the position at which its time is taken."""
+    """The pieces of each move, and the position at which its time is taken."""
 
     paths: list[Rows] = field(default_factory=list)
     positions: list[float] = field(default_factory=list)
@@ -106,14 +106,14 @@ class Matcher:
         )
 
     def match(self, pattern: Pattern, shape: Floats | None) -> Match:
-        found, legs, last_stop = Match(), [], -1
+        found, moves, last_stop = Match(), [], -1
         hops = list(self._hops(pattern, shape))
         for hop in hops:
-            for leg, position, (start, end) in self._legs(hop, found):
-                legs.append(replace(leg, goes_on=start == last_stop >= 0))
+            for move, position, (start, end) in self._moves(hop, found):
+                moves.append(replace(move, goes_on=start == last_stop >= 0))
                 found.positions.append(position)
                 last_stop = end
-        found.paths = self._router.follow(legs) or []
+        found.paths = self._router.follow(moves) or []
         stops = np.array([hop.start for hop in hops] + [hop.end for hop in hops], int)
         found.is_guessed &= not any(stop in self._arrivals for stop in stops)
         found.lost += self._among_tracks(hops)
@@ -147,52 +147,52 @@ class Matcher:
     def _distance_m(self, start: int, end: int) -> float:
         return float(np.hypot(*(self._points[end] - self._points[start])))
 
-    def _legs(self, hop: Hop, found: Match) -> list[tuple[Leg, float, tuple[int, int]]]:
+    def _moves(self, hop: Hop, found: Match) -> list[tuple[Move, float, tuple[int, int]]]:
         """Each with its position, and the stops at which it starts and ends, or -1."""
         leaves, arrives = self._arrivals.get(hop.start), self._arrivals.get(hop.end)
         direct_m = max(self._distance_m(hop.start, hop.end), hop.shape.length if hop.shape else 0)
         limit_m = _COST_PER_METRE * self._longest_m(direct_m)
         if leaves and arrives:
-            leg = Leg(leaves.reversed, arrives, limit_m=limit_m, shape=hop.shape)
+            move = Move(leaves.reversed, arrives, limit_m=limit_m, shape=hop.shape)
             close_m = _CLOSE * direct_m + _CLOSE_EXTRA_M
             longest_m = close_m if hop.shape else self._longest_m(direct_m)
-            for option, most_m in ((leg, longest_m), (replace(leg, any_turn=True), close_m)):
+            for option, most_m in ((move, longest_m), (replace(move, any_turn=True), close_m)):
                 if self._shortest_m(option) < most_m:
                     found.turns += [hop] * option.any_turn
                     return [(option, hop.start_position, (hop.start, hop.end))]
-        legs = []
+        moves = []
         if leaves:
             ways_out = self._ways(hop.start, hop.end, hop.shape)
-            legs.append((Leg(leaves.reversed, ways_out), hop.start_position, (hop.start, -1)))
+            moves.append((Move(leaves.reversed, ways_out), hop.start_position, (hop.start, -1)))
         if arrives:
             ways_in = self._ways(hop.end, hop.start, hop.shape and hop.shape.reverse()).reversed
             position = hop.start_position if leaves else np.nextafter(hop.end_position, 0)
-            legs.append((Leg(ways_in, arrives), position, (-1, hop.end)))
-        legs = [
-            (replace(leg, limit_m=limit_m, shape=hop.shape), at, ends) for leg, at, ends in legs
+            moves.append((Move(ways_in, arrives), position, (-1, hop.end)))
+        moves = [
+            (replace(move, limit_m=limit_m, shape=hop.shape), at, ends) for move, at, ends in moves
         ]
-        possible = [entry for entry in legs if self._is_plausible(entry[0])]
-        if len(possible) < len(legs) or len(legs) == 2:
+        possible = [entry for entry in moves if self._is_plausible(entry[0])]
+        if len(possible) < len(moves) or len(moves) == 2:
             found.lost.append(hop)
-        if not legs and (passing := self._passing(hop, found)):
+        if not moves and (passing := self._passing(hop, found)):
             return [passing]
         return possible
 
-    def _shortest_m(self, leg: Leg) -> float:
-        paths = self._router.follow([leg])
+    def _shortest_m(self, move: Move) -> float:
+        paths = self._router.follow([move])
         return self._router.network.length_m[paths[0]].sum() if paths else np.inf
 
     def _longest_m(self, direct_m: float) -> float:
         times, extra_m = _LONGEST[self._mode]
         return times * direct_m + extra_m
 
-    def _is_plausible(self, leg: Leg) -> bool:
+    def _is_plausible(self, move: Move) -> bool:
         """Not by a loop through the town to the other track of the same line."""
-        if not (paths := self._router.follow([leg])):
+        if not (paths := self._router.follow([move])):
             return False
         network, path = self._router.network, paths[0]
         across_m = np.hypot(*(network.end_points[path[-1]] - network.end_points[path[0] ^ 1]))
-        longest_m = max(self._longest_m(across_m), _CLOSE * leg.shape.length if leg.shape else 0)
+        longest_m = max(self._longest_m(across_m), _CLOSE * move.shape.length if move.shape else 0)
         return bool(network.length_m[path].sum() < longest_m)
 
     def _toward(self, stop: int) -> tuple[Floats, Floats]:
@@ -229,7 +229,7 @@ class Matcher:
         fits = (cosine > _LEAVING_COSINE) & (self._toward(start)[0] + outside_m < longest_m)
         return self._ends(self._is_usable & fits, outside_m)
 
-    def _passing(self, hop: Hop, found: Match) -> tuple[Leg, float, tuple[int, int]] | None:
+    def _passing(self, hop: Hop, found: Match) -> tuple[Move, float, tuple[int, int]] | None:
         (before_m, from_start), (after_m, to_end) = self._toward(hop.start), self._toward(hop.end)
         enters, leaves = (
             self._is_own & (cosine > _PASSING_COSINE) for cosine in (from_start, to_end)
@@ -257,14 +257,14 @@ class Matcher:
             allowed = (before_m[enters, None] + across_m + after_m[leaves] < longest_m) & (
                 after_m[enters, None] > after_m[leaves]
             )
-        leg = Leg(
+        move = Move(
             self._ends(enters, before_m).reversed,
             self._ends(leaves, after_m),
             shape=hop.shape,
             allowed=allowed,
         )
-        if not allowed.any() or not self._is_plausible(leg):
+        if not allowed.any() or not self._is_plausible(move):
             return None
         found.is_guessed |= not is_shown
         share = before_m[enters].min() / (before_m[enters].min() + after_m[enters].max() + 1e-9)
-        return leg, hop.start_position + share * (hop.end_position - hop.start_position), (-1, -1)
+        return move, hop.start_position + share * (hop.end_position - hop.start_position), (-1, -1)

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing, suggestion
 from noisemap.inputs.gtfs.calendar import Calendar, read_calendar, report_thin_days
@@ -17,16 +18,18 @@ from noisemap.inputs.gtfs.matching import CHANGING_TRACK_M, Match, Matcher, netw
 from noisemap.inputs.gtfs.routes import LEFT_OUT, read_routes
 from noisemap.inputs.gtfs.trips import Pattern, read_patterns, read_stops, read_trips
 from noisemap.inputs.routing.lines import OWN_KINDS, Lines, Mode
-from noisemap.inputs.routing.routed import Gap, report_gaps, running_side
+from noisemap.inputs.routing.reports import Gap, report_gaps, running_side
 from noisemap.inputs.routing.router import Router, gaps_crossed
-from noisemap.project import Input, Periods, Project
-from noisemap.scene import PERIODS, Floats
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project
+from noisemap.project.tables import Periods
+from noisemap.scene.columns import PERIODS
 
 
 def read_timetables(
     source: Input, project: Project, lines: Lines, crs: CRS, findings: Findings
 ) -> pd.DataFrame:
-    """Stretches of track, with `train`, `mode`, `traffic_place` and the trains of each period."""
+    """Passages, with `train`, `mode`, `traffic_place` and the trains of each period."""
     if source.path is None:
         raise InputError("inputs.timetable: name a GTFS feed's zip or folder, not a data frame.")
     feeds = [Feed(path, source.encoding) for path in source.paths]
@@ -138,7 +141,7 @@ class _FeedCount:
         for train, counts in by_train.items():
             used = np.flatnonzero(counts.any(axis=1))
             by_period = dict(zip(PERIODS, counts[used].T, strict=True))
-            yield network.stretches(used).assign(
+            yield network.passages(used).assign(
                 train=train, mode=mode, traffic_place=self.feed.name, **by_period
             )
 

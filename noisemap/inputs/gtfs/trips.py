@@ -14,12 +14,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.errors import InputError
 from noisemap.core.geometry import Bounds, boxes_touch, counting_up
 from noisemap.inputs.formats.crs import WGS84
 from noisemap.inputs.gtfs.files import Feed
-from noisemap.inputs.routing.lines import Rows
-from noisemap.scene import Flags, Floats
 
 _CALL = np.dtype(
     [("trip", "i4"), ("stop", "i4"), ("order", "f8"), ("arrival_s", "f4"), ("departure_s", "f4")]

@@ -12,11 +12,11 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.geometry import Shapes, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.inputs.railway.beam import Beam
 from noisemap.inputs.railway.chainage import BRIDGE, OPEN, TUNNEL, Chainage, set_out
-from noisemap.scene import Flags, Floats
 
 Altitudes = Callable[[Floats], Floats]
 
@@ -139,7 +139,7 @@ def _own_z(
 
 
 def _buried_m(chainage: Chainage, depth_m: Floats, cell_m: float) -> Floats:
-    """The depth of Z under the terrain, in the stretches where the terrain is the likelier."""
+    """The depth of Z under the terrain, where the terrain is the likelier."""
     too_deep = depth_m > _MISSED_CUTTING_M + _MISSED_CUTTING_PER_CELL * cell_m
     is_long = chainage.extents_m(chainage.runs(too_deep.astype(int))) > _ROAD_BRIDGE_M
     under = chainage.runs((depth_m > 0).astype(int))
@@ -184,17 +184,17 @@ def _with_spans(
     tops = candidates[largest_of_each(span[candidates], rank)]
     held[tops], bed_z[tops] = True, rest_z[tops]
 
-    drop_m = beam.stretched(bed_z, held) - rest_z
+    drop_m = beam.taut(bed_z, held) - rest_z
     reach_m = np.where(alone, chainage.extents_m(span) * _RESTING_GRADIENT, 0.0)
     rests = is_end & (drop_m < np.maximum(RESTING_M, reach_m)) & ~(in_tunnel & (drop_m < 0))
-    bed_z = beam.stretched(np.where(rests, rest_z, bed_z), held | rests)
+    bed_z = beam.taut(np.where(rests, rest_z, bed_z), held | rests)
 
     # One that lies beside a longer bridge, and is not joined to it, shares its height.
     extents_m = np.select([in_tunnel | ~is_span, alone], [0, chainage.extents_m(span)], np.inf)
     lent_z = _beside_longer(chainage, bed_z, extents_m, np.flatnonzero(is_end & alone & ~in_tunnel))
     if (lent := np.isfinite(lent_z)).any():
         held = ~np.isin(span, span[lent]) | lent
-        bed_z = beam.stretched(np.where(lent, lent_z, bed_z), held)
+        bed_z = beam.taut(np.where(lent, lent_z, bed_z), held)
     return bed_z, is_end & ~rests & ~in_tunnel & ~lent
 
 

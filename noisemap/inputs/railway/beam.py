@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import unit_directions
 from noisemap.inputs.railway.chainage import Chainage
-from noisemap.scene import Floats
 
 _SHORTEST_LINK_M = 0.25
 # Two links continue each other if they turn by less than 45°.
@@ -68,7 +68,7 @@ class Beam:
             z = self.fitted(evidence_z, weights / np.hypot(z - evidence_z, _ROBUST_FLOOR_M))
         return z
 
-    def stretched(self, z: Floats, held: np.ndarray) -> Floats:
+    def taut(self, z: Floats, held: np.ndarray) -> Floats:
         """Straight between the stations that are held, and level beyond the last of them."""
         slack = ~(held[self._links] & held[self._links + 1])
         tension = self._tension(slack.astype(float))

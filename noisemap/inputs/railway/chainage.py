@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import (
     Shapes,
     components,
@@ -14,9 +15,6 @@ from noisemap.core.geometry import (
     lattice_crossings,
     unit_directions,
 )
-from noisemap.scene import Floats
-
-Rows = NDArray[np.intp]
 
 OPEN, BRIDGE, TUNNEL = range(3)
 STEP_M = 4.0

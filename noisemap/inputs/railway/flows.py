@@ -11,8 +11,9 @@ from shapely.ops import substring
 from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.inputs.railway.tracks import source_lines
 from noisemap.inputs.routing.lines import is_running_line
-from noisemap.project import Project, train_types
-from noisemap.scene import IDLE_HOURS, PERIODS, Layer
+from noisemap.project.model import Project, train_types
+from noisemap.scene.columns import IDLE_HOURS, PERIODS
+from noisemap.scene.model import Layer
 
 # No shorter part of a track gets traffic of its own.
 _SHORTEST_M = 1.0

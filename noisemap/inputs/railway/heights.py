@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import LINES, counting_up, largest_of_each, only
 from noisemap.inputs.formats.columns import DEFAULT_RAIL_HEIGHT_M, DEFAULT_TRACK_SPACING_M
@@ -19,7 +20,8 @@ from noisemap.inputs.railway.alignment import (
     gradients,
 )
 from noisemap.inputs.railway.tracks import source_lines
-from noisemap.scene import ABOVE_GROUND, Flags, Floats, Layer
+from noisemap.scene.columns import ABOVE_GROUND
+from noisemap.scene.model import Layer
 
 # Track farther than this from a place has no say in the rail's height there, but for a bridge.
 _INFLUENCE_M = 2000.0
@@ -158,7 +160,7 @@ class _Report:
         return f"{self.origin}: {length_m:,.0f} m of {counted(len(set(ids)), 'track')} ({listing(ids)})"
 
     def _doubt(self, kind: str, affected: Flags, sizes: Floats, text: str, unit: str = "m") -> None:
-        """One place for each connected stretch, where it is worst."""
+        """One place for each connected length of track, where it is worst."""
         affected = affected & self.among
         if not affected.any():
             return

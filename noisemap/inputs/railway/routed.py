@@ -1,4 +1,4 @@
-"""Traffic that is given by route: services and timetables, and the network that they run on."""
+"""Traffic that is given from place to place: services and timetables, and the network that they run on."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _AROUND_M = 30_000.0
 
 
 def read_routed(opened: OpenedInputs, region: shapely.Geometry | None) -> pd.DataFrame:
-    """Stretches of features, by `number`, `from_m` and `to_m`, with the columns of traffic."""
+    """Passages, by `number`, `from_m` and `to_m`, with the columns of traffic."""
     project, findings, frames = opened.project, opened.findings, []
     if source := project.inputs.services:
         with findings.collecting():

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Rows
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.table import Table
@@ -17,12 +18,13 @@ from noisemap.inputs.railway.traffic import (
     without_blank_rows,
 )
 from noisemap.inputs.routing.breaks import describe_break
-from noisemap.inputs.routing.lines import OWN_KINDS, Lines, Mode, Rows
+from noisemap.inputs.routing.lines import OWN_KINDS, Lines, Mode
 from noisemap.inputs.routing.places import Names, Place, Places
-from noisemap.inputs.routing.routed import Gap, report_gaps, running_side
-from noisemap.inputs.routing.router import Ends, Leg, Router, gaps_crossed
-from noisemap.project import Input, Project, train_types
-from noisemap.scene import IDLE_HOURS
+from noisemap.inputs.routing.reports import Gap, report_gaps, running_side
+from noisemap.inputs.routing.router import Ends, Move, Router, gaps_crossed
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, train_types
+from noisemap.scene.columns import IDLE_HOURS
 
 _OWN_COLUMNS = ["from", "to", "via", "both_ways"]
 
@@ -30,7 +32,7 @@ _OWN_COLUMNS = ["from", "to", "via", "both_ways"]
 def read_services(
     source: Input, project: Project, lines: Lines, stations: pd.DataFrame, findings: Findings
 ) -> pd.DataFrame:
-    """Stretches of track, each with its service's columns and `mode`."""
+    """Passages, each with its service's columns and `mode`."""
     known_words = [*train_types(project), *stations["name"], *lines.table["id"]]
     table = without_blank_rows(read_table("services", source, findings, known_words))
     services = typed_rows(table, project)
@@ -39,26 +41,24 @@ def read_services(
     calls = {
         row: found for row in range(len(services)) if (found := _calls(table, services, row, names))
     }
-    routes = _Routes(
+    finder = _WayFinder(
         lines, stations, [place for found in calls.values() for place in found], project, findings
     )
     frames = []
     for row in (row for row in calls if table.valid[row]):
         service = services.iloc[row]
         try:
-            mode, ways = routes.of(calls[row], service["train"], service["both_ways"])
+            mode, ways = finder.of(calls[row], service["train"], service["both_ways"])
         except InputError as error:
             _refuse(table, row, str(error))
             continue
         columns = service.drop([*_OWN_COLUMNS, *IDLE_HOURS]).to_dict() | {"mode": mode}
-        stretches = pd.concat(ways, ignore_index=True).assign(**columns)
+        passages = pd.concat(ways, ignore_index=True).assign(**columns)
         # Trains idle where they start.
         frames.append(
-            stretches.assign(
-                **{name: service[name] * (stretches.index == 0) for name in IDLE_HOURS}
-            )
+            passages.assign(**{name: service[name] * (passages.index == 0) for name in IDLE_HOURS})
         )
-    report_gaps(routes.gaps, table.origin, findings)
+    report_gaps(finder.gaps, table.origin, findings)
     if not frames:
         return pd.DataFrame()
     routed = pd.concat(frames, ignore_index=True)
@@ -83,7 +83,7 @@ def _calls(table: Table, services: pd.DataFrame, row: int, names: Names) -> list
     return calls
 
 
-class _Routes:
+class _WayFinder:
     def __init__(
         self, lines: Lines, stations: pd.DataFrame, places: list[Place], project: Project, findings: Findings
     ) -> None:  # fmt: skip
@@ -139,36 +139,37 @@ class _Routes:
                 for place, stop, end in zip(calls, stops, ends, strict=True)
             ]
             paths.append(
-                router.follow(_legs(router, back[::-1])) or [path[::-1] ^ 1 for path in there[::-1]]
+                router.follow(_moves(router, back[::-1]))
+                or [path[::-1] ^ 1 for path in there[::-1]]
             )
         for path in map(np.concatenate, paths):
             self.gaps.update(gaps_crossed(router.network, path))
-            yield router.network.stretches(path)
+            yield router.network.passages(path)
 
 
 class _NoWay(InputError):
     """The places are on the tracks, but no way leads from one to the next."""
 
 
-def _legs(router: Router, stops: list[Ends]) -> list[Leg]:
-    legs = [Leg(stops[0].reversed, stops[1])]
+def _moves(router: Router, stops: list[Ends]) -> list[Move]:
+    moves = [Move(stops[0].reversed, stops[1])]
     for stop, following in pairwise(stops[1:]):
         onward = np.union1d(router.graph[stop.pieces].indices, stop.pieces ^ 1)
-        legs.append(Leg(Ends(onward, np.zeros(len(onward))), following, goes_on=True))
-    return legs
+        moves.append(Move(Ends(onward, np.zeros(len(onward))), following, goes_on=True))
+    return moves
 
 
 def _follow(router: Router, calls: list[Place], stops: list[Ends]) -> list[Rows]:
-    legs = _legs(router, stops)
-    if paths := router.follow(legs):
+    moves = _moves(router, stops)
+    if paths := router.follow(moves):
         return paths
-    broken = next(count for count in range(len(legs)) if not router.follow(legs[: count + 1]))
-    leg, between = legs[broken], f"from {calls[broken].name!r} to {calls[broken + 1].name!r}"
-    if router.is_possible(leg):
+    broken = next(count for count in range(len(moves)) if not router.follow(moves[: count + 1]))
+    move, between = moves[broken], f"from {calls[broken].name!r} to {calls[broken + 1].name!r}"
+    if router.is_possible(move):
         raise _NoWay(
-            f"there is no route {between} from the tracks on which the train arrives there. Split "
+            f"there is no way {between} from the tracks on which the train arrives there. Split "
             "the row in two, or correct via."
         )
     raise _NoWay(
-        f"there is no route {between}. {describe_break(router, leg.starts.pieces, leg.ends.pieces)}"
+        f"there is no way {between}. {describe_break(router, move.starts.pieces, move.ends.pieces)}"
     )

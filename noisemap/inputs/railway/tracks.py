@@ -15,7 +15,8 @@ from noisemap.inputs.formats.columns import (
     DEFAULT_TRACK_TYPE,
 )
 from noisemap.inputs.formats.layers import GeoDataset, duplicate_shapes
-from noisemap.scene import ABOVE_GROUND, Layer
+from noisemap.scene.columns import ABOVE_GROUND
+from noisemap.scene.model import Layer
 
 # Higher than almost any viaduct: such values are usually altitudes.
 _SUSPECT_RAIL_HEIGHT_M = 50.0

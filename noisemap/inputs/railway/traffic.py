@@ -5,13 +5,15 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Flags
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing, suggestion
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.table import Table
 from noisemap.inputs.formats.table_files import read_table
-from noisemap.project import Input, Project, built_in_trains, train_types
-from noisemap.scene import IDLE_HOURS, PERIODS, Flags
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, built_in_trains, train_types
+from noisemap.scene.columns import IDLE_HOURS, PERIODS
 
 # The busiest metro lines run 40 trains an hour on one track, and tram streets about 60. A line
 # drawn once for both directions may carry twice that.

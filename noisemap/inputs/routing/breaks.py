@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from scipy.sparse import csgraph, csr_array
 
+from noisemap.core.arrays import Rows
 from noisemap.inputs.routing.junctions import WIDEST_GAP_M
-from noisemap.inputs.routing.lines import Rows
 from noisemap.inputs.routing.router import Router
 
 # Far more than any run, so that the way found reverses as seldom as it can.

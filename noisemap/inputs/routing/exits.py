@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import components
-from noisemap.inputs.routing.lines import Rows
 from noisemap.inputs.routing.network import Network
-from noisemap.scene import Floats
 
 _HEADING_M = 200.0
 # An extract cuts each track of a line at another place. Ends belong to one line if they head the

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import components, largest_of_each
-from noisemap.inputs.routing.lines import Lines, Rows
-from noisemap.scene import Floats
+from noisemap.inputs.routing.lines import Lines
 
 _SAME_POINT_M = 0.01
 # A loose end this near another line joins it. Parallel tracks are farther apart.

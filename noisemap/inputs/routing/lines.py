@@ -9,14 +9,13 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.findings import listing
 from noisemap.core.geometry import Shapes
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.layers import Features
-from noisemap.scene import Flags, Floats
 
 Mode = Literal["rail", "metro", "tram"]
-Rows = NDArray[np.intp]
 
 # By mode: the kinds of track that are its own, and those that it may share. Trams are often mapped
 # as narrow gauge, and feeds call a suburban railway a metro, or a tram-train a tram.

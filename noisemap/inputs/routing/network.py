@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import as_lines, counting_up
 from noisemap.inputs.routing.junctions import breaks_of
-from noisemap.inputs.routing.lines import Lines, Rows
-from noisemap.scene import Floats
+from noisemap.inputs.routing.lines import Lines
 
 _HEADING_M = 3.0
 # The sharpest turns, in degrees: through a switch; through a slip, where both tracks also go
@@ -121,7 +121,7 @@ class Network:
         votes_m = np.nansum(self.rightness * self.sense * self.of_line("direction") * self.length_m)
         return None if votes_m == 0 else "right" if votes_m > 0 else "left"
 
-    def stretches(self, pieces: Rows) -> pd.DataFrame:
+    def passages(self, pieces: Rows) -> pd.DataFrame:
         """Pieces as parts of the features: `number`, `track_id`, `from_m`, `to_m` and `is_forward`."""
         table = self.lines.table.iloc[self.line[pieces]]
         ends_m = (

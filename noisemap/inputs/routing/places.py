@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Rows
 from noisemap.core.errors import InputError
 from noisemap.core.findings import listing, suggestion
 from noisemap.inputs.formats import cells
 from noisemap.inputs.routing.exits import exits_of
-from noisemap.inputs.routing.lines import Berths, Lines, Mode, Rows
+from noisemap.inputs.routing.lines import Berths, Lines, Mode
 from noisemap.inputs.routing.network import Network
 from noisemap.inputs.routing.router import Ends, arrivals_at
 

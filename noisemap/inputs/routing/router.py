@@ -1,4 +1,4 @@
-"""The cheapest way along a chain of legs. Costs are metres of running on a main line."""
+"""The cheapest way along a chain of moves. Costs are metres of running on a main line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from scipy.sparse import csgraph, csr_array
 
-from noisemap.inputs.routing.lines import OWN_KINDS, SHARED_KINDS, Berths, Mode, Rows
+from noisemap.core.arrays import Flags, Floats, Rows
+from noisemap.inputs.routing.lines import OWN_KINDS, SHARED_KINDS, Berths, Mode
 from noisemap.inputs.routing.network import NOTICED_GAP_M, Network
-from noisemap.scene import Flags, Floats
 
 # What a metre costs on a siding; on a track for another mode or kind of traffic; on the wrong track
 # of a double line; against a one-way track; and away from the shape that a feed gives.
@@ -30,7 +30,7 @@ _REVERSING_M = 500.0
 
 
 class Ends(NamedTuple):
-    """The pieces on which a leg may begin or end, and what each choice costs."""
+    """The pieces on which a move may begin or end, and what each choice costs."""
 
     pieces: Rows
     costs_m: Floats
@@ -41,10 +41,10 @@ class Ends(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Leg:
+class Move:
     starts: Ends
     ends: Ends
-    # Whether it begins where the leg before it ends.
+    # Whether it begins where the move before it ends.
     goes_on: bool = False
     limit_m: float = np.inf
     shape: shapely.Geometry | None = None
@@ -104,48 +104,48 @@ class Router:
         weights = costs_m[after] + arcs["extra_m"].to_numpy()
         return csr_array((weights, (before, after)), (len(self.network),) * 2)
 
-    def _along(self, leg: Leg) -> tuple[csr_array, Floats]:
-        if leg.shape is None and not leg.any_turn:
+    def _along(self, move: Move) -> tuple[csr_array, Floats]:
+        if move.shape is None and not move.any_turn:
             return self.graph, self._costs_m
         costs_m = self._costs_m
-        if leg.shape is not None:
-            shapely.prepare(leg.shape)
-            is_near = shapely.dwithin(leg.shape, self.network.middles[::2], _ON_SHAPE_M)
+        if move.shape is not None:
+            shapely.prepare(move.shape)
+            is_near = shapely.dwithin(move.shape, self.network.middles[::2], _ON_SHAPE_M)
             costs_m = costs_m * np.where(np.repeat(is_near, 2), 1.0, _OFF_SHAPE)
-        return self._graph(costs_m, leg.any_turn), costs_m
+        return self._graph(costs_m, move.any_turn), costs_m
 
-    def costs_m(self, leg: Leg) -> Floats:
+    def costs_m(self, move: Move) -> Floats:
         """By start and end; infinite where there is no way."""
-        starts, ends = leg.starts, leg.ends
+        starts, ends = move.starts, move.ends
         if not len(starts.pieces) or not len(ends.pieces):
             return np.empty((len(starts.pieces), len(ends.pieces)))
-        if leg.key not in self._tables:
-            graph, costs_m = self._along(leg)
-            reached_m = csgraph.dijkstra(graph, indices=starts.pieces, limit=leg.limit_m)
-            self._tables[leg.key] = reached_m[:, ends.pieces] + costs_m[starts.pieces, None]
+        if move.key not in self._tables:
+            graph, costs_m = self._along(move)
+            reached_m = csgraph.dijkstra(graph, indices=starts.pieces, limit=move.limit_m)
+            self._tables[move.key] = reached_m[:, ends.pieces] + costs_m[starts.pieces, None]
         return np.where(
-            leg.allowed, self._tables[leg.key] + starts.costs_m[:, None] + ends.costs_m, np.inf
+            move.allowed, self._tables[move.key] + starts.costs_m[:, None] + ends.costs_m, np.inf
         )
 
-    def is_possible(self, leg: Leg) -> bool:
-        return bool(np.isfinite(self.costs_m(leg)).any())
+    def is_possible(self, move: Move) -> bool:
+        return bool(np.isfinite(self.costs_m(move)).any())
 
-    def follow(self, legs: Sequence[Leg]) -> list[Rows] | None:
-        """The pieces of each leg, chosen together so that a train keeps to its track at a stop."""
+    def follow(self, moves: Sequence[Move]) -> list[Rows] | None:
+        """The pieces of each move, chosen together so that a train keeps to its track at a stop."""
         so_far_m, choices = np.zeros(1), []
-        for number, leg in enumerate(legs):
-            link_m = np.zeros((len(so_far_m), len(leg.starts.pieces)))
-            if number and leg.goes_on:
-                link_m = self._link_m(legs[number - 1].ends.pieces, leg.starts.pieces)
+        for number, move in enumerate(moves):
+            link_m = np.zeros((len(so_far_m), len(move.starts.pieces)))
+            if number and move.goes_on:
+                link_m = self._link_m(moves[number - 1].ends.pieces, move.starts.pieces)
             at_start_m = so_far_m[:, None] + link_m
-            at_end_m = at_start_m.min(axis=0, initial=np.inf)[:, None] + self.costs_m(leg)
+            at_end_m = at_start_m.min(axis=0, initial=np.inf)[:, None] + self.costs_m(move)
             if not np.isfinite(at_end_m).any():
                 return None
             so_far_m = at_end_m.min(axis=0)
             choices.append((at_start_m.argmin(axis=0), at_end_m.argmin(axis=0)))
         end, paths = int(so_far_m.argmin()), []
-        for leg, (earlier_end, start) in zip(reversed(legs), reversed(choices), strict=True):
-            paths.append(self._path(leg, leg.starts.pieces[start[end]], leg.ends.pieces[end]))
+        for move, (earlier_end, start) in zip(reversed(moves), reversed(choices), strict=True):
+            paths.append(self._path(move, move.starts.pieces[start[end]], move.ends.pieces[end]))
             end = earlier_end[start[end]]
         return paths[::-1]
 
@@ -160,12 +160,12 @@ class Router:
             )
         return self._links[key]
 
-    def _path(self, leg: Leg, first: int, last: int) -> Rows:
-        key = first, last, leg.graph_key
+    def _path(self, move: Move, first: int, last: int) -> Rows:
+        key = first, last, move.graph_key
         if key not in self._paths:
-            graph = self._along(leg)[0]
+            graph = self._along(move)[0]
             _, before = csgraph.dijkstra(
-                graph, indices=first, limit=leg.limit_m, return_predecessors=True
+                graph, indices=first, limit=move.limit_m, return_predecessors=True
             )
             pieces = [last]
             while pieces[-1] != first:

@@ -6,14 +6,13 @@ import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from noisemap.core.arrays import Flags
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import Shapes, canonical_order, containing, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.engine.terrain import Surface
 from noisemap.scene.landscape import Terrain
-
-Mask = NDArray[np.bool_]
 
 _MOST_PLACES, _MOST_MARKS = 200, 4
 # Cells of one value are a hole if most of their rim is a step of so much, and so much per metre of cell.
@@ -34,7 +33,7 @@ class NoAltitudeError(InputError):
 
 def undeclared_holes(
     values: NDArray, scale: float, offset_m: float, cell_m: float
-) -> tuple[Mask, list[float]]:
+) -> tuple[Flags, list[float]]:
     """The cells that hold a mark for "no data", and the marks. A mark is 0 or an extreme value."""
     with np.errstate(over="ignore"):
         altitudes = values * np.float32(scale) + np.float32(offset_m)
@@ -59,7 +58,7 @@ def undeclared_holes(
     return holes, marks
 
 
-def _rim_steps_m(altitudes: NDArray, cells: Mask) -> tuple[NDArray, NDArray]:
+def _rim_steps_m(altitudes: NDArray, cells: Flags) -> tuple[NDArray, NDArray]:
     """The patch of each cell, from 1, and the step that three quarters of each patch's rim exceed."""
     patches, count = ndimage.label(cells)
     owners, steps_m = [], []
@@ -71,7 +70,7 @@ def _rim_steps_m(altitudes: NDArray, cells: Mask) -> tuple[NDArray, NDArray]:
     return patches, steps.reindex(range(count + 1)).fillna(0).to_numpy()
 
 
-def _largest_patches(surface: Surface, cells: Mask) -> tuple[Shapes, NDArray]:
+def _largest_patches(surface: Surface, cells: Flags) -> tuple[Shapes, NDArray]:
     """A point in each of the largest patches of cells, and their counts."""
     rows, columns = np.nonzero(cells)
     patch = ndimage.label(cells, np.ones((3, 3)))[0][rows, columns] - 1
@@ -84,14 +83,19 @@ def _largest_patches(surface: Surface, cells: Mask) -> tuple[Shapes, NDArray]:
     return shapely.points(x, y), counts[largest]
 
 
-def _doubt_cells(kind: str, surface: Surface, cells: Mask, text: str, findings: Findings) -> None:
+def _doubt_cells(kind: str, surface: Surface, cells: Flags, text: str, findings: Findings) -> None:
     if cells.any():
         places, counts = _largest_patches(surface, cells)
         findings.doubt(kind, text, places, (counted(count, "cell") for count in counts))
 
 
 def report_holes(
-    surface: Surface, known: Mask, on_file: Mask, marks: list[float], name: str, findings: Findings
+    surface: Surface,
+    known: Flags,
+    on_file: Flags,
+    marks: list[float],
+    name: str,
+    findings: Findings,
 ) -> None:
     if not known.any():
         raise NoAltitudeError(

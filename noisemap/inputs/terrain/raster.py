@@ -29,7 +29,7 @@ from noisemap.inputs.formats.datasets import Dataset
 from noisemap.inputs.formats.raster_files import opened_raster
 from noisemap.inputs.terrain import faults
 from noisemap.inputs.terrain.mosaic import joined, raster_errors, require_altitudes, tile_outlines
-from noisemap.project import Input
+from noisemap.project.inputs import Input
 from noisemap.scene.landscape import Terrain
 
 

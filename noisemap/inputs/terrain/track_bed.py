@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import as_lines, straight_pieces
 from noisemap.engine.terrain import Surface
 from noisemap.inputs.terrain.vector import triangulate
-from noisemap.scene import Floats
 from noisemap.scene.landscape import Terrain
 
 _BURIED_M = 0.1

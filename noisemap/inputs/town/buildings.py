@@ -11,7 +11,8 @@ from noisemap.inputs.formats.columns import BUILDING_USES
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.inputs.surroundings import fill_band_absorptions, report_guesses
 from noisemap.inputs.town.solids import flatten
-from noisemap.scene import OCCUPANTS, Layer
+from noisemap.scene.columns import OCCUPANTS
+from noisemap.scene.model import Layer
 
 FLOOR_HEIGHT_M = 3.0
 _ASSIGNMENTS = ("most_exposed", "facade_length", "median")

@@ -6,11 +6,13 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, Shapes, cut_overlaps, largest_of_each, only
 from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
-from noisemap.scene import OCCUPANTS, Floats, Layer
+from noisemap.scene.columns import OCCUPANTS
+from noisemap.scene.model import Layer
 
 # Fewer people than this in the wrong building are the rounding of a census grid.
 FEW_PEOPLE = 20

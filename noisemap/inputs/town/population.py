@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, Findings, counted
 from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.inputs.town.census import FEW_PEOPLE, share_out
-from noisemap.project import Exposure
-from noisemap.scene import OCCUPANTS, Floats, Layer
+from noisemap.project.tables import Exposure
+from noisemap.scene.columns import OCCUPANTS
+from noisemap.scene.model import Layer
 
 _USUAL_RESIDENTS_PER_DWELLING = 2.2
 _USUAL_HEIGHT_M = 9.0

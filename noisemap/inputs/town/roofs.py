@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import MINOR, Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, cut_overlaps, only, outline_pieces, parts_of_kind
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
 from noisemap.inputs.town.solids import STOREY_M
-from noisemap.scene import Flags, Floats, Layer
 from noisemap.scene.landscape import Terrain
+from noisemap.scene.model import Layer
 
 # Only to rank a footprint of unknown height among those that it overlaps.
 _USUAL_HEIGHT_M = 9.0

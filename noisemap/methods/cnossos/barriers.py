@@ -4,13 +4,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
 from noisemap.methods.cnossos.decks import BELOW_RAIL_M, THICKNESS_M, Spans
 from noisemap.methods.cnossos.rails import Beside, Rails, rails_of
-from noisemap.scene import Flags, Floats, Scene
 from noisemap.scene.landscape import edge_lines, in_fixed_order, new_edges
+from noisemap.scene.model import Scene
 
 # A top that follows the ground or the rail is set out in steps of this length.
 _DRAPE_STEP_M = 4.0

@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model
 
 from noisemap.core.settings import Integer, Number, Settings
 from noisemap.methods.cnossos import spectra
-from noisemap.methods.cnossos.national import Catalogue, read_catalogue
+from noisemap.methods.cnossos.national.contents import Catalogue
+from noisemap.methods.cnossos.national.reader import read_catalogue
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 

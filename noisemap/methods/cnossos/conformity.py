@@ -8,7 +8,7 @@ from noisemap.core.geometry import POINTS
 from noisemap.methods.base import Clause, Setup
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.traffic import bridge_transfers
-from noisemap.scene import Scene
+from noisemap.scene.model import Scene
 
 
 def _lacks_lateral_paths(scene: Scene, settings: CnossosSettings) -> bool:

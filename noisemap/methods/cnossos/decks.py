@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import (
     Bounds,
@@ -20,8 +21,8 @@ from noisemap.core.geometry import (
 )
 from noisemap.engine.edges import DECK
 from noisemap.methods.cnossos.rails import Rails, rails_of
-from noisemap.scene import Floats, Scene
 from noisemap.scene.landscape import edge_lines, edges_touching, in_fixed_order, new_edges
+from noisemap.scene.model import Scene
 
 # For one track: the edges lie 3 m from its centre.
 DEFAULT_WIDTH_M = 6.0

@@ -8,20 +8,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL
 from noisemap.engine.paths import sampling, site
 from noisemap.engine.paths.transfer import dissect
-from noisemap.methods.base import Explanation, Setup
+from noisemap.engine.paths.work import Scratch, Workspace
+from noisemap.methods.base import Breakdown, Setup
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.placement import track_spectra
 from noisemap.methods.cnossos.traffic import track_powers
-from noisemap.scene import OCTAVES_HZ, PERIODS, Floats, Receivers, Scene
+from noisemap.scene.columns import OCTAVES_HZ, PERIODS
+from noisemap.scene.model import Receivers, Scene
 
 
 def explain(
     scene: Scene, setup: Setup, field: PathField, receiver: Receivers, count: int
-) -> Explanation:
+) -> Breakdown:
     placed = field.placed(receiver)
     around, _ = field.site_around(placed)
     _, log = next(sampling.traced_paths(around, field.settings, placed))
@@ -69,7 +72,7 @@ def explain(
         _detail(scene, field, around, placed, log[k : k + 1], carried[k], shares[k])
         for k in loudest
     ]
-    return Explanation(pd.concat(parts, ignore_index=True), details)
+    return Breakdown(pd.concat(parts, ignore_index=True), details)
 
 
 def _by_period(rows: Any) -> Floats:
@@ -78,17 +81,16 @@ def _by_period(rows: Any) -> Floats:
 
 def _dissect(
     around: site.Site, field: PathField, placed: NDArray, entries: NDArray
-) -> tuple[Floats, Floats, site.Scratch]:
+) -> tuple[Floats, Floats, Scratch]:
     factors, boundaries = (
         np.zeros((len(entries), rows, 8), np.float32) for rows in (site.DIRECTIVITY, 2)
     )
-    size = 1024
-    while True:
-        scratch = site.new_scratch(size)
-        dissect(around, scratch, field.settings, placed, entries, factors, boundaries)
-        if not scratch.tally["is_full"][0]:
-            return factors.astype(float), boundaries.astype(float), scratch
-        size *= 4
+    scratch = Workspace().run(
+        lambda scratch: dissect(
+            around, scratch, field.settings, placed, entries, factors, boundaries
+        )
+    )
+    return factors.astype(float), boundaries.astype(float), scratch
 
 
 def _db(energy: Any) -> Floats:
@@ -156,7 +158,7 @@ def _detail(
     }
 
 
-def _section(around: site.Site, scratch: site.Scratch, receiver: Any) -> dict[str, Any]:
+def _section(around: site.Site, scratch: Scratch, receiver: Any) -> dict[str, Any]:
     """Points of (distance from the receiver, altitude), along the unfolded path."""
     path, datum = scratch.path[0], receiver["ground_z"]
     chain = scratch.chain[: np.argmax(scratch.chain == path["corners"] - 1) + 1]
@@ -172,7 +174,7 @@ def _section(around: site.Site, scratch: site.Scratch, receiver: Any) -> dict[st
         "walls": np.column_stack([tops, hits["sign"] * (edges["kind"] == WALL)])[is_standing],
         # Also the altitude of the underside.
         "parapets": raised[(edges["kind"] == BARRIER) & ~is_standing],
-        # Both ends of each stretch of deck: distance, top and underside.
+        # Both ends of each deck: distance, top and underside.
         "decks": _decks(
             raised[edges["kind"] == DECK], hits["sign"][edges["kind"] == DECK], path["length_m"]
         ),

@@ -6,15 +6,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
 from noisemap.engine.paths import sampling, site
-from noisemap.engine.paths.routes.wall_sound import GROUP_M
-from noisemap.engine.terrain import with_roughness
-from noisemap.methods.base import Layout, SoundField
+from noisemap.engine.paths.candidates.wall_sound import GROUP_M
+from noisemap.engine.terrain import with_unevenness
+from noisemap.methods.base import EnergyRows, SoundField
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles, cell_size_m
-from noisemap.scene import Floats, Receivers
 from noisemap.scene.landscape import GroundCover, Terrain, edges_touching
+from noisemap.scene.model import Receivers
 
 
 def air_absorption_db_per_km(
@@ -47,7 +48,7 @@ class PathField(SoundField):
     reach_m: float
     tile_cells: int
     indoor_depth_m = 300.0
-    layout = Layout.of(bands=8, major=True, stretches=sampling.STRETCHES_KEPT)
+    energy_rows = EnergyRows.of(bands=8, major=True, stretches=sampling.STRETCHES_KEPT)
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)
@@ -80,7 +81,7 @@ class PathField(SoundField):
 
     def energies(self, receivers: Receivers) -> Floats:
         if not len(self.sources):
-            return np.zeros((self.layout.stretch_energies.stop, len(receivers)))
+            return np.zeros((self.energy_rows.stretch_energies.stop, len(receivers)))
         placed = self.placed(receivers)
         around, keys = self.site_around(placed)
         heard = sampling.listen(around, self.settings, placed)
@@ -154,7 +155,7 @@ class PathField(SoundField):
         obstacle = edges["obstacle"][standing]
         around_site = site.Site(
             grid=index_edges(edges, cell_size_m(self.reach_m)),
-            surface=surface if self.settings["exact"][0] else with_roughness(surface),
+            surface=surface if self.settings["exact"][0] else with_unevenness(surface),
             sources=sources,
             lines=site.index_lines(sources),
             spectra=np.ascontiguousarray(self.spectra),

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import listing, suggestion
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Shapes, only, parts_of_kind
 from noisemap.engine.paths import site
@@ -15,7 +16,8 @@ from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles
 from noisemap.methods.cnossos.pieces import short_pieces, source_rows
-from noisemap.scene import BAND_POWERS, WORKING_HOURS, Floats, Scene
+from noisemap.scene.columns import BAND_POWERS, WORKING_HOURS
+from noisemap.scene.model import Scene
 
 _LONGEST_PIECE_ON_TERRAIN_M = 10.0
 # An area sounds as parallel lines. They lie this far apart, which does not show from 2 m away;

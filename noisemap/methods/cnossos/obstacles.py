@@ -1,6 +1,7 @@
 """Buildings, barriers and decks as the edges that the path kernel reads."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import (
     Bounds,
@@ -20,15 +22,17 @@ from noisemap.core.geometry import (
     outline_pieces,
 )
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
-from noisemap.engine.edges import HIT, WALL, index_edges
-from noisemap.engine.paths.routes.wall_points import PROBE_M, judge_exposure
+from noisemap.engine.edges import WALL, index_edges
+from noisemap.engine.paths.candidates.wall_points import PROBE_M, judge_importance
 from noisemap.engine.paths.site import index_lines
+from noisemap.engine.paths.work import Workspace
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
 from noisemap.methods.cnossos.walls import touching, widths_m
-from noisemap.scene import BAND_ABSORPTIONS, Floats, Scene
+from noisemap.scene.columns import BAND_ABSORPTIONS
 from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
+from noisemap.scene.model import Scene
 
 LONGEST_PIECE_M = 40.0
 _CELL_M, _SQUARE_M = 32.0, 4000.0
@@ -114,10 +118,12 @@ def ready_for(obstacles: Obstacles, sources: NDArray) -> Obstacles:
         near = np.flatnonzero(boxes_touch(boxes, around))
         near_lines = lines[boxes_touch(line_boxes, around)]
         grid, own = index_edges(edges[near], _CELL_M), square.ravel()[near] == number
-        judge_exposure(
-            grid, np.flatnonzero(own), index_lines(near_lines), near_lines, np.zeros(64, HIT)
+        Workspace().run(
+            partial(
+                judge_importance, grid, np.flatnonzero(own), index_lines(near_lines), near_lines
+            )
         )
-        edges["exposure"][near[own]] = grid.edges["exposure"][own]
+        edges["importance"][near[own]] = grid.edges["importance"][own]
     return replace(obstacles, edges=edges)
 
 

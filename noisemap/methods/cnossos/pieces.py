@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Shapes, as_lines, counting_up, straight_pieces
 from noisemap.engine.paths import site
 from noisemap.methods.cnossos.obstacles import Obstacles
-from noisemap.scene import Floats
 
 _LONGEST_PIECE_AT_WALL_M = 1.0
 

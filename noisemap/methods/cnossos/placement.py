@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import counted, listing
 from noisemap.core.geometry import (
     largest_of_each,
@@ -17,7 +18,7 @@ from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.fixed import fixed_sources
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles
 from noisemap.methods.cnossos.pieces import short_pieces, source_rows
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 from noisemap.scene.stretches import stretches_of
 
 # No train passes under a roof that is less than this above the rail.

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import (
     Shapes,
     as_lines,
@@ -16,7 +17,7 @@ from noisemap.core.geometry import (
     straight_pieces,
     unit_directions,
 )
-from noisemap.scene import Floats, Scene
+from noisemap.scene.model import Scene
 
 # A structure runs along a track if they differ by less than 45°.
 _ALONG_COSINE = 0.7

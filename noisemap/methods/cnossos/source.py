@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisemap.core.arrays import Floats
 from noisemap.methods.cnossos.catalogue import TrackType, Vehicle
 from noisemap.methods.cnossos.spectra import THIRD_OCTAVES_HZ, wavelengths_mm
-from noisemap.scene import Floats
 
 LOW, BRIDGE, HIGH, AERODYNAMIC = range(4)
 AERODYNAMIC_ABOVE_KMH = 200.0
@@ -20,8 +20,8 @@ MIN_CURVE_LENGTH_M = 50.0
 DIRECTIVITY_TERM = np.log10((THIRD_OCTAVES_HZ + 600) / 200)
 
 
-class Stretch(NamedTuple):
-    """What sets a stretch of track apart from others of its type."""
+class LocalTraits(NamedTuple):
+    """What sets a track apart from others of its type."""
 
     joints_per_m: float = 0.0
     curve_radius_m: float = np.inf
@@ -38,13 +38,13 @@ def minimum_speed_kmh(vehicle: Vehicle) -> float:
     return 30.0 if vehicle.tram else 50.0
 
 
-def squeal_db(vehicle: Vehicle, stretch: Stretch) -> float:
-    radius_m = stretch.curve_radius_m
+def squeal_db(vehicle: Vehicle, traits: LocalTraits) -> float:
+    radius_m = traits.curve_radius_m
     if vehicle.tram:
         return 5.0 if radius_m <= 200 else 0.0
-    if stretch.turnout:
+    if traits.turnout:
         return 8.0 if radius_m <= 300 else 0.0
-    if stretch.curve_length_m < MIN_CURVE_LENGTH_M:
+    if traits.curve_length_m < MIN_CURVE_LENGTH_M:
         return 0.0
     return 8.0 if radius_m <= 300 else 5.0 if radius_m <= 500 else 0.0
 
@@ -77,11 +77,11 @@ def idling_power(vehicle: Vehicle) -> Floats:
 
 
 def running_power_per_m(
-    vehicle: Vehicle, track: TrackType, stretch: Stretch, speed_kmh: float, interpolation: str
+    vehicle: Vehicle, track: TrackType, traits: LocalTraits, speed_kmh: float, interpolation: str
 ) -> Floats:
     """The line power of one vehicle an hour, (2.3.2)."""
     slowest_kmh = minimum_speed_kmh(vehicle)
-    joints_per_m = stretch.joints_per_m if speed_kmh >= slowest_kmh else 0.0
+    joints_per_m = traits.joints_per_m if speed_kmh >= slowest_kmh else 0.0
     excitation = vehicle.axles * roughness(
         vehicle, track, joints_per_m, max(speed_kmh, slowest_kmh), interpolation
     )
@@ -90,10 +90,10 @@ def running_power_per_m(
 
     power = idling_power(vehicle)
     power[LOW] += rolling * energy(
-        squeal_db(vehicle, stretch) + track.correction_db + (track.bridge_db or 0)
+        squeal_db(vehicle, traits) + track.correction_db + (track.bridge_db or 0)
     )
-    if stretch.bridge_transfer:
-        power[BRIDGE] = excitation * energy(stretch.bridge_transfer)  # (2.3.18)
+    if traits.bridge_transfer:
+        power[BRIDGE] = excitation * energy(traits.bridge_transfer)  # (2.3.18)
     if (air := vehicle.aerodynamic) and speed_kmh > AERODYNAMIC_ABOVE_KMH:
         gain = (speed_kmh / air.v0_kmh) ** (air.alpha / 10)  # (2.3.13), (2.3.14)
         power[LOW] += energy(air.A) * gain

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings, counted, listing, suggestion
 from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.methods.base import Setup, TrainType, resized_parts, spec_of
 from noisemap.methods.cnossos import source, spectra
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain, Vehicle
-from noisemap.scene import IDLE_HOURS, PERIODS, Floats, Scene
+from noisemap.scene.columns import IDLE_HOURS, PERIODS
+from noisemap.scene.model import Scene
 
 _MIN_IDLING_H = 0.5
 _JOINTED_PER_100M = 1.0
@@ -25,12 +27,14 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
     settings: CnossosSettings = setup.settings
     vehicles, track_types = settings.all_vehicles(), settings.all_track_types()
     tracks, findings = scene.tracks.clean, setup.findings
-    stretches = _stretches(scene, settings, findings)
+    traits_by_track = _traits_by_track(scene, settings, findings)
 
     @cache
-    def running(vehicle: str, track_type: str, stretch: source.Stretch, speed_kmh: float) -> Floats:
+    def running(
+        vehicle: str, track_type: str, traits: source.LocalTraits, speed_kmh: float
+    ) -> Floats:
         return source.running_power_per_m(
-            vehicles[vehicle], track_types[track_type], stretch, speed_kmh, settings.interpolation
+            vehicles[vehicle], track_types[track_type], traits, speed_kmh, settings.interpolation
         )
 
     for note in settings.national.notes:
@@ -61,7 +65,9 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
             vehicle = vehicles[part.vehicle]
             idling = source.idling_power(vehicle)
             for row, flow in enumerate(flows[["track", "track_type", "speed_kmh"]].itertuples()):
-                one = running(part.vehicle, flow.track_type, stretches[flow.track], flow.speed_kmh)
+                one = running(
+                    part.vehicle, flow.track_type, traits_by_track[flow.track], flow.speed_kmh
+                )
                 by_period = np.multiply.outer(per_hour[row], one) + np.multiply.outer(
                     idle_per_m[row], idling
                 )
@@ -135,20 +141,20 @@ def bridge_transfers(tracks: pd.DataFrame, settings: CnossosSettings) -> pd.Seri
     )
 
 
-def _stretches(
+def _traits_by_track(
     scene: Scene, settings: CnossosSettings, findings: Findings
-) -> dict[int, source.Stretch]:
+) -> dict[int, source.LocalTraits]:
     """By position in the tracks, for those with traffic."""
     track_types = settings.all_track_types()
     tracks = scene.flows.drop_duplicates("track").set_index("track")
     has_joint = tracks["jointed"] | tracks["crossing"] | tracks["turnout"]
     joints_per_100m = tracks["joints_per_100m"].fillna(has_joint * _JOINTED_PER_100M)
     curve_lengths_m = _curve_lengths_m(scene)
-    stretches, bridges = {}, bridge_transfers(tracks, settings)
+    traits_by_track, bridges = {}, bridge_transfers(tracks, settings)
     for track in tracks.itertuples():
         radius_m = np.nan_to_num(track.curve_radius, nan=np.inf)
         is_short = curve_lengths_m[track.Index] < source.MIN_CURVE_LENGTH_M
-        stretches[track.Index] = source.Stretch(
+        traits_by_track[track.Index] = source.LocalTraits(
             joints_per_100m[track.Index] / 100,
             radius_m,
             0.0 if is_short else np.inf,
@@ -172,7 +178,7 @@ def _stretches(
     ):  # fmt: skip
         if len(ids := tracks["track_id"][affected]):
             report(f"{counted(len(ids), 'track')} ({listing(ids)}) {message}")
-    return stretches
+    return traits_by_track
 
 
 def _curve_lengths_m(scene: Scene) -> Floats:

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import boxes_touch, grown
 from noisemap.engine.edges import EDGE, GROUND, index_edges
 from noisemap.engine.paths import sampling, site
-from noisemap.engine.paths.insertion import SLOTS, Dormant, try_barriers
-from noisemap.engine.paths.routes.survey import GOLDEN
+from noisemap.engine.paths.candidates.pool import GOLDEN
+from noisemap.engine.paths.insertion import SLOTS, Dormant, Trials, try_barriers
+from noisemap.engine.paths.work import Scratch, Workspace
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.decks import spans_of
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.obstacles import cell_size_m
-from noisemap.scene import Floats, Layer, Receivers, Scene
 from noisemap.scene.landscape import edge_boxes
-
-_SCRATCH_SIZE = 4096
+from noisemap.scene.model import Layer, Receivers, Scene
 
 
 def dormant_barriers(scene: Scene, pieces: Layer, heights_m: Floats) -> Dormant:
@@ -71,17 +71,14 @@ class TrialTask:
         edges = np.full((len(paths), SLOTS), -1)
         factors = np.ones((len(paths), SLOTS, options), np.float32)
         if len(dormant.edges):
-            scratch = site.new_scratch(_SCRATCH_SIZE)
-            try_barriers(
-                self._with(around, dormant),
-                scratch,
-                settings,
-                dormant,
-                placed[receiver],
-                paths,
-                edges,
-                factors,
-            )
+            with_dormant = self._with(around, dormant)
+            trials = Trials(placed[receiver], paths, edges, factors)
+
+            def attempt(scratch: Scratch) -> None:
+                edges[:], factors[:] = -1, 1.0
+                try_barriers(with_dormant, scratch, settings, dormant, trials)
+
+            Workspace().run(attempt)
         fields: Any = [
             ("receiver", int),
             ("shares", np.float32, 2),

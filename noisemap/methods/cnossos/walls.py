@@ -5,8 +5,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Shapes, components
-from noisemap.scene import Floats
 
 # Pieces that turn by less are one wall, so that a finely drawn curve reflects.
 _IN_LINE_COSINE = np.cos(np.radians(25))

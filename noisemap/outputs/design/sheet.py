@@ -16,14 +16,14 @@ from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.geometry import Bounds, Shapes, grown
 from noisemap.core.version import __version__
 from noisemap.inputs.formats.crs import label
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.outputs.design.labels import candidates
 from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.palettes import band_colours
 from noisemap.outputs.design.series import cell_of, series_of
 from noisemap.outputs.design.symbols import OVER_NOISE, UNDER_NOISE
-from noisemap.project import named_inputs
+from noisemap.project.model import named_inputs
 from noisemap.scene.basemap import LAYER_NAMES, Basemap
 
 SUBTITLES = {"lden": "Day-evening-night level, Lden", "lnight": "Night level, Lnight"}

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import contourpy
 import geopandas as gpd
@@ -15,44 +15,52 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from noisemap.assess.annexes import is_reported
-from noisemap.assess.result import Result
 from noisemap.core.geometry import contour_shapes
-from noisemap.job import Job
+from noisemap.core.indicators import INDICATORS
+from noisemap.job.model import Job
+from noisemap.outputs.contents import Contents
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.sheet import Sheet, sheet_of
-from noisemap.outputs.documents.print_maps import write_maps
+from noisemap.outputs.documents.print_maps.pages import write_maps
 
 FILE_NAMES = ("report.html", "map_change.pdf", "map_change.png", "curve.png")
 _CHANGE, _MOST_NUMBERED = "Change", 40
 
 
+class PlanPages(NamedTuple):
+    """Holds what the report shows of a plan."""
+
+    # This layer has a row for each part of each measure.
+    parts: gpd.GeoDataFrame
+    measures: pd.DataFrame
+    curve: pd.DataFrame
+    # This is the zone in which track is missing, if there is one.
+    incomplete: gpd.GeoDataFrame | None
+
+
 def write_plan_report(
-    folder: Path,
-    job: Job,
-    record: Mapping[str, Any],
-    parts: gpd.GeoDataFrame,
-    table: pd.DataFrame,
-    curve: pd.DataFrame,
-    before: Result,
-    after: Result,
+    folder: Path, job: Job, record: Mapping[str, Any], pages: PlanPages, change: Contents
 ) -> None:
-    zones = {key: layer for key, layer in before._assessment.layers.items() if key == "incomplete"}
+    parts, table, curve, incomplete = pages
+    zones = {} if incomplete is None else {"incomplete": incomplete}
     name = "lnight" if record["plan"]["objective"] == "highly_sleep_disturbed" else "lden"
     sheet = _with_measures(sheet_of(job, zones, record), parts, table)
-    layers = {f"contours_{_CHANGE}": _change_bands(before, after, name)}
+    layers = {f"contours_{_CHANGE}": _change_bands(change, name)}
     write_maps(
         folder, sheet, layers, {_CHANGE: f"Planned measures, and the change in {name.capitalize()}"}
     )
     _plot_curve(folder / "curve.png", curve, record["plan"])
-    bands = before.exposure.assign(after=after.exposure["people"])[is_reported(before.exposure)]
+    bands = change.tables["exposure"].rename(
+        columns={"people_before": "people", "people_after": "after"}
+    )
     text = render(
         "plan.html",
         sheet=sheet,
         record=record,
         plan=record["plan"],
         measures=table.to_dict("records"),
-        bands=bands.to_dict("records"),
+        bands=bands[is_reported(bands)].to_dict("records"),
         are_estimated=job.scene.residents_are_estimated,
         pictures={
             name: base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
@@ -80,10 +88,10 @@ def _with_measures(sheet: Sheet, parts: gpd.GeoDataFrame, table: pd.DataFrame) -
     )
 
 
-def _change_bands(before: Result, after: Result, name: str) -> gpd.GeoDataFrame:
+def _change_bands(change: Contents, name: str) -> gpd.GeoDataFrame:
     """Without the band of no change, under which the base map shows."""
-    change_db, corner = getattr(after, name) - getattr(before, name), before.transform
-    assert corner is not None
+    assert change.store is not None
+    change_db, corner = change.store.array(INDICATORS.index(name)), change.store.grid.transform
     x = corner.c + corner.a * (np.arange(change_db.shape[1]) + 0.5)
     y = corner.f + corner.e * (np.arange(change_db.shape[0]) + 0.5)
     rows, low_db = [], -np.inf

@@ -16,15 +16,20 @@ from noisemap.outputs.design.markup import printable
 _RAY, _EARTH, _DECK = "#c74a32", "#cdbfa3", "#6b7280"
 
 
-def plot_sections(path: Path, contributions: Sequence[Mapping[str, Any]]) -> None:
-    """Never over an existing file."""
+def plot_sections(contributions: Sequence[Mapping[str, Any]]) -> Figure:
+    """Draw each path's cross-section, one under the other."""
     figure = Figure((11, 0.4 + 2.6 * len(contributions)), layout="constrained")
     for row, contribution in enumerate(contributions, 1):
         axes = figure.add_subplot(len(contributions), 1, row)
         _draw_section(axes, contribution["section"])
         axes.set_title(printable(contribution["title"]), loc="left", size=10, parse_math=False)
         axes.set_ylabel("Altitude, m")
-    axes.set_xlabel("Distance from the receiver along the unfolded path, m")
+    figure.supxlabel("Distance from the receiver along the unfolded path, m", size=10)
+    return figure
+
+
+def save_new(figure: Figure, path: Path) -> None:
+    """Save a figure, but never over an existing file."""
     try:
         with path.open("xb") as file:
             figure.savefig(file, format=path.suffix[1:], dpi=120)

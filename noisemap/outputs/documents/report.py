@@ -7,37 +7,41 @@ from typing import Any
 
 import geopandas as gpd
 
-from noisemap.assess.result import Result
+from noisemap.outputs.contents import Contents
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.documents.report_map import map_data
-from noisemap.scene import PERIODS
+from noisemap.scene.columns import PERIODS
 
 _STRETCHES_SHOWN = 10
 
 
-def write_report(path: Path, sheet: Sheet, result: Result) -> None:
-    exposure = result.exposure
-    stretches = result.tables.get("stretches")
+def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
+    exposure, flows = contents.tables["exposure"], contents.layers.get("flows")
+    stretches = contents.tables.get("stretches")
     worst = [] if stretches is None else stretches[:_STRETCHES_SHOWN].to_dict("records")
-    data = map_data(sheet, result) | {"stretches": [[row["x"], row["y"]] for row in worst]}
+    data = map_data(sheet, contents) | {"stretches": [[row["x"], row["y"]] for row in worst]}
     text = render(
         "report.html",
         sheet=sheet,
-        record=result.record,
+        record=contents.record,
         subtitles=SUBTITLES,
         exposure={name: rows.to_dict("records") for name, rows in exposure.groupby("indicator")},
         charted="people" if exposure["people"].notna().all() else "area_km2",
         tables={
             name: table.to_dict("records")
-            for name, table in result.tables.items()
+            for name, table in contents.tables.items()
             if name != "stretches"
         },
         stretches=worst,
-        traffic=[] if result.flows is None else _traffic(result.flows),
+        traffic=[] if flows is None else _traffic(flows),
         settings=list(
             _flattened(
-                {key: value for key, value in result.record["settings"].items() if key != "inputs"}
+                {
+                    key: value
+                    for key, value in contents.record["settings"].items()
+                    if key != "inputs"
+                }
             )
         ),
         data=data,

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.assess.result import Result
 from noisemap.core.geometry import POINTS, Shapes, only
 from noisemap.core.indicators import INDICATORS
+from noisemap.outputs.contents import Contents
 from noisemap.outputs.design import palettes, symbols
 from noisemap.outputs.design.sheet import Sheet
 from noisemap.outputs.documents.drawing import dots, strokes
@@ -50,13 +50,13 @@ def _packed(values: NDArray) -> str:
     return base64.b64encode(zlib.compress(values.tobytes(), 3)).decode()
 
 
-def map_data(sheet: Sheet, result: Result) -> dict[str, Any]:
+def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
     origin = np.array(sheet.bounds[:2])
     contours = {}
     for name in MAPPED_INDICATORS:
-        layer = getattr(result, f"contours_{name}")
+        layer = contents.layers.get(f"contours_{name}")
         rows = [] if layer is None else list(layer.itertuples())
-        finest_m = result._store.grid.spacing_m / 20 if result._store else 1.0
+        finest_m = contents.store.grid.spacing_m / 20 if contents.store else 1.0
         shapes = _geometry(
             [np.array([row.geometry]) for row in rows], origin, finest_m, _MOST_VERTICES["contours"]
         )
@@ -78,8 +78,8 @@ def map_data(sheet: Sheet, result: Result) -> dict[str, Any]:
         "letterings": _looks(symbols.LETTERINGS),
         "labels": _labels(sheet.labels, origin),
         "picture": _picture(sheet.basemap.picture, origin),
-        "buildings": _buildings(result.buildings),
-        "flows": _flows(result.flows, origin),
+        "buildings": _buildings(contents.layers.get("buildings")),
+        "flows": _flows(contents.layers.get("flows"), origin),
         "colours": {
             "flows": palettes.FLOW,
             "quiet": palettes.QUIET,
@@ -88,7 +88,7 @@ def map_data(sheet: Sheet, result: Result) -> dict[str, Any]:
             "faint": symbols.FAINT,
         },
         "pixelsPerMm": _PIXELS_PER_MM,
-        "grid": _levels(result._store),
+        "grid": _levels(contents.store),
     }
 
 

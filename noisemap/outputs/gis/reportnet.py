@@ -13,11 +13,11 @@ from noisemap.assess import annexes
 from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import POLYGONS, parts_of_kind
-from noisemap.job import Job
-from noisemap.methods import METHODS
+from noisemap.methods.registry import METHODS
 from noisemap.outputs.gis.geopackage import require_whole, write_layer
-from noisemap.project import Project, Reportnet
-from noisemap.scene import Scene
+from noisemap.project.model import Project
+from noisemap.project.tables import Reportnet
+from noisemap.scene.model import Scene
 
 FILE_NAMES = {
     "agglomeration": "Agglomerations-StrategicNoiseMaps.gpkg",
@@ -92,13 +92,13 @@ def check(project: Project, scene: Scene, findings: Findings) -> None:
         )
 
 
-def write(folder: Path, job: Job, parts: Mapping[str, pd.DataFrame]) -> None:
-    settings = job.project.reportnet
+def write(folder: Path, project: Project, parts: Mapping[str, pd.DataFrame]) -> None:
+    settings = project.reportnet
     assert settings is not None
-    rule = _RULES[job.project.exposure.assignment]
-    points = job.project.exposure.facade_points.replace("_", " ") + " facade points"
+    rule = _RULES[project.exposure.assignment]
+    points = project.exposure.facade_points.replace("_", " ") + " facade points"
     how = {
-        "computationAndMeasurementMethod": job.method.title,
+        "computationAndMeasurementMethod": METHODS[project.method].title,
         "receiverPointsInDwelling": f"Annex II 2.8, {points}; {rule}",
         "referenceLink": None,
     }

@@ -23,7 +23,7 @@ from noisemap.outputs.design.symbols import (
     Lettering,
     Symbol,
 )
-from noisemap.project import Project
+from noisemap.project.model import Project
 from noisemap.scene.basemap import KINDS, LAYER_NAMES
 
 Shape = Literal["marker", "line", "fill", "raster", "picture"]

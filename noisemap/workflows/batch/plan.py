@@ -17,7 +17,6 @@ from noisemap.core.geometry import POLYGONS
 from noisemap.core.settings import Settings, describe_errors
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.layers import GeoDataset, open_layer, repair_polygons
-from noisemap.project import Input, Project
 from noisemap.project.file import (
     load_project,
     parse_toml,
@@ -25,6 +24,8 @@ from noisemap.project.file import (
     resolve_inputs,
     resolved_path,
 )
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project
 
 # Neighbours that overlap by less than this only have a loosely drawn border.
 _SLIVER_SHARE = 0.01

@@ -10,7 +10,7 @@ import pandas as pd
 
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.files import REPORT_NAME

@@ -11,24 +11,24 @@ from shapely.ops import substring
 
 from noisemap.core.geometry import LINES, POLYGONS, simple_parts
 from noisemap.inputs.opened import OpenedInputs
-from noisemap.job import Job
-from noisemap.workflows.plan.offer import Options, Run
+from noisemap.job.model import Job
+from noisemap.workflows.plan.offer import Options, Section
 from noisemap.workflows.plan.sites import Sites
 
 BARRIER = "barrier"
 _ON_TRACK_M, _NEAR_M = 0.02, 400.0
 
 
-def _groups(sites: Sites, options: Options) -> list[list[Run]]:
-    """Runs that join up make one barrier, though its height may step."""
-    groups: list[list[Run]] = []
-    for run in sites.offer.runs(options):
+def _groups(sites: Sites, options: Options) -> list[list[Section]]:
+    """Sections that join up make one barrier, though its height may step."""
+    groups: list[list[Section]] = []
+    for section in sites.offer.sections(options):
         joins = (
             groups
-            and groups[-1][-1].after == run.first
-            and not sites.pieces["starts_chain"][run.first]
+            and groups[-1][-1].after == section.first
+            and not sites.pieces["starts_chain"][section.first]
         )
-        groups[-1:] = [[*groups[-1], run]] if joins else [*groups[-1:], [run]]
+        groups[-1:] = [[*groups[-1], section]] if joins else [*groups[-1:], [section]]
     return groups
 
 
@@ -41,19 +41,19 @@ def parts_of(
     """
     offer, rows, lines = sites.offer, [], []
     before, after = harm(offer.nothing()), harm(options)
-    for number, runs in enumerate(_groups(sites, options)):
-        alone = offer.with_runs(runs)
+    for number, sections in enumerate(_groups(sites, options)):
+        alone = offer.with_sections(sections)
         credit = max(before - harm(alone) + harm(options - alone) - after, 1e-9) / 2
-        for run in runs:
-            pieces = sites.pieces[run.first : run.after]
-            if run.first < len(sites.heights_m):
+        for section in sections:
+            pieces = sites.pieces[section.first : section.after]
+            if section.first < len(sites.heights_m):
                 height_m, absorption = (
-                    sites.heights_m[run.first, run.option],
+                    sites.heights_m[section.first, section.option],
                     job.project.plan.barrier_absorption,
                 )
                 traits = {"kind": BARRIER, "height": height_m, "absorption": absorption}
             else:
-                kind, reduction_db = sites.treatments[run.option]
+                kind, reduction_db = sites.treatments[section.option]
                 traits = {
                     "kind": kind,
                     "reduction_db": reduction_db,
@@ -61,7 +61,7 @@ def parts_of(
                 }
             datum = pieces["height_from"].fillna("")
             for _, same in pieces.groupby((datum != datum.shift()).cumsum()):
-                cost = offer.costs[same.index, run.option].sum()
+                cost = offer.costs[same.index, section.option].sum()
                 rows.append(
                     traits
                     | {"measure": number, "height_from": datum[same.index[0]], "cost": cost}

@@ -10,10 +10,10 @@ from noisemap.assess.annexes import BAND_CENTRE_DB, affected_percent
 from noisemap.assess.bands import bands_of
 from noisemap.assess.exposure import rules_of
 from noisemap.assess.limits import limit_table
+from noisemap.core.arrays import Floats
 from noisemap.core.indicators import INDICATORS, level_of
 from noisemap.engine.relief import STEP_DB, Homes
-from noisemap.job import Job
-from noisemap.scene import Floats
+from noisemap.job.model import Job
 
 LABELS = {
     "highly_annoyed": "people highly annoyed",

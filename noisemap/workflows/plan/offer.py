@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.scene import Floats
+from noisemap.core.arrays import Floats
 
 Options = NDArray[np.int8]
 
 
-class Run(NamedTuple):
+class Section(NamedTuple):
     """Pieces that follow each other, with one option."""
 
     first: int
@@ -27,7 +27,7 @@ class Offer:
     lengths_m: Floats
     # By piece and option; infinite where that is not on offer.
     costs: Floats
-    # No run is shorter than this, unless it is a whole chain.
+    # No section is shorter than this, unless it is a whole chain.
     shortest_m: float
 
     def __len__(self) -> int:
@@ -52,7 +52,7 @@ class Offer:
         built = np.flatnonzero(options)
         return float(self.costs[built, options[built]].sum())
 
-    def runs(self, options: Options) -> list[Run]:
+    def sections(self, options: Options) -> list[Section]:
         built = np.flatnonzero(options)
         if not len(built):
             return []
@@ -62,15 +62,21 @@ class Offer:
             | (np.diff(self.chain[built]) != 0)
         )
         firsts, lasts = built[np.append(True, breaks)], built[np.append(breaks, True)]
-        return list(map(Run, firsts.tolist(), (lasts + 1).tolist(), options[firsts].tolist()))
+        return list(map(Section, firsts.tolist(), (lasts + 1).tolist(), options[firsts].tolist()))
 
-    def is_long_enough(self, run: Run) -> bool:
-        is_whole = run.after - run.first == self.ends[run.first, 1] - self.ends[run.first, 0]
-        return is_whole or self.lengths_m[run.first : run.after].sum() >= self.shortest_m - 1e-6
+    def is_long_enough(self, section: Section) -> bool:
+        is_whole = (
+            section.after - section.first
+            == self.ends[section.first, 1] - self.ends[section.first, 0]
+        )
+        return (
+            is_whole
+            or self.lengths_m[section.first : section.after].sum() >= self.shortest_m - 1e-6
+        )
 
-    def with_runs(self, runs: list[Run]) -> Options:
+    def with_sections(self, sections: list[Section]) -> Options:
         options = self.nothing()
-        for first, after, option in runs:
+        for first, after, option in sections:
             options[first:after] = option
         return options
 

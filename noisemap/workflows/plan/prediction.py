@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from noisemap.core.arrays import Floats
 from noisemap.engine.relief import Paths, State, move_to
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.trials import TrialTask, dormant_barriers
-from noisemap.scene import Floats, Layer
+from noisemap.scene.model import Layer
 from noisemap.tiling.runner import Runner, in_threads
 from noisemap.tiling.tiles import point_groups
 from noisemap.workflows.plan.objective import Objective

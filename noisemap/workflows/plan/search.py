@@ -1,6 +1,6 @@
-"""Chooses the plan. A short barrier does little, so whole runs are valued, and not pieces.
+"""Chooses the plan. A short barrier does little, so whole sections are valued, and not pieces.
 
-A solver picks among the runs as if each stood alone. Annealing then improves that with the true
+A solver picks among the sections as if each stood alone. Annealing then improves that with the true
 count, in which barriers help each other, overlap, and reflect.
 """
 
@@ -12,16 +12,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from noisemap.scene import Flags
-from noisemap.workflows.plan.offer import Offer, Options, Run
+from noisemap.core.arrays import Flags
+from noisemap.workflows.plan.offer import Offer, Options, Section
 
 Harm = Callable[[Options], float]
 
-# Runs start and end at about this many places in all; the annealing moves them by single pieces.
+# Sections start and end at about this many places in all; the annealing moves them by single pieces.
 _PLACES = 200
-# The solver gets the runs that look best to the linear relaxation.
-_MOST_RUNS, _MOST_NODES = 300, 200
-# As shares of the relief for each run: how much worse a plan may get at first; and, of the mean
+# The solver gets the sections that look best to the linear relaxation.
+_MOST_SECTIONS, _MOST_NODES = 300, 200
+# As shares of the relief for each section: how much worse a plan may get at first; and, of the mean
 # relief for the money, what a measure must bring at least.
 _FIRST_TEMPERATURE, _LEAST_WORTH = 0.03, 0.005
 
@@ -30,12 +30,14 @@ class Search:
     def __init__(self, offer: Offer, harm: Harm, matters: Flags, most_cost: float) -> None:
         """``matters`` says which pieces bear on anyone."""
         self.offer, self.harm, self.before = offer, harm, harm(offer.nothing())
-        valued = list(self._valued_runs(matters, most_cost))
-        self.runs = [run for run, _, _ in valued]
+        valued = list(self._valued_sections(matters, most_cost))
+        self.sections = [section for section, _, _ in valued]
         self.costs, self.reliefs = (np.array([row[k] for row in valued]) for k in (1, 2))
 
-    def _valued_runs(self, matters: Flags, most_cost: float) -> Iterator[tuple[Run, float, float]]:
-        """Each run that relieves more than it would if it were shorter."""
+    def _valued_sections(
+        self, matters: Flags, most_cost: float
+    ) -> Iterator[tuple[Section, float, float]]:
+        """Each section that relieves more than it would if it were shorter."""
         offer = self.offer
         stride = math.ceil(max(int((matters & (np.diff(offer.ends)[:, 0] > 1)).sum()), 1) / _PLACES)
         for first in np.flatnonzero(
@@ -46,36 +48,36 @@ class Search:
                 costs = offer.costs[first:last, option].cumsum()
                 end, most = first + int(np.searchsorted(costs, most_cost, "right")), 1e-9
                 for after in [*range(first + stride, end, stride), end][: end - first]:
-                    run = Run(first, after, option)
+                    section = Section(first, after, option)
                     if (
-                        not offer.is_long_enough(run)
+                        not offer.is_long_enough(section)
                         or not matters[max(after - stride, first) : after].any()
                     ):
                         continue
-                    if (relief := self.before - self.harm(offer.with_runs([run]))) > most:
+                    if (relief := self.before - self.harm(offer.with_sections([section]))) > most:
                         most = relief
-                        yield run, costs[after - first - 1], relief
+                        yield section, costs[after - first - 1], relief
 
     def best(self, budget: float, steps: int, known: Sequence[Options] = ()) -> Options:
-        """It is no worse than the best single run, nor than any of the ``known`` plans."""
+        """It is no worse than the best single section, nor than any of the ``known`` plans."""
         rows = np.flatnonzero(self.costs <= budget)
         plans = [self.offer.nothing(), *known]
         if len(rows):
             plans += [
-                self.offer.with_runs([self.runs[rows[self.reliefs[rows].argmax()]]]),
+                self.offer.with_sections([self.sections[rows[self.reliefs[rows].argmax()]]]),
                 self._solved(rows, budget),
             ]
         start = min(plans, key=self.harm)
-        return self._annealed(start, budget, steps) if len(self.runs) else start
+        return self._annealed(start, budget, steps) if len(self.sections) else start
 
     def _solved(self, rows: np.ndarray, budget: float) -> Options:
-        first, after, _ = np.array([self.runs[row] for row in rows]).T
+        first, after, _ = np.array([self.sections[row] for row in rows]).T
         places = np.unique(first)
         covers = sparse.csc_array((first <= places[:, None]) & (places[:, None] < after))
         limits = sparse.vstack([covers, sparse.csc_array(self.costs[None, rows] / budget)]).tocsc()
         gains = -self.reliefs[rows] / self.reliefs[rows].max()
         relaxed = linprog(gains, limits, np.ones(limits.shape[0]))
-        kept = np.argsort(relaxed.lower.marginals, kind="stable")[:_MOST_RUNS]
+        kept = np.argsort(relaxed.lower.marginals, kind="stable")[:_MOST_SECTIONS]
         found = milp(
             gains[kept],
             integrality=np.ones(len(kept)),
@@ -85,27 +87,27 @@ class Search:
             options={"mip_rel_gap": 0.002, "node_limit": _MOST_NODES, "presolve": False},
         )
         chosen = [] if found.x is None else rows[kept[found.x > 0.5]]
-        options = self.offer.with_runs([self.runs[row] for row in chosen])
+        options = self.offer.with_sections([self.sections[row] for row in chosen])
         return options if self.offer.cost(options) <= budget else self.offer.nothing()
 
     def _annealed(self, start: Options, budget: float, steps: int) -> Options:
         offer, draw = self.offer, random.Random(0)
         relief = self.before - self.harm(start)
         price = _LEAST_WORTH * relief / budget + 1e-12 / budget
-        heat = _FIRST_TEMPERATURE * relief / max(len(offer.runs(start)), 1)
+        heat = _FIRST_TEMPERATURE * relief / max(len(offer.sections(start)), 1)
         odds = ((self.reliefs / self.costs) ** 2).cumsum().tolist()
         now = best = start
         score = least = self.harm(start) + price * offer.cost(start)
         for step in range(steps):
             trial = now.copy()
             if draw.random() < 0.25 or not now.any():
-                first, after, option = draw.choices(self.runs, cum_weights=odds)[0]
+                first, after, option = draw.choices(self.sections, cum_weights=odds)[0]
                 trial[first:after] = option
             else:
                 self._reshape(trial, draw, is_saving=draw.random() < 0.2)
             while offer.cost(trial) > budget:
                 self._reshape(trial, draw, is_saving=True)
-            trial = offer.with_runs(list(filter(offer.is_long_enough, offer.runs(trial))))
+            trial = offer.with_sections(list(filter(offer.is_long_enough, offer.sections(trial))))
             found = self.harm(trial) + price * offer.cost(trial)
             if found < score + heat * (1 - step / steps) ** 2 * draw.expovariate(1):
                 now, score = trial, found
@@ -113,8 +115,8 @@ class Search:
         return best
 
     def _reshape(self, options: Options, draw: random.Random, is_saving: bool) -> None:
-        """Make one run shorter or lower; or else longer or higher."""
-        first, after, option = draw.choice(self.offer.runs(options))
+        """Make one section shorter or lower; or else longer or higher."""
+        first, after, option = draw.choice(self.offer.sections(options))
         low, high = self.offer.ends[first]
         count = math.ceil(draw.expovariate(1) * (1 + (after - first) / 10))
         at_start, most = draw.random() < 0.5, self.offer.costs.shape[1] - 1

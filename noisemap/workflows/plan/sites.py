@@ -9,14 +9,14 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import counted
-from noisemap.core.geometry import LINES, POINTS, Shapes, simple_parts
+from noisemap.core.geometry import LINES, POINTS, Shapes, loose_ends, simple_parts
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.surroundings import check_height_from
-from noisemap.job import Job
+from noisemap.job.model import Job
 from noisemap.methods.cnossos.rails import rails_of
-from noisemap.project import PlanSettings
-from noisemap.scene import Floats
+from noisemap.project.tables import PlanSettings
 from noisemap.scene.stretches import stretches_of
 from noisemap.workflows.plan.offer import Offer
 
@@ -105,15 +105,12 @@ def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
     )
 
     merged = shapely.line_merge(shapely.union_all(lines[is_open]))
-    ends = shapely.get_parts(merged.boundary)
-    touches = np.bincount(
-        shapely.STRtree(shapely.get_parts(merged)).query(ends, "dwithin", 1)[0], minlength=len(ends)
-    )
+    ends = loose_ends(shapely.get_parts(merged), 1.0)[0]
     at_crossing = is_open & tracks["crossing"].to_numpy(bool)
     in_the_way = [
         forbidden,
         # The outline runs round the end of a track, and so across the line's way on.
-        *shapely.buffer(ends[touches == 1], half_m[is_open].max(initial=0) + 0.5),
+        *shapely.buffer(ends, half_m[is_open].max(initial=0) + 0.5),
         *shapely.buffer(lines[at_crossing], half_m[at_crossing] + _FROM_CROSSINGS_M),
     ]
     for layer, margin_m in (

@@ -4,7 +4,8 @@ import pandas as pd
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing
-from noisemap.methods.cnossos.national import Catalogue, read_catalogue
+from noisemap.methods.cnossos.national.contents import Catalogue
+from noisemap.methods.cnossos.national.reader import read_catalogue
 from noisemap.workflows.starter.draft import Draft
 
 # By column: our key, and what that layout takes where it is empty.

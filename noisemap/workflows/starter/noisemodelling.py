@@ -17,8 +17,9 @@ from noisemap.inputs.formats.columns import Column
 from noisemap.inputs.formats.layers import open_layer
 from noisemap.inputs.formats.table import Table
 from noisemap.inputs.formats.table_files import read_cells
-from noisemap.project import Periods, built_in_trains
-from noisemap.scene import PERIODS
+from noisemap.project.model import built_in_trains
+from noisemap.project.tables import Periods
+from noisemap.scene.columns import PERIODS
 from noisemap.workflows.starter.draft import TRAFFIC_NAME, Draft, Proposal
 from noisemap.workflows.starter.national import catalogue_of, national_track_types
 from noisemap.workflows.starter.survey import Found

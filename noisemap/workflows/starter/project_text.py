@@ -6,8 +6,9 @@ import textwrap
 from contextlib import suppress
 from pathlib import Path
 
-from noisemap.methods import METHODS
-from noisemap.project import Exposure, GridSettings, Periods, Propagation, built_in_trains
+from noisemap.methods.registry import METHODS
+from noisemap.project.model import built_in_trains
+from noisemap.project.tables import Exposure, GridSettings, Periods, Propagation
 from noisemap.workflows.starter.draft import DATA_NAME, Draft, Proposal
 from noisemap.workflows.starter.osm.surroundings import UNMAPPED_GROUND_FACTOR
 

@@ -13,8 +13,8 @@ from noisemap.inputs.routing.exits import exits_of
 from noisemap.inputs.routing.lines import Lines, Mode
 from noisemap.inputs.routing.network import Network
 from noisemap.inputs.routing.places import Place, Places
-from noisemap.inputs.routing.router import Leg, Router
-from noisemap.scene import IDLE_HOURS
+from noisemap.inputs.routing.router import Move, Router
+from noisemap.scene.columns import IDLE_HOURS
 
 LINE_END = "line end"
 _COMPASS = [
@@ -31,7 +31,7 @@ _COMPASS = [
 _TERMINUS_M, _INSIDE_M = 400.0, 300.0
 _SAME_STATION_M = 1000.0
 _MOST_ROUTES, _MOST_ENDS = 8, 24
-# A route is offered if it adds this much track to those before it, or a tenth of all.
+# A service is offered if it adds this much track to those before it, or a tenth of all.
 _NEW_TRACK_M = 500.0
 _TRAINS: dict[Mode, tuple[str, ...]] = {
     "rail": ("emu", "freight"),
@@ -99,7 +99,7 @@ def _named_apart(stations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def blank_services(stations: gpd.GeoDataFrame, lines: Lines, only_freight: bool) -> pd.DataFrame:
-    """Routes between the ends of lines that together cover the network. Counts stay empty."""
+    """Services between the ends of lines that together cover the network. Counts stay empty."""
     named = pd.DataFrame(
         {"name": stations["name"], "x": stations.geometry.x, "y": stations.geometry.y}
     )
@@ -135,7 +135,7 @@ def _covering_routes(
     ways = {
         (start.name, end.name): paths[0]
         for start, end in combinations(ends, 2)
-        if (paths := router.follow([Leg(arrivals[start].reversed, arrivals[end])]))
+        if (paths := router.follow([Move(arrivals[start].reversed, arrivals[end])]))
     }
     is_new = np.ones(len(network), bool)
     chosen: list[tuple[str, str, str]] = []
@@ -159,7 +159,7 @@ def _passed(
     stations: gpd.GeoDataFrame,
     mode: Mode,
 ) -> str:
-    """The stations along a route, which tell its user which line it is."""
+    """The stations along a service, which tell its user which line it is."""
     stations = stations[(stations["kind"] != LINE_END) & (_modes(stations) == mode)]
     berths = network.lines.berths(shapely.get_coordinates(stations.geometry), mode)
     near = stations.iloc[np.unique(berths.stop[np.isin(berths.line, network.line[path])])]

@@ -23,8 +23,8 @@ from noisemap.inputs.formats.table_files import (
 )
 from noisemap.inputs.formats.workbooks import sheet_names
 from noisemap.inputs.gtfs.files import is_feed
-from noisemap.methods.cnossos.national import is_catalogue_file
-from noisemap.project import Input
+from noisemap.methods.cnossos.national.reader import is_catalogue_file
+from noisemap.project.inputs import Input
 from noisemap.workflows.starter.looks import other_than_tracks
 from noisemap.workflows.starter.osm.extract import is_extract
 

@@ -16,13 +16,13 @@ from noisemap.inputs.formats.datasets import open_dataset
 from noisemap.inputs.formats.layers import GeoDataset, open_layer
 from noisemap.inputs.formats.table import Table
 from noisemap.inputs.routing.lines import lines_of
-from noisemap.project import Input
-from noisemap.scene import IDLE_HOURS
+from noisemap.project.inputs import Input
+from noisemap.scene.columns import IDLE_HOURS
 from noisemap.workflows.starter.draft import SERVICES_NAME, TRAFFIC_NAME, Draft, Proposal
 from noisemap.workflows.starter.services import blank_services, with_line_ends
 
 _TRAIN_OF_RAILWAY = {"tram": "tram", "light_rail": "tram", "subway": "metro"}
-# Up to so many tracks, a row for each is as quick to fill in as routes.
+# Up to so many tracks, a row for each is as quick to fill in as services.
 _FEW_TRACKS = 30
 
 
@@ -44,7 +44,7 @@ def add_blank_tables(draft: Draft, out: Path, findings: Findings) -> None:
         draft.steps.append(
             f"A timetable has no freight. If any runs here, fill it in {out / SERVICES_NAME}."
             if has_feed
-            else f"Fill in {out / SERVICES_NAME}: one row per route and train type, with the trains "
+            else f"Fill in {out / SERVICES_NAME}: one row per service and train type, with the trains "
             "each way in each period of an average day. Its places are in the stations layer."
         )
     if has_feed:
@@ -121,4 +121,6 @@ def _add_services(draft: Draft, has_feed: bool, has_own: bool) -> None:
         )
     if "services" not in draft.inputs:
         draft.tables[SERVICES_NAME] = blank_services(stations, lines, only_freight=has_feed)
-        draft.inputs["services"] = Proposal(Path(SERVICES_NAME), comments=["Trains by route."])
+        draft.inputs["services"] = Proposal(
+            Path(SERVICES_NAME), comments=["Trains from place to place."]
+        )

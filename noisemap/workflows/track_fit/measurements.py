@@ -11,7 +11,8 @@ from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.formats.table import Table, header_keys
 from noisemap.inputs.formats.table_files import read_cells, read_table
-from noisemap.project import Input, Project, train_types
+from noisemap.project.inputs import Input
+from noisemap.project.model import Project, train_types
 
 _SECONDS_IN_HOUR = 3600
 _ALIKE = 0.7

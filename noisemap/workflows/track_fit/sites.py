@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.methods.cnossos.catalogue import TrackType
-from noisemap.pipeline import run
-from noisemap.project import Project, method_settings
-from noisemap.scene import Floats
+from noisemap.project.model import Project, method_settings
+from noisemap.workflows.run import run
 
 # Any projected CRS serves; this is on its central meridian.
 _CRS, _ORIGIN = "EPSG:32632", np.array([500_000.0, 5_500_000.0])

@@ -31,7 +31,7 @@ from noisemap.core.findings import Findings
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.pipeline import compute, prepare
-from noisemap.scene import OCTAVES_HZ
+from noisemap.scene.columns import OCTAVES_HZ
 from noisemap.tiling.runner import Runner
 
 EMU = timetable(train="emu", speed_kmh=120)
@@ -98,11 +98,11 @@ def test_a_reflection_is_an_image_source(kind):
 @pytest.mark.parametrize(("side_m", "height_m"), [(0, 8), (7.5, 1.2), (10, 15), (25, 4), (300, 4)])
 def test_a_railway_with_both_heights_directivities_and_a_bridge(side_m, height_m):
     catalogue = CnossosSettings()
-    stretch = source.Stretch(bridge_transfer=(95.0,) * 24)
+    traits = source.LocalTraits(bridge_transfer=(95.0,) * 24)
     power = 10 * source.running_power_per_m(
         catalogue.all_vehicles()["high_speed_car"],
         catalogue.all_track_types()["mono_medium"],
-        stretch,
+        traits,
         280,
         "energy",
     )

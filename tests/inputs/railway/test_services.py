@@ -74,7 +74,7 @@ def test_a_train_reverses_only_at_via():
 def test_no_turn_at_a_crossing(degrees, vertex):
     x, y = 900 * np.cos(np.radians(degrees)), 900 * np.sin(np.radians(degrees))
     tracks = lines([(-2000, 0), *vertex, (2000, 0)], [(-x, -y), *vertex, (x, y)])
-    assert "there is no route" in refusal(
+    assert "there is no way" in refusal(
         tracks, way("A", "B"), stations={"A": (-1500, 0), "B": (x, y)}
     )
 

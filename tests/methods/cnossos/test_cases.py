@@ -10,7 +10,7 @@ from helpers import layer, points, sources
 import noisemap
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import TrackType, Vehicle
-from noisemap.scene import BAND_ABSORPTIONS, OCTAVES_HZ
+from noisemap.scene.columns import BAND_ABSORPTIONS, OCTAVES_HZ
 
 ISO_CASES = [1, 2, 4, 5, 7, 8, 10, 11, 13, 15, 16, 18, 19, 21, 23, 24, 26, 27, 28]
 
@@ -100,7 +100,7 @@ def line_power(case, spectrum):
         impact_roughness=spectrum("impact_roughness", given) or "single",
         bridge_transfer=spectrum("bridge_transfer", given),
     )
-    stretch = source.Stretch(
+    traits = source.LocalTraits(
         given["joint_density_per_m"], given["curve_radius_m"] or np.inf,
         given["curve_length_m"] or np.inf, given["turnout"], track.bridge_transfer,
     )  # fmt: skip
@@ -114,7 +114,7 @@ def line_power(case, spectrum):
             share = flow["idling_hours"] / case["reference_hours"] / given["section_length_m"]
             total += share * source.idling_power(vehicle)
             continue
-        arguments = track, stretch, flow["speed_kmh"], case["options"]["interpolation"]
+        arguments = track, traits, flow["speed_kmh"], case["options"]["interpolation"]
         power = source.running_power_per_m(vehicle, *arguments)
         # The 2015 workbook adds a flat excess to rolling noise.
         unpowered = vehicle.model_copy(update={"traction": None, "aerodynamic": None})

@@ -6,7 +6,7 @@ from helpers import layer, mentions, project, run_at, sources, straight, timetab
 from shapely import LineString, Point, box
 
 import noisemap
-from noisemap.scene import OCTAVES_HZ
+from noisemap.scene.columns import OCTAVES_HZ
 
 BANDS = [f"lday_{hz}" for hz in OCTAVES_HZ]
 EMU = timetable(train="emu", speed_kmh=120)

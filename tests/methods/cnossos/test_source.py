@@ -40,7 +40,7 @@ def emission_db(*arguments, **options):
 def test_worked_example():
     """Four cars of an electric unit an hour at 120 km/h, from a separate calculation."""
     power, by_level = (
-        4 * source.running_power_per_m(VEHICLES["emu_car"], TRACK, source.Stretch(), 120, how)
+        4 * source.running_power_per_m(VEHICLES["emu_car"], TRACK, source.LocalTraits(), 120, how)
         for how in ("energy", "level")
     )
     low, high = db(source.in_octaves(np.array(source.toward(power, 90, 0))))

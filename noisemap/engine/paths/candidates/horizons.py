@@ -2,16 +2,23 @@
 
 import math
 
-from numpy.typing import NDArray
-
-from noisemap.engine.edges import EdgeGrid, advanced, crossing, is_under_way, members_of, start_walk
+from noisemap.engine.edges import (
+    EdgeGrid,
+    Ray,
+    advanced,
+    crossing,
+    is_under_way,
+    members_of,
+    start_walk,
+)
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.attenuation import NEAR_TRAIN_HEIGHTS
+from noisemap.engine.paths.candidates.division import screens
+from noisemap.engine.paths.candidates.estimate import NO_BOUNCE_M, NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
-from noisemap.engine.paths.routes.division import screens
-from noisemap.engine.paths.routes.estimate import NO_BOUNCE_M, NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.site import BRIDGE, LOW_SOURCE_M, RAIL, Site, Source
-from noisemap.engine.terrain import Leg, Surface, follow_ground
+from noisemap.engine.paths.work import Scratch, ground_into
+from noisemap.engine.terrain import Leg, Surface
 
 # A search stops where the sight line has risen by more than most houses are tall, or where an edge
 # casts a deep shadow even on a place this much higher.
@@ -37,22 +44,19 @@ def lower(one: Crest, other: Crest, eye_z: float) -> Crest:
 
 
 @inline
-def highest_wall(
-    grid: EdgeGrid, x: float, y: float, dx: float, dy: float,
-    from_m: float, to_m: float, eye: Crest, best: Crest,
-) -> Crest:  # fmt: skip
+def highest_wall(grid: EdgeGrid, ray: Ray, eye: Crest, best: Crest) -> Crest:
     """The steepest top along a ray, if it is steeper than ``best``.
 
     The eye lies ``eye.u`` before the ray's start, and distances are given from it.
     """
-    walk = start_walk(grid, x, y, dx, dy, from_m, to_m)
+    walk = start_walk(grid, ray)
     while is_under_way(walk, grid):
         has_cleared_roofs = (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u
         if best.z > eye.z and (has_cleared_roofs or is_deep_shadow(best, eye.z + _MARGIN_M)):
             break
         for member in members_of(grid, walk.cell):
-            u = crossing(grid, member, x, y, dx, dy)[0]
-            if from_m < u < to_m:
+            u = crossing(grid, member, ray)[0]
+            if ray.from_m < u < ray.to_m:
                 edge = grid.edges[grid.members[member]]
                 crest = Crest(eye.u + u, edge.za)
                 best = crest if is_steeper(crest, best, eye.z) and screens(edge, eye.z) else best
@@ -62,13 +66,13 @@ def highest_wall(
 
 @inline
 def highest_ground(
-    surface: Surface, leg: Leg, triangle: int, eye_z: float, ground: NDArray
+    scratch: Scratch, surface: Surface, leg: Leg, triangle: int, eye_z: float
 ) -> Crest:
     """The steepest point of the terrain along a leg."""
-    best = NO_CREST
+    best, ground = NO_CREST, scratch.ground
     if surface.raster.size or len(surface.corners):
         ground[0, 0] = 0.0
-        count, _ = follow_ground(surface, leg, _TERRAIN_SLACK, triangle, ground, 1)
+        count, _ = ground_into(scratch, surface, leg, _TERRAIN_SLACK, triangle, 1)
         for index in range(1, count - 1):
             crest = Crest(ground[index, 0], ground[index, 1])
             best = crest if is_steeper(crest, best, eye_z) else best
@@ -77,22 +81,28 @@ def highest_ground(
 
 @helper
 def source_horizon(
-    site: Site, source: Source, along_m: float, dx: float, dy: float, leg_m: float, ground: NDArray
+    site: Site,
+    scratch: Scratch,
+    source: Source,
+    along_m: float,
+    heading: tuple[float, float],
+    leg_m: float,
 ) -> tuple[Crest, float]:
     """The steepest edge on the leg that leaves a point of a source, with its distance from there;
     and that distance again if sound is likely to bounce between it and the train.
     """
+    dx, dy = heading
     x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
     eye, triangle = Crest(0.0, source.z + along_m * source.slope), source.triangle
     if len(site.surface.corners):
         to_point = Leg(source.x, source.y, source.ux, source.uy, along_m, 0.0, along_m)
-        triangle = follow_ground(site.surface, to_point, 0.0, triangle, ground, 1)[1]
+        triangle = ground_into(scratch, site.surface, to_point, 0.0, triangle, 1)[1]
     range_m = min(leg_m - OFF_WALL_M, _SOURCE_RANGE_M)
     crest = highest_ground(
-        site.surface, Leg(x, y, dx, dy, range_m, 0.0, math.inf), triangle, eye.z, ground
+        scratch, site.surface, Leg(x, y, dx, dy, range_m, 0.0, math.inf), triangle, eye.z
     )
     from_m = BRIDGE_DECK_M if source.kind == BRIDGE else 0.0
-    best = highest_wall(site.grid, x, y, dx, dy, from_m, range_m, eye, crest)
+    best = highest_wall(site.grid, Ray(x, y, dx, dy, from_m, range_m), eye, crest)
     aside_m = best.u * abs(dx * source.uy - dy * source.ux)
     is_near = aside_m < NEAR_TRAIN_HEIGHTS * (min(best.z - eye.z, _ROOFS_M) + LOW_SOURCE_M)
     return best, best.u if is_near and best.u != crest.u and source.kind == RAIL else NO_BOUNCE_M

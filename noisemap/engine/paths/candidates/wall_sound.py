@@ -4,27 +4,34 @@ from typing import Protocol
 
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
-from noisemap.engine.edges import Hit, cast
+from noisemap.engine.edges import Hit, Ray
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.candidates.estimate import NO_CREST, Crest, is_deep_shadow
+from noisemap.engine.paths.candidates.horizons import (
+    highest_wall,
+    is_steeper,
+    lower,
+    source_horizon,
+)
+from noisemap.engine.paths.candidates.pool import density
+from noisemap.engine.paths.candidates.wall_points import WallPoint, scrambled
 from noisemap.engine.paths.mirrors import mirrored
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes.estimate import NO_CREST, Crest, is_deep_shadow
-from noisemap.engine.paths.routes.horizons import highest_wall, is_steeper, lower, source_horizon
-from noisemap.engine.paths.routes.survey import density
-from noisemap.engine.paths.routes.wall_points import WallPoint, scrambled
-from noisemap.engine.paths.site import HIGH_SOURCE_M, Scratch, Site
+from noisemap.engine.paths.site import HIGH_SOURCE_M, Site
+from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.records import Float32, Int32
 
 # A point's sound is found for this many directions, with the screens on this much of its way out.
 OUTGOING_BINS, _OUTGOING_M = 128, 80.0
 _DIRECTIONS = bin_directions(OUTGOING_BINS)
 # Tracks within this distance along a ray are a group. A point keeps one track of the first group,
-# and one of a later group, each of which has this chance in its turn.
-GROUP_M, _LATER_CHANCE = 120.0, 0.6
+# and one of a later group, each of which has this probability in its turn.
+GROUP_M, _LATER_PROBABILITY = 120.0, 0.6
 # A reflection is faint if a ray that climbs from the last roof at this slope, and levels out
 # over this distance, passes over the wall; or if even the high source is in deep shadow.
-_CLIMB, _CLIMB_ENDS_M, _FAINT_CHANCE = 0.02, 800.0, 0.25
+_CLIMB, _CLIMB_ENDS_M, _FAINT_PROBABILITY = 0.02, 800.0, 0.25
 
 
 class Reflection(Protocol):
@@ -52,10 +59,9 @@ def find_reflections(
     reach_m: float,
     point: WallPoint,
     bin: int,
-    found: NDArray,
-    column: int,
+    found: Records,
 ) -> int:
-    """Fill in up to two rows of a column, and return their number.
+    """Fill in up to two rows of ``found``, and return their number.
 
     Neither depends on sources more than GROUP_M beyond its own, and so on what the tile holds.
     """
@@ -63,25 +69,23 @@ def find_reflections(
     if out_x * point.nx + out_y * point.ny <= 0:
         return 0
     dx, dy = mirrored(-out_x, -out_y, point.nx, point.ny, 0.0)
-    count = cast(site.lines, point.x, point.y, dx, dy, 0.0, reach_m, 0.0, crossings, 0)
-    scratch.tally[0].is_full |= count == len(crossings)
-    first, kept, chance = 0, 0, 1.0
+    incoming = Ray(point.x, point.y, dx, dy, 0.0, reach_m)
+    count = cast_into(scratch, site.lines, incoming, 0.0, crossings, 0)
+    first, kept, probability = 0, 0, 1.0
     while first < count:
-        after, draw = first + 1, scrambled(point.seed + bin + crossings[first].u)
+        after, variate = first + 1, scrambled(point.seed + bin + crossings[first].u)
         while after < count and crossings[after].u < crossings[first].u + GROUP_M:
             after += 1
-        if first == 0 or draw < _LATER_CHANCE:
-            chance *= _LATER_CHANCE if first else 1.0
-            row, share = _one_of(site, crossings[first:after], dx, dy, scrambled(draw))
-            if _describe(
-                site, scratch, point, crossings[first + row], dx, dy, bin, found[kept, column]
-            ):
-                found[kept, column].density /= chance * share
+        if first == 0 or variate < _LATER_PROBABILITY:
+            probability *= _LATER_PROBABILITY if first else 1.0
+            row, share = _one_of(site, crossings[first:after], dx, dy, scrambled(variate))
+            if _describe(site, scratch, point, crossings[first + row], dx, dy, bin, found[kept]):
+                found[kept].density /= probability * share
                 kept += 1
             if first:
                 break
         else:
-            chance *= 1 - _LATER_CHANCE
+            probability *= 1 - _LATER_PROBABILITY
         first = after
     return kept
 
@@ -91,30 +95,29 @@ def _describe(
     site: Site, scratch: Scratch, point: WallPoint, crossing: Hit,
     dx: float, dy: float, bin: int, found: Reflection,
 ) -> bool:  # fmt: skip
-    """False if it is left out: most of the faint reflections are, and the others stand for them."""
+    """Fill in a reflection, and return False if Russian roulette drops it for being faint."""
     source = site.sources[crossing.edge]
     found.source, found.along_m, found.leg_m = crossing.edge, crossing.z, crossing.u
     source_z = source.z + crossing.z * source.slope
     found.density, found.source_z = density(source, dx, dy), source_z
     before, found.bounce_m = source_horizon(
-        site, source, crossing.z, -dx, -dy, crossing.u, scratch.ground
+        site, scratch, source, crossing.z, (-dx, -dy), crossing.u
     )
     start = before if is_steeper(before, Crest(1.0, source_z), source_z) else Crest(0.0, source_z)
     is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
         1 - crossing.u / _CLIMB_ENDS_M
     )
     if is_too_low or is_deep_shadow(before, source_z + HIGH_SOURCE_M):
-        if scrambled(point.seed - crossing.u) > _FAINT_CHANCE:
+        if scrambled(point.seed - crossing.u) > _FAINT_PROBABILITY:
             return False
-        found.density /= _FAINT_CHANCE
+        found.density /= _FAINT_PROBABILITY
     eye = Crest(crossing.u, source_z)
     # Receivers lie anywhere in the bin, so this takes the lower horizon of its two edges.
     beyond = NO_CREST
     for side in range(2):
         out_x, out_y = _DIRECTIONS[2 * (bin + side), 0], _DIRECTIONS[2 * (bin + side), 1]
-        crest = highest_wall(
-            site.grid, point.x, point.y, out_x, out_y, OFF_WALL_M, _OUTGOING_M, eye, NO_CREST
-        )
+        outgoing = Ray(point.x, point.y, out_x, out_y, OFF_WALL_M, _OUTGOING_M)
+        crest = highest_wall(site.grid, outgoing, eye, NO_CREST)
         beyond = lower(beyond, crest, eye.z) if side else crest
         if beyond.u == NO_CREST.u:
             break
@@ -130,12 +133,14 @@ def _power(site: Site, crossing: Hit, dx: float, dy: float) -> float:
 
 
 @inline
-def _one_of(site: Site, crossings: NDArray, dx: float, dy: float, draw: float) -> tuple[int, float]:
-    """The row of one crossing, drawn in proportion to its power, and the chance of that."""
+def _one_of(
+    site: Site, crossings: NDArray, dx: float, dy: float, variate: float
+) -> tuple[int, float]:
+    """The row of one crossing, drawn in proportion to its power, and the probability of that."""
     total = 0.0
     for crossing in crossings:
         total += _power(site, crossing, dx, dy)
-    left, row = draw * total, 0
+    left, row = variate * total, 0
     while row < len(crossings) - 1 and left >= _power(site, crossings[row], dx, dy):
         left -= _power(site, crossings[row], dx, dy)
         row += 1

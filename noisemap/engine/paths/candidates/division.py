@@ -6,10 +6,11 @@ the rule to the same hits, so that no reflection is counted twice.
 
 from noisemap.engine.edges import GROUND, Edge
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.site import Receiver, Scratch, Site
+from noisemap.engine.paths.site import Receiver, Site
+from noisemap.engine.paths.work import Scratch
 
 # Rays take every wall up to the first distance, and every wall not behind a steep edge up to the
-# second. Up to the third they take the walls in plain view whose exposure is under _FEW_POINTS.
+# second. Up to the third they take the walls in plain view whose importance is under _FEW_POINTS.
 ALL_WALLS_M, NEAR_M, IN_VIEW_M = 64.0, 128.0, 512.0
 _STEEP, _IN_VIEW, _FEW_POINTS = 0.09, 0.02, 0.6
 # An edge hides what is this many times as far. The wall that a ray ends on must not hide itself.
@@ -30,15 +31,15 @@ def shortened(range_m: float, u: float, above_m: float) -> float:
 
 
 @inline
-def is_for_rays(exposure: float, u: float, range_m: float) -> bool:
-    return u < range_m and (u < NEAR_M or exposure < _FEW_POINTS)
+def is_for_rays(importance: float, u: float, range_m: float) -> bool:
+    return u < range_m and (u < NEAR_M or importance < _FEW_POINTS)
 
 
 @inline
 def path_is_for_rays(site: Site, scratch: Scratch, receiver: Receiver, wall: Edge) -> bool:
     """Whether a ray along the first leg of the path just traced would have tried its wall."""
     path, range_m = scratch.path[0], IN_VIEW_M
-    if not is_for_rays(wall.exposure, path.wall_u, range_m):
+    if not is_for_rays(wall.importance, path.wall_u, range_m):
         return False
     for hit in scratch.hits[: path.hits]:
         if hit.u < path.wall_u and screens(site.grid.edges[hit.edge], receiver.z):

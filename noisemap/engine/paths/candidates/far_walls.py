@@ -1,4 +1,4 @@
-"""Routes off distant walls. What a point on a wall sends in one direction does not depend on the
+"""Candidates off distant walls. What a point on a wall sends in one direction does not depend on the
 receiver, so it is found once and kept for the whole tile.
 """
 
@@ -11,37 +11,38 @@ from numpy.typing import NDArray
 from noisemap.core.geometry import Bounds
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.routes.division import is_for_rays
-from noisemap.engine.paths.routes.estimate import (
+from noisemap.engine.paths.candidates.division import is_for_rays
+from noisemap.engine.paths.candidates.estimate import (
     NO_CREST,
     Crest,
     is_deep_shadow,
     sight,
     transmission,
 )
-from noisemap.engine.paths.routes.horizons import from_other_end
-from noisemap.engine.paths.routes.survey import (
+from noisemap.engine.paths.candidates.horizons import from_other_end
+from noisemap.engine.paths.candidates.pool import (
     BINS,
     SHIFTS,
     Bearing,
-    Survey,
-    add_route,
+    Pool,
+    add_candidate,
     reflectance,
     spreading,
 )
-from noisemap.engine.paths.routes.wall_points import (
+from noisemap.engine.paths.candidates.wall_points import (
     WallPoint,
     scrambled,
     wall_length_m,
     wall_points,
 )
-from noisemap.engine.paths.routes.wall_sound import (
+from noisemap.engine.paths.candidates.wall_sound import (
     GROUP_M,
     OUTGOING_BINS,
     Reflection,
     find_reflections,
 )
-from noisemap.engine.paths.site import NO_BIN, Receiver, Scratch, Settings, Site
+from noisemap.engine.paths.site import NO_BIN, KernelSettings, PathId, Receiver, Site
+from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
 
 # A tile lies in few directions from a point, so each keeps its sound for only so many at a time.
@@ -141,23 +142,23 @@ def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
 
 
 @helper
-def add_far_routes(
+def add_far_candidates(
     site: Site,
     scratch: Scratch,
-    survey: Survey,
+    pool: Pool,
     walls: FarWalls,
-    settings: Settings,
+    settings: KernelSettings,
     receiver: Receiver,
     round: int,
 ) -> None:
-    """Add the routes off the points that the receiver's own rays leave out."""
+    """Add the candidates off the points that the receiver's own rays leave out."""
     for row in walls.visited[: _to_visit(walls, receiver, round)]:
         index, outgoing = (
             walls.listed_rows[row],
             int(walls.turns[row] * OUTGOING_BINS) & (OUTGOING_BINS - 1),
         )
         # Seen from the receiver it is half a turn on, and gaps begin half a bin after their bins.
-        bearing = survey.bearings[int((walls.turns[row] + 0.5) * BINS - SHIFTS[round] - 0.5) % BINS]
+        bearing = pool.bearings[int((walls.turns[row] + 0.5) * BINS - SHIFTS[round] - 0.5) % BINS]
         point, slot = walls.points[index], outgoing & (_SLOTS - 1)
         x, y = receiver.x - point.x, receiver.y - point.y
         distance_m = math.sqrt(x * x + y * y)
@@ -165,19 +166,20 @@ def add_far_routes(
             Crest(bearing.gap_u, bearing.gap_z), receiver.z
         )
         stride = _SHADOW_STRIDE if is_deep else 1
-        if point.seed * stride >= 1 or is_for_rays(point.exposure, distance_m, bearing.gap_cast_m):
+        if point.seed * stride >= 1 or is_for_rays(
+            point.importance, distance_m, bearing.gap_cast_m
+        ):
             continue
         if walls.holds[slot, index] != outgoing + 1:
             walls.holds[slot, index] = outgoing + 1
             walls.counts[slot, index] = find_reflections(
                 site,
                 scratch,
-                survey.crossings,
+                pool.crossings,
                 settings.reach_m,
                 point,
                 outgoing,
-                walls.reflections[slot],
-                index,
+                walls.reflections[slot, :, index],
             )
         angle = (
             stride
@@ -188,14 +190,14 @@ def add_far_routes(
         for number in range(walls.counts[slot, index]):
             found = walls.reflections[slot, number, index]
             if distance_m + found.leg_m <= settings.reach_m:
-                _add_far_route(
-                    site, scratch, survey, receiver, point, found, bearing, distance_m, angle
+                _add_far_candidate(
+                    site, scratch, pool, receiver, point, found, bearing, distance_m, angle
                 )
 
 
 @inline
-def _add_far_route(
-    site: Site, scratch: Scratch, survey: Survey, receiver: Receiver,
+def _add_far_candidate(
+    site: Site, scratch: Scratch, pool: Pool, receiver: Receiver,
     point: WallPoint, found: Reflection, bearing: Bearing, distance_m: float, angle: float,
 ) -> None:  # fmt: skip
     length_m = distance_m + found.leg_m
@@ -211,8 +213,14 @@ def _add_far_route(
     share = transmission(
         line, crests, Crest(distance_m, np.float64(point.top_z)), np.float64(found.bounce_m)
     )
-    add_route(
-        survey, scratch, found.source, found.along_m, point.wall, point.on_wall,
+    which = PathId(
+        int(found.source),
+        np.float64(found.along_m),
+        int(point.wall),
+        np.float64(point.on_wall),
+    )
+    add_candidate(
+        pool, scratch, which,
         angle * found.density * spreading(line), share * reflectance(site, point.material),
         scrambled(point.seed + (found.leg_m > GROUP_M)), NO_BIN,
     )  # fmt: skip

@@ -10,27 +10,29 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.core.geometry import Bounds
-from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid, cast
+from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid, Ray
 from noisemap.engine.jit import inline, kernel
+from noisemap.engine.paths.candidates.estimate import ARC_SLOPE, NO_CREST, Crest
+from noisemap.engine.paths.candidates.horizons import highest_wall
+from noisemap.engine.paths.candidates.pool import GOLDEN, SHIFTS
 from noisemap.engine.paths.mirrors import wall_normal
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes.estimate import ARC_SLOPE, NO_CREST, Crest
-from noisemap.engine.paths.routes.horizons import highest_wall
-from noisemap.engine.paths.routes.survey import GOLDEN, SHIFTS
+from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.records import Float32, Int32, dtype_of
 
-# Each round has points of its own. They lie this far apart near by, and on a fully exposed wall
+# Each round has points of its own. They lie this far apart near by, and on a wall of full importance
 # they are thinned to this angle.
 _SPACING_M, _ANGLE = 4.0, 0.016
-# Whatever its exposure, a wall keeps a share of its points that falls with the cube of the distance
+# Whatever its importance, a wall keeps a share of its points that falls with the cube of the distance
 # beyond this.
 _NEAR_M = 55.0
-# A wall's exposure is judged by this many probes, as far as this.
+# A wall's importance is judged by this many probes, as far as this.
 _PROBES, PROBE_M = 7, 150.0
-# The exposure of a wall that is open to distant sources; of one that may see a near source
+# The importance of a wall that is open to distant sources; of one that may see a near source
 # through a gap that the probes missed; and of any other.
-_OPEN_EXPOSURE, _BESIDE_TRACK_EXPOSURE, _LEAST_EXPOSURE = 0.3, 0.12, 0.02
+_OPEN_IMPORTANCE, _BESIDE_TRACK_IMPORTANCE, _LEAST_IMPORTANCE = 0.3, 0.12, 0.02
 
 
 class WallPoint(Protocol):
@@ -45,7 +47,7 @@ class WallPoint(Protocol):
     thinned_from_m: Float32
     top_z: Float32
     material: Int32
-    exposure: Float32
+    importance: Float32
     # Sets its draws apart from those of every other point.
     seed: float
     wall: Int32
@@ -88,27 +90,31 @@ def _place_points(
     count, offset = 0, (shift + 0.3) % 1.0
     for index in range(len(edges)):
         wall = edges[index]
-        if wall.exposure == 0:
+        if wall.importance == 0:
             continue
         length_m = math.sqrt((wall.bx - wall.ax) ** 2 + (wall.by - wall.ay) ** 2)
-        pieces, draw = (
+        pieces, variate = (
             math.ceil(length_m / _SPACING_M),
             scrambled(scrambled(wall.ax) + wall.by) + shift,
         )
-        thinned_from_m = length_m / pieces * wall.exposure / _ANGLE
+        thinned_from_m = length_m / pieces * wall.importance / _ANGLE
         nx, ny, _ = wall_normal(wall, 0.0, 0.0)
         for piece in range(pieces):
-            draw, on_wall = draw + GOLDEN - math.floor(draw + GOLDEN), (piece + offset) / pieces
+            variate, on_wall = (
+                variate + GOLDEN - math.floor(variate + GOLDEN),
+                (piece + offset) / pieces,
+            )
             x, y = wall.ax + on_wall * (wall.bx - wall.ax), wall.ay + on_wall * (wall.by - wall.ay)
             away_m = math.sqrt(
                 max(box[0] - x, x - box[2], 0) ** 2 + max(box[1] - y, y - box[3], 0) ** 2
             )
             if away_m > reach_m or (
-                away_m * draw > thinned_from_m and away_m**3 * draw > _NEAR_M**3
+                away_m * variate > thinned_from_m and away_m**3 * variate > _NEAR_M**3
             ):
                 continue
             range_m = min(
-                max(thinned_from_m / (draw + 1e-9), _NEAR_M / (draw + 1e-9) ** (1 / 3)), reach_m
+                max(thinned_from_m / (variate + 1e-9), _NEAR_M / (variate + 1e-9) ** (1 / 3)),
+                reach_m,
             )
             for side in range(2 if wall.kind == BARRIER else 1):
                 if count < len(points):
@@ -125,42 +131,42 @@ def _place_points(
                         wall.za + on_wall * (wall.zb - wall.za),
                     )
                     point.wall, point.on_wall, point.material = index, on_wall, wall.material
-                    point.exposure = wall.exposure
+                    point.importance = wall.importance
                     point.seed = scrambled(scrambled(x) + y)
                 count += 1
     return count
 
 
 @kernel
-def judge_exposure(
-    grid: EdgeGrid, rows: NDArray, lines: EdgeGrid, sources: NDArray, hits: NDArray
+def judge_importance(
+    grid: EdgeGrid, rows: NDArray, lines: EdgeGrid, sources: Records, scratch: Scratch
 ) -> None:
-    """Set the exposure of these edges, by geometry alone and from their own surroundings."""
+    """Set the importance of these edges, by geometry alone and from their own surroundings."""
     for row in rows:
         wall = grid.edges[row]
         if wall.kind == BARRIER:
-            wall.exposure = 1.0
+            wall.importance = 1.0
         elif wall.kind == WALL:
-            wall.exposure = _exposure(grid, lines, sources, wall, hits)
+            wall.importance = _importance(grid, lines, sources, wall, scratch)
 
 
 @inline
-def _exposure(
-    grid: EdgeGrid, lines: EdgeGrid, sources: NDArray, wall: Edge, hits: NDArray
+def _importance(
+    grid: EdgeGrid, lines: EdgeGrid, sources: Records, wall: Edge, scratch: Scratch
 ) -> float:
     nx, ny, _ = wall_normal(wall, 0.0, 0.0)
     x, y, eye = 0.5 * (wall.ax + wall.bx), 0.5 * (wall.ay + wall.by), Crest(0.0, wall.za)
-    is_open, sees_a_source, faces_a_source = 0.0, 0.0, False
+    is_open, sees_a_source, faces_a_source, hits = 0.0, 0.0, False, scratch.hits
     for probe in range(_PROBES):
         sine = (2 * probe + 1) / _PROBES - 1
         cosine = math.sqrt(1 - sine * sine)
         dx, dy = nx * cosine - ny * sine, ny * cosine + nx * sine
-        crest = highest_wall(grid, x, y, dx, dy, OFF_WALL_M, PROBE_M, eye, NO_CREST)
+        crest = highest_wall(grid, Ray(x, y, dx, dy, OFF_WALL_M, PROBE_M), eye, NO_CREST)
         is_open += crest.z - eye.z < -ARC_SLOPE * min(crest.u, 30.0)
-        if cast(lines, x, y, dx, dy, 0.0, PROBE_M, 0.0, hits, 0):
+        if cast_into(scratch, lines, Ray(x, y, dx, dy, 0.0, PROBE_M), 0.0, hits, 0):
             source_z, distance_m, faces_a_source = sources[hits[0].edge].z, hits[0].u, True
             sees_a_source += (
                 crest.u > distance_m or crest.z < eye.z + (source_z - eye.z) * crest.u / distance_m
             )
-    least = _BESIDE_TRACK_EXPOSURE if faces_a_source else _LEAST_EXPOSURE
-    return min(least + (_OPEN_EXPOSURE * is_open + 3 * sees_a_source) / _PROBES, 1.0)
+    least = _BESIDE_TRACK_IMPORTANCE if faces_a_source else _LEAST_IMPORTANCE
+    return min(least + (_OPEN_IMPORTANCE * is_open + 3 * sees_a_source) / _PROBES, 1.0)

@@ -1,4 +1,4 @@
-"""The direct routes to a receiver: one for each track in each bin, with the exact length of track."""
+"""The direct candidates to a receiver: one for each track in each bin, with the exact length of track."""
 
 import math
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from noisemap.engine.bearings import bin_directions, bin_of
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.routes.estimate import (
+from noisemap.engine.paths.candidates.estimate import (
     NO_BOUNCE_M,
     NO_CREST,
     Crest,
@@ -15,9 +15,9 @@ from noisemap.engine.paths.routes.estimate import (
     sight,
     transmission,
 )
-from noisemap.engine.paths.routes.horizons import from_other_end, lower, source_horizon
-from noisemap.engine.paths.routes.near_walls import SAME_HORIZON_M
-from noisemap.engine.paths.routes.survey import (
+from noisemap.engine.paths.candidates.horizons import from_other_end, lower, source_horizon
+from noisemap.engine.paths.candidates.near_walls import SAME_HORIZON_M
+from noisemap.engine.paths.candidates.pool import (
     BIN_ANGLE,
     BINS,
     DIRECT_ROUNDS,
@@ -25,96 +25,105 @@ from noisemap.engine.paths.routes.survey import (
     GOLDEN,
     PLASTIC,
     SHIFTS,
-    Survey,
-    add_route,
+    Pool,
+    add_candidate,
 )
-from noisemap.engine.paths.site import DIRECT, Receiver, Scratch, Settings, Site, Source
+from noisemap.engine.paths.site import DIRECT, KernelSettings, PathId, Receiver, Site, Source
 from noisemap.engine.paths.slivers import Line, Sliver, cut_into_slivers, set_sliver
+from noisemap.engine.paths.work import Scratch
 
-# A route stands for track whose distances differ by at most this share, and that is this near its line.
+# A candidate stands for track whose distances differ by at most this share, and that is this near its line.
 _RADIAL_SHARE, _SAME_TRACK_M = 0.1, 6.0
 # Sources that fill so few bins are cut finer, or a gap between houses would be hit or missed.
-_FEW_ROUTES = 32
+_FEW_CANDIDATES = 32
 _FINE_DIRECTIONS = np.array([bin_directions(8 * BINS, shift) for shift in SHIFTS])
 
 
 @helper
-def add_direct_routes(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, round: int
+def add_direct_candidates(
+    site: Site,
+    scratch: Scratch,
+    pool: Pool,
+    settings: KernelSettings,
+    receiver: Receiver,
+    round: int,
 ) -> None:
     if not settings.reflections:
-        _find_routes(site, scratch, survey, settings, receiver, round)
+        _find_candidates(site, scratch, pool, settings, receiver, round)
         return
-    tally, kept = scratch.tally[0], survey.kept[round % DIRECT_ROUNDS]
+    tally, kept = scratch.tally[0], pool.kept[round % DIRECT_ROUNDS]
     if round < DIRECT_ROUNDS:
-        first = tally.routes
-        _find_routes(site, scratch, survey, settings, receiver, round)
-        survey.kept_counts[round] = tally.routes - first
-        for row in range(first, tally.routes):
-            kept[row - first] = survey.routes[row]
+        first = tally.candidates
+        _find_candidates(site, scratch, pool, settings, receiver, round)
+        pool.kept_counts[round] = tally.candidates - first
+        for row in range(first, tally.candidates):
+            kept[row - first] = pool.candidates[row]
         return
-    for route in kept[: survey.kept_counts[round % DIRECT_ROUNDS]]:
-        share, draw = (
-            route.estimate / (route.weight + 1e-300),
-            route.draw + SHIFTS[round] - SHIFTS[round % DIRECT_ROUNDS],
+    for candidate in kept[: pool.kept_counts[round % DIRECT_ROUNDS]]:
+        share, variate = (
+            candidate.estimate / (candidate.weight + 1e-300),
+            candidate.variate + SHIFTS[round] - SHIFTS[round % DIRECT_ROUNDS],
         )
-        add_route(
-            survey,
+        which = PathId(candidate.source, candidate.along_m, DIRECT, 0.0)
+        add_candidate(
+            pool,
             scratch,
-            route.source,
-            route.along_m,
-            DIRECT,
-            0.0,
-            route.weight,
+            which,
+            candidate.weight,
             share,
-            draw,
-            route.bin,
+            variate,
+            candidate.bin,
         )
 
 
 @helper
-def _find_routes(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, round: int
+def _find_candidates(
+    site: Site,
+    scratch: Scratch,
+    pool: Pool,
+    settings: KernelSettings,
+    receiver: Receiver,
+    round: int,
 ) -> None:
     for is_fine in range(2):
-        for bearing in survey.bearings:
+        for bearing in pool.bearings:
             bearing.last_direct = -1
         if (
             not 0
-            < _gather_all(site, scratch, survey, settings, receiver, round, is_fine)
-            < _FEW_ROUTES
+            < _gather_all(site, scratch, pool, settings, receiver, round, is_fine)
+            < _FEW_CANDIDATES
         ):
             break
     for bin in range(BINS):
-        _add_bin(site, scratch, survey, receiver, bin, bin * GOLDEN + SHIFTS[round])
+        _add_bin(site, scratch, pool, receiver, bin, bin * GOLDEN + SHIFTS[round])
 
 
 @inline
 def _gather_all(
     site: Site,
     scratch: Scratch,
-    survey: Survey,
-    settings: Settings,
+    pool: Pool,
+    settings: KernelSettings,
     receiver: Receiver,
     round: int,
     is_fine: int,
 ) -> int:
-    """Cut every line source, and gather the slivers by bin. Returns the number of routes."""
+    """Cut every line source, and gather the slivers by bin. Returns the number of candidates."""
     directions, count = DIRECTIONS[round], 0
     for index in range(len(site.lines.edges)):
         source = site.sources[index]
         line = Line(
             source.x - receiver.x, source.y - receiver.y, source.ux, source.uy, 0.0, source.length_m
         )
-        slivers = _cut(source, line, receiver, settings.reach_m, round, is_fine, survey.slivers)
-        if slivers == len(survey.slivers) or count + slivers > len(survey.directs):
+        slivers = _cut(source, line, receiver, settings.reach_m, round, is_fine, pool.slivers)
+        if slivers == len(pool.slivers) or count + slivers > len(pool.directs):
             scratch.tally[0].is_full = 1
             return 0
-        for sliver in survey.slivers[:slivers]:
+        for sliver in pool.slivers[:slivers]:
             dx, dy = directions[2 * sliver.bin + 1, 0], directions[2 * sliver.bin + 1, 1]
             crossing_m = (line.x * dy - line.y * dx) / (dx * line.uy - dy * line.ux)
             count = _gather(
-                survey,
+                pool,
                 source,
                 index,
                 sliver,
@@ -177,7 +186,7 @@ def _cut(
 
 @inline
 def _gather(
-    survey: Survey,
+    pool: Pool,
     source: Source,
     index: int,
     sliver: Sliver,
@@ -185,18 +194,18 @@ def _gather(
     may_join: bool,
     count: int,
 ) -> int:
-    """Join a sliver to a route of the same track in its bin, or start one. Returns their number.
+    """Join a sliver to a candidate of the same track in its bin, or start one. Returns their number.
 
-    A route lies where the bin's ray crosses the track, if it does, since the horizon is known there.
+    A candidate lies where the bin's ray crosses the track, if it does, since the horizon is known there.
     """
     bearing, is_on_ray = (
-        survey.bearings[sliver.bin],
+        pool.bearings[sliver.bin],
         abs(crossing_m - sliver.along_m) <= 0.5 * sliver.length_m,
     )
     x, y = source.x + sliver.along_m * source.ux, source.y + sliver.along_m * source.uy
     row, best, least_m = bearing.last_direct, -1, _SAME_TRACK_M
     while may_join and row >= 0:
-        direct = survey.directs[row]
+        direct = pool.directs[row]
         aside_m = abs((x - direct.x) * direct.uy - (y - direct.y) * direct.ux)
         is_near = abs(direct.distance_m - sliver.distance_m) < _RADIAL_SHARE * sliver.distance_m
         is_free = (not is_on_ray) | (direct.is_on_ray == 0)
@@ -205,9 +214,9 @@ def _gather(
         row = direct.previous
     if best < 0:
         best, count = count, count + 1
-        direct = survey.directs[best]
+        direct = pool.directs[best]
         direct.weight, direct.previous, bearing.last_direct = 0.0, bearing.last_direct, best
-    direct = survey.directs[best]
+    direct = pool.directs[best]
     if is_on_ray or direct.weight == 0:
         direct.source, direct.along_m = index, crossing_m if is_on_ray else sliver.along_m
         direct.x, direct.y, direct.ux, direct.uy = x, y, source.ux, source.uy
@@ -222,26 +231,26 @@ def _gather(
 
 @inline
 def _add_bin(
-    site: Site, scratch: Scratch, survey: Survey, receiver: Receiver, bin: int, draw: float
+    site: Site, scratch: Scratch, pool: Pool, receiver: Receiver, bin: int, variate: float
 ) -> None:
-    bearing = survey.bearings[bin]
+    bearing = pool.bearings[bin]
     wall, ground = Crest(bearing.wall_u, bearing.wall_z), Crest(bearing.ground_u, bearing.ground_z)
     row, at_source, looked_from_m = bearing.last_direct, NO_CREST, -math.inf
     bounce_m = NO_BOUNCE_M
     while row >= 0:
-        direct = survey.directs[row]
+        direct = pool.directs[row]
         source, along_m, row = site.sources[direct.source], direct.along_m, direct.previous
         x, y = (
             source.x + along_m * source.ux - receiver.x,
             source.y + along_m * source.uy - receiver.y,
         )
         length_m = max(math.sqrt(x * x + y * y), 1e-3)
-        own = wall if direct.is_on_ray else _between_rays(survey, bin, receiver.z)
+        own = wall if direct.is_on_ray else _between_rays(pool, bin, receiver.z)
         if own.u < length_m and is_deep_shadow(own, receiver.z):
             at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
         elif not direct.is_on_ray or abs(length_m - looked_from_m) > SAME_HORIZON_M:
             seen, bounce_m = source_horizon(
-                site, source, along_m, -x / length_m, -y / length_m, length_m, scratch.ground
+                site, scratch, source, along_m, (-x / length_m, -y / length_m), length_m
             )
             at_source, looked_from_m = (
                 from_other_end(seen, length_m),
@@ -249,13 +258,12 @@ def _add_bin(
             )
         line = sight(length_m, receiver.z, source.z + along_m * source.slope)
         share = transmission(line, (own, ground, at_source), NO_CREST, bounce_m)
-        draw += PLASTIC
-        add_route(
-            survey, scratch, direct.source, along_m, DIRECT, 0.0, direct.weight, share, draw, bin
-        )
+        variate += PLASTIC
+        which = PathId(direct.source, along_m, DIRECT, 0.0)
+        add_candidate(pool, scratch, which, direct.weight, share, variate, bin)
 
 
 @inline
-def _between_rays(survey: Survey, bin: int, eye_z: float) -> Crest:
-    before, after = survey.bearings[(bin + BINS - 1) % BINS], survey.bearings[bin]
+def _between_rays(pool: Pool, bin: int, eye_z: float) -> Crest:
+    before, after = pool.bearings[(bin + BINS - 1) % BINS], pool.bearings[bin]
     return lower(Crest(before.gap_u, before.gap_z), Crest(after.gap_u, after.gap_z), eye_z)

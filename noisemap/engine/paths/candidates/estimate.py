@@ -1,7 +1,7 @@
-"""A quick estimate of what a path lets through, from the few edges that screen it most.
+"""Estimates quickly what a path lets through, from the few edges that screen it most.
 
-It only decides which paths are traced in full. A poor estimate costs precision, but hardly shifts the mean.
-The constants were fitted to traced paths in five towns.
+The estimate only sets the probability with which a path is traced in full. A poor one raises the
+variance, but hardly shifts the mean. So the constants are round figures from the annex's formulas.
 """
 
 import math
@@ -19,24 +19,36 @@ class Crest(NamedTuple):
 
 NO_CREST = Crest(1e9, -1e9)
 
-# 40 / λ of (2.5.21) for the bands that matter, and how much more two edges take than one.
-_PER_DETOUR_M, _TWO_EDGES = 60.0, 8.0
-# What the ground leaves of a diffracted path, against an open one; and the least, at the 25 dB cap.
-_DIFFRACTED, _DEEPEST_SHADOW = 0.65, 0.013
+# This is 40 / λ of (2.5.21) at 500 Hz, where screened railway sound is loudest.
+_PER_DETOUR_M = 60.0
+# Two edges have a C'' of up to 3 by (2.5.23), and the edges that the estimate misses add more detour.
+_TWO_EDGES = 8.0
+# A diffracted path gains less from the ground than an open one, by about 2 dB.
+_DIFFRACTED = 0.65
+# The annex caps diffraction at 25 dB, and the ground on both sides gives up to 6 dB back.
+_DEEPEST_SHADOW = 0.013
+# An edge with this path difference takes 13 dB at 500 Hz, so a second edge changes little.
 _DEEP_DETOUR_M = 0.3
-# An edge this near a source lets the train's high source through.
-_TRACKSIDE_M, _TRACKSIDE_GAIN = 12.0, 1.5
-# What the bounces between train and obstacle add for a distant receiver; how fast that falls with the
-# share of the path that lies before the obstacle; and the most that a path then lets through.
-_BOUNCE_GAIN, _BOUNCE_FALL, _MOST_WITH_BOUNCES = 9.0, 3.0, 2.0
+# An edge this near a source is usually a barrier, over which the train's high source is heard.
+_TRACKSIDE_M = 12.0
+_TRACKSIDE_GAIN = 1.5
+# Far behind a reflecting barrier, the bounces off the train add up to 10 dB in the annex's formula.
+_BOUNCE_GAIN = 9.0
+# The last image lies three times the gap behind the train for each of the two ways across it. It is
+# heard less as that gap becomes a larger share of the path.
+_BOUNCE_FALL = 3.0
+# With its bounces, a path seldom brings more than twice the sound of the open field.
+_MOST_WITH_BOUNCES = 2.0
 NO_BOUNCE_M = 1e9
 # In favourable conditions a long ray leaves and arrives at this slope, by (2.5.24).
 ARC_SLOPE = 1 / 16
 # Air takes about half of the A-weighted sound over this distance.
 _HALVING_M = 1200.0
-# A ray that is bent over a wall's top is reflected in homogeneous conditions at most. One that
-# meets the wall at its very top loses half, and one this far below loses nothing (2.5.37).
-_OVER_THE_WALL, _NEAR_THE_TOP_M = 0.07, 0.5
+# A ray that is bent over a wall's top is reflected in homogeneous conditions at most. They are a
+# small part of Lden, and are screened more.
+_OVER_THE_WALL = 0.07
+# A ray that meets a wall at its very top loses half, and one this far below loses nothing (2.5.37).
+_NEAR_THE_TOP_M = 0.5
 
 
 class Sight(NamedTuple):

@@ -7,7 +7,7 @@ import shapely
 
 from noisemap.core.findings import Findings, counted
 from noisemap.inputs.routing.network import Network
-from noisemap.project import Timetable
+from noisemap.project.tables import Timetable
 
 Gap = tuple[float, float, float, float]
 

@@ -1,12 +1,48 @@
-"""Rays around a receiver: they find its horizon, and the routes off the walls near it."""
+"""Rays around a receiver: they find its horizon, and the candidates off the walls near it."""
 
 import math
 from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from noisemap.engine.edges import WALL, Hit, cast
+from noisemap.engine.edges import WALL, Hit, Ray
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.candidates.division import (
+    ALL_WALLS_M,
+    IN_VIEW_M,
+    is_for_rays,
+    screens,
+    shortened,
+)
+from noisemap.engine.paths.candidates.estimate import (
+    NO_BOUNCE_M,
+    NO_CREST,
+    Crest,
+    is_deep_shadow,
+    sight,
+    transmission,
+)
+from noisemap.engine.paths.candidates.horizons import (
+    from_other_end,
+    highest_ground,
+    highest_wall,
+    is_steeper,
+    lower,
+    source_horizon,
+)
+from noisemap.engine.paths.candidates.pool import (
+    BIN_ANGLE,
+    BINS,
+    DIRECTIONS,
+    GOLDEN,
+    PLASTIC,
+    SHIFTS,
+    Pool,
+    add_candidate,
+    density,
+    reflectance,
+    spreading,
+)
 from noisemap.engine.paths.mirrors import (
     MIN_REFLECTOR_HEIGHT_M,
     mirrored,
@@ -15,43 +51,8 @@ from noisemap.engine.paths.mirrors import (
     wall_normal,
 )
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.routes.division import (
-    ALL_WALLS_M,
-    IN_VIEW_M,
-    is_for_rays,
-    screens,
-    shortened,
-)
-from noisemap.engine.paths.routes.estimate import (
-    NO_BOUNCE_M,
-    NO_CREST,
-    Crest,
-    is_deep_shadow,
-    sight,
-    transmission,
-)
-from noisemap.engine.paths.routes.horizons import (
-    from_other_end,
-    highest_ground,
-    highest_wall,
-    is_steeper,
-    lower,
-    source_horizon,
-)
-from noisemap.engine.paths.routes.survey import (
-    BIN_ANGLE,
-    BINS,
-    DIRECTIONS,
-    GOLDEN,
-    PLASTIC,
-    SHIFTS,
-    Survey,
-    add_route,
-    density,
-    reflectance,
-    spreading,
-)
-from noisemap.engine.paths.site import Receiver, Scratch, Settings, Site
+from noisemap.engine.paths.site import KernelSettings, PathId, Receiver, Site
+from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.terrain import Leg
 
 # In favourable conditions a ray climbs on from the roofs that it passes. A wall that does not keep
@@ -69,7 +70,7 @@ _GROUND_STRIDE, _GROUND_RANGE_M = 8, 600.0
 _OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
 
 
-class Ray(NamedTuple):
+class BinRay(NamedTuple):
     dx: float
     dy: float
     bin: int
@@ -78,21 +79,26 @@ class Ray(NamedTuple):
 
 @helper
 def look_around(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, round: int
+    site: Site,
+    scratch: Scratch,
+    pool: Pool,
+    settings: KernelSettings,
+    receiver: Receiver,
+    round: int,
 ) -> None:
-    """Find the horizon in every bin, and add the routes off the walls that the rays meet."""
+    """Find the horizon in every bin, and add the candidates off the walls that the rays meet."""
     if round == 0:
-        _find_ground_horizon(site, scratch, survey, settings, receiver)
+        _find_ground_horizon(site, scratch, pool, settings, receiver)
     directions, wall = DIRECTIONS[round], NO_CREST
     for bin in range(BINS):
-        ray = Ray(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
+        ray = BinRay(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
         cast_m = ALL_WALLS_M
         if _takes_turn(ray, _HIDDEN_STRIDE) or not _meets_own_wall(receiver, ray, wall):
-            wall, cast_m = _follow_ray(site, scratch, survey, settings, receiver, ray)
-        bearing = survey.bearings[bin]
+            wall, cast_m = _follow_ray(site, scratch, pool, settings, receiver, ray)
+        bearing = pool.bearings[bin]
         bearing.wall_u, bearing.wall_z, bearing.cast_m = wall.u, wall.z, cast_m
     for bin in range(BINS):
-        bearing, following = survey.bearings[bin], survey.bearings[(bin + 1) % BINS]
+        bearing, following = pool.bearings[bin], pool.bearings[(bin + 1) % BINS]
         walls = Crest(bearing.wall_u, bearing.wall_z), Crest(following.wall_u, following.wall_z)
         bearing.gap_u, bearing.gap_z = lower(walls[0], walls[1], receiver.z)
         bearing.gap_cast_m = min(bearing.cast_m, following.cast_m)
@@ -100,7 +106,7 @@ def look_around(
 
 @inline
 def _find_ground_horizon(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver
+    site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, receiver: Receiver
 ) -> None:
     range_m = min(_GROUND_RANGE_M, settings.reach_m)
     for first in range(0, BINS, _GROUND_STRIDE):
@@ -109,19 +115,19 @@ def _find_ground_horizon(
             DIRECTIONS[0, 2 * first + _GROUND_STRIDE + 1, 1],
         )
         leg = Leg(receiver.x, receiver.y, dx, dy, range_m, 0.0, math.inf)
-        ground = highest_ground(site.surface, leg, receiver.triangle, receiver.z, scratch.ground)
-        for bearing in survey.bearings[first : first + _GROUND_STRIDE]:
+        ground = highest_ground(scratch, site.surface, leg, receiver.triangle, receiver.z)
+        for bearing in pool.bearings[first : first + _GROUND_STRIDE]:
             bearing.ground_u, bearing.ground_z = ground
 
 
 @inline
-def _takes_turn(ray: Ray, stride: int) -> bool:
+def _takes_turn(ray: BinRay, stride: int) -> bool:
     """Whether this is the one ray in ``stride`` of its round. The rounds' picks interleave."""
     return (ray.bin + int(SHIFTS[ray.round] * stride)) % stride == 0
 
 
 @inline
-def _meets_own_wall(receiver: Receiver, ray: Ray, last_horizon: Crest) -> bool:
+def _meets_own_wall(receiver: Receiver, ray: BinRay, last_horizon: Crest) -> bool:
     offset_m = math.sqrt(receiver.wall_x**2 + receiver.wall_y**2)
     heads_for_it = ray.dx * receiver.wall_x + ray.dy * receiver.wall_y < _OWN_WALL_COSINE * offset_m
     is_close = offset_m < _OWN_WALL_M and last_horizon.u < offset_m / -_OWN_WALL_COSINE
@@ -130,19 +136,24 @@ def _meets_own_wall(receiver: Receiver, ray: Ray, last_horizon: Crest) -> bool:
 
 @inline
 def _follow_ray(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver, ray: Ray
+    site: Site,
+    scratch: Scratch,
+    pool: Pool,
+    settings: KernelSettings,
+    receiver: Receiver,
+    ray: BinRay,
 ) -> tuple[Crest, float]:
     """Returns the steepest wall, and how far the ray tried walls."""
     crest, from_m, range_m, hits = NO_CREST, 0.0, min(IN_VIEW_M, settings.reach_m), scratch.hits
     while from_m < range_m:
         to_m = min(max(2 * from_m, ALL_WALLS_M), range_m)
-        count = cast(site.grid, receiver.x, receiver.y, ray.dx, ray.dy, from_m, to_m, 0.0, hits, 0)
-        scratch.tally[0].is_full |= count == len(hits)
+        part = Ray(receiver.x, receiver.y, ray.dx, ray.dy, from_m, to_m)
+        count = cast_into(scratch, site.grid, part, 0.0, hits, 0)
         for index in range(count):
             hit = hits[index]
             edge, top = site.grid.edges[hit.edge], Crest(hit.u, hit.z)
             faces_ray = edge.kind != WALL or hit.sign > 0
-            if settings.reflections and faces_ray and is_for_rays(edge.exposure, hit.u, range_m):
+            if settings.reflections and faces_ray and is_for_rays(edge.importance, hit.u, range_m):
                 is_hidden = crest.z > receiver.z and hit.z < crest.z + _HIDDEN_SLOPE * (
                     hit.u - crest.u
                 )
@@ -152,7 +163,7 @@ def _follow_ray(
                     and not _is_party_wall(hits, index, count)
                     and reflects_for(edge, receiver)
                 ):
-                    _reflect(site, scratch, survey, settings, receiver, ray, hit, crest, stride)
+                    _reflect(site, scratch, pool, settings, receiver, ray, hit, crest, stride)
             if screens(edge, receiver.z):
                 crest = top if is_steeper(top, crest, receiver.z) else crest
                 range_m = shortened(range_m, hit.u, hit.z - receiver.z)
@@ -172,35 +183,37 @@ def _is_party_wall(hits: NDArray, index: int, count: int) -> bool:
 
 @inline
 def _reflect(
-    site: Site, scratch: Scratch, survey: Survey, settings: Settings, receiver: Receiver,
-    ray: Ray, hit: Hit, before: Crest, stride: int,
+    site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, receiver: Receiver,
+    ray: BinRay, hit: Hit, before: Crest, stride: int,
 ) -> None:  # fmt: skip
     """Follow a ray on from a wall. It stands for ``stride`` bins, and has passed over ``before``."""
     wall, x, y = site.grid.edges[hit.edge], receiver.x + hit.u * ray.dx, receiver.y + hit.u * ray.dy
     nx, ny, _ = wall_normal(wall, x, y)
     dx, dy = mirrored(ray.dx, ray.dy, nx, ny, 0.0)
     eye, range_m = Crest(hit.u, receiver.z), settings.reach_m - hit.u
-    count = cast(site.lines, x, y, dx, dy, 0.0, range_m, hit.u, survey.crossings, 0)
-    scratch.tally[0].is_full |= count == len(survey.crossings)
+    count = cast_into(
+        scratch, site.lines, Ray(x, y, dx, dy, 0.0, range_m), hit.u, pool.crossings, 0
+    )
     if not count:
         return
-    nearest_m = survey.crossings[0].u - hit.u
-    beyond = highest_wall(
-        site.grid, x, y, dx, dy, OFF_WALL_M, min(_BEYOND_WALL_M, nearest_m), eye, NO_CREST
-    )
+    nearest_m = pool.crossings[0].u - hit.u
+    onward = Ray(x, y, dx, dy, OFF_WALL_M, min(_BEYOND_WALL_M, nearest_m))
+    beyond = highest_wall(site.grid, onward, eye, NO_CREST)
     is_deep = is_deep_shadow(beyond, receiver.z) or is_deep_shadow(before, receiver.z)
     if is_deep and stride == 1:
         stride = _SHADOW_STRIDE
         if not _takes_turn(ray, stride):
             return
     at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
-    draw = ray.bin // stride * GOLDEN + (wall.ax + GOLDEN * wall.ay) * PLASTIC + SHIFTS[ray.round]
+    variate = (
+        ray.bin // stride * GOLDEN + (wall.ax + GOLDEN * wall.ay) * PLASTIC + SHIFTS[ray.round]
+    )
     for index in range(count):
-        crossing = survey.crossings[index]
+        crossing = pool.crossings[index]
         source, length_m, along_m = site.sources[crossing.edge], crossing.u, crossing.z
         if not is_deep and length_m > looked_from_m + SAME_HORIZON_M:
             seen, bounce_m = source_horizon(
-                site, source, along_m, -dx, -dy, length_m - hit.u, scratch.ground
+                site, scratch, source, along_m, (-dx, -dy), length_m - hit.u
             )
             at_source, looked_from_m = from_other_end(seen, length_m), length_m
         line = sight(length_m, receiver.z, source.z + along_m * source.slope)
@@ -208,7 +221,5 @@ def _reflect(
             line, (before, beyond, at_source), Crest(hit.u, hit.z), bounce_m
         )
         weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(line)
-        add_route(
-            survey, scratch, crossing.edge, along_m, hit.edge, share_of_wall(wall, x, y),
-            weight, share, draw + index / count, ray.bin,
-        )  # fmt: skip
+        which = PathId(crossing.edge, along_m, hit.edge, share_of_wall(wall, x, y))
+        add_candidate(pool, scratch, which, weight, share, variate + index / count, ray.bin)

@@ -1,4 +1,4 @@
-"""What the three ways of finding routes share."""
+"""What the three ways of finding candidates share."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.routes.estimate import Sight
-from noisemap.engine.paths.site import ROUTE, Scratch, Site, Source
+from noisemap.engine.paths.candidates.estimate import Sight
+from noisemap.engine.paths.site import CANDIDATE, PathId, Site, Source
 from noisemap.engine.paths.slivers import SLIVER, directivity
+from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
 
 # A round casts this many rays. Each further round casts its own between those of the earlier ones.
@@ -19,7 +20,7 @@ BINS = 192
 BIN_ANGLE = 2 * math.pi / BINS
 SHIFTS = np.array([0, 4, 2, 6, 1, 5, 3, 7]) / 8
 DIRECTIONS = np.array([bin_directions(BINS, shift) for shift in SHIFTS])
-# Direct routes have exact weights and need fewer rays: later rounds draw again from these rounds'.
+# Direct candidates have exact weights and need fewer rays: later rounds draw again from these rounds'.
 DIRECT_ROUNDS = 3
 # Adding these again and again spreads numbers evenly from 0 to 1, so that neighbours take turns.
 GOLDEN, PLASTIC = 0.6180339887498949, 0.7548776662466927
@@ -41,12 +42,12 @@ class Bearing(Protocol):
     gap_cast_m: float
     # The walls up to here have been tried as mirrors.
     cast_m: float
-    # The last of its direct routes, or -1.
+    # The last of its direct candidates, or -1.
     last_direct: int
 
 
 class Direct(Protocol):
-    """A direct route in the making: the slivers of one track in one bin."""
+    """A direct candidate in the making: the slivers of one track in one bin."""
 
     source: int
     along_m: float
@@ -64,47 +65,56 @@ class Direct(Protocol):
     previous: int
 
 
-class Survey(NamedTuple):
-    """Work arrays for finding routes."""
+class Pool(NamedTuple):
+    """Work arrays for finding candidates."""
 
     bearings: NDArray
     slivers: NDArray
     crossings: NDArray
     directs: NDArray
-    routes: NDArray
-    # The direct routes of the first rounds, and how many each has.
+    candidates: NDArray
+    # The direct candidates of the first rounds, and how many each has.
     kept: NDArray
     kept_counts: NDArray[np.int64]
     by_bin: NDArray[np.float64]
 
 
-def new_survey(size: int) -> Survey:
-    return Survey(
+def new_pool(size: int) -> Pool:
+    return Pool(
         np.zeros(BINS, dtype_of(Bearing)),
         np.zeros(8 * size, SLIVER),
         np.zeros(size, HIT),
         np.zeros(16 * size, dtype_of(Direct)),
-        np.zeros(32 * size, ROUTE),
-        np.zeros((DIRECT_ROUNDS, 16 * size), ROUTE),
+        np.zeros(32 * size, CANDIDATE),
+        np.zeros((DIRECT_ROUNDS, 16 * size), CANDIDATE),
         np.zeros(DIRECT_ROUNDS, np.int64),
         np.zeros((2, BINS)),
     )
 
 
 @inline
-def add_route(
-    survey: Survey, scratch: Scratch, source: int, along_m: float, wall: int, on_wall: float,
-    weight: float, share: float, draw: float, bin: int,
-) -> None:  # fmt: skip
+def add_candidate(
+    pool: Pool,
+    scratch: Scratch,
+    which: PathId,
+    weight: float,
+    share: float,
+    variate: float,
+    bin: int,
+) -> None:
     tally = scratch.tally[0]
-    if tally.routes == len(survey.routes):
+    if tally.candidates == len(pool.candidates):
         tally.is_full = 1
         return
-    route = survey.routes[tally.routes]
-    route.source, route.along_m, route.wall, route.on_wall = source, along_m, wall, on_wall
-    route.weight, route.estimate, route.draw = weight, weight * share, draw - math.floor(draw)
-    route.bin = bin
-    tally.routes += 1
+    candidate = pool.candidates[tally.candidates]
+    candidate.source, candidate.along_m, candidate.wall, candidate.on_wall = which
+    candidate.weight, candidate.estimate, candidate.variate = (
+        weight,
+        weight * share,
+        variate - math.floor(variate),
+    )
+    candidate.bin = bin
+    tally.candidates += 1
 
 
 @inline

@@ -4,26 +4,25 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FIRST_LOG_S, _LOG_EVERY_S, _QUICK_S = 2.0, 10.0, 0.5
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names from users' files must not steer the terminal."""
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
 def say(*lines: str) -> None:
-    print(_printable("\n".join(lines)))
+    print(printable("\n".join(lines)))
 
 
 def report(kind: str, messages: Iterable[str]) -> None:
     for message in messages:
-        print(_printable(f"{kind}: {message}"), file=sys.stderr)
+        print(printable(f"{kind}: {message}"), file=sys.stderr)
 
 
 def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> list[str]:
@@ -37,23 +36,6 @@ def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> lis
         ).rstrip()
         for row in rows
     ]
-
-
-def band_tables(exposure: Any, rows: Mapping[str, tuple[str, str]]) -> list[str]:
-    """A table per indicator, with the bands across. ``rows`` gives each column's title and format."""
-    lines = []
-    for indicator, bands in exposure.groupby("indicator"):
-        known = [
-            [title, *(format(value, style) for value in bands[key])]
-            for key, (title, style) in rows.items()
-            if bands[key].notna().all()
-        ]
-        if known:
-            lines += [
-                *table([[f"{indicator.capitalize()}, dB".ljust(10), *bands["band"]], *known], 1),
-                "",
-            ]
-    return lines
 
 
 @contextmanager

@@ -1,1 +1,0 @@
-"""Lists the routes from the sources to a receiver, each with a quick estimate of its energy."""

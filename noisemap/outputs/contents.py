@@ -1,0 +1,26 @@
+"""Describes what a result holds, for the code that writes, draws and prints it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from pyproj import CRS
+
+from noisemap.assess.assessment import Layers
+from noisemap.outputs.folder import Record
+from noisemap.tiling.tile_store import TileStore
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Holds the levels and figures of one run, whether it was just computed or read from a folder."""
+
+    crs: CRS
+    record: Record
+    layers: Layers
+    tables: dict[str, pd.DataFrame]
+    store: TileStore | None
+
+
+def title_of(record: Record) -> str:
+    """Return a map's title. Release 0.1 recorded one only if the project gave it."""
+    return record.get("title") or record["settings"]["outputs"].get("title", "Railway noise")

@@ -1,0 +1,162 @@
+"""These are the tables of a project file that all methods share."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from noisemap.core.settings import Day, Integer, Number, Settings
+
+
+class GridSettings(Settings):
+    enabled: bool = True
+    spacing_m: Number = Field(10.0, gt=0, le=10_000)
+    height_m: Number = Field(4.0, gt=0, le=1000)
+    bounds: tuple[Number, Number, Number, Number] | None = None
+
+    @field_validator("bounds")
+    @classmethod
+    def _check_order(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and not (bounds[0] < bounds[2] and bounds[1] < bounds[3]):
+            raise ValueError("write [xmin, ymin, xmax, ymax], each minimum below its maximum")
+        return bounds
+
+
+class Periods(Settings):
+    day_h: Number = Field(12.0, gt=0)
+    evening_h: Number = Field(4.0, gt=0)
+    night_h: Number = Field(8.0, gt=0)
+    day_starts_h: Number = Field(7.0, ge=0, lt=24)
+
+    @property
+    def hours(self) -> tuple[float, float, float]:
+        return self.day_h, self.evening_h, self.night_h
+
+    @property
+    def are_lawful(self) -> bool:
+        return self.day_h >= 12 and self.evening_h >= 2 and self.night_h >= 8
+
+    @model_validator(mode="after")
+    def _check_whole_day(self) -> Self:
+        if abs(sum(self.hours) - 24) > 1e-6:
+            terms = " + ".join(f"{hours:g}" for hours in self.hours)
+            raise ValueError(
+                f"day_h + evening_h + night_h = {terms} = {sum(self.hours):g} h. "
+                "Change them so that they make 24 h"
+            )
+        return self
+
+
+class SpeedLimits(Settings):
+    """For routed trains on a track that has none: typical figures, chosen here."""
+
+    rail: Number = Field(100.0, ge=1, le=600)
+    metro: Number = Field(70.0, ge=1, le=600)
+    tram: Number = Field(40.0, ge=1, le=600)
+    siding: Number = Field(40.0, ge=1, le=600)
+
+
+class Timetable(Settings):
+    first_day: Day | None = None
+    last_day: Day | None = None
+    trains: dict[str, str] = Field(default_factory=dict)
+    speed_limit_kmh: SpeedLimits = SpeedLimits()
+    running_side: Literal["right", "left"] | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(
+                f"first_day, {self.first_day}, is after last_day, {self.last_day}. Swap them"
+            )
+        return self
+
+
+class Propagation(Settings):
+    max_distance_m: Number = Field(2000.0, ge=1, le=100_000)
+    ground_factor: Number = Field(1.0, ge=0, le=1)
+    exact: bool = False
+
+
+class Exposure(Settings):
+    facades: bool = True
+    only_within_bounds: bool = False
+    facade_points: Literal["regular", "fixed_step"] = "regular"
+    band_edges: Literal["floor", "rounded"] = "floor"
+    assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
+    floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    dwelling_share_of_floor: Number = Field(0.8, gt=0, le=1)
+    total_residents: Number | None = Field(None, gt=0, le=1e9)
+    residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
+    annoyance_from_db: Literal[45, 50, 55] = 55
+    sleep_disturbance_from_db: Literal[40, 45, 50] = 50
+
+
+class LimitValues(Settings):
+    lden_db: Number | None = Field(None, ge=20, le=120)
+    lnight_db: Number | None = Field(None, ge=20, le=120)
+    lday_db: Number | None = Field(None, ge=20, le=120)
+    levening_db: Number | None = Field(None, ge=20, le=120)
+    ldayevening_db: Number | None = Field(None, ge=20, le=120)
+
+
+class Limits(Settings):
+    preset: Literal["who2018", "aly1999", "none"] | None = None
+    residential: LimitValues | None = None
+    school: LimitValues | None = None
+    hospital: LimitValues | None = None
+    other: LimitValues | None = None
+
+
+class Outputs(Settings):
+    rasters: bool = True
+    geopackage: bool = True
+    tables: bool = True
+    qgis: bool = True
+    maps: bool = True
+    report: bool = True
+    keep_tiles: bool = True
+    palette: Literal["amber", "din18005"] = "amber"
+    title: str | None = None
+    credit: str = ""
+    sheet_scale: Integer | None = Field(None, ge=0, le=1_000_000)
+
+    @field_validator("sheet_scale")
+    @classmethod
+    def _check_scale(cls, scale: int | None) -> int | None:
+        if scale and scale < 500:
+            raise ValueError("write 10000 for 1:10,000; 500 is the least, and 0 gives no sheets")
+        return scale
+
+
+class PlanSettings(Settings):
+    """The costs and effects are examples."""
+
+    objective: Literal["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"] = (
+        "highly_annoyed"
+    )
+    barrier_cost_per_m2: Number = Field(500.0, gt=0, le=1e9)
+    barrier_heights_m: tuple[Annotated[Number, Field(ge=0.5, le=12)], ...] = Field(
+        (2.0, 3.0, 4.0), max_length=6
+    )
+    barrier_absorption: Number = Field(0.85, ge=0, le=1)
+    barrier_distance_m: Number = Field(3.5, ge=1.5, le=30)
+    shortest_barrier_m: Number = Field(50.0, ge=0, le=1000)
+    damper_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    damper_reduction_db: Number = Field(2.0, gt=0, le=10)
+    grinding_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    grinding_reduction_db: Number = Field(2.5, gt=0, le=10)
+
+
+class Reportnet(Settings):
+    kind: Literal["agglomeration", "major_railway"]
+    id: str
+    estat_unit_code: str | None = None
+    reporting_level: str = "country"
+    year: int | None = Field(None, ge=2000, le=2200)
+    round_to_hundreds: bool = False
+    total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
+    geometry_column: Literal["location", "location_area"] = "location"

@@ -1,0 +1,13 @@
+"""These names of periods, bands and columns are shared by inputs, methods and outputs."""
+
+PERIODS = ("day", "evening", "night")
+OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
+BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
+BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
+# Columns of the tracks: the least and the greatest height of the rail above the terrain as given.
+ABOVE_GROUND = ["above_ground_min_m", "above_ground_max_m"]
+OCCUPANTS = ("residents", "dwellings")
+WORKING_HOURS = [f"{period}_h" for period in PERIODS]
+# Columns of the receivers, by the level that each is compared with.
+MEASURED = {name: f"{name}_measured" for name in ("lday", "levening", "lnight", "lden", "l24h")}
+IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]

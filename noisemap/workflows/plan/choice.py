@@ -1,0 +1,118 @@
+"""Finds the measures that relieve most people for a budget, and for smaller and larger ones."""
+
+import math
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from noisemap.core.errors import InputError
+from noisemap.inputs.opened import OpenedInputs
+from noisemap.job.model import Job
+from noisemap.job.propagation import propagate
+from noisemap.tiling.runner import Runner
+from noisemap.workflows.plan import measures
+from noisemap.workflows.plan.objective import LABELS, objective_of
+from noisemap.workflows.plan.prediction import Prediction, paths_of
+from noisemap.workflows.plan.search import Search
+from noisemap.workflows.plan.sites import sites_of
+
+# The curve's budgets as shares of the one given, and the steps of annealing for each.
+_STEPS = {0.125: 500, 0.25: 500, 0.5: 1000, 0.75: 1000, 1.0: 8000, 1.5: 1000, 2.0: 1000}
+_BLUR_DB = 0.4
+
+
+@dataclass(frozen=True)
+class Choice:
+    parts: gpd.GeoDataFrame
+    curve: pd.DataFrame
+    predicted: float
+
+
+def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Choice:
+    assert job.building_receivers is not None
+    settings, stage = job.project.plan, job.stopwatch.stage
+    label = LABELS[settings.objective]
+    with stage("facades"):
+        levels_db = propagate(job, runner).at_buildings
+    assert levels_db is not None
+    objective = objective_of(job, levels_db)
+    if objective.homes.levels_db.max(initial=0) < min(objective.steps):
+        raise InputError(
+            f"There are no {label}, so there is nothing to relieve. Check the traffic, or "
+            "change plan.objective."
+        )
+    with stage("trials"):
+        receivers = job.building_receivers.receivers[objective.rows]
+        sites = sites_of(job, opened, shapely.points(receivers.x, receivers.y), budget)
+        job.findings.raise_errors()
+        offer = sites.offer
+        if not len(offer):
+            raise InputError(
+                f"There is no free {settings.shortest_barrier_m:g} m beside the tracks for a barrier. Lower "
+                "plan.shortest_barrier_m, give inputs.candidates, or give the cost of a track measure."
+            )
+        if offer.cheapest() > budget:
+            raise InputError(
+                f"--budget {budget:,.0f}: this is too small for anything. The cheapest measure costs "
+                f"{math.ceil(offer.cheapest()):,}. Raise the budget, or check the costs under [plan]."
+            )
+        paths = paths_of(job, objective, sites, runner)
+    with stage("search"):
+        runner.progress("Choosing measures", 0, len(_STEPS))
+        blurred, sharp = (
+            Prediction(paths, objective, objective.curve(blur_db)) for blur_db in (_BLUR_DB, 0)
+        )
+        search, plans = (
+            Search(offer, blurred, np.diff(paths.starts) > 0, max(_STEPS) * budget),
+            [offer.nothing()],
+        )
+        for share, steps in _STEPS.items():
+            plans.append(search.best(share * budget, steps, plans[-1:]))
+            runner.progress("Choosing measures", len(plans) - 1, len(_STEPS))
+    harmed = np.array(list(map(sharp, plans)))
+    curve = pd.DataFrame(
+        {
+            "budget": np.array([0, *_STEPS]) * budget,
+            "cost": list(map(offer.cost, plans)),
+            "people_relieved": harmed[0] - harmed,
+        }
+    )
+    chosen = 1 + list(_STEPS).index(1.0)
+    if curve["people_relieved"][chosen] <= 1e-9:
+        raise InputError(
+            f"--budget {budget:,.0f}: this is too small for anything that lowers the number of {label}. "
+            "Raise the budget, or allow other measures under [plan]."
+        )
+    _report_assumptions(job)
+    return Choice(
+        measures.parts_of(job, sites, plans[chosen], blurred),
+        curve,
+        curve["people_relieved"][chosen],
+    )
+
+
+def _report_assumptions(job: Job) -> None:
+    settings = job.project.plan
+    used = ["barrier_cost_per_m2"]
+    used += [
+        f"{name}_reduction_db"
+        for name in ("damper", "grinding")
+        if getattr(settings, f"{name}_cost_per_m")
+    ]
+    if examples := [
+        f"{key} = {getattr(settings, key):g}"
+        for key in used
+        if key not in settings.model_fields_set
+    ]:
+        job.findings.warn(
+            f"The plan rests on example figures: {', '.join(examples)}. Set your own under [plan]."
+        )
+    job.findings.assume(
+        f"Barriers stand {settings.barrier_distance_m:g} m from the outermost track, absorb "
+        f"{settings.barrier_absorption:.0%}, and are at least {settings.shortest_barrier_m:g} "
+        "m long. Land ownership, "
+        "roads, cables and the strength of bridges are not known, unless inputs.forbidden has them."
+    )
