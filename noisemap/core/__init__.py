@@ -1,1 +1,1 @@
-"""What every layer speaks of: errors, findings, indicators and small geometry."""
+"""Holds what every layer uses: errors, findings, indicators and small geometry helpers."""

@@ -1,4 +1,4 @@
-"""The centre line of a thin polygon, such as a wall drawn by its outline."""
+"""Finds the centre line of a thin polygon, such as a wall drawn by its outline."""
 
 import numpy as np
 import shapely
@@ -11,13 +11,13 @@ _TOLERANCE_M = 0.02
 
 
 def thickness_m(polygons: Shapes) -> NDArray[np.float64]:
-    """The short side of a rectangle with the same area and outline."""
+    """Return the short side of a rectangle with the same area and outline."""
     half_m, area_m2 = shapely.length(polygons) / 2, np.abs(shapely.area(polygons))
     return (half_m - np.sqrt(np.maximum(half_m**2 - 4 * area_m2, 0))) / 2
 
 
 def centre_line(polygon: shapely.Geometry, thick_m: float) -> shapely.Geometry | None:
-    """With the Z of the polygon's top, if it has any."""
+    """Return the centre line of a polygon, with the Z of its top if it has any."""
     faces = shapely.get_parts(polygon)
     if polygon.has_z:
         if thick_m < _UPRIGHT_M:
@@ -42,14 +42,14 @@ def centre_line(polygon: shapely.Geometry, thick_m: float) -> shapely.Geometry |
 
 
 def _top_faces(faces: Shapes) -> Shapes:
-    """Those with no other face above them."""
+    """Return the faces that have no other face above them."""
     z = np.array([shapely.get_coordinates(face, include_z=True)[:, 2].mean() for face in faces])
     face, other = shapely.STRtree(faces).query(shapely.point_on_surface(faces), "intersects")
     return np.delete(faces, face[z[other] > z[face]])
 
 
 def _top_edges(faces: Shapes) -> shapely.Geometry | None:
-    """The edges with no other edge above them."""
+    """Return the edges that have no other edge above them."""
     starts, ends, _ = straight_pieces(shapely.get_exterior_ring(faces), with_z=True)
     edges, middles = shapely.linestrings(np.stack([starts, ends], axis=1)), (starts + ends) / 2
     points = shapely.points(middles[:, :2])
@@ -62,7 +62,10 @@ def _top_edges(faces: Shapes) -> shapely.Geometry | None:
 
 
 def _chordal_axis(plan: shapely.Geometry, thick_m: float) -> shapely.Geometry:
-    """Joins the middles of the chords of a triangulation, and runs on to the middle of each end."""
+    """Return the line through the middles of a triangulation's chords.
+
+    The line runs on to the middle of each end.
+    """
     dense = shapely.segmentize(plan, max(4 * thick_m, 1.0))
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(dense))
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)

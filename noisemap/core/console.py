@@ -1,4 +1,4 @@
-"""Results go to standard output; progress, warnings and errors to standard error."""
+"""Prints results to standard output, and progress, warnings and errors to standard error."""
 
 import os
 import re
@@ -12,7 +12,7 @@ _FIRST_LOG_S, _LOG_EVERY_S, _QUICK_S = 2.0, 10.0, 0.5
 
 
 def printable(text: str) -> str:
-    """Names from users' files must not steer the terminal."""
+    """Replace control characters, so that names from users' files cannot steer the terminal."""
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
@@ -26,7 +26,10 @@ def report(kind: str, messages: Iterable[str]) -> None:
 
 
 def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> list[str]:
-    """Lines of aligned columns. Columns from ``numbers_from`` on are aligned right."""
+    """Return the rows as lines of aligned columns.
+
+    Columns from ``numbers_from`` on are aligned right.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     first_right = len(widths) if numbers_from is None else numbers_from
     return [
@@ -40,7 +43,10 @@ def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> lis
 
 @contextmanager
 def _progress_log() -> Iterator[Callable[[str, int, int], None]]:
-    """By the clock, since compiling or one slow tile can take longer than a user will wait."""
+    """Log the progress at fixed intervals of time.
+
+    It goes by the clock, since compiling or one slow tile can take longer than a user will wait.
+    """
     line, finished = "Starting", threading.Event()
 
     def note(label: str, done: int, total: int) -> None:
@@ -48,7 +54,7 @@ def _progress_log() -> Iterator[Callable[[str, int, int], None]]:
         line = f"{label}: {done / max(total, 1):.0%}"
 
     def write() -> None:
-        is_quick = os.environ.get("NOISEMAP_QUICK_PROGRESS")  # for the bar in QGIS
+        is_quick = os.environ.get("NOISEMAP_QUICK_PROGRESS")  # set for the progress bar in QGIS
         wait_s = _QUICK_S if is_quick else _FIRST_LOG_S
         while not finished.wait(wait_s):
             print(line, file=sys.stderr)
@@ -65,7 +71,7 @@ def _progress_log() -> Iterator[Callable[[str, int, int], None]]:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar in a terminal; in a log, a line now and then."""
+    """Show progress as a bar in a terminal, or as a line now and then in a log."""
     if not sys.stderr.isatty():
         with _progress_log() as log:
             yield log

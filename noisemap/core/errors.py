@@ -1,12 +1,12 @@
-"""The errors that noisemap raises on purpose."""
+"""Defines the errors that noisemap raises on purpose."""
 
 
 class NoisemapError(Exception):
-    """A failure with a message meant for the user. The command line exits with 1."""
+    """Signals a failure with a message meant for the user. The command line exits with 1."""
 
 
 class InputError(NoisemapError):
-    """Bad input or usage. The command line exits with 2.
+    """Signals bad input or usage. The command line exits with 2.
 
     ``problems`` has one entry per fault, each naming the place, the value and the remedy.
     """

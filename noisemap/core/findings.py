@@ -1,4 +1,4 @@
-"""What a run has to tell its user: errors, warnings and assumptions."""
+"""Collects what a run has to tell its user: errors, warnings and assumptions."""
 
 from bisect import insort
 from collections.abc import Iterable, Iterator
@@ -15,13 +15,13 @@ LIKELY_WRONG, TO_CHECK, MINOR = range(3)
 
 
 class Doubt(NamedTuple):
-    """A place where the data can be read two ways that differ by decibels or by people."""
+    """Marks a place where the data can be read two ways that differ by decibels or by people."""
 
     kind: str
     message: str
     # What holds at this place, such as the feature and its value.
     detail: str
-    # A geometry in the CRS of the run.
+    # A Shapely geometry in the CRS of the run.
     place: Any
 
 
@@ -44,7 +44,7 @@ class Findings:
         _add_once(self.errors, message)
 
     def warn(self, message: str, weight: int = TO_CHECK) -> None:
-        """``warnings`` are kept worst first."""
+        """Add a warning once, keeping ``warnings`` sorted worst first."""
         if message not in self._weights:
             self._weights[message] = weight
             insort(self.warnings, message, key=self._weights.__getitem__)
@@ -57,6 +57,7 @@ class Findings:
         _add_once(self.assumptions, message)
 
     def doubt(self, kind: str, message: str, places: Iterable[Any], details: Iterable[str]) -> None:
+        """Add a warning that results are likely wrong, with its places on the map."""
         if message not in self.warnings:
             self.warn(message, LIKELY_WRONG)
             pairs = zip(details, places, strict=True)
@@ -82,7 +83,7 @@ def _add_once(messages: list[str], message: str) -> None:
 
 
 def listing(items: Iterable[object], limit: int = 5) -> str:
-    """The first few distinct items, and how many more there are."""
+    """Return the first few distinct items, and how many more there are."""
     distinct = list(dict.fromkeys(map(str, items)))
     shown = ", ".join(distinct[:limit])
     return shown if len(distinct) <= limit else f"{shown} and {len(distinct) - limit:,} more"
@@ -93,7 +94,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str], likeness: float = 0.6) -> str:
-    """'Did you mean ...? ' for the nearest choice, or nothing if none is near."""
+    """Return 'Did you mean ...? ' for the nearest choice, or '' if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=likeness)
     return f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""

@@ -7,7 +7,10 @@ _RESERVED = ("fid", "geom", "geometry")
 
 
 def with_results(original: pd.DataFrame, results: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The user's columns, then ours. One of theirs whose name is taken gets '_input' added."""
+    """Return the user's columns followed by ours.
+
+    A column of theirs whose name is taken gets '_input' added.
+    """
     taken = {*_RESERVED, *(name.casefold() for name in results.columns)}
     names = []
     for name in map(str, original.columns):

@@ -1,4 +1,4 @@
-"""Small operations on arrays of Shapely geometries. None stands for no geometry."""
+"""Provides small operations on arrays of Shapely geometries. None stands for no geometry."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Rows
+from noisemap.core.arrays import Flags, Floats, Rows
 
 Shapes = NDArray[np.object_]
 Bounds = tuple[float, float, float, float]
@@ -23,7 +23,7 @@ _COLLECTORS = {
 
 
 def only(shapes: Shapes, keep: NDArray[np.bool_]) -> Shapes:
-    """The same rows, with None where ``keep`` is False."""
+    """Return the same rows, with None where ``keep`` is False."""
     kept = shapes.copy()
     kept[~keep] = None
     return kept
@@ -34,15 +34,15 @@ def grown(bounds: Bounds, margin_m: float) -> Bounds:
 
 
 def within_reach_of(shapes: Shapes, reach_m: float) -> shapely.Geometry:
-    """A simple region with every point in reach of the shapes, and a few per cent more."""
+    """Return a simple region with every point in reach of the shapes, and a few per cent more."""
     slack_m = reach_m / 100
     rough = shapely.simplify(shapes[~shapely.is_missing(shapes)], slack_m)
     region = shapely.union_all(shapely.buffer(rough, reach_m + 4 * slack_m, quad_segs=8))
     return shapely.simplify(region, slack_m)
 
 
-def straight_pieces(lines: Shapes, *, with_z: bool = False) -> tuple[NDArray, NDArray, NDArray]:
-    """Start, end and row of every piece of the lines that has a length in plan."""
+def straight_pieces(lines: Shapes, *, with_z: bool = False) -> tuple[Floats, Floats, Rows]:
+    """Return the start, end and row of every piece of the lines that has a length in plan."""
     parts, row_of_part = shapely.get_parts(lines, return_index=True)
     points, part = shapely.get_coordinates(parts, include_z=with_z, return_index=True)
     real = (part[1:] == part[:-1]) & np.diff(points[:, :2], axis=0).any(axis=1)
@@ -50,7 +50,7 @@ def straight_pieces(lines: Shapes, *, with_z: bool = False) -> tuple[NDArray, ND
 
 
 def simple_parts(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
-    """All single geometries, however deeply nested, and the row each came from."""
+    """Return all single geometries, however deeply nested, and the row each came from."""
     parts, rows = shapely.get_parts(shapes, return_index=True)
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, inner = shapely.get_parts(parts, return_index=True)
@@ -59,7 +59,7 @@ def simple_parts(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
 
 
 def parts_of_kind(shapes: Shapes, kind: int) -> Shapes:
-    """Of each geometry, only its points, lines or polygons; None if it has none."""
+    """Return only the points, lines or polygons of each geometry, or None where it has none."""
     parts, rows = simple_parts(shapes)
     keep = (shapely.get_dimensions(parts) == kind) & ~shapely.is_empty(parts)
     out = np.full(len(shapes), None, object)
@@ -70,21 +70,21 @@ def parts_of_kind(shapes: Shapes, kind: int) -> Shapes:
     return out
 
 
-def boxes_touch(boxes: NDArray, bounds: Bounds) -> NDArray[np.bool_]:
+def boxes_touch(boxes: Floats, bounds: Bounds) -> NDArray[np.bool_]:
     xmin, ymin, xmax, ymax = boxes.T
     return (xmin <= bounds[2]) & (xmax >= bounds[0]) & (ymin <= bounds[3]) & (ymax >= bounds[1])
 
 
-def outline_pieces(polygons: Shapes) -> tuple[NDArray, NDArray, NDArray]:
-    """Start, end and row of every piece of the outlines, with the inside on the right."""
+def outline_pieces(polygons: Shapes) -> tuple[Floats, Floats, Rows]:
+    """Return the start, end and row of every piece of the outlines. The inside is on its right."""
     parts, row_of_part = shapely.get_parts(shapely.normalize(polygons), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     starts, ends, ring = straight_pieces(rings)
     return starts, ends, row_of_part[part_of_ring[ring]]
 
 
-def containing(polygons: Shapes, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-    """Every pair of a polygon's row and the row of a point that lies in it."""
+def containing(polygons: Shapes, x: Floats, y: Floats) -> tuple[Rows, Rows]:
+    """Return every pair of a polygon's row and the row of a point that lies in it."""
     if not len(polygons) or not len(x):
         return np.empty(0, int), np.empty(0, int)
     polygon, point = shapely.STRtree(shapely.points(x, y)).query(polygons, predicate="intersects")
@@ -92,14 +92,12 @@ def containing(polygons: Shapes, x: NDArray, y: NDArray) -> tuple[NDArray, NDArr
 
 
 def canonical_order(shapes: Shapes) -> NDArray[np.intp]:
-    """An order that does not depend on that of the features."""
+    """Return an order of the shapes that does not depend on that of the features."""
     return np.lexsort((shapely.length(shapes), *shapely.bounds(shapes).T))
 
 
-def cut_overlaps(
-    polygons: Shapes, strength: tuple[NDArray, ...]
-) -> tuple[NDArray[np.intp], Shapes]:
-    """The rows that overlap a stronger polygon, and what is left of each, or None.
+def cut_overlaps(polygons: Shapes, strength: tuple[Floats, ...]) -> tuple[Rows, Shapes]:
+    """Return the rows that overlap a stronger polygon, and what is left of each, or None.
 
     The last array of ``strength`` counts most.
     """
@@ -121,24 +119,24 @@ def cut_overlaps(
     return rows, only(rest, shapely.area(rest) > _NEGLIGIBLE_M2)
 
 
-def as_lines(starts: NDArray, ends: NDArray) -> Shapes:
-    """Straight lines in plan."""
+def as_lines(starts: Floats, ends: Floats) -> Shapes:
+    """Return a straight line in plan from each start to its end."""
     return shapely.linestrings(np.stack([starts[:, :2], ends[:, :2]], axis=1))
 
 
-def unit_directions(starts: NDArray, ends: NDArray) -> NDArray:
+def unit_directions(starts: Floats, ends: Floats) -> Floats:
     steps = (ends - starts)[:, :2]
     return steps / np.hypot(*steps.T)[:, None]
 
 
-def counting_up(counts: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Each row as many times as its count, and 0, 1, 2 ... within each row."""
+def counting_up(counts: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return each row as many times as its count, and 0, 1, 2 ... within each row."""
     row = np.repeat(np.arange(len(counts)), counts)
     return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
 
 
-def lattice_crossings(starts: NDArray, ends: NDArray, step_m: float) -> tuple[NDArray, NDArray]:
-    """Where straight pieces cross a lattice fixed in the CRS: the piece, and the share of it.
+def lattice_crossings(starts: Floats, ends: Floats, step_m: float) -> tuple[Rows, Floats]:
+    """Return the piece, and the share of it, at each crossing of a lattice fixed in the CRS.
 
     A piece counts the lines across its main direction. Unlike steps from a line's start, these
     places stay where they are when the line is split or reversed.
@@ -153,9 +151,12 @@ def lattice_crossings(starts: NDArray, ends: NDArray, step_m: float) -> tuple[ND
 
 
 def cut_at_lattice(
-    starts: NDArray, ends: NDArray, step_m: float, among: NDArray[np.bool_] | None = None
-) -> tuple[NDArray, NDArray, NDArray[np.intp]]:
-    """Straight pieces, or those ``among`` them, cut at the lattice; and where each came from."""
+    starts: Floats, ends: Floats, step_m: float, among: Flags | None = None
+) -> tuple[Floats, Floats, Rows]:
+    """Cut straight pieces, or only those marked in ``among``, at the lattice.
+
+    Return the start and end of each new piece, and the piece that it came from.
+    """
     piece, share = lattice_crossings(starts, ends, step_m)
     clear_m = np.minimum(share, 1 - share) * np.hypot(*(ends - starts).T[:2])[piece]
     keep = (clear_m > _SHORTEST_PIECE_M) & (True if among is None else among[piece])
@@ -168,8 +169,8 @@ def cut_at_lattice(
     return cuts, np.where(is_last[:, None], ends[piece], np.roll(cuts, -1, axis=0)), piece
 
 
-def components(count: int, one: NDArray, other: NDArray) -> NDArray[np.intp]:
-    """A number for each of ``count`` things, which is the same for those that pairs connect."""
+def components(count: int, one: Rows, other: Rows) -> Rows:
+    """Return a number for each of ``count`` things, shared by those that pairs connect."""
     from scipy.sparse import coo_array, csgraph  # slow to load
 
     pairs = coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
@@ -177,13 +178,13 @@ def components(count: int, one: NDArray, other: NDArray) -> NDArray[np.intp]:
 
 
 def largest_of_each(group: NDArray, values: NDArray) -> NDArray[np.intp]:
-    """The row with the largest value in each group, in the order of the groups."""
+    """Return the row with the largest value in each group, in the order of the groups."""
     order = np.lexsort((-values, group))
     return order[np.unique(group[order], return_index=True)[1]]
 
 
-def contour_shapes(vertices: Iterable[NDArray], offsets: Iterable[NDArray]) -> Shapes:
-    """The polygons of a filled contour, as ContourPy gives it with the fill type OuterOffset."""
+def contour_shapes(vertices: Iterable[Floats], offsets: Iterable[NDArray[np.uint32]]) -> Shapes:
+    """Return the polygons of a filled contour that ContourPy gives with fill type OuterOffset."""
     rings = (
         np.split(points, starts[1:-1]) for points, starts in zip(vertices, offsets, strict=True)
     )

@@ -1,4 +1,4 @@
-"""The base of all settings tables, and validation errors in the user's words."""
+"""Defines the base of all settings tables, and puts validation errors in the user's words."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -16,7 +16,10 @@ def _refuse_bool(value: object) -> object:
 
 
 def _as_date(value: object) -> object:
-    """Also 20260131, as feeds write it, which would otherwise count seconds from 1970."""
+    """Parse a date, also in the form 20260131 that feeds use.
+
+    Pydantic would read that form as seconds from 1970.
+    """
     try:
         return value if isinstance(value, date) else date.fromisoformat(str(value).strip())
     except ValueError:
@@ -29,7 +32,7 @@ Day = Annotated[date, BeforeValidator(_as_date)]
 
 
 class Settings(BaseModel):
-    """One table of the project file."""
+    """Holds one table of the project file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -56,6 +59,7 @@ def _describe(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
 
 
 def _keys_at(model: type[BaseModel], location: Sequence[str | int]) -> list[str]:
+    """Return the valid keys of the table at this location in the model."""
     next_is_a_users_name = False
     for part in location:
         if next_is_a_users_name or isinstance(part, int):
@@ -68,7 +72,7 @@ def _keys_at(model: type[BaseModel], location: Sequence[str | int]) -> list[str]
 
 
 def _home_of(key: str, model: type[BaseModel]) -> str:
-    """Where a key belongs that was typed under the wrong heading."""
+    """Return a hint at where a key belongs that was typed under the wrong heading, or ''."""
     if key in model.model_fields:
         return "It belongs at the top of the file, above the first [heading]. "
     for name, field in model.model_fields.items():

@@ -92,7 +92,7 @@ def _utf16_by_zeros(raw: bytes) -> str | None:
 
 
 def detect(raw: bytes, name: str, findings: Findings, known_words: Collection[str] = ()) -> str:
-    """The encoding of text that declares none. A guess is reported."""
+    """Return the encoding of text that declares none. A guess is reported."""
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
@@ -113,6 +113,7 @@ def detect(raw: bytes, name: str, findings: Findings, known_words: Collection[st
 
 
 def _code_page(words: bytes, known_words: Collection[str]) -> str | None:
+    """Return the code page under which the words read best, or None if none fits."""
     known = set(re.findall(r"[^\W\d_]+", " ".join(known_words).lower()))
     best, best_score = None, (0, False)
     for codec, alphabets in _ALPHABETS:

@@ -1,1 +1,1 @@
-"""Files to Scene. The only place that knows formats, coordinate systems and dirty data."""
+"""Turns files into a Scene. Only this package knows formats, coordinate systems and dirty data."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 import shapely
+from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import ColorInterp, Resampling
 from rasterio.vrt import WarpedVRT
@@ -36,7 +37,10 @@ _DARKEST = 90
 def read_basemap(
     source: Input, crs: CRS, bounds: Bounds, taken: set[str], findings: Findings
 ) -> Basemap:
-    """``taken`` are the origins of the layers that the project computes with."""
+    """Read the base map within these bounds.
+
+    ``taken`` are the origins of the layers that the project computes with.
+    """
     rasters = []
     layers = []
     for path in source.paths:
@@ -61,7 +65,11 @@ def read_basemap(
 def _layers_of(
     path: Path, source: Input, taken: set[str], findings: Findings
 ) -> Iterator[GeoDataset]:
-    """The one named; else those whose names begin with basemap; else all that are no other input."""
+    """Yield the layers of a file that belong to the base map.
+
+    That is the one named; else those whose names begin with basemap; else all that are no other
+    input.
+    """
     names = [name for name, (_, geometry) in list_layers(path).items() if geometry]
     meant = (
         [source.layer] if source.layer else [n for n in names if n.lower().startswith("basemap")]
@@ -96,6 +104,7 @@ def _features(layer: GeoDataset, crs: CRS, bounds: Bounds) -> gpd.GeoDataFrame:
 
 
 def _picture(names: list[str], stated_crs: str | None, crs: CRS, bounds: Bounds) -> Picture | None:
+    """Join the rasters into one grey picture, or return None if none lies within the bounds."""
     name = names[0]
     try:
         boxes, cell_m = {}, math.inf
@@ -145,8 +154,9 @@ def _warped(
     stated_crs: str | None,
     crs: CRS,
     corner: rasterio.Affine,
-    shape: tuple,
-) -> np.ndarray:
+    shape: tuple[int, ...],
+) -> NDArray[np.uint8]:
+    """Return a raster as pale grey values on the grid with this corner and shape."""
     has_palette = raster.colorinterp[0] == ColorInterp.palette
     with WarpedVRT(
         raster,

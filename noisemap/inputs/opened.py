@@ -1,4 +1,4 @@
-"""The inputs of a project, opened and checked against each other, and the CRS to read them in."""
+"""Opens the inputs of a project, checks them against each other, and chooses the CRS."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -20,7 +20,10 @@ _READ_APART = {"traffic", "services", "timetable", "terrain", "basemap", "candid
 
 
 class OpenedInputs:
-    """``inputs`` are those that the method can use, and ``layers`` the vector layers that opened."""
+    """Holds a project's opened inputs, and the CRS to read them in.
+
+    ``inputs`` are those that the method can use, and ``layers`` the vector layers that opened.
+    """
 
     def __init__(self, project: Project, findings: Findings) -> None:
         self.project, self.findings, self.method = project, findings, METHODS[project.method]
@@ -55,7 +58,7 @@ class OpenedInputs:
 
     @property
     def anchor(self) -> GeoDataset | None:
-        """The layer that says where the map is."""
+        """Return the layer that says where the map is."""
         return self.layers.get("tracks" if "tracks" in self.inputs else "sources")
 
     def _open_layers(self) -> None:
@@ -80,6 +83,7 @@ class OpenedInputs:
         return layer
 
     def read(self, key: str, reader: Callable[[GeoDataset, CRS], Read]) -> Read | None:
+        """Read a layer with this reader, or return None if it is absent or cannot be read."""
         with self.findings.collecting():
             if key in self.layers:
                 return reader(self.layers[key], self.crs)

@@ -20,7 +20,7 @@ def read_area(layer: GeoDataset, crs: CRS) -> shapely.Geometry:
 
 
 def name_of_area(layer: GeoDataset) -> str:
-    """Empty unless all its polygons have the same."""
+    """Return the name that all of the area's polygons share, or ''."""
     names = whole_columns(layer, ["name"])["name"].unique()
     return names[0] if len(names) == 1 else ""
 

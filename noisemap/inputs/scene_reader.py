@@ -25,7 +25,10 @@ Region: TypeAlias = shapely.Geometry | None
 
 
 def read_scene(project: Project, findings: Findings) -> Scene:
-    """Raises InputError if no scene can be built; lesser errors are left in ``findings``."""
+    """Read all inputs of a project into a Scene.
+
+    Raises InputError if no scene can be built; lesser errors are left in ``findings``.
+    """
     opened = OpenedInputs(project, findings)
     area = opened.read("area", read_area)
     receivers = opened.read("receivers", partial(read_receivers, height_m=project.grid.height_m))
@@ -93,7 +96,7 @@ def _on_the_ground(
     town: Town | None,
     heard: shapely.Geometry,
 ) -> tuple[Layer, Terrain]:
-    """The tracks with their altitudes, and the terrain with room for them."""
+    """Return the tracks with their altitudes, and the terrain with room for them."""
     # Imported here, as they need SciPy.
     from noisemap.inputs.railway.heights import with_heights
     from noisemap.inputs.terrain import faults
@@ -121,7 +124,10 @@ def _reach_m(project: Project) -> float:
 def _around_the_map(
     opened: OpenedInputs, area: Region, receivers: Layer | None
 ) -> tuple[Region, Town | None]:
-    """All that can be heard from the area or the grid's bounds, and the town there; or neither."""
+    """Return the region that can be heard from the area or the grid's bounds, and the town there.
+
+    Both are None if the project has neither.
+    """
     project, mapped = opened.project, area
     if area is None and project.grid.enabled and project.grid.bounds:
         mapped = shapely.box(*project.grid.bounds)

@@ -17,7 +17,10 @@ _THICKEST_BARRIER_M = 3.0
 
 
 def fill_band_absorptions(features: Features) -> None:
-    """One `absorption` stands for all eight bands. Where neither is given, they stay NaN."""
+    """Fill in empty bands from `absorption`, which stands for all eight.
+
+    Where neither is given, they stay NaN.
+    """
     values = features.values
     given = values[BAND_ABSORPTIONS].notna()
     features.table.refuse(
@@ -33,7 +36,7 @@ def fill_band_absorptions(features: Features) -> None:
 
 
 def report_guesses(features: Features, noun: str) -> None:
-    """`init` notes in a column what it had to guess."""
+    """Report the uses and heights that `init` had to guess, which it notes in a column."""
     for name in ("use", "height"):
         if count := int(features.values["guessed"].str.contains(name).sum()):
             features.table.findings.assume(
@@ -43,7 +46,7 @@ def report_guesses(features: Features, noun: str) -> None:
 
 
 def _placed(features: Features) -> Layer:
-    """The sound features that have a geometry; the lack of one is reported."""
+    """Return the valid features that have a geometry, and report those that lack one."""
     table = features.table
     missing = shapely.is_missing(features.shapes) & table.valid
     if missing.any():

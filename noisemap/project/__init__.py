@@ -1,1 +1,1 @@
-"""The project as typed, validated settings."""
+"""Holds the project as typed, validated settings."""

@@ -32,7 +32,7 @@ def load_project(path: str | os.PathLike[str], *, method: str | None = None) -> 
 
 
 def read_settings(path: Path, findings: Findings) -> dict[str, Any]:
-    """As they were typed, but with whole paths."""
+    """Return the settings as they were typed, but with absolute paths."""
     settings = parse_toml(path, findings)
     if isinstance(inputs := settings.get("inputs"), dict):
         resolve_inputs(inputs, path.parent, list(inputs))
@@ -107,6 +107,7 @@ def resolved_path(typed: str, folder: Path) -> Path:
 
 
 def resolve_inputs(inputs: dict[str, Any], folder: Path, keys: Iterable[str]) -> None:
+    """Make the paths of these inputs absolute, in place."""
     for key in keys:
         source = (
             {"path": inputs[key]} if isinstance(inputs.get(key), str | list) else inputs.get(key)

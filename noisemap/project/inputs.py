@@ -28,7 +28,7 @@ def checked_crs(value: object) -> str | None:
 
 
 class Input(Settings):
-    """Where one input comes from: a file, or a data frame given in Python."""
+    """Says where one input comes from: a file, or a data frame given in Python."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 

@@ -54,7 +54,7 @@ def built_in_trains() -> dict[str, TrainType]:
 
 
 class ProjectSettings(_MethodTables):
-    """The tables of a project file. Faults raise pydantic's own error."""
+    """Holds the tables of a project file. Faults raise pydantic's own error."""
 
     method: str = "dutch"
     crs: str | None = None
@@ -106,7 +106,7 @@ class ProjectSettings(_MethodTables):
 
 
 class Project(ProjectSettings):
-    """Everything that defines a map. The arguments are the keys and tables of the project file.
+    """Holds everything that defines a map. The arguments are the project file's keys and tables.
 
     An input is a path, a (Geo)DataFrame, or a dict with ``path`` or ``data`` and its options::
 
@@ -135,7 +135,7 @@ def with_settings(project: Project, **changes: object) -> Project:
 
 
 def _named_trains(project: ProjectSettings) -> dict[str, TrainType]:
-    """Those of a national catalogue, less any whose figures no train can have."""
+    """Return the train types of the national catalogues, less any with impossible figures."""
     trains = {}
     for method in METHODS.values():
         for name, entry in method.named_trains(getattr(project, method.name, None)).items():
@@ -145,7 +145,7 @@ def _named_trains(project: ProjectSettings) -> dict[str, TrainType]:
 
 
 def train_types(project: Project) -> dict[str, TrainType]:
-    """The built-in train types and the project's own, which replace any of the same name.
+    """Return the built-in train types and the project's own, which replace any of the same name.
 
     A type that is ``like`` a built-in one keeps that one's size here; its own size is applied to
     its traffic rows.

@@ -51,7 +51,10 @@ class Periods(Settings):
 
 
 class SpeedLimits(Settings):
-    """For routed trains on a track that has none: typical figures, chosen here."""
+    """Holds the speed limits for routed trains on a track that has none.
+
+    The defaults are typical figures, chosen for noisemap.
+    """
 
     rail: Number = Field(100.0, ge=1, le=600)
     metro: Number = Field(70.0, ge=1, le=600)
@@ -133,7 +136,7 @@ class Outputs(Settings):
 
 
 class PlanSettings(Settings):
-    """The costs and effects are examples."""
+    """Holds the settings for planning measures. The default costs and effects are examples."""
 
     objective: Literal["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"] = (
         "highly_annoyed"

@@ -1,1 +1,1 @@
-"""Clean data in true metres: what the inputs become, and all that the methods see."""
+"""Holds clean data in true metres: what the inputs become, and all that the methods see."""

@@ -1,4 +1,4 @@
-"""What the maps are drawn over. No level depends on it."""
+"""Holds the background that the maps are drawn over. No level depends on it."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds
 
-# By geometry. The last is that of a feature which states no other.
+# The kinds of feature for each type of geometry. The last one is the default.
 KINDS = {
     POLYGONS: ("water", "green", "area"),
     LINES: ("river", "main_road", "road"),
@@ -19,7 +19,7 @@ LAYER_NAMES = {POINTS: "basemap_places", LINES: "basemap_lines", POLYGONS: "base
 
 @dataclass(frozen=True)
 class Picture:
-    """Grey values, north up; white where there is nothing."""
+    """Holds a raster of grey values, north up. It is white where there is nothing."""
 
     grey: NDArray[np.uint8]
     bounds: Bounds

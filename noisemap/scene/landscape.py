@@ -1,4 +1,4 @@
-"""The ground: its altitude, and how soft it is. Both can be cut down to what a tile needs."""
+"""Describes the ground's altitude and softness. Both can be cut down to what a tile needs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import Bounds, Shapes, as_lines, boxes_touch, containing, outline_pieces
 from noisemap.engine.edges import EDGE, GROUND
 from noisemap.engine.terrain import BLOCK_CELLS, FLAT, Surface, locate
@@ -25,8 +26,8 @@ class Terrain:
     def is_given(self) -> bool:
         return bool(self.surface.raster.size or len(self.surface.corners))
 
-    def locate(self, x: NDArray, y: NDArray) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-        """Altitudes, and the triangle of each point."""
+    def locate(self, x: Floats, y: Floats) -> tuple[Floats, NDArray[np.int32]]:
+        """Return the altitude and the triangle of each point."""
         altitudes, triangles = np.zeros(len(x)), np.zeros(len(x), np.int32)
         if self.is_given:
             x, y = np.array(x, float), np.array(y, float)
@@ -39,10 +40,11 @@ class Terrain:
             locate(self.surface, x, y, altitudes, triangles)
         return altitudes, triangles
 
-    def altitudes(self, points: NDArray) -> NDArray[np.float64]:
+    def altitudes(self, points: Floats) -> Floats:
         return self.locate(points[:, 0], points[:, 1])[0]
 
     def part(self, bounds: Bounds) -> Self:
+        """Return the part of the terrain that covers these bounds."""
         surface = self.surface
         if surface.raster.size:
             rows, columns = surface.raster.shape
@@ -68,6 +70,7 @@ class Terrain:
 def _span(
     ends_m: tuple[float, ...], origin_m: float, cell_m: float, first: int, count: int
 ) -> tuple[int, int]:
+    """Return the range of cells, along one axis of a raster, that covers these ends."""
     low, high = (math.floor((end_m - origin_m) / cell_m) - first for end_m in ends_m)
     # Whole blocks, so that a ray strides alike in every part.
     block = BLOCK_CELLS[-1]
@@ -78,18 +81,20 @@ def _span(
 
 @dataclass(frozen=True)
 class GroundCover:
-    """Polygons that do not overlap, their ground factors, and the factor everywhere else."""
+    """Holds polygons that do not overlap, their ground factors, and the factor everywhere else."""
 
     default: float
     shapes: Shapes
     factors: NDArray[np.float64]
 
-    def at(self, x: NDArray, y: NDArray) -> NDArray:
+    def at(self, x: Floats, y: Floats) -> NDArray:
+        """Return the ground factor at each point."""
         # Summed, as the kernel sums the crossings of outlines.
         polygon, point = containing(self.shapes, x, y)
         return self.default + np.bincount(point, self.factors[polygon] - self.default, len(x))
 
-    def edges(self) -> NDArray:
+    def edges(self) -> Records:
+        """Return the outlines as edges, whose Z is the polygon's factor less the default."""
         starts, ends, row = outline_pieces(self.shapes)
         edges = new_edges(starts, ends, GROUND)
         edges["za"] = edges["zb"] = self.factors[row] - self.default
@@ -100,26 +105,26 @@ class GroundCover:
         return type(self)(self.default, self.shapes[keep], self.factors[keep])
 
 
-def new_edges(starts: NDArray, ends: NDArray, kind: int) -> NDArray:
+def new_edges(starts: Floats, ends: Floats, kind: int) -> Records:
     edges = np.zeros(len(starts), EDGE)
     edges["ax"], edges["ay"], edges["bx"], edges["by"] = *starts.T[:2], *ends.T[:2]
     edges["kind"], edges["building"], edges["floor_z"] = kind, -1, -np.inf
     return edges
 
 
-def edge_boxes(edges: NDArray) -> NDArray:
+def edge_boxes(edges: Records) -> Floats:
     x, y = (edges["ax"], edges["bx"]), (edges["ay"], edges["by"])
     return np.column_stack([np.minimum(*x), np.minimum(*y), np.maximum(*x), np.maximum(*y)])
 
 
-def edge_lines(edges: NDArray) -> Shapes:
+def edge_lines(edges: Records) -> Shapes:
     return as_lines(*(np.column_stack([edges[f"{end}x"], edges[f"{end}y"]]) for end in "ab"))
 
 
-def edges_touching(edges: NDArray, bounds: Bounds) -> NDArray:
+def edges_touching(edges: Records, bounds: Bounds) -> Records:
     return edges[boxes_touch(edge_boxes(edges), bounds)]
 
 
-def in_fixed_order(edges: NDArray) -> NDArray:
-    """An order that does not depend on that of the features."""
+def in_fixed_order(edges: Records) -> Records:
+    """Return the edges in an order that does not depend on that of the features."""
     return edges[np.lexsort([edges[name] for name in ("by", "bx", "ay", "ax")])]

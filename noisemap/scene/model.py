@@ -1,4 +1,4 @@
-"""A scene holds the cleaned layers, the flows and the ground of one map."""
+"""Defines the scene that the methods compute with, its layers, and the receivers."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -10,18 +10,18 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from noisemap.core.arrays import Floats
-from noisemap.core.geometry import Bounds
+from noisemap.core.arrays import Flags, Floats, Rows
+from noisemap.core.geometry import Bounds, Shapes
 from noisemap.scene.basemap import Basemap
 from noisemap.scene.landscape import GroundCover, Terrain
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Features twice over, row for row.
+    """Holds a layer's features in two tables that match row for row.
 
-    ``clean`` has the geometry and our columns, typed and with defaults filled in.
-    ``original`` has the user's columns as they came, to be handed back with the results.
+    ``clean`` has the geometry and our columns, typed and with defaults filled in. ``original`` has
+    the user's columns as they came, to be handed back with the results.
     """
 
     clean: gpd.GeoDataFrame
@@ -31,7 +31,7 @@ class Layer:
         return len(self.clean)
 
     @property
-    def shapes(self) -> NDArray[np.object_]:
+    def shapes(self) -> Shapes:
         return np.asarray(self.clean.geometry.array)
 
     def select(self, keep: NDArray[np.bool_]) -> Self:
@@ -42,12 +42,14 @@ class Layer:
 
 @dataclass(frozen=True)
 class Scene:
-    """``flows`` has one row per flow and track outside tunnels. A feature is several tracks
-    where routed trains run on a part of it.
+    """Holds the cleaned layers, the flows and the ground of one map.
 
-    Its columns are the track's, with ``track`` as its position in ``tracks``; the traffic row's,
-    with ``day``, ``evening`` and ``night`` in trains per hour and ``length_ratio`` against the
-    train type; and ``traffic_place`` and ``track_place`` for messages.
+    ``flows`` has one row per flow and track outside tunnels. A feature is several tracks where
+    routed trains run on a part of it.
+
+    The columns of ``flows`` are the track's, with ``track`` as its position in ``tracks``; the
+    traffic row's, with ``day``, ``evening`` and ``night`` in trains per hour and ``length_ratio``
+    against the train type; and ``traffic_place`` and ``track_place`` for messages.
     """
 
     crs: CRS
@@ -58,7 +60,7 @@ class Scene:
     # With services or a timetable: the result layer that shows all traffic.
     flow_lines: gpd.GeoDataFrame | None = None
     buildings: Layer | None = None
-    # All that stand in the way, also outside the area; ``buildings`` are those to assess.
+    # All buildings that screen, also outside the area; ``buildings`` are those to assess.
     footprints: Layer | None = None
     barriers: Layer | None = None
     sources: Layer | None = None
@@ -69,7 +71,7 @@ class Scene:
     unplaced: dict[str, float] = field(default_factory=dict)
     traffic_rows: int = 0
     residents_are_estimated: bool = False
-    # Whom the input layers themselves ask to be credited to.
+    # The credits that the input layers themselves ask for.
     credits: tuple[str, ...] = ()
     basemap: Basemap = field(default_factory=Basemap)
     area_name: str = ""
@@ -85,7 +87,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class Receivers:
-    """Points at which levels are wanted. Heights are above the ground."""
+    """Holds the points at which levels are wanted. Heights are above the ground."""
 
     x: Floats
     y: Floats
@@ -96,7 +98,7 @@ class Receivers:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, rows: NDArray) -> Self:
+    def __getitem__(self, rows: Rows | Flags) -> Self:
         from_wall_m = None if self.from_wall_m is None else self.from_wall_m[rows]
         return type(self)(self.x[rows], self.y[rows], self.height_m[rows], from_wall_m)
 

@@ -1,4 +1,4 @@
-"""The tracks in stretches of a few hundred metres, by which contributions are kept and ranked."""
+"""Cuts the tracks into stretches of up to 500 m, by which contributions are kept and ranked."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.ops import substring
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import Shapes, counting_up, largest_of_each
 
 _LONGEST_M = 500.0
@@ -18,7 +18,7 @@ _KEY_SPAN = 2**26
 
 @dataclass(frozen=True)
 class Stretches:
-    """In the order of their tracks."""
+    """Holds the line and the track of each stretch, in the order of the tracks."""
 
     lines: Shapes
     track: NDArray[np.intp]
@@ -31,12 +31,15 @@ class Stretches:
 
     @property
     def keys(self) -> NDArray[np.int64]:
-        """Unlike a row's number, a key stays the same when tracks elsewhere change."""
+        """Return a key for each stretch, made from the place of its middle.
+
+        Unlike a row's number, a key stays the same when tracks elsewhere change.
+        """
         x, y = (np.rint(self.middles * 10).astype(np.int64) % _KEY_SPAN).T
         return x * _KEY_SPAN + y
 
-    def key_at(self, track: NDArray, points: Floats) -> NDArray[np.int64]:
-        """For each point, the key of the nearest stretch of its track."""
+    def key_at(self, track: Rows, points: Floats) -> NDArray[np.int64]:
+        """Return for each point the key of the nearest stretch of its track."""
         first, after = (np.searchsorted(self.track, track, side) for side in ("left", "right"))
         point, number = counting_up(after - first)
         stretch = first[point] + number
@@ -44,8 +47,8 @@ class Stretches:
         return self.keys[stretch[largest_of_each(point, -distances_m)]]
 
 
-def stretches_of(shapes: Shapes, rows: NDArray) -> Stretches:
-    """Of the tracks in these rows, which must be in order."""
+def stretches_of(shapes: Shapes, rows: Rows) -> Stretches:
+    """Cut the tracks in these rows into stretches. The rows must be in order."""
     lines, tracks = [], []
     for row in rows:
         for part in shapely.get_parts(shapely.line_merge(shapely.force_2d(shapes[row]))):

@@ -1,1 +1,1 @@
-"""Tables, layers and coordinate systems, whatever they hold."""
+"""Reads tables, layers and coordinate systems, whatever they hold."""

@@ -1,4 +1,4 @@
-"""The meaning of one cell as people type it."""
+"""Works out the meaning of one cell as people type it."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _GROUPED = {
 
 
 def text(value: object) -> str:
-    """A cell as trimmed text; whole numbers have no decimals, and an empty cell is ''."""
+    """Return a cell as trimmed text; whole numbers have no decimals, and an empty cell is ''."""
     if isinstance(value, str):
         trimmed = unicodedata.normalize("NFC", value).translate(_INVISIBLE).strip()
         # Spreadsheets, and `init`, keep text from being run as a formula in these two ways.
@@ -44,12 +44,12 @@ def is_blank(cell: str) -> bool:
 
 
 def name_key(name: object) -> str:
-    """What two spellings of one column name share: 'Speed (km/h)' and 'speed_kmh'."""
+    """Return the key that spellings of one column name share, as 'Speed (km/h)' and 'speed_kmh'."""
     return re.sub(r"[\W_]+", "", text(name).casefold())
 
 
 def loose_key(cell: str) -> str:
-    """What two spellings of one id or type share: 7, '7.0' and '007'; 'EMU' and 'emu'."""
+    """Return the key shared by spellings of an id or type: 7, '7.0', '007'; 'EMU', 'emu'."""
     if re.fullmatch(r"[+-]?\d+(?:[.,]\d+)?", cell):
         digits = format(Decimal(cell.replace(",", ".")), "f")
         return digits.rstrip("0").removesuffix(".") if "." in digits else digits
@@ -57,7 +57,7 @@ def loose_key(cell: str) -> str:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells show beyond doubt."""
+    """Return the decimal marks that these cells show beyond doubt."""
     marks: set[str] = set()
     for cell in map(_bare, cells):
         if not _EITHER_WAY.fullmatch(cell):
@@ -67,12 +67,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def is_ambiguous(cell: str) -> bool:
-    """Whether a cell reads as two numbers, like 1,200."""
+    """Return whether a cell can be read as two different numbers, like 1,200."""
     return bool(_EITHER_WAY.fullmatch(_bare(cell)))
 
 
 def number(cell: str, decimal_mark: str | None) -> float | None:
-    """The number in a cell, or None. ``decimal_mark`` settles the ambiguous ones."""
+    """Return the number in a cell, or None. ``decimal_mark`` settles the ambiguous ones."""
     marks = (decimal_mark or "") if is_ambiguous(cell) else ".,"
     readings = (_read(_bare(cell), mark) for mark in marks)
     value = next((reading for reading in readings if reading is not None), None)

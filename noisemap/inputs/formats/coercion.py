@@ -1,4 +1,7 @@
-"""Finds text in numeric fields. GDAL reads as much of it as looks like a number, or 0, without a word."""
+"""Finds text in numeric fields.
+
+GDAL silently reads as much of such text as looks like a number, or else 0.
+"""
 
 import re
 import struct
@@ -8,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyogrio.raw
+from numpy.typing import NDArray
 
 from noisemap.inputs.formats import integrity
 
@@ -21,7 +25,10 @@ _RECORDS_AT_ONCE = 50_000
 def in_sqlite(
     gdal_path: str, layer: str, fid_column: str, kinds: Mapping[str, str], numbers: pd.Index
 ) -> Stored:
-    """SQLite stores any value in any column. ``kinds`` are the fields' types in NumPy's words."""
+    """Return the cells of an SQLite layer's numeric fields that do not fit their type.
+
+    SQLite stores any value in any column. ``kinds`` are the fields' types in NumPy's words.
+    """
 
     def quoted(name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -53,7 +60,10 @@ def in_sqlite(
 
 
 def in_dbf(path: Path, layer: str, names: list[str]) -> Stored:
-    """A dbf file stores its numbers as text. ``names`` are those of all its fields."""
+    """Return the cells of a dbf file's numeric fields that are no plain number.
+
+    A dbf file stores its numbers as text. ``names`` are those of all its fields.
+    """
     stored: dict[str, dict[int, str]] = {}
     for first, column, cells in _numeric_cells(path, layer):
         distinct, row = np.unique(cells, return_inverse=True)
@@ -65,7 +75,8 @@ def in_dbf(path: Path, layer: str, names: list[str]) -> Stored:
     return {name: pd.Series(cells, dtype=object) for name, cells in stored.items()}
 
 
-def _numeric_cells(path: Path, layer: str) -> Iterator[tuple[int, int, np.ndarray]]:
+def _numeric_cells(path: Path, layer: str) -> Iterator[tuple[int, int, NDArray[np.bytes_]]]:
+    """Yield the first record, the column and the raw cells of each numeric field, in blocks."""
     with integrity.opened_dbf(path, layer) as file:
         if file is None:
             return

@@ -1,4 +1,4 @@
-"""The columns of each input, with their units, ranges and defaults."""
+"""Lists the columns of each input, with their units, ranges and defaults."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""All files behind an input, for its checksums and so that no output takes their place."""
+"""Finds all files behind an input, for its checksums and so that no output takes their place."""
 
 import glob
 import os
@@ -28,13 +28,17 @@ def files_of(source: Input) -> list[Path]:
 
 
 def relative_name(file: Path, main: Path) -> str:
-    """Tiles in different folders may have one name."""
+    """Return a file's path from the main file's folder.
+
+    Tiles in different folders may have the same name.
+    """
     with suppress(ValueError):  # on another Windows drive
         return Path(os.path.relpath(file, main if main.is_dir() else main.parent)).as_posix()
     return file.as_posix()
 
 
 def _parts(path: Path) -> Iterator[Path]:
+    """Yield the files in a folder, or those that belong with a file."""
     if path.is_dir():
         yield from sorted(path.iterdir())
     elif path.suffix.lower() in _SELF_CONTAINED:

@@ -1,4 +1,4 @@
-"""Coordinate systems: each layer's own, and the one in true metres that a run computes in."""
+"""Handles coordinate systems: each layer's own, and the one in true metres that a run uses."""
 
 import re
 from functools import lru_cache
@@ -11,7 +11,7 @@ from pyproj.exceptions import CRSError, ProjError
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings
-from noisemap.core.geometry import Bounds
+from noisemap.core.geometry import Bounds, Shapes
 from noisemap.inputs.formats.datasets import Dataset
 
 WGS84 = CRS.from_epsg(4326)
@@ -28,7 +28,7 @@ def label(crs: CRS) -> str:
 
 @lru_cache(maxsize=32)
 def horizontal(definition: object) -> CRS:
-    """The plan part of a CRS, under its EPSG code if it is that CRS."""
+    """Return the plan part of a CRS, under its EPSG code if it is that CRS."""
     crs = CRS.from_user_input(definition).to_2d()
     # A lesser match may be on any datum of the same ellipsoid; the right one may have its axes swapped.
     for match in crs.list_authority("EPSG", min_confidence=25):
@@ -62,14 +62,17 @@ def _is_same_datum(crs: CRS, known: CRS) -> bool:
 
 
 class AsStated(CRS):
-    """For writing: pyogrio would label a layer with the likeliest code, which may be another country's."""
+    """Gives a CRS an EPSG code only on an exact match, for writing layers.
+
+    pyogrio would otherwise label a layer with the likeliest code, which may be another country's.
+    """
 
     def to_epsg(self, min_confidence: int = 100) -> int | None:
         return super().to_epsg(100)
 
 
 def crs_of(dataset: Dataset) -> CRS:
-    """A layer's CRS, checked against its coordinates."""
+    """Return a layer's CRS, checked against its coordinates."""
     source = dataset.source
     file_name = source.path.name if source.path else "..."
     remedy = (
@@ -106,7 +109,10 @@ def crs_of(dataset: Dataset) -> CRS:
 
 
 def metres_per_z(dataset: Dataset) -> float:
-    """The vertical unit of the CRS that the project states, else of the layer's own, else 1."""
+    """Return the metres per unit of Z.
+
+    The CRS that the project states decides, else the layer's own. If neither says, it is 1.
+    """
     plan_unit = "metre"
     for definition in (dataset.source.crs, dataset.declared_crs):
         if not (plan := _usable(definition)):
@@ -139,6 +145,7 @@ def states_its_crs(dataset: Dataset) -> bool:
 
 
 def _usable(definition: object) -> CRS | None:
+    """Return the plan part of a CRS, or None if it is absent, unknown or a placeholder."""
     try:
         crs = horizontal(definition) if definition else None
     except CRSError:
@@ -149,14 +156,14 @@ def _usable(definition: object) -> CRS | None:
 
 @lru_cache(maxsize=32)
 def _transformer(source: CRS, target: CRS) -> tuple[Transformer, bool]:
-    """The transformer, and whether it had to ignore a change of datum."""
+    """Return the transformer, and whether it had to ignore a change of datum."""
     try:
         return Transformer.from_crs(source, target, always_xy=True, allow_ballpark=False), False
     except ProjError:
         return Transformer.from_crs(source, target, always_xy=True), True
 
 
-def reproject(shapes: NDArray[np.object_], source: CRS, target: CRS) -> NDArray[np.object_]:
+def reproject(shapes: Shapes, source: CRS, target: CRS) -> Shapes:
     """Move x and y; Z stays as it is."""
     if source == target:
         return shapes
@@ -169,7 +176,7 @@ def reproject(shapes: NDArray[np.object_], source: CRS, target: CRS) -> NDArray[
 
 
 def reproject_region(region: shapely.Geometry, source: CRS, target: CRS) -> shapely.Geometry:
-    """Like ``reproject``, for an outline whose long edges must bend with the projection."""
+    """Reproject an outline whose long edges must bend with the projection."""
     dense = shapely.segmentize(region, max(region.length / 200, 1e-9))
     return shapely.make_valid(reproject(np.array([dense]), source, target)[0])
 
@@ -200,14 +207,14 @@ def in_lon_lat(bounds: Bounds, crs: CRS) -> Bounds:
 
 
 def gap_m(one: Bounds, other: Bounds) -> float:
-    """The distance between two boxes in degrees."""
+    """Return the distance in metres between two boxes that are given in degrees."""
     near = np.clip([(other[0] + other[2]) / 2, (other[1] + other[3]) / 2], one[:2], one[2:])
     far = np.clip(near, other[:2], other[2:])
     return _EARTH.inv(*near, *far)[2]
 
 
 def scale_error(crs: CRS, lon_lat: Bounds) -> float:
-    """The largest relative error of a distance in this CRS, over a box and all directions."""
+    """Return the largest relative error of a distance in this CRS, over a box, in any direction."""
     if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
         return np.inf
     lon, lat, azimuth = (
@@ -225,7 +232,10 @@ def scale_error(crs: CRS, lon_lat: Bounds) -> float:
 
 
 def working_crs(wanted: str | None, tracks_crs: CRS, lon_lat: Bounds, findings: Findings) -> CRS:
-    """The project's CRS; else the tracks' if it is in true metres there; else the UTM zone."""
+    """Return the CRS that the run computes in.
+
+    That is the project's; else the tracks' if it is in true metres there; else the UTM zone.
+    """
     lon, lat = np.mean(lon_lat[::2]), np.mean(lon_lat[1::2])
     utm = CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
     crs = horizontal(wanted) if wanted else tracks_crs

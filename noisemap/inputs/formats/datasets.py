@@ -32,15 +32,15 @@ from noisemap.project.inputs import Input
 # GDAL's default of 4° puts the chords of a 1 km curve 0.6 m off the track.
 _ARC_STEP_DEGREES = "0.25"
 _COERCED = re.compile("parsed incompletely|Invalid value type|[Ll]ossy conversion|overflow")
-# In a layer's metadata.
+# The key of the credit in a layer's metadata.
 CREDIT_KEY = "ATTRIBUTION"
 
 
 @contextmanager
 def gdal_errors(origin: str, **options: str) -> Iterator[list[warnings.WarningMessage]]:
-    """Turn whatever goes wrong in a file into a message. ``options`` configure GDAL meanwhile.
+    """Turn whatever goes wrong in a file into a message, and yield the list of GDAL's warnings.
 
-    Gives the list of GDAL's warnings.
+    ``options`` configure GDAL meanwhile.
     """
     options["OGR_ARC_STEPSIZE"] = _ARC_STEP_DEGREES
     earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
@@ -71,7 +71,7 @@ def gdal_errors(origin: str, **options: str) -> Iterator[list[warnings.WarningMe
 def choose_layer(
     key: str, file_name: str, wanted: str | None, names: Sequence[str], noun: str = "layer"
 ) -> str:
-    """The layer asked for; else the only one; else the one named like the input."""
+    """Return the layer asked for; else the only one; else the one named like the input."""
     if wanted in names or (wanted is None and len(names) == 1):
         return wanted or names[0]
     alike = [name for name in names if cells.name_key(name) == cells.name_key(wanted or key)]
@@ -87,14 +87,14 @@ def choose_layer(
 
 
 def _may_lack_layers(path: Path) -> bool:
-    """Without being damaged."""
+    """Return whether a path can have no vector layer without being damaged."""
     if path.suffix.lower() == ".zip":
         return not integrity.zipped_datasets(path)
     return path.is_dir() or is_raster(path)
 
 
 def list_layers(path: Path) -> dict[str, tuple[str, str | None]]:
-    """For each layer, the path that GDAL opens and the geometry type."""
+    """Return for each layer the path that GDAL opens and the geometry type."""
     require_file(path)
     with gdal_errors(path.name):
         integrity.check_whole(path)
@@ -126,7 +126,7 @@ class Dataset:
     source: Input
     origin: str
     feature_count: int
-    declared_crs: Any
+    declared_crs: CRS | str | None
     bounds: Bounds | None
     has_geometry: bool
     findings: Findings
@@ -138,7 +138,7 @@ class Dataset:
     driver: str = ""
 
     def read(self, mask: shapely.Geometry | None = None) -> gpd.GeoDataFrame:
-        """The features, indexed by feature number. ``mask`` is in the layer's own CRS."""
+        """Return the features, indexed by feature number. ``mask`` is in the layer's own CRS."""
         if self.source.data is None:
             return self._read_file(mask=mask)
         frame = self.source.data.reset_index(drop=True)
@@ -147,7 +147,7 @@ class Dataset:
     def read_attributes(
         self, known_words: Collection[str] = (), keys: Collection[str] = ()
     ) -> pd.DataFrame:
-        """``keys`` limits the columns to those with these name keys."""
+        """Return the features' columns. ``keys`` limits them to those with these name keys."""
         if self.source.data is None:
             # An accented name may yet be decoded otherwise.
             names = [
@@ -242,7 +242,10 @@ class Dataset:
                 )
 
     def _whole_numbers(self, column: pd.Series, kind: str) -> pd.Series:
-        """A column with a null comes as floats, which would round a long code."""
+        """Restore the type of an integer or boolean column.
+
+        A column with a null comes as floats, which would round a long code.
+        """
         if not column.abs().max() >= 2**53:
             return column.astype("boolean" if kind == "bool" else "Int64")
         filled = column.dropna().index
@@ -316,7 +319,10 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
 
 
 def _known_to_pyproj(definition: str | None) -> str | None:
-    """GDAL may name a code from a newer registry than pyproj has. Then it must spell it out."""
+    """Return a CRS definition in a form that pyproj can read.
+
+    GDAL may name a code from a newer registry than pyproj has. Then it must spell it out.
+    """
     try:
         return definition and CRS(definition).srs
     except CRSError:

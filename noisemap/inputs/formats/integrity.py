@@ -28,7 +28,7 @@ _UNDECLARED_DBF_CODE_PAGES = (0x00, 0x57)  # none, and "whatever Windows uses"
 
 
 def _members(path: Path) -> Iterator[tuple[str, int, bytes]]:
-    """Name, size and first bytes of each file that makes up a dataset."""
+    """Yield the name, size and first bytes of each file that makes up a dataset."""
     if path.suffix.lower() == ".zip":
         try:
             with zipfile.ZipFile(path) as archive:
@@ -52,6 +52,7 @@ def _members(path: Path) -> Iterator[tuple[str, int, bytes]]:
 
 
 def _stated_size(name: str, head: bytes) -> int:
+    """Return the size in bytes that a file's header states, or 0 if it states none."""
     head = head.ljust(_HEAD_BYTES, b"\0")
     suffix = Path(name).suffix.lower()
     if suffix in (".shp", ".shx"):
@@ -84,7 +85,7 @@ def check_whole(path: Path) -> None:
 
 
 def has_undeclared_encoding(path: Path, layer: str) -> bool:
-    """Whether a layer's text is in a dbf file that does not say which code page it uses."""
+    """Return whether a layer's text is in a dbf file that does not state its code page."""
     heads = {Path(name).name.lower(): head for name, _, head in _members(path)}
     head = heads.get(f"{layer.lower()}.dbf")
     declared = f"{layer.lower()}.cpg" in heads
@@ -93,7 +94,7 @@ def has_undeclared_encoding(path: Path, layer: str) -> bool:
 
 @contextmanager
 def opened_dbf(path: Path, layer: str) -> Iterator[IO[bytes] | None]:
-    """The table of a layer, if it has one."""
+    """Open the dbf file of a layer, or yield None if it has none."""
     wanted = f"{layer.lower()}.dbf"
     with ExitStack() as stack:
         if path.suffix.lower() == ".zip":
@@ -109,7 +110,7 @@ def opened_dbf(path: Path, layer: str) -> Iterator[IO[bytes] | None]:
 
 
 def paths_for_gdal(path: Path) -> list[str]:
-    """What GDAL has to open: the file, or each dataset in a zip archive."""
+    """Return what GDAL has to open: the file, or each dataset in a zip archive."""
     if path.suffix.lower() != ".zip":
         return [str(path)]
     return [in_archive(path, name) for name in zipped_datasets(path) or [""]]

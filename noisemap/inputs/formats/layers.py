@@ -35,7 +35,7 @@ _STRAY_M = 10_000.0
 
 @dataclass(frozen=True)
 class Features:
-    """A layer while it is being cleaned. ``shapes`` has None where there is no geometry."""
+    """Holds a layer while it is being cleaned. ``shapes`` has None where there is no geometry."""
 
     table: Table
     values: pd.DataFrame
@@ -64,7 +64,7 @@ class GeoDataset:
         return self.dataset.bounds and crs_tools.in_lon_lat(self.dataset.bounds, self.crs)
 
     def quietly(self) -> "GeoDataset":
-        """For reading beyond the reach, where faults do not matter."""
+        """Return a copy that reports nothing, as faults beyond the reach do not matter."""
         return replace(self, dataset=replace(self.dataset, findings=Findings()))
 
     def read(
@@ -75,7 +75,10 @@ class GeoDataset:
         *,
         keep_z: bool = False,
     ) -> Features:
-        """The features that touch ``region``, or all. ``kinds`` are the geometries allowed, if not all."""
+        """Read the features that touch ``region``, or all of them.
+
+        ``kinds`` are the geometries allowed; if it is empty, all are.
+        """
         dataset = self.dataset
         mask = None if region is None else crs_tools.reproject_region(region, target, self.crs)
         frame = dataset.read(mask)
@@ -109,7 +112,7 @@ def open_layer(key: str, source: Input, findings: Findings) -> GeoDataset:
 
 
 def whole_columns(layer: GeoDataset, names: Collection[str]) -> pd.DataFrame:
-    """Some of our columns for every feature, without reading any geometry."""
+    """Return some of our columns for every feature, without reading any geometry."""
     dataset = layer.dataset
     mapping = {name: own for name, own in dataset.source.columns.items() if name in names}
     columns = [column for column in COLUMNS[dataset.key] if column.name in names]
@@ -126,6 +129,7 @@ def whole_columns(layer: GeoDataset, names: Collection[str]) -> pd.DataFrame:
 
 
 def require_near(layer: GeoDataset, tracks: GeoDataset, reach_m: float) -> None:
+    """Raise InputError if a layer lies too far from the tracks to belong to the same map."""
     here, there = layer.lon_lat, tracks.lon_lat
     if here is None or there is None or layer.dataset.bounds is None:
         return
@@ -152,6 +156,7 @@ def require_near(layer: GeoDataset, tracks: GeoDataset, reach_m: float) -> None:
 
 
 def _checked(shapes: Shapes, table: Table, kinds: tuple[int, ...]) -> Shapes:
+    """Refuse the shapes that are not on Earth or are of the wrong kind, and set them to None."""
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     broken = np.zeros(len(shapes), bool)
     broken[owner[~np.isfinite(points).all(axis=1)]] = True
@@ -202,7 +207,7 @@ def repair_polygons(features: Features) -> None:
 
 
 def duplicate_shapes(shapes: Shapes) -> NDArray[np.bool_]:
-    """Every feature that has the same geometry as another, in either direction."""
+    """Mark every feature that has the same geometry as another, in either direction."""
     plain = shapely.normalize(shapely.remove_repeated_points(shapely.force_2d(shapes)))
     return pd.Series(shapely.to_wkb(plain)).duplicated(keep=False).to_numpy() & ~shapely.is_missing(
         shapes

@@ -1,4 +1,4 @@
-"""File names as GDAL must get them, whatever characters they hold."""
+"""Writes file names as GDAL must get them, whatever characters they hold."""
 
 import re
 from pathlib import Path
@@ -10,9 +10,10 @@ _literal: set[str] = set()
 
 
 def for_pyogrio(path: Path | str) -> str:
-    """pyogrio reads a path as a URI, and drops what stands before a ! or after a semicolon.
+    """Return a path as text that pyogrio takes literally.
 
-    It has no way to turn that off, so its parser is told which paths to leave alone.
+    pyogrio reads a path as a URI, and drops what stands before a ! or after a semicolon. It has no
+    way to turn that off, so its parser is told which paths to leave alone.
     """
     text = str(path)
     if _URI_MARKS.search(text):
@@ -24,7 +25,10 @@ def for_pyogrio(path: Path | str) -> str:
 
 
 def in_archive(archive: Path, member: str, kind: str = "zip") -> str:
-    """Without braces, GDAL ends the archive's name at the first .zip, even in a folder's name."""
+    """Return GDAL's name for a member of an archive.
+
+    Without braces, GDAL ends the archive's name at the first .zip, even in a folder's name.
+    """
     name = archive.as_posix()
     is_unclear = re.search(r"\.(zip|tar|tgz|gz)[/\\]", name, re.IGNORECASE)
     return f"/vsi{kind}/{{{name}}}/{member}" if is_unclear else f"/vsi{kind}/{name}/{member}"

@@ -55,7 +55,7 @@ def _opens(name: str) -> bool:
 
 
 def _candidates(path: Path) -> list[str]:
-    """The names under which GDAL may open the file, or what is in it."""
+    """Return the names under which GDAL may open the file, or what is in it."""
     name = path.name.lower()
     try:
         if name.endswith(".zip"):
@@ -90,7 +90,10 @@ def _candidates(path: Path) -> list[str]:
 
 
 def rasters_in(path: Path) -> list[str]:
-    """Also those that are damaged, which whoever opens them reports."""
+    """Return GDAL's names for the rasters in a file, an archive or a folder.
+
+    Damaged ones are included, and whoever opens them reports them.
+    """
     return [
         name for name in _candidates(path) if name.lower().endswith(RASTER_SUFFIXES) or _opens(name)
     ]
@@ -105,7 +108,7 @@ def short_name(name: str) -> str:
 
 
 def with_layer(name: str, layer: str | None) -> str:
-    """A GeoPackage or a NetCDF file may hold several rasters."""
+    """Return GDAL's name for the wanted raster, as a GeoPackage or NetCDF file may hold several."""
     with opened_raster(name) as raster:
         parts = {
             re.split(r"[:/]", part)[-1]: part for part in raster.subdatasets if not raster.count

@@ -1,9 +1,10 @@
-"""Polyhedral surfaces and TINs, as city models hold them, read as multipolygons."""
+"""Reads polyhedral surfaces and TINs, as city models hold them, as multipolygons."""
 
 import struct
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pyogrio import _geometry
 from shapely.errors import GEOSException
 
@@ -19,19 +20,20 @@ for _code in (kind + 1000 * extra for kind in _STAND_INS for extra in range(4)):
     getattr(_geometry, "GEOMETRY_TYPES", {}).setdefault(_code, "MultiPolygon Z")
 
 
-def from_wkb(features: np.ndarray) -> Shapes:
+def from_wkb(features: NDArray[np.object_]) -> Shapes:
     try:
         return shapely.from_wkb(features, on_invalid="fix") if _plain(features) else _read(features)
     except (GEOSException, struct.error) as error:
         raise ValueError(f"a geometry is malformed: {error}") from None
 
 
-def _plain(features: np.ndarray) -> bool:
+def _plain(features: NDArray[np.object_]) -> bool:
+    """Return whether the features are free of surfaces, TINs, triangles and collections."""
     heads = {feature[:5] for feature in features if feature}
     return all(_header(head, 0)[1] not in (_COLLECTION, *_STAND_INS) for head in heads)
 
 
-def _read(features: np.ndarray) -> Shapes:
+def _read(features: NDArray[np.object_]) -> Shapes:
     renamed = np.full(len(features), None, object)
     for row, feature in enumerate(features):
         if feature:
@@ -41,7 +43,7 @@ def _read(features: np.ndarray) -> Shapes:
 
 
 def _header(wkb: bytes | bytearray, at: int) -> tuple[str, int, int, int]:
-    """The format of an integer, the kind of geometry, its whole code, and numbers per point."""
+    """Return a geometry's integer format, its kind, its whole code, and its numbers per point."""
     integer = "<I" if wkb[at] else ">I"
     (code,) = struct.unpack_from(integer, wkb, at + 1)
     extra, kind = divmod(code & ~_OLD_Z_FLAG, 1000)

@@ -1,4 +1,4 @@
-"""A table of user data that gives typed columns, and names the row of every fault."""
+"""Turns a table of user data into typed columns, and names the row of every fault."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -21,7 +21,7 @@ _DBF_NAME_LENGTH = 10
 
 
 def header_keys(column: Column, mapping: Mapping[str, str]) -> list[str]:
-    """The spellings under which one of our columns is looked for, best first."""
+    """Return the spellings under which one of our columns is looked for, best first."""
     wanted = mapping.get(column.name, column.name)
     if re.fullmatch(r"absorption_\d+", wanted):  # Cut to ten letters, the bands would all be one.
         return [cells.name_key(wanted), cells.name_key(wanted.replace("absorption", "abs"))]
@@ -30,7 +30,10 @@ def header_keys(column: Column, mapping: Mapping[str, str]) -> list[str]:
 
 
 class Table:
-    """``frame`` holds the cells as read; its index is the row or feature number users see."""
+    """Parses a user's table into our columns, and records the faults of its rows.
+
+    ``frame`` holds the cells as read; its index is the row or feature number that users see.
+    """
 
     def __init__(
         self,
@@ -125,7 +128,7 @@ class Table:
         return self._texts(name) != ""
 
     def place(self, position: int) -> str:
-        """Where a row is, as its owner would look for it."""
+        """Say where a row is, as its owner would look for it."""
         known_as = cells.text(self.cells("id").iloc[position]) if self.has("id") else ""
         place = f"{self.origin}, {self._row_word} {self.frame.index[position]}"
         return f"{place} (id {known_as})" if known_as else place
@@ -138,7 +141,7 @@ class Table:
         ]
 
     def rows(self, which: NDArray[np.bool_]) -> str:
-        """Several rows in few words, for a warning."""
+        """Name several rows in few words, for a warning."""
         if which.sum() == 1:
             return self.place(int(which.argmax()))
         return f"{self.origin}, {self._row_word}s {listing(self.frame.index[which])}"
@@ -162,7 +165,10 @@ class Table:
         return f"{header} = {cell[:80]!r}" if cell else header
 
     def parse(self) -> pd.DataFrame:
-        """All our columns, typed. An empty cell is '', NaN or False. Faults clear ``valid``."""
+        """Return all our columns, typed.
+
+        An empty cell is '', NaN or False. Faults clear ``valid``.
+        """
         parsers = {"text": self._words, "number": self._numbers, "flag": self._flags}
         absent = {"text": "", "number": np.nan, "flag": False}
         parsed = {

@@ -38,7 +38,10 @@ def read_table(
 def read_cells(
     key: str, source: Input, findings: Findings, known_words: Collection[str] = ()
 ) -> tuple[pd.DataFrame, str, str | None]:
-    """The cells under their headers, the table's name for messages, and its usual decimal mark."""
+    """Return the cells under their headers, the table's name, and its usual decimal mark.
+
+    The name is for messages.
+    """
     path = source.path
     if path is None:
         frame = pd.DataFrame(source.data).reset_index(drop=True)
@@ -71,7 +74,7 @@ def _check_size(row_count: int, origin: str) -> None:
 
 
 def _find_header(rows: Iterable[Row], wanted: list[list[str]]) -> tuple[int, int]:
-    """How many of our columns the best header row has, and its position."""
+    """Return how many of our columns the best header row has, and its position."""
     best = 0, 0
     for position, row in enumerate(islice(rows, _HEADER_WITHIN_ROWS)):
         keys = set(map(cells.name_key, row))
@@ -163,6 +166,7 @@ def _width(row: Row) -> int:
 def _under_header(
     rows: list[Row], origin: str, wanted: list[list[str]], *, ragged_is_error: bool
 ) -> pd.DataFrame:
+    """Return the rows under the header row as a frame, indexed by their row numbers."""
     widths = [_width(row) for row in rows]
     if not any(widths):
         raise InputError(f"{origin}: the table is empty. Add a header row and the data.")

@@ -1,4 +1,7 @@
-"""Excel workbooks. Only the stored results of formulas can be read, and not all can be trusted."""
+"""Reads Excel workbooks.
+
+Only the stored results of formulas can be read, and not all can be trusted.
+"""
 
 import io
 import re
@@ -57,7 +60,10 @@ def check_stored_results(
     headers: Mapping[int, str],
     findings: Findings,
 ) -> None:
-    """``headers`` are those of our columns, by their numbers from 1."""
+    """Report the cells whose stored value is an error, missing or possibly out of date.
+
+    ``headers`` are those of our columns, by their numbers from 1.
+    """
     doubtful: dict[str, list[str]] = defaultdict(list)
     with opened_workbook(path) as values, opened_workbook(path, formulas=True) as formulas:
         with zipfile.ZipFile(path) as archive:
@@ -116,7 +122,7 @@ def _why_stale(formula: str, is_pending: bool, is_manual: bool) -> str | None:
 def _report_layout(
     layout: bytes, origin: str, header_row: int, headers: Mapping[int, str], findings: Findings
 ) -> None:
-    """What the sheet shows may differ from what it holds."""
+    """Warn of hidden rows and merged cells, where a sheet shows other than what it holds."""
     from openpyxl.utils import range_boundaries
 
     tags = re.findall(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"[^>]*>', layout)

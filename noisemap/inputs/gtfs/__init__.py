@@ -1,1 +1,1 @@
-"""GTFS feeds, as the mean day's trains on each piece of track."""
+"""Turns GTFS feeds into the mean day's trains on each piece of track."""

@@ -1,4 +1,4 @@
-"""On how many of a feed's days each service runs."""
+"""Works out on how many of a feed's days each GTFS service runs."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
@@ -21,8 +22,10 @@ _THIN, _MANY_THIN = 0.5, 0.1
 
 @dataclass(frozen=True)
 class Calendar:
-    """Days are ordinals. ``weeks`` has `first`, `last` and the weekdays by service; ``changes``
-    has `service_id`, `day`, and 1 or -1 as `change` where that differs from the week's rule.
+    """Holds the days on which each GTFS service runs. Days are ordinals.
+
+    ``weeks`` has `first`, `last` and the weekdays by service. ``changes`` has `service_id`, `day`,
+    and 1 or -1 as `change` where that differs from the week's rule.
     """
 
     first: int
@@ -85,7 +88,10 @@ class Calendar:
 def read_calendar(
     feed: Feed, services: Collection[str], settings: Timetable, findings: Findings
 ) -> Calendar:
-    """``services`` are those of all trips, buses too: together they show which days the feed covers."""
+    """Read a feed's calendar for the days that it covers and the settings ask for.
+
+    ``services`` are those of all trips, buses too: together they show which days the feed covers.
+    """
     feed.require("calendar", "calendar_dates")
 
     def in_use(rows: pd.DataFrame) -> pd.Series:
@@ -129,7 +135,8 @@ def read_calendar(
     return Calendar(first, last, weeks, dates[dates["change"] != 0])
 
 
-def _runs_by_rule(dates: pd.DataFrame, weeks: pd.DataFrame) -> Floats:
+def _runs_by_rule(dates: pd.DataFrame, weeks: pd.DataFrame) -> NDArray[np.int64]:
+    """Return 1 for each date on which its service runs by the weekly rule, and else 0."""
     both = dates.join(weeks, on="service_id", how="inner")
     on_weekday = both[_WEEKDAYS].to_numpy(bool)[
         np.arange(len(both)), (both["day"].astype(int) - 1) % 7
@@ -140,7 +147,10 @@ def _runs_by_rule(dates: pd.DataFrame, weeks: pd.DataFrame) -> Floats:
 
 
 def _within_stated(feed: Feed, first: int, last: int) -> tuple[int, int]:
-    """Outside the dates of feed_info.txt, the publisher does not vouch for the timetable being whole."""
+    """Narrow the first and last day to the dates of feed_info.txt, if they overlap.
+
+    Outside those dates, the publisher does not vouch for the timetable being whole.
+    """
     stated = feed.table("feed_info", [], ["feed_start_date", "feed_end_date"])[:1]
     start, end = (feed.days("feed_info", stated[name], may_be_empty=True) for name in stated)
     within = int(np.nanmax([first, *start])), int(np.nanmin([last, *end]))
@@ -168,7 +178,10 @@ def _wanted_days(
 def report_thin_days(
     calendar: Calendar, trips_by_service: pd.Series, name: str, findings: Findings
 ) -> None:
-    """Feeds often trail off, with a few services that run on for years."""
+    """Warn if many days have under half of the usual trips.
+
+    Feeds often trail off, with a few services that run on for years.
+    """
     daily = calendar.trips_by_day(trips_by_service)
     weekly = pd.Series(daily).rolling(7, center=True).mean().bfill().ffill()
     is_thin = (weekly < _THIN * weekly.max()).to_numpy()

@@ -1,4 +1,4 @@
-"""What a feed shows of the way between two stops: by its shapes, or by the stops of slower trains."""
+"""Finds the way between two stops from a feed's shapes, or from the stops of slower trains."""
 
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -44,7 +44,10 @@ def read_shapes(
 
 
 def between_stops(shape: Floats | None, stops: Floats) -> list[shapely.Geometry | None]:
-    """The part of a shape from each stop to the next. Stops are placed in order, as a shape may loop."""
+    """Return the part of a shape from each stop to the next.
+
+    Stops are placed in order, as a shape may loop.
+    """
     if shape is None or not np.ptp(shape, axis=0).any():
         return [None] * (len(stops) - 1)
     points = shapely.get_coordinates(shapely.segmentize(shapely.linestrings(shape), _STEP_M))
@@ -58,6 +61,7 @@ def between_stops(shape: Floats | None, stops: Floats) -> list[shapely.Geometry 
 
 
 def _telling(points: Floats) -> shapely.Geometry | None:
+    """Return the points as a line, or None if they say nothing of the track."""
     if len(points) < 2:
         return None
     line = shapely.simplify(shapely.linestrings(points), 1.0)
@@ -69,7 +73,10 @@ def _telling(points: Floats) -> shapely.Geometry | None:
 
 
 class SlowerTrains:
-    """Outside the mapped tracks, the hops of all trips of a mode are the only map of its lines."""
+    """Finds the stops that a fast train passes, from the hops of slower ones.
+
+    Outside the mapped tracks, the hops of all trips of a mode are the only map of its lines.
+    """
 
     def __init__(self, patterns: Sequence[Pattern], stops: pd.DataFrame) -> None:
         self._stops = np.unique(np.concatenate([pattern.stops for pattern in patterns]))
@@ -95,7 +102,7 @@ class SlowerTrains:
         return self._station[np.searchsorted(self._stops, stops)]
 
     def _passed_between(self, start: int, end: int) -> tuple[Rows, Floats]:
-        """The stops that a train passes between two of its own, and the share of the way to each."""
+        """Return the stops passed between two calls, and the share of the way to each."""
         first, last = self._of(np.array([start, end]))
         direct_m = float(np.hypot(*(self._points[last] - self._points[first])))
         _, before = csgraph.dijkstra(

@@ -1,4 +1,4 @@
-"""The tables of a GTFS feed, from a zip archive or a folder, a chunk at a time."""
+"""Reads the tables of a GTFS feed, from a zip archive or a folder, a chunk at a time."""
 
 import warnings
 import zipfile
@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.text import require_file
 
@@ -21,7 +21,7 @@ _MARK = "stop_times.txt"
 
 
 def _members(path: Path) -> dict[str, str]:
-    """The tables by their names. A zip may hold them in a folder."""
+    """Return the files of a feed by their names in lower case. A zip may hold them in a folder."""
     if path.is_dir():
         return {file.name.lower(): file.name for file in path.iterdir() if file.is_file()}
     with zipfile.ZipFile(path) as archive:
@@ -84,7 +84,10 @@ class Feed:
     def chunks(
         self, table: str, required: Sequence[str], optional: Sequence[str] = ()
     ) -> Iterator[pd.DataFrame]:
-        """Text, with '' for what is absent, indexed by the line in the file. None if it is absent."""
+        """Yield a table in chunks of text, indexed by the line in the file.
+
+        An absent cell is '', and an absent table yields nothing.
+        """
         wanted, origin = [*required, *optional], f"{self.name}, {table}.txt"
         if not self.has(table):
             return
@@ -121,7 +124,7 @@ class Feed:
             names = " or ".join(f"{table}.txt" for table in tables)
             raise InputError(f"{self.name}: {names} is missing. Download the whole feed again.")
 
-    def refuse(self, table: str, column: pd.Series, bad: np.ndarray, remedy: str) -> None:
+    def refuse(self, table: str, column: pd.Series, bad: Flags, remedy: str) -> None:
         if bad.any():
             row, more = column.index[bad][0], f" (and {bad.sum() - 1:,} more)" * int(bad.sum() > 1)
             raise InputError(
@@ -149,7 +152,10 @@ class Feed:
         )
 
     def seconds(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Floats:
-        """From the midnight that begins the service day, so 25:10:00 is a time."""
+        """Parse times into seconds from the midnight that begins the service day.
+
+        So 25:10:00 is a valid time.
+        """
 
         def parse(texts: pd.Series) -> pd.Series:
             parts = texts.str.extract(r"^(\d+):([0-5]?\d)(?::([0-5]?\d|60))?$").astype(float)
@@ -158,7 +164,10 @@ class Feed:
         return self._parsed(table, column, parse, "a time such as 25:10:00", may_be_empty)
 
     def days(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Floats:
-        """As ordinals. Not by pandas, whose dates may end before a feed's 31 December 9999."""
+        """Parse dates into ordinals.
+
+        This avoids pandas, whose dates may end before a feed's 31 December 9999.
+        """
 
         def ordinal(text: str) -> float:
             try:

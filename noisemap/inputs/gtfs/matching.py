@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from noisemap.core.arrays import Floats, Rows
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import largest_of_each
 from noisemap.inputs.gtfs.courses import SlowerTrains, between_stops
 from noisemap.inputs.gtfs.trips import Pattern
@@ -29,7 +29,7 @@ _SAME_STOP_M = 30.0
 CHANGING_TRACK_M = 3000.0
 # A way may be this many times as long as the straight line, and so much more.
 _LONGEST = {"rail": (3.0, 2000.0), "metro": (2.5, 1000.0), "tram": (2.0, 800.0)}
-# The same against a shape, or for a way with a turn that is not mapped.
+# These tighter limits hold against a shape, or for a way with a turn that is not mapped.
 _CLOSE, _CLOSE_EXTRA_M = 1.6, 300.0
 _COST_PER_METRE = 3.0
 # A metre outside costs more than one on the tracks, so that a train stays on them as long as it can.
@@ -37,7 +37,7 @@ _COST_PER_METRE = 3.0
 _PER_METRE_OUTSIDE, _PER_METRE_DEEP = 1.6, 3.0
 # How far an exit may point away from the stop that it leads to, and the detour through it.
 _LEAVING_COSINE, _LEAVING_DETOUR, _LEAVING_EXTRA_M = np.cos(np.radians(110)), 2.0, 500.0
-# Stricter, for a train of which nothing else shows that it comes this way.
+# These are stricter, for a train of which nothing else shows that it comes this way.
 _PASSING_COSINE, _PASSING_DETOUR, _PASSING_EXTRA_M = np.cos(np.radians(60)), 1.08, 2000.0
 _SHORT_PASSING_DETOUR = 1.5
 # How near a shape an exit lies; and how near a coarse shape comes to it.
@@ -48,7 +48,10 @@ _AMONG_TRACKS_M = 300.0
 
 
 class Hop(NamedTuple):
-    """Positions count the calls of a trip: 2.5 is half-way from its third stop to the fourth."""
+    """Describes a trip's travel from one stop to the next.
+
+    Positions count the calls of a trip: 2.5 is half-way from its third stop to the fourth.
+    """
 
     start: int
     end: int
@@ -59,7 +62,7 @@ class Hop(NamedTuple):
 
 @dataclass
 class Match:
-    """The pieces of each move, and the position at which its time is taken."""
+    """Holds the pieces of each move of a trip, and the position at which its time is taken."""
 
     paths: list[Rows] = field(default_factory=list)
     positions: list[float] = field(default_factory=list)
@@ -74,7 +77,7 @@ class Match:
 def network_for(
     lines: Lines, points: Floats, stops: Rows, mode: Mode
 ) -> tuple[Network, dict[int, Ends]]:
-    """The network, cut at the stops; and the ways into each stop that is on it."""
+    """Return the network, cut at the stops, and the ways into each stop that is on it."""
     berths = lines.berths(points[stops], mode)
     nearest = berths.select(largest_of_each(berths.stop, -berths.distance_m))
     beyond = nearest.stop[nearest.is_at_end & (nearest.distance_m > _BEYOND_END_M)]
@@ -120,7 +123,7 @@ class Matcher:
         return found
 
     def _among_tracks(self, hops: list[Hop]) -> list[Hop]:
-        """Hops to a run of stops that have no track, though the data seem to cover them."""
+        """Return the hops at stops that have no track, though the data seem to cover them."""
         stops, lost = [*(hop.start for hop in hops), *(hop.end for hop in hops[-1:])], []
         for is_placed, run in groupby(
             range(len(stops)), lambda call: stops[call] in self._arrivals
@@ -148,7 +151,10 @@ class Matcher:
         return float(np.hypot(*(self._points[end] - self._points[start])))
 
     def _moves(self, hop: Hop, found: Match) -> list[tuple[Move, float, tuple[int, int]]]:
-        """Each with its position, and the stops at which it starts and ends, or -1."""
+        """Return the moves that make up a hop.
+
+        Each comes with its position, and the stops at which it starts and ends, or -1.
+        """
         leaves, arrives = self._arrivals.get(hop.start), self._arrivals.get(hop.end)
         direct_m = max(self._distance_m(hop.start, hop.end), hop.shape.length if hop.shape else 0)
         limit_m = _COST_PER_METRE * self._longest_m(direct_m)
@@ -187,7 +193,10 @@ class Matcher:
         return times * direct_m + extra_m
 
     def _is_plausible(self, move: Move) -> bool:
-        """Not by a loop through the town to the other track of the same line."""
+        """Return whether a move has a way that is not too long.
+
+        That rules out a loop through the town to the other track of the same line.
+        """
         if not (paths := self._router.follow([move])):
             return False
         network, path = self._router.network, paths[0]
@@ -196,14 +205,20 @@ class Matcher:
         return bool(network.length_m[path].sum() < longest_m)
 
     def _toward(self, stop: int) -> tuple[Floats, Floats]:
-        """By exit: the distance to a stop, and the cosine of the angle by which it points away."""
+        """Return each exit's distance to a stop, and the cosine of its heading against it.
+
+        The cosine is 1 for an exit that points straight at the stop.
+        """
         steps = self._points[stop] - self._exits.points
         distance_m = np.hypot(*steps.T)
         cosine = (steps * self._exits.headings).sum(axis=1) / np.maximum(distance_m, 1e-9)
         return distance_m, np.where(distance_m < _ON_SHAPE_M, 1.0, cosine)
 
     def _on_shape(self, shape: shapely.Geometry) -> tuple[Floats, Floats, Floats]:
-        """By exit: its distance from a shape, how far along that it lies, and 1 if it points along it."""
+        """Return each exit's distance from a shape, how far along it lies, and its sense.
+
+        The sense is 1 if the exit points along the shape.
+        """
         places = shapely.points(self._exits.points)
         at_m = shapely.line_locate_point(shape, places)
         ahead_m, behind_m = (
@@ -214,12 +229,12 @@ class Matcher:
         )
         return shapely.distance(shape, places), at_m, np.sign(ahead_m - behind_m)
 
-    def _ends(self, keep: np.ndarray, outside_m: Floats) -> Ends:
+    def _ends(self, keep: Flags, outside_m: Floats) -> Ends:
         costs_m = _PER_METRE_OUTSIDE * outside_m + _PER_METRE_DEEP * self._exits.depth_m
         return Ends(self._exits.piece[keep], costs_m[keep])
 
     def _ways(self, start: int, end: int, shape: shapely.Geometry | None) -> Ends:
-        """The exits through which a train may go from one stop to another that is outside."""
+        """Return the exits through which a train may go from a stop to one that is outside."""
         if shape is not None:
             aside_m, at_m, sense = self._on_shape(shape)
             if (keep := self._is_usable & (aside_m < _ON_SHAPE_M) & (sense > 0)).any():
@@ -230,6 +245,7 @@ class Matcher:
         return self._ends(self._is_usable & fits, outside_m)
 
     def _passing(self, hop: Hop, found: Match) -> tuple[Move, float, tuple[int, int]] | None:
+        """Return the move of a train that passes through between two outside stops, or None."""
         (before_m, from_start), (after_m, to_end) = self._toward(hop.start), self._toward(hop.end)
         enters, leaves = (
             self._is_own & (cosine > _PASSING_COSINE) for cosine in (from_start, to_end)

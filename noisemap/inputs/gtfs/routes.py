@@ -1,4 +1,4 @@
-"""A feed's railway routes, and the train type of each."""
+"""Reads a feed's railway routes, and the train type of each."""
 
 import re
 from collections.abc import Mapping
@@ -26,7 +26,10 @@ _TRAIN_OF_BRAND = {
 
 
 def read_routes(feed: Feed, trains: Mapping[str, str]) -> pd.DataFrame:
-    """By route id: `name`, `mode` and `train`; and `key`, the entry of ``trains`` that chose it, or ''."""
+    """Return the `name`, `mode`, `train` and `key` of each railway route, by route id.
+
+    `key` is the entry of ``trains`` that chose the train type, or ''.
+    """
     feed.require("routes")
     rows = feed.table("routes", ["route_id", "route_type"], ["route_short_name", "route_long_name"])
     rows["type"] = feed.numbers("routes", rows["route_type"])

@@ -29,7 +29,7 @@ from noisemap.scene.columns import PERIODS
 def read_timetables(
     source: Input, project: Project, lines: Lines, crs: CRS, findings: Findings
 ) -> pd.DataFrame:
-    """Passages, with `train`, `mode`, `traffic_place` and the trains of each period."""
+    """Return the feeds' passages, with `train`, `mode`, `traffic_place` and trains by period."""
     if source.path is None:
         raise InputError("inputs.timetable: name a GTFS feed's zip or folder, not a data frame.")
     feeds = [Feed(path, source.encoding) for path in source.paths]
@@ -64,6 +64,7 @@ def _check_keys(project: Project, routes: pd.DataFrame, findings: Findings) -> N
 
 
 def _by_period(pattern: Pattern, position: float, shares: Floats, periods: Periods) -> np.ndarray:
+    """Return a pattern's mean daily trains in each period, by their time at this position."""
     call = int(position)
     left_s = pattern.departures_s[:, call]
     time_s = left_s + (position - call) * (pattern.arrivals_s[:, call + 1] - left_s)
@@ -75,6 +76,8 @@ def _by_period(pattern: Pattern, position: float, shares: Floats, periods: Perio
 
 @dataclass
 class _FeedCount:
+    """Counts the trains of one feed on the tracks, and reports what that rests on."""
+
     feed: Feed
     routes: pd.DataFrame
     project: Project

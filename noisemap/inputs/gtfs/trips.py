@@ -1,4 +1,4 @@
-"""The trips of a feed that come near the tracks, grouped by the stops that they call at.
+"""Reads the trips of a feed that come near the tracks, grouped by the stops that they call at.
 
 Buses are dropped as they are read, and the calls of other trips wait on disk until it is known
 which trips come near. So memory grows with the trips and stops of a feed, not with its stop times.
@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
-from noisemap.core.arrays import Flags, Floats, Rows
+from noisemap.core.arrays import Flags, Floats, Records, Rows
 from noisemap.core.errors import InputError
 from noisemap.core.geometry import Bounds, boxes_touch, counting_up
 from noisemap.inputs.formats.crs import WGS84
@@ -30,7 +30,7 @@ _STRAY_M, _STRAY_SHARE = 5000.0, 0.2
 
 @dataclass(frozen=True)
 class Pattern:
-    """Runs of one route that call at the same stops. Times are by run and stop."""
+    """Holds the runs of one route that call at the same stops. Times are by run and stop."""
 
     route_id: str
     shape_id: str
@@ -42,13 +42,16 @@ class Pattern:
 
 
 def to_plan(lon: Floats, lat: Floats, crs: CRS) -> Floats:
-    """NaN for places that the CRS cannot hold."""
+    """Project longitudes and latitudes into the CRS, with NaN for places that it cannot hold."""
     points = np.column_stack(Transformer.from_crs(WGS84, crs, always_xy=True).transform(lon, lat))
     return np.where(np.isfinite(points), points, np.nan)
 
 
 def read_stops(feed: Feed, crs: CRS) -> pd.DataFrame:
-    """By stop id: `name`, `x` and `y`. A stop without a place of its own takes its station's."""
+    """Return `name`, `x` and `y` by stop id.
+
+    A stop with no place of its own takes its station's.
+    """
     feed.require("stops")
     rows = feed.table("stops", ["stop_id", "stop_lat", "stop_lon"], ["stop_name", "parent_station"])
     rows = rows.drop_duplicates("stop_id")
@@ -62,7 +65,7 @@ def read_stops(feed: Feed, crs: CRS) -> pd.DataFrame:
 
 
 def read_trips(feed: Feed, route_ids: pd.Index) -> tuple[pd.DataFrame, set[str]]:
-    """Those of these routes, by trip id; and the services of all trips."""
+    """Return the trips of these routes by trip id, and the GTFS services of all trips."""
     feed.require("trips")
     services: set[str] = set()
 
@@ -85,7 +88,7 @@ def read_trips(feed: Feed, route_ids: pd.Index) -> tuple[pd.DataFrame, set[str]]
 def read_patterns(
     feed: Feed, trips: pd.DataFrame, stops: pd.DataFrame, around: Bounds
 ) -> tuple[list[Pattern], Flags]:
-    """Also which trips have fewer than two calls with a place."""
+    """Return the patterns that come near, and which trips have fewer than two located calls."""
     points = stops[["x", "y"]].to_numpy()
     with tempfile.TemporaryFile() as waiting:
         boxes, counts = _set_calls_aside(feed, trips.index, stops.index, points, waiting)
@@ -104,8 +107,8 @@ def read_patterns(
 
 def _set_calls_aside(
     feed: Feed, trip_ids: pd.Index, stop_ids: pd.Index, points: Floats, file: IO[bytes]
-) -> tuple[Floats, NDArray]:
-    """Returns the box around each trip's stops, and their number."""
+) -> tuple[Floats, NDArray[np.int64]]:
+    """Write the located calls to a file, and return each trip's box and number of calls."""
     boxes, counts = (
         np.tile([np.inf, np.inf, -np.inf, -np.inf], (len(trip_ids), 1)),
         np.zeros(len(trip_ids), int),
@@ -135,10 +138,10 @@ def _set_calls_aside(
     return boxes, counts
 
 
-def _patterns(feed: Feed, calls: NDArray, trips: pd.DataFrame, points: Floats) -> Iterator[Pattern]:
+def _patterns(feed: Feed, calls: Records, trips: pd.DataFrame, points: Floats) -> Iterator[Pattern]:
     starts_s = _frequencies(feed, trips.index)
     routes, shapes = trips["route_id"].to_numpy(), trips["shape_id"].to_numpy()
-    alike: dict[tuple[str, str, bytes], list[NDArray]] = {}
+    alike: dict[tuple[str, str, bytes], list[Records]] = {}
     for of_trip in (
         np.split(calls, np.flatnonzero(np.diff(calls["trip"])) + 1) if len(calls) else ()
     ):
@@ -175,8 +178,11 @@ def _patterns(feed: Feed, calls: NDArray, trips: pd.DataFrame, points: Floats) -
         )
 
 
-def _times(calls: NDArray, points: Floats) -> tuple[Floats, Floats]:
-    """A stop without times gets them from its neighbours, by distance."""
+def _times(calls: Records, points: Floats) -> tuple[Floats, Floats]:
+    """Return the arrival and departure times of the calls.
+
+    A stop without times gets them from its neighbours, by distance.
+    """
     arrivals_s, departures_s = (calls[name].astype(float) for name in ("arrival_s", "departure_s"))
     departures_s = np.where(np.isnan(departures_s), arrivals_s, departures_s)
     along_m = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
@@ -189,7 +195,7 @@ def _times(calls: NDArray, points: Floats) -> tuple[Floats, Floats]:
 
 
 def _frequencies(feed: Feed, trip_ids: pd.Index) -> dict[int, Floats]:
-    """When each run of a repeated trip starts. The end of a frequency is no start."""
+    """Return when each run of a repeated trip starts. The end of a frequency is no start."""
     names = ["trip_id", "start_time", "end_time", "headway_secs"]
     rows = feed.table(
         "frequencies", names, keep=lambda chunk: chunk["trip_id"].isin(trip_ids)

@@ -1,1 +1,1 @@
-"""Tracks and their traffic."""
+"""Reads the tracks and their traffic."""

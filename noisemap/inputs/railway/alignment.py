@@ -1,4 +1,4 @@
-"""One smooth vertical alignment for the whole connected network.
+"""Fits one smooth vertical alignment for the whole connected network.
 
 Z, the terrain and the bridge flags are evidence for the rail's height. What is fitted is the track
 bed, which lies `rail_height` under the rail. docs/scene.md gives the rules in words.
@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from noisemap.core.arrays import Flags, Floats
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import Shapes, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.inputs.railway.beam import Beam
@@ -30,7 +30,7 @@ _FIRST_STIFFNESS_M3, _FINE_MODEL_M = 4e5, 15.0
 _SMOOTHING_Z_M, _SMOOTHING_GROUND_M, _SMOOTHING_CELLS = 3.0, 10.0, 2.5
 # What a model can be off by under a track: so much, and so much for each metre of its cells.
 _MODEL_ERROR_M, _MODEL_ERROR_PER_CELL = 0.3, 0.02
-# Likewise the depth of a cutting that it can miss. Under a road bridge that is no limit.
+# The depth of a cutting that a model can miss, in the same form. A road bridge may hide more.
 _MISSED_CUTTING_M, _MISSED_CUTTING_PER_CELL, _ROAD_BRIDGE_M, _DEEPEST_M = 1.0, 0.25, 150.0, 20.0
 _HIGHEST_BANK_M, _HIGHEST_BRIDGE_M = 30.0, 400.0
 # A bridge's Z this near the ground was draped on the terrain, or is at an abutment.
@@ -43,7 +43,10 @@ _VERTEX_TOLERANCE_M = 0.01
 
 @dataclass(frozen=True)
 class Alignment:
-    """Values per station. ``given_z`` is the tracks' own Z where that was used, and else NaN."""
+    """Holds the fitted rail and its evidence, with one value per station.
+
+    ``given_z`` is the tracks' own Z where that was used, and else NaN.
+    """
 
     chainage: Chainage
     rail_z: Floats
@@ -58,7 +61,7 @@ class Alignment:
     is_loose_end: Flags
 
     def shapes(self, count: int) -> Shapes:
-        """The features with the rail as Z, and a vertex added wherever the gradient changes."""
+        """Return the features with the rail as Z, and a vertex at each change of gradient."""
         chainage = self.chainage
         profiles = shapely.linestrings(chainage.at_m, self.rail_z, indices=chainage.line)
         bends_m = shapely.get_coordinates(shapely.simplify(profiles, _VERTEX_TOLERANCE_M))[:, 0]
@@ -76,7 +79,10 @@ class Alignment:
 
 
 def align(shapes: Shapes, tracks: pd.DataFrame, altitudes: Altitudes, cell_m: float) -> Alignment:
-    """``tracks`` has `bridge`, `tunnel` and `rail_height`; ``cell_m`` is the model's resolution."""
+    """Fit the rail's altitude along all tracks.
+
+    ``tracks`` has `bridge`, `tunnel` and `rail_height`; ``cell_m`` is the model's resolution.
+    """
     kinds = np.select([tracks["tunnel"], tracks["bridge"]], [TUNNEL, BRIDGE], OPEN)
     chainage = set_out(shapes, kinds)
     beam, points, probe = Beam(chainage), chainage.points, chainage.directions * _PROBE_M
@@ -107,7 +113,7 @@ def align(shapes: Shapes, tracks: pd.DataFrame, altitudes: Altitudes, cell_m: fl
 
 
 def gradients(chainage: Chainage, z: Floats) -> Floats:
-    """The steeper of the gradients on either side of each station, without its sign."""
+    """Return the steeper of the gradients on either side of each station, without its sign."""
     steps = np.where(np.diff(chainage.line), 0, np.abs(np.diff(z)) / np.diff(chainage.at_m))
     return np.fmax(np.append(steps, 0), np.append(0, steps))
 
@@ -115,7 +121,7 @@ def gradients(chainage: Chainage, z: Floats) -> Floats:
 def _own_z(
     chainage: Chainage, tracks: pd.DataFrame, ground_z: Floats
 ) -> tuple[Floats, Floats, Flags]:
-    """At the stations: every Z that is an altitude, those that are evidence, and the placeholders."""
+    """Return by station each Z that is an altitude, each that is evidence, and the placeholders."""
     z, feature = chainage.vertices[:, 2], chainage.feature_of_line[chainage.vertex_line]
     on_bridge, above_m = tracks["bridge"].to_numpy(bool)[feature], z - ground_z
     too_high = above_m[~on_bridge & np.isfinite(z)] > _HIGHEST_BANK_M
@@ -139,7 +145,7 @@ def _own_z(
 
 
 def _buried_m(chainage: Chainage, depth_m: Floats, cell_m: float) -> Floats:
-    """The depth of Z under the terrain, where the terrain is the likelier."""
+    """Return the depth of Z under the terrain where the terrain is the likelier, and else 0."""
     too_deep = depth_m > _MISSED_CUTTING_M + _MISSED_CUTTING_PER_CELL * cell_m
     is_long = chainage.extents_m(chainage.runs(too_deep.astype(int))) > _ROAD_BRIDGE_M
     under = chainage.runs((depth_m > 0).astype(int))
@@ -151,7 +157,10 @@ def _smoothed(
     chainage: Chainage, beam: Beam, evidence_z: Floats,
     is_wall: Flags, is_span: Flags, has_z: Flags, cell_m: float,
 ) -> Floats:  # fmt: skip
-    """A stiff fit finds the evidence that is no railway. A supple one then follows the rest."""
+    """Return a smooth track bed through the evidence.
+
+    A stiff fit finds the evidence that is no railway. A supple one then follows the rest.
+    """
     extents_m = chainage.extents_m(chainage.runs(is_wall * 1 + 2 * is_span))
     trust = np.clip(extents_m / _TRUSTED_EXTENT_M, 0.03, 1) ** 3 * ~is_span
     cells_m = np.where(has_z, 0.0, cell_m)
@@ -167,7 +176,10 @@ def _smoothed(
 def _with_spans(
     chainage: Chainage, beam: Beam, bed_z: Floats, rest_z: Floats, is_span: Flags, in_tunnel: Flags
 ) -> tuple[Floats, Flags]:
-    """Bridges and tunnels run straight between their abutments. Also the ends left in the air."""
+    """Run bridges and tunnels straight between their abutments.
+
+    Return the track bed, and which ends are left in the air.
+    """
     if not is_span.any():
         return bed_z, is_span
     node, span = chainage.node, chainage.runs(is_span.astype(int))
@@ -198,8 +210,8 @@ def _with_spans(
     return bed_z, is_end & ~rests & ~in_tunnel & ~lent
 
 
-def _beside_longer(chainage: Chainage, z: Floats, extents_m: Floats, ends: np.ndarray) -> Floats:
-    """At these ends, the altitude of the nearest station of a longer span that runs their way."""
+def _beside_longer(chainage: Chainage, z: Floats, extents_m: Floats, ends: Rows) -> Floats:
+    """Return at these ends the altitude of the nearest station of a longer, parallel span."""
     lent_z, points, directions = np.full(len(z), np.nan), chainage.points, chainage.directions
     for end, near in zip(
         ends, KDTree(points).query_ball_point(points[ends], _BESIDE_M), strict=True

@@ -1,4 +1,4 @@
-"""The track network as stations along its lines, joined where the lines meet or nearly meet."""
+"""Sets out stations along the tracks, and joins them where the lines meet or nearly meet."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +30,7 @@ _CLOSEST_M = 0.5
 
 @dataclass(frozen=True)
 class Chainage:
-    """Lines laid end to end on one scale, `at_m`, with a metre's gap between them.
+    """Holds lines laid end to end on one scale, `at_m`, with a metre's gap between them.
 
     A line is one part of a feature. Its stations are its ends and its crossings of a lattice.
     """
@@ -55,18 +55,18 @@ class Chainage:
 
     @cached_property
     def links(self) -> Rows:
-        """The stations that have a next one on their line."""
+        """Return the stations that have a next one on their line."""
         return np.flatnonzero(np.diff(self.line) == 0)
 
     @cached_property
     def ends(self) -> Rows:
-        """The first station of every line, and then the last."""
+        """Return the first station of every line, and then the last."""
         firsts = np.flatnonzero(np.diff(self.line, prepend=-1))
         return np.concatenate([firsts, firsts[1:] - 1, [len(self.line) - 1]])
 
     @cached_property
     def lengths_m(self) -> Floats:
-        """The length of track that each station stands for."""
+        """Return the length of track that each station stands for."""
         halves_m = np.tile(np.diff(self.at_m)[self.links] / 2, 2)
         return np.bincount(np.append(self.links, self.links + 1), halves_m, len(self.line)).astype(
             float
@@ -80,7 +80,7 @@ class Chainage:
 
     @cached_property
     def node(self) -> Rows:
-        """The same number for stations that are one point of the network."""
+        """Return a number for each station, shared by those that are one point of the network."""
         ends, count = self.ends, len(self.lines)
         outwards = self.directions[ends] * np.repeat([-1, 1], count)[:, None]
         points = shapely.points(self.points[ends])
@@ -114,7 +114,7 @@ class Chainage:
     def _in_line(
         self, ends: Shapes, outwards: Floats, within_m: float, goes_on_alike: NDArray[np.bool_]
     ) -> tuple[Rows, Rows]:
-        """Pairs of an end, and the nearest station of another line that runs its way.
+        """Return pairs of an end, and the nearest station of another line that runs its way.
 
         A line that goes on as it is does not join one of another kind, which passes over or under.
         """
@@ -136,7 +136,10 @@ class Chainage:
         return np.column_stack([np.interp(at_m, self.vertex_at_m, v) for v in self.vertices.T[:2]])
 
     def between_vertices(self, values: Floats) -> Floats:
-        """At the stations. NaN before a line's first vertex with a value, and after its last."""
+        """Interpolate values from the vertices to the stations.
+
+        The result is NaN before a line's first vertex with a value, and after its last.
+        """
         known = np.isfinite(values)
         if not known.any():
             return np.full(len(self.at_m), np.nan)
@@ -147,8 +150,8 @@ class Chainage:
         inside = (before == self.line) & (after == self.line)
         return np.where(inside, np.interp(self.at_m, at_m, values[known]), np.nan)
 
-    def runs(self, label: NDArray) -> Rows:
-        """The same number for connected stations with the same label."""
+    def runs(self, label: NDArray[np.int64]) -> Rows:
+        """Return a number for each station, shared by connected ones with the same label."""
         links = self.links[label[self.links] == label[self.links + 1]]
         key = self.node * (label.max() + 1) + label
         _, first, same = np.unique(key, return_index=True, return_inverse=True)
@@ -156,12 +159,13 @@ class Chainage:
         return components(len(label), np.append(links, stations), np.append(links + 1, first[same]))
 
     def extents_m(self, run: Rows) -> Floats:
-        """For each station, the distance from end to end of its run."""
+        """Return for each station the distance from end to end of its run."""
         sizes = [v[largest_of_each(run, v)] - v[largest_of_each(run, -v)] for v in self.points.T]
         return np.hypot(*sizes)[run]
 
 
 def set_out(shapes: Shapes, kinds: Rows) -> Chainage:
+    """Return the chainage of these features, with stations along every line."""
     lines, feature = shapely.get_parts(shapely.remove_repeated_points(shapes), return_index=True)
     lines, feature = (values[shapely.length(lines) > 0] for values in (lines, feature))
     vertices, line = shapely.get_coordinates(lines, include_z=True, return_index=True)

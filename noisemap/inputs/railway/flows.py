@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.inputs.railway.tracks import source_lines
 from noisemap.inputs.routing.lines import is_running_line
@@ -30,7 +31,7 @@ _ALIKE = [
 
 
 def cut_for(tracks: Layer, routed: pd.DataFrame) -> tuple[Layer, pd.DataFrame]:
-    """The tracks in parts, and the routed traffic with the row of its part as `track`."""
+    """Return the tracks in parts, and the routed traffic with the row of its part as `track`."""
     clean = tracks.clean
     routed = routed[routed["number"].isin(clean["number"][clean.length > 0])]
     changes_m = _changes_m(routed)
@@ -62,8 +63,8 @@ def cut_for(tracks: Layer, routed: pd.DataFrame) -> tuple[Layer, pd.DataFrame]:
     ]
 
 
-def _changes_m(routed: pd.DataFrame) -> dict[int, np.ndarray]:
-    """By feature, the places along it at which any flow changes."""
+def _changes_m(routed: pd.DataFrame) -> dict[int, Floats]:
+    """Return for each feature the places along it at which any flow changes."""
     keys = ["number", "at_m", "is_forward", *_ALIKE]
     steps = pd.concat(
         routed.assign(at_m=routed[end].round(3), **{name: sign * routed[name] for name in PERIODS})
@@ -74,7 +75,7 @@ def _changes_m(routed: pd.DataFrame) -> dict[int, np.ndarray]:
     return {number: np.unique(at_m) for number, at_m in places.groupby("number")["at_m"]}
 
 
-def _cuts_m(changes_m: np.ndarray | tuple, length_m: float) -> list[float]:
+def _cuts_m(changes_m: Floats | tuple[()], length_m: float) -> list[float]:
     cuts_m = [0.0]
     for at_m in changes_m:
         if cuts_m[-1] + _SHORTEST_M < at_m < length_m - _SHORTEST_M:
@@ -94,7 +95,7 @@ def _part(shape: shapely.Geometry, start_m: float, end_m: float) -> shapely.Geom
 def routed_flows(
     tracks: Layer, routed: pd.DataFrame, project: Project, findings: Findings
 ) -> pd.DataFrame:
-    """One row for each part and flow, with its speed."""
+    """Return one row for each part and flow, with its speed."""
     under = tracks.clean.iloc[routed["track"]].set_axis(routed.index)
     limit_kmh = (
         under["forward_kmh"]
@@ -131,7 +132,7 @@ def routed_flows(
 def flows_layer(
     tracks: Layer, flows: pd.DataFrame, hours: tuple[float, float, float]
 ) -> gpd.GeoDataFrame:
-    """One line for each part and train type. Its speed is the mean over the trains."""
+    """Return one line for each part and train type. Its speed is the mean over the trains."""
     counts = flows[list(PERIODS)].astype(float) * np.array(hours)
     counts["all_trains"] = counts.sum(axis=1)
     counts["speed_kmh"] = counts["all_trains"] * flows["speed_kmh"].astype(float)
@@ -149,7 +150,7 @@ def flows_layer(
 def on_tracks(
     tracks: Layer, traffic: pd.DataFrame, routed: pd.DataFrame | None, findings: Findings
 ) -> pd.DataFrame:
-    """One row per flow and part of a track, also in tunnels. See Scene for the columns."""
+    """Return one row per flow and part of a track, also in tunnels. See Scene for the columns."""
     features = pd.DataFrame(tracks.clean.drop(columns=["geometry", "source_lines"]))
     features = features.rename(columns={"id": "track_id"}).assign(track=np.arange(len(features)))
     features = features[features["valid"] & ~shapely.is_missing(tracks.shapes)].astype(
@@ -176,7 +177,7 @@ def _is_running(flows: pd.DataFrame) -> pd.Series:
 def sounding(
     tracks: Layer, flows: pd.DataFrame, findings: Findings, with_idling: bool
 ) -> pd.DataFrame:
-    """The flows that are heard."""
+    """Return the flows that are heard, and warn of tracks that have none."""
     idling = flows[IDLE_HOURS].sum(axis=1) > 0
     if idling.any() and not with_idling:
         findings.warn(

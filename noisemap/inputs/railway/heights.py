@@ -38,7 +38,10 @@ def with_heights(
     altitudes: Altitudes,
     cell_m: float,
 ) -> tuple[Layer, Floats]:
-    """The tracks with Z; and x, y and the highest that the ground can be, along the open ones."""
+    """Return the tracks with Z, and the beds of those outside tunnels.
+
+    The beds are rows of x, y and the highest that the ground can be there.
+    """
     shapes, values, own = tracks.shapes, tracks.clean, np.arange(len(tracks))
     if len(tracks) < layer.dataset.feature_count:
         network = _network_around(tracks, layer)
@@ -61,7 +64,7 @@ def with_heights(
 
 
 def _network_around(tracks: Layer, layer: GeoDataset) -> Features:
-    """The tracks, their surroundings, and the whole of every bridge or tunnel that begins there."""
+    """Read the tracks, their surroundings, and the whole of each bridge or tunnel begun there."""
     zone, count = shapely.box(*tracks.clean.total_bounds).buffer(_INFLUENCE_M), -1
     while True:
         network = layer.quietly().read(tracks.clean.crs, (LINES,), zone, keep_z=True)
@@ -73,7 +76,10 @@ def _network_around(tracks: Layer, layer: GeoDataset) -> Features:
 
 
 def _track_beds(line: Alignment, tracks: pd.DataFrame) -> Floats:
-    """A rail with its own Z may lie flush with the ground; the others lie on their bed."""
+    """Return rows of x, y and the highest that the ground can be under each open track.
+
+    A rail with its own Z may lie flush with the ground; the others lie on their bed.
+    """
     chainage = line.chainage
     ceiling_z = line.rail_z - np.where(np.isfinite(line.given_z), 0, line.rail_height_m)
     counts = tracks["parallel_tracks"].fillna(1).to_numpy(float)[chainage.feature]
@@ -160,7 +166,7 @@ class _Report:
         return f"{self.origin}: {length_m:,.0f} m of {counted(len(set(ids)), 'track')} ({listing(ids)})"
 
     def _doubt(self, kind: str, affected: Flags, sizes: Floats, text: str, unit: str = "m") -> None:
-        """One place for each connected length of track, where it is worst."""
+        """Record a doubt with one place for each connected length of track, where it is worst."""
         affected = affected & self.among
         if not affected.any():
             return

@@ -19,12 +19,12 @@ from noisemap.project.model import method_settings, train_types
 from noisemap.scene.columns import IDLE_HOURS, PERIODS
 from noisemap.scene.model import Layer
 
-# For a row that only idles.
+# A row that only idles still needs a speed, and gets this one.
 _ANY_SPEED_KMH = 50.0
 
 
 class TracksInReach(NamedTuple):
-    """The tracks in reach, and the ids of all. Both are None if the layer cannot be read."""
+    """Holds the tracks in reach, and the ids of all. Both are None if the layer cannot be read."""
 
     tracks: Layer | None
     ids: list[str] | None
@@ -53,7 +53,7 @@ def read_tracks_in_reach(opened: OpenedInputs, region: shapely.Geometry | None) 
 
 
 def read_traffic_table(opened: OpenedInputs, in_reach: TracksInReach) -> pd.DataFrame | None:
-    """None if the table cannot be read."""
+    """Return the rows of the traffic table, or None if it cannot be read."""
     with opened.findings.collecting():
         source = opened.project.inputs.traffic
         if source is None:
@@ -66,7 +66,7 @@ def read_traffic_table(opened: OpenedInputs, in_reach: TracksInReach) -> pd.Data
 
 
 class Traffic(NamedTuple):
-    """See Scene. The tracks are cut where a routed flow changes."""
+    """Holds the tracks and their flows, as in Scene. Tracks are cut where a routed flow changes."""
 
     tracks: Layer
     flows: pd.DataFrame
@@ -76,6 +76,7 @@ class Traffic(NamedTuple):
 def with_traffic(
     opened: OpenedInputs, tracks: Layer, table: pd.DataFrame, region: shapely.Geometry | None
 ) -> Traffic:
+    """Put the trains of the traffic table, the services and the timetables on the tracks."""
     project, findings, routed = opened.project, opened.findings, None
     is_routed = bool(project.inputs.services or project.inputs.timetable)
     if is_routed:
@@ -125,7 +126,10 @@ def _report_sources(opened: OpenedInputs, table: pd.DataFrame, passages: pd.Data
 
 
 def _measure_whole_sections(opened: OpenedInputs, tracks: Layer) -> None:
-    """Idling is spread over all features of a track, also those out of reach."""
+    """Set `section_m` to the whole length of each track.
+
+    Idling is spread over all features of a track, also those out of reach.
+    """
     layer = opened.layers["tracks"]
     if len(tracks) < layer.dataset.feature_count:
         whole = layer.quietly().read(opened.crs, (LINES,))

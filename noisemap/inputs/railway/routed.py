@@ -1,4 +1,7 @@
-"""Traffic that is given from place to place: services and timetables, and the network that they run on."""
+"""Reads the traffic that is given from place to place, and the network that it runs on.
+
+That traffic comes from services and timetables.
+"""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +22,7 @@ _AROUND_M = 30_000.0
 
 
 def read_routed(opened: OpenedInputs, region: shapely.Geometry | None) -> pd.DataFrame:
-    """Passages, by `number`, `from_m` and `to_m`, with the columns of traffic."""
+    """Return the passages, by `number`, `from_m` and `to_m`, with the columns of traffic."""
     project, findings, frames = opened.project, opened.findings, []
     if source := project.inputs.services:
         with findings.collecting():

@@ -32,7 +32,7 @@ _OWN_COLUMNS = ["from", "to", "via", "both_ways"]
 def read_services(
     source: Input, project: Project, lines: Lines, stations: pd.DataFrame, findings: Findings
 ) -> pd.DataFrame:
-    """Passages, each with its service's columns and `mode`."""
+    """Return the passages of all services, each with its service's columns and `mode`."""
     known_words = [*train_types(project), *stations["name"], *lines.table["id"]]
     table = without_blank_rows(read_table("services", source, findings, known_words))
     services = typed_rows(table, project)
@@ -96,7 +96,10 @@ class _WayFinder:
     def of(
         self, calls: list[Place], train: str, both_ways: bool
     ) -> tuple[Mode, list[pd.DataFrame]]:
-        """A train tries the tracks of its own mode first. Raises InputError if there is no way."""
+        """Return the mode, and the passages of each way that a service takes.
+
+        A train tries the tracks of its own mode first. Raises InputError if there is no way.
+        """
         own = self._project.trains.get(train)
         like = (own.like or train) if own else train
         problems = []

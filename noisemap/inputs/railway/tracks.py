@@ -29,9 +29,10 @@ def read_tracks(
     track_types: Collection[str],
     keep_z: bool = False,
 ) -> Layer:
-    """The tracks that touch the region. Their ``valid`` column is False where one has a fault.
+    """Read the tracks that touch the region.
 
-    ``source_lines`` is the geometry, or the parallel tracks that a centreline stands for.
+    Their ``valid`` column is False where one has a fault. ``source_lines`` is the geometry, or the
+    parallel tracks that a centreline stands for.
     """
     features = layer.read(crs, (LINES,), region, keep_z=keep_z)
     table, values, shapes = features.table, features.values, features.shapes
@@ -62,7 +63,7 @@ def read_tracks(
     bridge_kinds = ("plus10", "plus15", "none")
     values["bridge_transfer"] = table.choose(
         "bridge_transfer",
-        # Elsewhere "none" means not given.
+        # Parsing reads "none" as not given, but in this column it is a value.
         values["bridge_transfer"].mask(
             table.cells("bridge_transfer").astype(str).str.strip().str.lower().to_numpy() == "none",
             "none",
@@ -95,7 +96,7 @@ def read_tracks(
     if values["tunnel"].any():
         findings.assume(f"{table.rows(values['tunnel'].to_numpy())}: in a tunnel, so silent.")
     values["source_lines"] = source_lines(shapes, values)
-    # Between the centres of the outer tracks.
+    # The spread is the distance between the centres of the outer tracks.
     values["spread_m"] = ((values["parallel_tracks"] - 1) * values["track_spacing"]).fillna(0.0)
     values["number"] = table.frame.index
     values[ABOVE_GROUND[0]] = values[ABOVE_GROUND[1]] = values["rail_height"]
@@ -105,6 +106,7 @@ def read_tracks(
 
 
 def source_lines(shapes: Shapes, tracks: pd.DataFrame) -> Shapes:
+    """Return each track's geometry, or the parallel tracks that its centreline stands for."""
     lines, counts = shapes.copy(), tracks["parallel_tracks"].to_numpy()
     for row in np.flatnonzero((counts > 1) & ~shapely.is_missing(shapes)):
         lines[row] = _side_by_side(shapes[row], counts[row], tracks["track_spacing"][row])
@@ -112,7 +114,7 @@ def source_lines(shapes: Shapes, tracks: pd.DataFrame) -> Shapes:
 
 
 def _side_by_side(centre: shapely.Geometry, count: int, spacing_m: float) -> shapely.Geometry:
-    """Parallel lines around a centreline. Unlike a GEOS offset, this keeps Z."""
+    """Return parallel lines around a centreline. Unlike a GEOS offset, this keeps Z."""
     lines = []
     for part in shapely.get_parts(centre):
         points = shapely.get_coordinates(part, include_z=part.has_z)

@@ -25,7 +25,10 @@ _LIGHT_TRAIN_M = 80.0
 def read_traffic(
     source: Input, project: Project, track_ids: Collection[str] | None, findings: Findings
 ) -> pd.DataFrame:
-    """The sound rows, with counts per hour. ``track_ids`` is None if the tracks are unreadable."""
+    """Return the valid rows of the traffic table, with counts per hour.
+
+    ``track_ids`` is None if the tracks are unreadable.
+    """
     trains = train_types(project)
     table = read_table("traffic", source, findings, [*trains, *(track_ids or ())])
     if not any(table.is_filled(name).any() for name in PERIODS):
@@ -55,7 +58,7 @@ def read_traffic(
 
 
 def without_blank_rows(table: Table) -> Table:
-    """`init` offers rows to fill in, and not all of them are needed."""
+    """Drop the rows that have no counts. `init` offers rows to fill in, and not all are needed."""
     is_blank = ~np.any([table.is_filled(name) for name in PERIODS], axis=0)
     if is_blank.all():
         table.findings.assume(f"{table.origin}: no row has counts yet, so it adds no trains.")
@@ -68,7 +71,7 @@ def without_blank_rows(table: Table) -> Table:
 
 
 def typed_rows(table: Table, project: Project) -> pd.DataFrame:
-    """Of traffic or services: with known train types and their sizes, and counts per hour."""
+    """Parse traffic or services into rows with known train types, sizes and counts per hour."""
     trains, traffic = train_types(project), table.parse()
     traffic["train"] = table.choose(
         "train",
@@ -90,7 +93,7 @@ def typed_rows(table: Table, project: Project) -> pd.DataFrame:
 
 
 def with_usual_sizes(counts: pd.DataFrame, project: Project, findings: Findings) -> pd.DataFrame:
-    """A timetable's trains, which have a type and counts and nothing else, as rows of traffic."""
+    """Turn a timetable's trains, which have only a type and counts, into rows of traffic."""
     absent = ["speed_kmh", "vehicles", "length_m", "braking_share", *IDLE_HOURS]
     traffic = counts.assign(**dict.fromkeys(absent, np.nan)).reset_index(drop=True)
     _complete(traffic, project)

@@ -1,1 +1,1 @@
-"""The tracks as a network, and the way that a train takes through it."""
+"""Turns the tracks into a network, and finds the way that a train takes through it."""

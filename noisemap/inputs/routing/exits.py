@@ -1,4 +1,4 @@
-"""The loose ends of running lines: where trains leave the data and come into it."""
+"""Finds the loose ends of running lines: where trains leave the data and come into it."""
 
 from dataclasses import dataclass
 
@@ -17,13 +17,16 @@ _ALIKE_COSINE, _STAGGER_M, _ASIDE_M, _ASIDE_SHARE = np.cos(np.radians(35)), 2000
 
 @dataclass(frozen=True)
 class Exits:
-    """``piece`` leads out. ``depth_m`` is how far inside the outline of all tracks it ends."""
+    """Holds the loose ends of the running lines.
+
+    ``piece`` leads out. ``depth_m`` is how far inside the outline of all tracks it ends.
+    """
 
     piece: Rows
     points: Floats
     headings: Floats
     depth_m: Floats
-    # The same for the tracks of one line.
+    # The tracks of one line share this number.
     group: Rows
 
 

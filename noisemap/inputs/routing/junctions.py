@@ -1,4 +1,4 @@
-"""Where lines meet: at shared vertices, and across the small gaps of mapped data."""
+"""Finds where lines meet: at shared vertices, and across the small gaps of mapped data."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _HEADING_M = 10.0
 
 
 class Breaks(NamedTuple):
-    """The places where lines are cut into pieces, in order along each line."""
+    """Holds the places where lines are cut into pieces, in order along each line."""
 
     line: Rows
     at_m: Floats
@@ -28,7 +28,10 @@ class Breaks(NamedTuple):
 
 
 def breaks_of(lines: Lines, cut_line: Rows, cut_at_m: Floats) -> tuple[Breaks, Rows]:
-    """Also the node of each further cut. Lines that cross without a common vertex do not meet."""
+    """Return the places where the lines are cut, and the node of each of the given cuts.
+
+    Lines that cross without a common vertex do not meet.
+    """
     line, at_m, node = _shared_vertices(lines)
     loose = np.flatnonzero(np.bincount(node)[node] == 1)
     facing, other = _facing_ends(lines, line[loose], at_m[loose])
@@ -67,7 +70,7 @@ def _shared_vertices(lines: Lines) -> Breaks:
 
 
 def _facing_ends(lines: Lines, line: Rows, at_m: Floats) -> tuple[Rows, Rows]:
-    """Pairs of loose ends that are each other's best continuation."""
+    """Return the pairs of loose ends that are each other's best continuation."""
     points = lines.points(line, at_m)
     outward = -lines.headings(line, at_m, np.where(at_m == 0, _HEADING_M, -_HEADING_M))
     places = shapely.points(points)
@@ -86,7 +89,7 @@ def _facing_ends(lines: Lines, line: Rows, at_m: Floats) -> tuple[Rows, Rows]:
 
 
 def _touching_ends(lines: Lines, line: Rows, at_m: Floats) -> tuple[Rows, Rows, Floats]:
-    """The loose ends that lie on another line, that line, and where on it."""
+    """Return the loose ends that lie on another line, that line, and where on it."""
     places = shapely.points(lines.points(line, at_m))
     end, other = lines.tree.query(places, "dwithin", _TOUCHING_M)
     end, other = end[other != line[end]], other[other != line[end]]

@@ -1,4 +1,4 @@
-"""The tracks as routing sees them: plain lines, what may run on them, and where a train calls."""
+"""Holds the tracks for routing: plain lines, what may run on them, and where a train calls."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,7 +42,7 @@ _FROM_END_M = 0.1
 
 
 class Berths(NamedTuple):
-    """Where trains can call for some stops: one row for each stop and track near it."""
+    """Lists where trains can call, with one row for each stop and track near it."""
 
     stop: Rows
     line: Rows
@@ -56,9 +56,11 @@ class Berths(NamedTuple):
 
 @dataclass(frozen=True)
 class Lines:
-    """``table`` has a row for each line: the feature's `number` and `id`, and the length of its
-    earlier parts as `from_m`; `kind`, `is_running` and `traffic_mode`; the usual `direction`, as
-    1, -1, 0 for both or NaN; and `is_one_way`.
+    """Holds the tracks as single lines in plan, with what routing needs to know of each.
+
+    ``table`` has a row for each line: the feature's `number` and `id`, and the length of its
+    earlier parts as `from_m`; `kind`, `is_running` and `traffic_mode`; the usual `direction`, as 1,
+    -1, 0 for both or NaN; and `is_one_way`.
     """
 
     shapes: Shapes
@@ -81,7 +83,10 @@ class Lines:
         return shapely.get_coordinates(shapely.line_interpolate_point(self.shapes[line], within_m))
 
     def headings(self, line: Rows, at_m: Floats, ahead_m: Floats | float) -> Floats:
-        """Unit vectors from places on the lines to those a step ahead, or back if it is negative."""
+        """Return unit vectors from places on the lines to those ``ahead_m`` farther on.
+
+        A negative step points back.
+        """
         steps = self.points(line, at_m + ahead_m) - self.points(line, at_m)
         return steps / np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
 
@@ -89,7 +94,10 @@ class Lines:
         return self.table["kind"].isin(kinds).to_numpy()
 
     def berths(self, stops: Floats, mode: Mode) -> Berths:
-        """On the mode's own tracks; failing those, on one that the stop lies right beside."""
+        """Return where trains can call for these stops.
+
+        That is on the mode's own tracks or, failing those, on a shared one right beside the stop.
+        """
         points = shapely.points(stops)
         stop, line = self.tree.query(points, "dwithin", _STOP_RADIUS_M[mode])
         distance_m = shapely.distance(points[stop], self.shapes[line])
@@ -110,7 +118,7 @@ class Lines:
         return found.select(found.distance_m <= limit_m)
 
     def _goes_on_nearer(self, found: Berths, points: Shapes, at_m: Floats) -> Flags:
-        """Where a line ends short of the stop, and the next one comes closer."""
+        """Mark the berths where a line ends short of the stop, and the next one comes closer."""
         ends = np.flatnonzero(found.is_at_end)
         places = shapely.points(self.points(found.line[ends], at_m[ends]))
         end, other = self.tree.query(places, "dwithin", 0.05)
@@ -124,8 +132,8 @@ def is_running_line(tracks: pd.DataFrame) -> pd.Series:
     return ~service.isin(_SIDE_SERVICES) & ~usage.isin(_SIDE_USAGES)
 
 
-def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray) -> Lines:
-    """``tracks`` has the typed columns of the features."""
+def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray[np.int64]) -> Lines:
+    """Split the features into lines for routing. ``tracks`` has their typed columns."""
     parts, row = shapely.get_parts(shapely.force_2d(shapes), return_index=True)
     lengths_m = pd.Series(shapely.length(parts))
     kind, direction, traffic_mode = (
@@ -149,7 +157,7 @@ def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray) -> Lines:
 
 
 def unknown_words(features: Features) -> list[str]:
-    """Warnings of values that routing cannot use. The columns may well mean something else."""
+    """Return warnings of values that routing cannot use. The columns may mean something else."""
     warnings = []
     for name, known in (("railway", _KINDS), ("direction", tuple(_DIRECTIONS))):
         words = features.values[name]

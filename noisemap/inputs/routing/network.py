@@ -1,4 +1,4 @@
-"""A graph whose vertices are pieces of track, each taken in one direction.
+"""Builds a graph whose vertices are pieces of track, each taken in one direction.
 
 Piece 2k runs along its line and piece 2k + 1 against it, so ``piece ^ 1`` is the way back. An arc
 leads to each piece that begins where it ends, and says whether a train can make that turn.
@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Rows
-from noisemap.core.geometry import as_lines, counting_up
+from noisemap.core.geometry import Shapes, as_lines, counting_up
 from noisemap.inputs.routing.junctions import breaks_of
 from noisemap.inputs.routing.lines import Lines
 
@@ -29,9 +29,11 @@ _BESIDE_M, _LOOK_EVERY_M = (2.5, 15.0), 100.0
 
 
 class Network:
-    """By piece: ``line``; ``start_m`` and ``end_m`` along it; the nodes ``tail`` and ``head``.
+    """Holds the graph of the tracks, with the turns that a train can make.
 
-    ``arcs`` has `before`, `after`, `extra_m` and `is_possible`. ``cut_nodes`` are at the given cuts.
+    Each piece has its ``line``, ``start_m`` and ``end_m`` along it, and the nodes ``tail`` and
+    ``head``. ``arcs`` has `before`, `after`, `extra_m` and `is_possible`. ``cut_nodes`` are at the
+    given cuts.
     """
 
     def __init__(self, lines: Lines, cut_line: Rows, cut_at_m: Floats) -> None:
@@ -64,14 +66,14 @@ class Network:
         return pd.Series(self.head).groupby(self.head).indices
 
     def arriving_at(self, nodes: Rows) -> tuple[Rows, Rows]:
-        """The pieces that end at these nodes, and for each its row in ``nodes``."""
+        """Return the pieces that end at these nodes, and for each its row in ``nodes``."""
         groups = [self._by_head.get(node, np.empty(0, int)) for node in nodes]
         return np.concatenate([np.empty(0, int), *groups]), counting_up(
             np.array(list(map(len, groups)), int)
         )[0]
 
     @cached_property
-    def middles(self) -> NDArray:
+    def middles(self) -> Shapes:
         return shapely.points(self.lines.points(self.line, (self.start_m + self.end_m) / 2))
 
     def _arcs(self) -> pd.DataFrame:
@@ -101,7 +103,7 @@ class Network:
 
     @cached_property
     def rightness(self) -> Floats:
-        """1 for a piece that is the right-hand track of a double line, -1 for the left, else between."""
+        """Return 1 for a piece on the right of a double line, -1 on the left, else in between."""
         forward = np.arange(0, len(self), 2)
         looks = (
             np.ceil(self.length_m[forward] / _LOOK_EVERY_M).astype(int)
@@ -117,12 +119,15 @@ class Network:
         return np.repeat(votes, 2) * self.sense
 
     def usual_side(self) -> str | None:
-        """The side on which trains keep, by the tracks whose direction is given."""
+        """Return the side on which trains keep, by the tracks whose direction is given."""
         votes_m = np.nansum(self.rightness * self.sense * self.of_line("direction") * self.length_m)
         return None if votes_m == 0 else "right" if votes_m > 0 else "left"
 
     def passages(self, pieces: Rows) -> pd.DataFrame:
-        """Pieces as parts of the features: `number`, `track_id`, `from_m`, `to_m` and `is_forward`."""
+        """Return pieces as parts of the features.
+
+        The columns are `number`, `track_id`, `from_m`, `to_m` and `is_forward`.
+        """
         table = self.lines.table.iloc[self.line[pieces]]
         ends_m = (
             np.sort([self.start_m[pieces], self.end_m[pieces]], axis=0) + table["from_m"].to_numpy()
@@ -133,13 +138,13 @@ class Network:
         )
 
     def place(self, piece: int) -> str:
-        """The end of a piece, for a message."""
+        """Describe the end of a piece, for a message."""
         x, y = self.end_points[piece]
         return f"track {self.lines.table['id'][self.line[piece]]} at ({x:.0f}, {y:.0f})"
 
 
 def has_track_beside(lines: Lines, line: Rows, at_m: Floats, side: int) -> NDArray[np.bool_]:
-    """Whether a running line of the same kind lies on the left (1) or the right (-1) of each place."""
+    """Mark the places with a running line of the same kind on their left (1) or right (-1)."""
     points = lines.points(line, at_m)
     ahead = lines.headings(line, at_m - _HEADING_M / 2, _HEADING_M)
     aside = ahead[:, ::-1] * [-side, side]

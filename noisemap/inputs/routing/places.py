@@ -1,4 +1,4 @@
-"""The stations and tracks that a service can name, as ways into them."""
+"""Finds the stations and tracks that a service can name, and the ways into them."""
 
 import re
 from collections.abc import Collection
@@ -44,7 +44,7 @@ def _station_key(name: str) -> str:
 
 
 class Names:
-    """``stations`` has `name`, `x` and `y`."""
+    """Looks up stations and tracks by name. ``stations`` has `name`, `x` and `y`."""
 
     def __init__(self, stations: pd.DataFrame, track_ids: Collection[str]) -> None:
         self._stations, self._ids = stations, dict.fromkeys(track_ids)
@@ -63,7 +63,10 @@ class Names:
         return [Place(name, key[1]) for key in keys for name in self._loose.get(key, ())]
 
     def find(self, cell: str) -> Place:
-        """Raises InputError with what follows the cell in a message."""
+        """Return the station or track that a cell names.
+
+        Raises InputError with a text that follows the column's name in a message.
+        """
         found, names = self._candidates(cell), list(self._stations["name"])
         if len(found) > 1:
             raise InputError(
@@ -88,7 +91,10 @@ class Names:
         return found[0]
 
     def find_all(self, cell: str) -> list[Place]:
-        """A list of names. A name may itself hold a comma, so that is tried last."""
+        """Return the places in a list of names.
+
+        A name may itself hold a comma, so that separator is tried last.
+        """
         if not cell or self._candidates(cell):
             return [self.find(cell)] if cell else []
         parts = re.split(r"[;|>\n]", cell) if re.search(r"[;|>\n]", cell) else cell.split(",")
@@ -96,7 +102,7 @@ class Names:
 
 
 class Places:
-    """The network, cut at the places that the services of one mode name."""
+    """Holds the network, cut at the places that the services of one mode name."""
 
     def __init__(
         self, lines: Lines, stations: pd.DataFrame, places: Collection[Place], mode: Mode
@@ -117,7 +123,11 @@ class Places:
         self._exits = exits_of(self.network)
 
     def arrivals(self, place: Place) -> Ends:
-        """A track is run over to its end. No pieces if the place is not on this mode's tracks."""
+        """Return the ways into a place.
+
+        A named track is run over to its end. There are no pieces if the place is not on this mode's
+        tracks.
+        """
         network = self.network
         if not place.is_track:
             return self._near(np.flatnonzero(self._names == place.name), np.inf)
@@ -127,7 +137,7 @@ class Places:
         return Ends(pieces, np.zeros(len(pieces)))
 
     def beside(self, piece: int) -> Ends:
-        """The ways to where a named track ends, on it or on its neighbours."""
+        """Return the ways to where a named track ends, on it or on its neighbours."""
         point = np.hypot(*(self._points - self.network.end_points[piece]).T).argmin(keepdims=True)
         return self._near(point, _OTHER_TRACK_M)
 

@@ -1,4 +1,4 @@
-"""What the sources of routed traffic have in common."""
+"""Reports the running side and the gaps in the tracks, for services and timetables alike."""
 
 from collections.abc import Collection
 

@@ -1,4 +1,4 @@
-"""The cheapest way along a chain of moves. Costs are metres of running on a main line."""
+"""Finds the cheapest way along a chain of moves. Costs are metres of running on a main line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _REVERSING_M = 500.0
 
 
 class Ends(NamedTuple):
-    """The pieces on which a move may begin or end, and what each choice costs."""
+    """Holds the pieces on which a move may begin or end, and what each choice costs."""
 
     pieces: Rows
     costs_m: Floats
@@ -68,14 +68,17 @@ class Move:
 
 
 def arrivals_at(network: Network, berths: Berths, nodes: Rows) -> Ends:
-    """The ways into one stop. ``nodes`` are those of its berths."""
+    """Return the ways into one stop. ``nodes`` are those of its berths."""
     pieces, berth = network.arriving_at(nodes)
     aside_m = berths.distance_m - berths.distance_m.min(initial=np.inf)
     return Ends(pieces, _PER_METRE_ASIDE * aside_m[berth])
 
 
 class Router:
-    """For one kind of train. ``changing_track_m`` is what a jump to another platform costs."""
+    """Finds ways for one kind of train.
+
+    ``changing_track_m`` is what a jump to another platform costs.
+    """
 
     def __init__(
         self,
@@ -105,6 +108,7 @@ class Router:
         return csr_array((weights, (before, after)), (len(self.network),) * 2)
 
     def _along(self, move: Move) -> tuple[csr_array, Floats]:
+        """Return the graph and the cost of each piece for this move's shape and turns."""
         if move.shape is None and not move.any_turn:
             return self.graph, self._costs_m
         costs_m = self._costs_m
@@ -115,7 +119,7 @@ class Router:
         return self._graph(costs_m, move.any_turn), costs_m
 
     def costs_m(self, move: Move) -> Floats:
-        """By start and end; infinite where there is no way."""
+        """Return the cost of a move by start and end. It is infinite where there is no way."""
         starts, ends = move.starts, move.ends
         if not len(starts.pieces) or not len(ends.pieces):
             return np.empty((len(starts.pieces), len(ends.pieces)))
@@ -131,7 +135,10 @@ class Router:
         return bool(np.isfinite(self.costs_m(move)).any())
 
     def follow(self, moves: Sequence[Move]) -> list[Rows] | None:
-        """The pieces of each move, chosen together so that a train keeps to its track at a stop."""
+        """Return the pieces of each move, or None if there is no way.
+
+        They are chosen together, so that a train keeps to its track at a stop.
+        """
         so_far_m, choices = np.zeros(1), []
         for number, move in enumerate(moves):
             link_m = np.zeros((len(so_far_m), len(move.starts.pieces)))
@@ -150,6 +157,7 @@ class Router:
         return paths[::-1]
 
     def _link_m(self, arrivals: Rows, departures: Rows) -> Floats:
+        """Return the cost of going on from each arrival at a stop to each departure."""
         key = arrivals.tobytes(), departures.tobytes()
         if key not in self._links:
             link_m = np.where(
@@ -187,7 +195,7 @@ def _cost_factors(network: Network, mode: Mode, side: str, is_freight: bool) -> 
 
 
 def gaps_crossed(network: Network, path: Rows) -> list[tuple[float, float, float, float]]:
-    """Both ends of each gap in the data that a way leads over."""
+    """Return both ends of each gap in the data that a way leads over."""
     before, after = network.end_points[path[:-1]], network.end_points[path[1:] ^ 1]
     is_gap = np.hypot(*(after - before).T) > NOTICED_GAP_M
     return list(map(tuple, np.hstack([before, after])[is_gap].tolist()))

@@ -5,6 +5,7 @@ import mmap
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from noisemap.core import limits
 from noisemap.core.errors import InputError
@@ -39,8 +40,11 @@ def read_in_reach(raster: TerrainRaster, heard: shapely.Geometry, findings: Find
     return _by_blocks(raster, heard, coarser, findings)
 
 
-def _untouched(shape: tuple[int, int]) -> np.ndarray:
-    """Zeros that take memory only where they are written. NumPy's own come in pages of megabytes."""
+def _untouched(shape: tuple[int, int]) -> NDArray[np.float32]:
+    """Return zeros that take memory only where they are written.
+
+    NumPy's own come in pages of megabytes.
+    """
     memory = mmap.mmap(-1, 4 * shape[0] * shape[1])
     return np.frombuffer(memory, np.float32).reshape(shape)
 
@@ -48,6 +52,7 @@ def _untouched(shape: tuple[int, int]) -> np.ndarray:
 def _by_blocks(
     raster: TerrainRaster, heard: shapely.Geometry, coarser: int, findings: Findings
 ) -> Terrain:
+    """Read only the blocks of a raster that are in reach, into an array that spans their box."""
     origin, cell_m = np.array(raster.lattice[:2]), coarser * np.array(raster.lattice[2:])
     corners = (
         np.reshape(raster.outline.intersection(heard.envelope).bounds, (2, 2)) - origin
@@ -95,8 +100,13 @@ def _by_blocks(
 
 
 def _fill_empty(
-    altitudes: np.ndarray, empty: list, level_z: list, raster: TerrainRaster, findings: Findings
+    altitudes: NDArray[np.float32],
+    empty: list[tuple[tuple[slice, ...], shapely.Geometry]],
+    level_z: list[tuple[shapely.Geometry, float]],
+    raster: TerrainRaster,
+    findings: Findings,
 ) -> None:
+    """Fill each block that has no altitude with the median of the nearest one that has."""
     if not level_z:
         raise InputError(
             f"{raster.name}: it has no altitude within reach of the map. Give a terrain model "
@@ -114,6 +124,7 @@ def _fill_empty(
 
 
 def _report_once(of_blocks: Findings, findings: Findings) -> None:
+    """Report each kind of doubt from the blocks once, with all its places."""
     for kind in dict.fromkeys(doubt.kind for doubt in of_blocks.doubts):
         doubts = [doubt for doubt in of_blocks.doubts if doubt.kind == kind]
         others = len({doubt.message for doubt in doubts}) - 1

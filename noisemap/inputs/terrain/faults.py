@@ -32,9 +32,12 @@ class NoAltitudeError(InputError):
 
 
 def undeclared_holes(
-    values: NDArray, scale: float, offset_m: float, cell_m: float
+    values: NDArray[np.float32], scale: float, offset_m: float, cell_m: float
 ) -> tuple[Flags, list[float]]:
-    """The cells that hold a mark for "no data", and the marks. A mark is 0 or an extreme value."""
+    """Return the cells that hold a mark for "no data", and the marks.
+
+    A mark is 0 or an extreme value.
+    """
     with np.errstate(over="ignore"):
         altitudes = values * np.float32(scale) + np.float32(offset_m)
     holes = (altitudes <= LOWEST_M) | (altitudes >= HIGHEST_M)
@@ -58,8 +61,10 @@ def undeclared_holes(
     return holes, marks
 
 
-def _rim_steps_m(altitudes: NDArray, cells: Flags) -> tuple[NDArray, NDArray]:
-    """The patch of each cell, from 1, and the step that three quarters of each patch's rim exceed."""
+def _rim_steps_m(
+    altitudes: NDArray[np.float32], cells: Flags
+) -> tuple[NDArray[np.int32], NDArray[np.floating]]:
+    """Return each cell's patch, from 1, and the step that three quarters of each rim exceed."""
     patches, count = ndimage.label(cells)
     owners, steps_m = [], []
     for labels, z in ((patches, altitudes), (patches.T, altitudes.T)):
@@ -70,8 +75,8 @@ def _rim_steps_m(altitudes: NDArray, cells: Flags) -> tuple[NDArray, NDArray]:
     return patches, steps.reindex(range(count + 1)).fillna(0).to_numpy()
 
 
-def _largest_patches(surface: Surface, cells: Flags) -> tuple[Shapes, NDArray]:
-    """A point in each of the largest patches of cells, and their counts."""
+def _largest_patches(surface: Surface, cells: Flags) -> tuple[Shapes, NDArray[np.intp]]:
+    """Return a point in each of the largest patches of cells, and their numbers of cells."""
     rows, columns = np.nonzero(cells)
     patch = ndimage.label(cells, np.ones((3, 3)))[0][rows, columns] - 1
     counts = np.bincount(patch)
@@ -158,7 +163,7 @@ def report_steep_triangles(surface: Surface, name: str, findings: Findings) -> N
 
 
 def report_other_unit(terrain: Terrain, tracks: Shapes, name: str, findings: Findings) -> None:
-    """Tracks with Z are a second opinion on the terrain's unit."""
+    """Report a terrain whose altitudes seem to be in another unit than the tracks' Z."""
     points = shapely.get_coordinates(tracks, include_z=True)
     points = points[points[:, 2] > 5]
     if not len(points):
@@ -177,7 +182,10 @@ def report_other_unit(terrain: Terrain, tracks: Shapes, name: str, findings: Fin
 
 
 def report_roofs(terrain: Terrain, footprints: Shapes, name: str, findings: Findings) -> None:
-    """In a surface model, the ground inside a footprint is higher than that around it."""
+    """Report a terrain that seems to be a surface model, with roofs in it.
+
+    In a surface model, the ground inside a footprint is higher than that around it.
+    """
     houses = footprints[shapely.area(footprints) > _HOUSE_M2]
     if terrain.resolution_m > _SHOWS_ROOFS_M or not len(houses):
         return

@@ -51,7 +51,7 @@ def require_altitudes(raster: rasterio.DatasetReader, name: str) -> None:
 
 
 def joined(names: Sequence[str], layer: str | None) -> str:
-    """What GDAL opens for all of them: the one raster, or the text of a VRT."""
+    """Return what GDAL opens for all these rasters: the only one's name, or the text of a VRT."""
     tiles = []
     for name in names:
         with (
@@ -123,7 +123,10 @@ def _vrt(tiles: list[_Tile]) -> str:
 
 
 def tile_outlines(raster: rasterio.DatasetReader) -> shapely.Geometry | None:
-    """Of a user's mosaic that declares no mark for "no data", and so reads as 0 between its tiles."""
+    """Return the outline of the tiles of a user's mosaic that declares no mark for "no data".
+
+    Such a mosaic reads as 0 between its tiles. Any other raster gives None.
+    """
     if raster.driver != "VRT" or raster.nodata is not None:
         return None
     outlines = []

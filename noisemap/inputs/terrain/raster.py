@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import rasterio
 import shapely
+from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 from rasterio.enums import Resampling
@@ -20,6 +21,7 @@ from rasterio.windows import Window
 from scipy.ndimage import distance_transform_edt
 
 from noisemap.core import limits
+from noisemap.core.arrays import Flags
 from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import Bounds
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
@@ -35,7 +37,10 @@ from noisemap.scene.landscape import Terrain
 
 @dataclass(frozen=True)
 class TerrainRaster:
-    """``opened`` is what GDAL opens. The lattice is that of the cells in the working CRS."""
+    """Describes a terrain raster, and reads windows of it.
+
+    ``opened`` is what GDAL opens. The lattice is that of the cells in the working CRS.
+    """
 
     name: str
     opened: str
@@ -138,7 +143,7 @@ def _read(
 def _without_marks(
     raster: rasterio.DatasetReader, bounds: Bounds, model: TerrainRaster
 ) -> Iterator[tuple[rasterio.DatasetReader, list[float]]]:
-    """The raster, less any values that stand for "no data" undeclared; and those values.
+    """Yield the raster less any undeclared values that stand for "no data", and those values.
 
     They must go before resampling blends them into real altitudes.
     """
@@ -172,7 +177,10 @@ def _without_marks(
 
 
 def _declared_crs(raster: rasterio.DatasetReader) -> str | None:
-    """By its code if possible: GDAL's registry may spell a datum in a way that pyproj's does not."""
+    """Return the raster's CRS, by its code if possible.
+
+    GDAL's registry may spell a datum in a way that pyproj's does not.
+    """
     if not raster.crs:
         return None
     try:
@@ -182,7 +190,10 @@ def _declared_crs(raster: rasterio.DatasetReader) -> str | None:
 
 
 def _nodata(raster: rasterio.DatasetReader) -> float | None:
-    """The declared mark, else the usual one: it must not be blended into real altitudes."""
+    """Return the declared mark for "no data", else the usual one.
+
+    It must not be blended into real altitudes.
+    """
     if raster.nodata is not None:
         return raster.nodata
     return {"f": -9999.0, "i": -32768 if raster.dtypes[0] == "int16" else None}.get(
@@ -202,7 +213,7 @@ def _metres_per_unit(raster: rasterio.DatasetReader, dataset: Dataset) -> float:
     return crs_tools.metres_per_z(replace(dataset, declared_crs=raster.crs and raster.crs.to_wkt()))
 
 
-def _filled(altitudes: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _filled(altitudes: NDArray[np.float32], known: Flags) -> NDArray[np.float32]:
     if known.all():
         return np.ascontiguousarray(altitudes)
     altitudes = fillnodata(np.where(known, altitudes, np.float32(np.nan)), known.view(np.uint8))

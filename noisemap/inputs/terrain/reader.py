@@ -27,7 +27,7 @@ _BLOCK_M = 1000.0
 
 @dataclass(frozen=True)
 class TerrainModel:
-    """``terrain`` is the part of the model that the map needs; ``read`` gets any other part."""
+    """Holds the part of the terrain that the map needs. ``read`` gets any other part."""
 
     name: str
     terrain: Terrain
@@ -36,7 +36,10 @@ class TerrainModel:
     read: Callable[[Bounds], Terrain] | None
 
     def altitudes(self, points: Floats) -> Floats:
-        """Anywhere, since a rail's height must not depend on how much is mapped."""
+        """Return the altitudes at these points, also beyond the map.
+
+        A rail's height must not depend on how much is mapped.
+        """
         altitudes = self.terrain.altitudes(points)
         is_read = boxes_touch(np.tile(points, 2), self.window)
         if self.terrain.held is not None:
@@ -55,7 +58,10 @@ class TerrainModel:
 
 
 def read_terrain(opened: OpenedInputs, heard: shapely.Geometry, sounding: Shapes) -> TerrainModel:
-    """``heard`` is the ground that sound can cross, and ``sounding`` are the sources."""
+    """Read the terrain around the sources.
+
+    ``heard`` is the ground that sound can cross, and ``sounding`` are the sources.
+    """
     # Imported here: SciPy is slow to load, and most open-field runs have no terrain.
     from noisemap.inputs.terrain import corridor, raster, vector
 
@@ -82,7 +88,10 @@ def read_terrain(opened: OpenedInputs, heard: shapely.Geometry, sounding: Shapes
 
 
 def _rasters(source: Input) -> list[str]:
-    """None if the terrain is a vector layer. A GeoPackage can hold both."""
+    """Return the names of the terrain's rasters, or none if it is a vector layer.
+
+    A GeoPackage can hold both.
+    """
     names = []
     for path in source.paths:
         require_file(path)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from noisemap.core.arrays import Floats
@@ -24,7 +25,10 @@ _RASTER_ROUNDS = 3
 
 
 def with_track_beds(terrain: Terrain, beds: Floats) -> Terrain:
-    """``beds`` are rows of x, y and the highest that the ground may be there."""
+    """Return the terrain, lowered where it buries the track bed.
+
+    ``beds`` are rows of x, y and the highest that the ground may be there.
+    """
     for _ in range(_RASTER_ROUNDS if terrain.surface.raster.size else 1):
         depths_m = terrain.altitudes(beds) - beds[:, 2]
         if not (buried := depths_m > _BURIED_M).any():
@@ -41,7 +45,7 @@ class _Cut:
         self.inner_m = max(_HALF_BED_M, resolution_m)
         self.outer_m = self.inner_m + np.maximum(_SIDE_SLOPE * depths_m, resolution_m)
 
-    def lowered(self, points: Floats, ground_z: np.ndarray) -> Floats:
+    def lowered(self, points: Floats, ground_z: NDArray[np.floating]) -> Floats:
         distance_m, nearest = self._tree.query(points)
         share = (self.outer_m[nearest] - distance_m) / (self.outer_m[nearest] - self.inner_m)
         lowered_z = ground_z - self.depths_m[nearest] * share.clip(0, 1)
@@ -73,7 +77,10 @@ def _lower_raster(terrain: Terrain, cut: _Cut) -> Surface:
 
 
 def _lower_triangles(terrain: Terrain, cut: _Cut) -> Surface:
-    """Outside the cut every old side stays an edge, so the ground there is as it was."""
+    """Triangulate the terrain again with the cut in it.
+
+    Outside the cut every old side stays an edge, so the ground there is as it was.
+    """
     corners, stations = terrain.surface.corners, shapely.points(cut.beds[:, :2])
     sides = np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 3)
     sides = sides[(sides[:, 0, :2] - sides[:, 1, :2]) @ [1.0, np.pi] > 0]

@@ -2,10 +2,10 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 from scipy.spatial import Delaunay, KDTree
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, simple_parts, straight_pieces
@@ -29,7 +29,7 @@ _LINES_RESOLVE_M, _POINTS_OF_A_MODEL = 2.0, 100
 def read_vector(
     layer: GeoDataset, crs: CRS, region: shapely.Geometry | None, needed: Bounds
 ) -> tuple[Terrain, shapely.Geometry]:
-    """The terrain, and the outline of the data."""
+    """Return the triangulated terrain, and the outline of the data."""
     features = layer.read(crs, (), region, keep_z=True)
     table = features.table
     _lift_to_elevation(features, layer)
@@ -79,8 +79,8 @@ def read_vector(
     return Terrain(surface, _LINES_RESOLVE_M if len(edges) else _spacing_m(vertices)), outline
 
 
-def _are_altitudes(z: NDArray) -> NDArray[np.bool_]:
-    """A 0 far under all the other points stands for a missing value."""
+def _are_altitudes(z: Floats) -> Flags:
+    """Mark the Z values that are altitudes. A 0 far under all the others is a missing value."""
     real = (z > LOWEST_M) & (z < HIGHEST_M)
     others = z[real & (z != 0)]
     lowest_m = others.min(initial=HIGHEST_M)
@@ -90,7 +90,7 @@ def _are_altitudes(z: NDArray) -> NDArray[np.bool_]:
 
 
 def _lift_to_elevation(features: Features, layer: GeoDataset) -> None:
-    """The column stands in where there is no Z, or only the 0 that many programs fill in."""
+    """Take Z from `elevation` where there is none, or only the 0 that many programs fill in."""
     shapes, elevations = features.shapes, features.values["elevation"].to_numpy()
     points, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     flat = ~np.isin(np.arange(len(shapes)), row[np.nan_to_num(points[:, 2]) != 0])
@@ -106,14 +106,14 @@ def _lift_to_elevation(features: Features, layer: GeoDataset) -> None:
         )
 
 
-def _spacing_m(vertices: NDArray) -> float:
+def _spacing_m(vertices: Floats) -> float:
     if len(vertices) < _POINTS_OF_A_MODEL:
         return _LINES_RESOLVE_M
     return float(f"{np.median(KDTree(vertices[:, :2]).query(vertices[:, :2], [2])[0]):.2g}")
 
 
-def _frame(vertices: NDArray, needed: Bounds) -> NDArray:
-    """Far points at the altitude of the nearest data, so that the edge of the data continues."""
+def _frame(vertices: Floats, needed: Bounds) -> Floats:
+    """Return far points at the altitude of the nearest data, so that the data's edge continues."""
     corners = np.vstack([vertices[:, :2], np.reshape(needed, (2, 2))])
     centre, size_m = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).max()
     angles = np.linspace(0, 2 * np.pi, _FRAME_POINTS, endpoint=False)
@@ -121,8 +121,8 @@ def _frame(vertices: NDArray, needed: Bounds) -> NDArray:
     return np.column_stack([ring, vertices[KDTree(vertices[:, :2]).query(ring)[1], 2]])
 
 
-def triangulate(vertices: NDArray, edges: NDArray) -> Surface:
-    """Delaunay, halving each given edge until the triangles follow it."""
+def triangulate(vertices: Floats, edges: Rows) -> Surface:
+    """Return a Delaunay triangulation, halving each given edge until the triangles follow it."""
     centre = np.median(vertices[:, :2], axis=0)
     for _ in range(_MAX_HALVINGS):
         mesh = Delaunay(vertices[:, :2] - centre)

@@ -1,1 +1,1 @@
-"""Which buildings are read, which are assessed, and who lives in them."""
+"""Decides which buildings are read, which are assessed, and who lives in them."""

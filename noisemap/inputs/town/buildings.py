@@ -1,9 +1,9 @@
 """Reads buildings, as points, footprints or solids."""
 
-import numpy as np
 import shapely
 from pyproj import CRS
 
+from noisemap.core.arrays import Flags
 from noisemap.core.findings import MINOR, listing
 from noisemap.core.geometry import POINTS, POLYGONS
 from noisemap.inputs.formats import cells
@@ -76,7 +76,8 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
     return features.finish()
 
 
-def _report_repeats(features: Features, is_footprint: np.ndarray, name: str) -> None:
+def _report_repeats(features: Features, is_footprint: Flags, name: str) -> None:
+    """Report footprints with one id and the same count, which may each hold the total."""
     values = features.values
     named = values[is_footprint & (values["id"] != "") & (values[name] > 0)]
     parts = named[named.duplicated(["id", name], keep=False)]

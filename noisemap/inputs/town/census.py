@@ -6,7 +6,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, Shapes, cut_overlaps, largest_of_each, only
 from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
@@ -51,9 +51,9 @@ def share_out(
     area: shapely.Geometry | None,
     findings: Findings,
 ) -> tuple[Floats, float]:
-    """What a polygon has beyond its buildings' own figures goes to the others, by the volume in it.
+    """Return each building's count, and how many of the census have no building to go to.
 
-    Also returns how many have no building to go to.
+    What a polygon has beyond its buildings' own figures goes to the others, by the volume in it.
     """
     shapes, own = np.asarray(buildings.geometry.array), buildings[name].to_numpy()
     polygon, building, share = _overlaps(census.shapes, shapes)
@@ -92,8 +92,8 @@ def share_out(
     return np.where(np.isnan(own), shared, own), float(rest[stranded].sum())
 
 
-def _overlaps(polygons: Shapes, buildings: Shapes) -> tuple[NDArray, NDArray, Floats]:
-    """Pairs of a polygon and a building, and the share of the building that lies in the polygon."""
+def _overlaps(polygons: Shapes, buildings: Shapes) -> tuple[Rows, Rows, Floats]:
+    """Return the pairs of a polygon and a building, and the share of the building that is in it."""
     # Where polygons overlap, the smallest counts.
     polygons = only(polygons, shapely.get_dimensions(polygons) == POLYGONS)
     rows, rest = cut_overlaps(polygons, (-shapely.area(polygons).round(2),))
@@ -114,10 +114,13 @@ def _overlaps(polygons: Shapes, buildings: Shapes) -> tuple[NDArray, NDArray, Fl
 
 
 def _report_crowding(
-    census: Layer, people: Floats, room_m3: NDArray, polygon: NDArray, buildings: Shapes,
+    census: Layer, people: Floats, room_m3: NDArray[np.number], polygon: Rows, buildings: Shapes,
     findings: Findings,
 ) -> None:  # fmt: skip
-    """``polygon`` and ``buildings`` are the pairs that overlap."""
+    """Report the census polygons that have too many residents for their buildings.
+
+    ``polygon`` and ``buildings`` are the pairs that overlap.
+    """
     floor_m2 = np.divide(room_m3 / FLOOR_HEIGHT_M, people, out=people * np.nan, where=people > 0)
     if not shapely.area(buildings).any():
         points = np.bincount(polygon, minlength=len(people))
@@ -145,7 +148,7 @@ def _report_crowding(
 
 
 def _doubt(
-    census: Layer, kind: str, which: NDArray, counts: Floats, text: str, findings: Findings
+    census: Layer, kind: str, which: Flags, counts: Floats, text: str, findings: Findings
 ) -> None:
     if which.any():
         places = census.clean["place"][which]

@@ -1,4 +1,4 @@
-"""Residents and dwellings of each building (Directive 2002/49/EC, Annex II 2.8)."""
+"""Works out the residents and dwellings of each building (Directive 2002/49/EC, Annex II 2.8)."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import MINOR, Findings, counted
 from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
@@ -37,7 +37,7 @@ def populate(
     census: Layer | None,
     unread: Mapping[str, float],
     area: shapely.Geometry | None,
-    in_total: np.ndarray,
+    in_total: Flags,
     settings: Exposure,
     findings: Findings,
 ) -> People:
@@ -130,7 +130,7 @@ def populate(
 
 
 def _scale_estimate(
-    clean: pd.DataFrame, basis: str, in_total: np.ndarray, total: float | None, findings: Findings
+    clean: pd.DataFrame, basis: str, in_total: Flags, total: float | None, findings: Findings
 ) -> None:
     estimate = clean["residents"][in_total].sum()
     if basis and not total:
@@ -156,8 +156,11 @@ def _scale_estimate(
         )
 
 
-def _heights_m(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Floats:
-    """With the typical height where none is given; NaN if no building has one."""
+def _heights_m(clean: pd.DataFrame, homes: Flags, findings: Findings) -> Floats:
+    """Return each building's height, with the median of the homes where none is given.
+
+    That median is NaN if no home has a height.
+    """
     known = clean["height"][homes].dropna()
     if 0 < len(known) < homes.sum():
         findings.assume(
@@ -167,8 +170,11 @@ def _heights_m(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Fl
     return clean["height"].fillna(known.median() if len(known) else np.nan).to_numpy()
 
 
-def _volumes_m3(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> Floats:
-    """A point stands for a usual building, unless it is an address in a footprint."""
+def _volumes_m3(clean: pd.DataFrame, homes: Flags, findings: Findings) -> Floats:
+    """Return the volume of each home, and 0 for other buildings.
+
+    A point stands for a usual building, unless it is an address in a footprint.
+    """
     plan_m2 = np.nan_to_num(shapely.area(np.asarray(clean.geometry.array)))
     plan_m2[plan_m2 == 0] = np.median(plan_m2[plan_m2 > 0]) if plan_m2.any() else 1.0
     heights_m = np.nan_to_num(_heights_m(clean, homes, findings), nan=_USUAL_HEIGHT_M)
@@ -176,11 +182,11 @@ def _volumes_m3(clean: pd.DataFrame, homes: np.ndarray, findings: Findings) -> F
 
 
 def _in_whole_building(clean: pd.DataFrame, name: str) -> pd.Series:
-    """The sum over a footprint and its address points; NaN if none of them has a figure."""
+    """Sum a column over each footprint and its address points; NaN if none has a figure."""
     return clean[name].groupby(clean["host"]).transform("sum", min_count=1)
 
 
-def _report_residents(clean: pd.DataFrame, is_address: np.ndarray, findings: Findings) -> None:
+def _report_residents(clean: pd.DataFrame, is_address: Flags, findings: Findings) -> None:
     own, whole = clean["residents"].to_numpy(), _in_whole_building(clean, "residents").to_numpy()
     roofs.doubt(
         clean,
@@ -203,9 +209,9 @@ def _report_residents(clean: pd.DataFrame, is_address: np.ndarray, findings: Fin
 
 
 def _from_floor_space(
-    clean: pd.DataFrame, homes: np.ndarray, settings: Exposure, findings: Findings
+    clean: pd.DataFrame, homes: Flags, settings: Exposure, findings: Findings
 ) -> Floats:
-    """Cases 2A and 2B where the dwellings' floor space is given, else 2D."""
+    """Estimate residents by cases 2A and 2B where the dwellings' floor space is given, else 2D."""
     plan_m2 = np.nan_to_num(shapely.area(np.asarray(clean.geometry.array))) * ~clean[
         "covered"
     ].to_numpy(bool)

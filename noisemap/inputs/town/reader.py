@@ -29,7 +29,10 @@ _ENTRANCE_M = 0.5
 
 @dataclass(frozen=True)
 class Town:
-    """``buildings`` are all that were read. ``unread`` are the occupants of the others, if they count."""
+    """Holds all buildings that were read, which of them are assessed, and the census.
+
+    ``unread`` are the occupants of the buildings that were not read, if they count.
+    """
 
     buildings: Layer
     assessed: NDArray[np.bool_]
@@ -41,7 +44,10 @@ class Town:
         return roofs.obstacles(self.buildings)
 
     def standing_on(self, terrain: Terrain, findings: Findings) -> "Town":
-        """With roofs, and with each address point in its footprint: `host` is that one's number."""
+        """Return the town with roofs, and with each address point placed in its footprint.
+
+        `host` is the number of that footprint.
+        """
         buildings = roofs.with_roofs(self.buildings, terrain, findings)
         clean, dimensions = buildings.clean, shapely.get_dimensions(buildings.shapes)
         walled = only(buildings.shapes, (dimensions == POLYGONS) & ~clean["covered"].to_numpy(bool))
@@ -63,7 +69,7 @@ class Town:
         total_is_of_area: bool,
         findings: Findings,
     ) -> People:
-        """With the buildings to assess alone."""
+        """Fill in residents and dwellings, and return them for the assessed buildings alone."""
         in_total = np.ones(len(self.buildings), bool)
         if area is not None and total_is_of_area and settings.total_residents:
             in_total = shapely.intersects(area, shapely.point_on_surface(self.buildings.shapes))
@@ -76,7 +82,7 @@ class Town:
 class Extent(NamedTuple):
     """Says which buildings are read and which are assessed. None sets no limit."""
 
-    # All that must be read.
+    # The buildings in this region must be read.
     region: shapely.Geometry | None
     # The area, or else the grid's bounds.
     mapped: shapely.Geometry | None

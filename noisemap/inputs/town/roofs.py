@@ -9,13 +9,20 @@ import shapely
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import MINOR, Findings, counted, listing
-from noisemap.core.geometry import POLYGONS, cut_overlaps, only, outline_pieces, parts_of_kind
+from noisemap.core.geometry import (
+    POLYGONS,
+    Shapes,
+    cut_overlaps,
+    only,
+    outline_pieces,
+    parts_of_kind,
+)
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
 from noisemap.inputs.town.solids import STOREY_M
 from noisemap.scene.landscape import Terrain
 from noisemap.scene.model import Layer
 
-# Only to rank a footprint of unknown height among those that it overlaps.
+# This only serves to rank a footprint of unknown height among those that it overlaps.
 _USUAL_HEIGHT_M = 9.0
 # Without terrain, a flat polygon's Z up to this is taken for a height, and above it for an altitude.
 _LOW_Z_M = 30.0
@@ -26,9 +33,10 @@ _HOUSE_M, _HIGH_GROUND_M, _TOWER_M, _SLENDER = 40.0, 15.0, 40.0, 2.5
 
 
 def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
-    """Adds `ground_z`; `top_z`, which is NaN where unknown; and `covered`.
+    """Add the columns `ground_z`, `top_z` and `covered`.
 
-    That marks footprints wholly inside others: they keep their row, and have no walls.
+    `top_z` is NaN where unknown. `covered` marks footprints wholly inside others: they keep their
+    row, and have no walls.
     """
     clean = buildings.clean.copy()
     is_footprint = shapely.get_dimensions(buildings.shapes) == POLYGONS
@@ -55,7 +63,7 @@ def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
 
 
 def obstacles(buildings: Layer) -> Layer:
-    """The footprints that have walls, with a row for each level of a solid's roof."""
+    """Return the footprints that have walls, with a row for each level of a solid's roof."""
     has_walls = shapely.get_dimensions(buildings.shapes) == POLYGONS
     footprints = buildings.select(has_walls & ~buildings.clean["covered"].to_numpy(bool))
     clean = footprints.clean
@@ -75,7 +83,7 @@ def obstacles(buildings: Layer) -> Layer:
 
 
 def named(clean: pd.DataFrame, which: Flags) -> str:
-    """Some buildings in few words, as their owner would look for them."""
+    """Name some buildings in few words, as their owner would look for them."""
     rows = clean[which]
     if len(rows) == 1:
         return each_named(clean, which)[0]
@@ -95,8 +103,8 @@ def doubt(clean: pd.DataFrame, kind: str, which: Flags, text: str, findings: Fin
         findings.doubt(kind, message, clean.geometry[which], each_named(clean, which))
 
 
-def _ground_z(shapes: np.ndarray, terrain: Terrain) -> Floats:
-    """The mean altitude of the ground along an outline, or that at a point."""
+def _ground_z(shapes: Shapes, terrain: Terrain) -> Floats:
+    """Return the mean altitude of the ground along an outline, or that at a point."""
     ground_z = np.zeros(len(shapes))
     if terrain.is_given:
         points, row = shapely.get_coordinates(shapely.centroid(shapes), return_index=True)
@@ -112,7 +120,7 @@ def _ground_z(shapes: np.ndarray, terrain: Terrain) -> Floats:
 def _roofs_of_shapes(
     clean: pd.DataFrame, wanted: Flags, terrain: Terrain, findings: Findings
 ) -> Floats:
-    """The roofs that the geometry's Z gives, and NaN for the other buildings."""
+    """Return the roof altitudes that the geometry's Z gives, and NaN for the other buildings."""
     shape_z, base_z, ground_z = (
         clean[name].to_numpy() for name in ("shape_z", "base_z", "ground_z")
     )
@@ -151,6 +159,7 @@ def _roofs_of_shapes(
 def _report_heights(
     clean: pd.DataFrame, is_footprint: Flags, terrain: Terrain, findings: Findings
 ) -> None:
+    """Report the heights that look like altitudes."""
     heights_m, ground_z = clean["height"].to_numpy(), clean["ground_z"].to_numpy()
     stated = is_footprint & np.isfinite(heights_m) & clean["floors"].isna().to_numpy()
     slender = stated & (heights_m > _SLENDER * np.sqrt(shapely.area(clean.geometry.array)))

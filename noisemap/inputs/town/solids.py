@@ -1,4 +1,4 @@
-"""Footprints and roofs from 3D polygons and solids, as city models deliver them."""
+"""Derives footprints and roofs from 3D polygons and solids, as city models deliver them."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ _SNAP_M = 1e-3
 
 
 def flatten(shapes: Shapes) -> tuple[Shapes, pd.DataFrame]:
-    """The shapes in plan, and what their Z says.
+    """Return the shapes in plan, and what their Z says.
 
     `shape_z` is the mean altitude of the top faces, and `base_z` the lowest of a solid. Where a
     solid has roofs at several levels, `roofs` has pairs of an outline and an altitude.
@@ -54,6 +54,7 @@ def flatten(shapes: Shapes) -> tuple[Shapes, pd.DataFrame]:
 
 
 def _levels(faces: pd.DataFrame, outlines: Shapes) -> list[tuple[shapely.Geometry, float]] | None:
+    """Return the outline and altitude of each level of a roof, or None if it has only one."""
     faces = faces.sort_values("z")
     level = (faces["z"].diff() > STOREY_M).cumsum()
     if not level.any():
