@@ -1,4 +1,4 @@
-"""read -> emit -> propagate -> assess -> write"""
+"""Takes a project through the stages of a run: read, emit, propagate, assess and write."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -54,6 +54,7 @@ def prepare(project: Project, findings: Findings) -> Job:
 def _suggest_the_quick_way(
     project: Project, placed: BuildingReceivers | None, findings: Findings
 ) -> None:
+    """Warn if grid.bounds leaves most of many facade receivers outside, yet all are computed."""
     if not (project.grid.bounds and placed and METHODS[project.method].obstacles):
         return
     points = np.column_stack([placed.receivers.x, placed.receivers.y] * 2)
@@ -66,7 +67,7 @@ def _suggest_the_quick_way(
 
 
 def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundField | None:
-    """The sound of the major railways alone; None if no track says whether it is one."""
+    """Return the sound of the major railways alone, or None if no track says whether it is one."""
     if not scene.tracks.clean["major_is_stated"].any():
         return None
     if whole.energy_rows.has_major or scene.flows["major"].all():

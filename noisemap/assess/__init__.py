@@ -1,1 +1,1 @@
-"""From sound energy to what the directive asks for."""
+"""Turns sound energy into what the directive asks for."""

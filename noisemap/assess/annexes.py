@@ -1,4 +1,4 @@
-"""The tables of Directive 2002/49/EC: Annex VI (reporting) and Annex III (health effects)."""
+"""Makes the tables of Directive 2002/49/EC: Annex VI (reporting) and Annex III (health effects)."""
 
 from collections.abc import Mapping
 
@@ -18,12 +18,15 @@ BAND_CENTRE_DB = 2  # the annex takes 52 dB for 50-54
 
 
 def in_hundreds(counts: pd.Series) -> pd.Series:
-    """Halves go up. Sums of shares are first cleared of their rounding noise."""
+    """Round counts to the nearest hundred, with halves going up.
+
+    Sums of shares are first cleared of their rounding noise.
+    """
     return (np.floor(counts.round(6) / 100 + 0.5) * 100).astype("Int64")
 
 
 def band_starts_db(table: pd.DataFrame) -> pd.Series:
-    """The first whole number of each band's label; NaN for the row under the bands."""
+    """Return the first number of each band's label, or NaN for the row under the bands."""
     return pd.to_numeric(table["band"].str[:2], errors="coerce")
 
 
@@ -44,7 +47,7 @@ def annex_vi_bands(
 
 
 def totals_above(exposure: pd.DataFrame) -> pd.DataFrame:
-    """Unrounded sums over all bands from 55, 65 and 75 dB Lden."""
+    """Return the unrounded sums over all bands from 55, 65 and 75 dB Lden."""
     lden = exposure[exposure["indicator"] == "lden"]
     counts = lden.drop(columns=["indicator", "band"])
     rows = [counts[band_starts_db(lden) >= from_db].sum(min_count=1) for from_db in TOTALS_ABOVE_DB]
@@ -66,7 +69,10 @@ def affected_percent(effect: str, level_db: Floats) -> Floats:
 
 
 def health_effects(exposure: pd.DataFrame, from_db: Mapping[str, int]) -> pd.DataFrame:
-    """The curves rise again at low levels, so bands under a cut-off are left out."""
+    """Count the people who are highly annoyed and highly sleep-disturbed (Annex III).
+
+    The curves rise again at low levels, so bands under ``from_db`` are left out.
+    """
     rows = []
     for effect, (indicator, *_) in _CURVES.items():
         bands = exposure[

@@ -8,7 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
 from noisemap.assess import annexes, limits, measurements, open_ends
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
@@ -18,6 +17,7 @@ from noisemap.assess.doubts import findings_layer
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
 from noisemap.assess.ranking import worst_stretches
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import counted
 from noisemap.core.frames import with_results
 from noisemap.core.indicators import INDICATORS, level_of, levels_db
@@ -26,7 +26,7 @@ from noisemap.job.model import Computed, Job
 from noisemap.scene.columns import ABOVE_GROUND, OCCUPANTS
 from noisemap.scene.model import Layer
 from noisemap.tiling.runner import in_threads
-from noisemap.tiling.tile_store import TileStore
+from noisemap.tiling.tile_store import Levels, TileStore
 
 Layers = dict[str, gpd.GeoDataFrame]
 
@@ -73,7 +73,7 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
 
 
 def scene_layers(job: Job) -> Layers:
-    """The layers that need no level: the railway as it was understood, and the doubts."""
+    """Return the layers that need no level: the railway as it was understood, and the findings."""
     scene, columns = job.scene, job.emission.track_columns
     if job.method.obstacles:
         columns = columns.join(scene.tracks.clean[ABOVE_GROUND])
@@ -87,6 +87,8 @@ def scene_layers(job: Job) -> Layers:
 
 
 def _polygons(job: Job, store: TileStore, limit_table: pd.DataFrame, threads: int) -> Layers:
+    """Return the layers of contours, and that of the exceedance if there are limits."""
+
     def layer(name: str) -> tuple[str, gpd.GeoDataFrame]:
         if name == "exceedance":
             return name, limits.exceedance_polygons(
@@ -103,7 +105,7 @@ def _polygons(job: Job, store: TileStore, limit_table: pd.DataFrame, threads: in
     )
 
 
-def _level_columns(levels: NDArray) -> pd.DataFrame:
+def _level_columns(levels: Levels) -> pd.DataFrame:
     return pd.DataFrame(levels.T.astype(float), columns=list(INDICATORS))
 
 
@@ -111,7 +113,7 @@ def _with_columns(layer: Layer, columns: pd.DataFrame) -> gpd.GeoDataFrame:
     return with_results(layer.original, gpd.GeoDataFrame(columns, geometry=layer.clean.geometry))
 
 
-def _spread(job: Job, levels: NDArray, name: str) -> Spread:
+def _spread(job: Job, levels: Levels, name: str) -> Spread:
     assert job.building_receivers and job.scene.buildings is not None
     at_receivers = level_of(
         name, lambda other: levels[INDICATORS.index(other)], job.project.periods.hours
@@ -170,11 +172,13 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
         )
 
     @cache
-    def areas_km2(store: TileStore | None) -> dict[str, NDArray]:
+    def areas_km2(store: TileStore | None) -> dict[str, Floats]:
         counts = cell_counts(store, settings.band_edges) if store else {}
         return {name: cells * job.project.grid.spacing_m**2 / 1e6 for name, cells in counts.items()}
 
-    def table(store: TileStore | None, of_major: bool = False, among: Any = None) -> pd.DataFrame:
+    def table(
+        store: TileStore | None, of_major: bool = False, among: pd.Series | None = None
+    ) -> pd.DataFrame:
         counted_in = buildings
         if buildings is not None and among is not None:
             counted_in = buildings.assign(
@@ -231,7 +235,7 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
 
 
 def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
-    """The counts, the headline figures and the validity statement of run.json."""
+    """Fill in the counts, the headline figures and the validity statement of run.json."""
     layers, exposure = out.layers, out.tables["exposure"]
     for name in ("buildings", "receivers"):
         if name in layers and (silent := int(layers[name]["lden"].isna().sum())):

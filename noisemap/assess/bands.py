@@ -1,4 +1,4 @@
-"""The 5 dB bands. One rule for their edges serves contours and tables alike."""
+"""Defines the 5 dB bands. One rule for their edges serves contours and tables alike."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Rows
+
 # The lowest band and the open top band of each mapped indicator.
 _RANGES_DB = {"lden": (45, 75), "lnight": (40, 70)}
 MAPPED_INDICATORS = tuple(_RANGES_DB)
 
 
 class Band(NamedTuple):
-    """low_db <= level < high_db"""
+    """Holds the levels with low_db <= level < high_db."""
 
     label: str
     low_db: float
@@ -29,7 +31,10 @@ def bands_of(indicator: str, band_edges: str) -> list[Band]:
     return [*closed, Band(f"{top}+", top + shift_db, math.inf)]
 
 
-def band_numbers(levels_db: NDArray, bands: list[Band]) -> NDArray[np.intp]:
-    """0 for no level or one under the lowest band, 1 for the lowest band, and so on."""
+def band_numbers(levels_db: NDArray[np.floating], bands: list[Band]) -> Rows:
+    """Return the number of each level's band, counted from 1 for the lowest.
+
+    A level that is missing or under the lowest band gets 0.
+    """
     numbers = np.searchsorted([band.low_db for band in bands], levels_db, side="right")
     return np.where(np.isnan(levels_db), 0, numbers)

@@ -1,4 +1,4 @@
-"""The conformity table: how this run stands to the directive, clause by clause."""
+"""Makes the conformity table, which says clause by clause how a run stands to the directive."""
 
 import pandas as pd
 import shapely

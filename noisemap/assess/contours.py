@@ -1,4 +1,4 @@
-"""Contour polygons of a grid: interpolated, valid, and without gaps or overlaps."""
+"""Makes the contour polygons of a grid: interpolated, valid, and without gaps or overlaps."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from noisemap.tiling.tile_store import Levels, TileStore
 _EDGE_CLEARANCE_DB = 0.002
 # Vertices are rounded to this share of a cell, so that both sides of a tile seam agree.
 _SNAP = 2.0**-22
-# At the search radius the level falls away. Cells beyond it count as this far under the lowest band.
+# Cells beyond the reach have no level, and count as this far under the lowest band.
 _SILENCE_DB = 20.0
 _BLOCK_CELLS = 4096
 
@@ -27,7 +27,7 @@ _BLOCK_CELLS = 4096
 def contour_polygons(
     store: TileStore, levels_of: Callable[[TileKey], Levels], bands: list[Band], crs: CRS
 ) -> gpd.GeoDataFrame:
-    """One multipolygon per band that occurs, cut to the map's outline.
+    """Return one multipolygon for each band that occurs, cut to the map's outline.
 
     A map too large for memory is dissolved block by block, and has one per band and block.
     """
@@ -64,7 +64,7 @@ def contour_polygons(
 
 
 def _tile_polygons(levels_db: Levels, key: TileKey, bands: list[Band]) -> dict[int, Shapes]:
-    """The polygons of each band, in cell numbers."""
+    """Return the polygons of each band in one tile, with cell numbers as coordinates."""
     if not (levels_db >= bands[0].low_db).any():
         return {}
     z = np.fmax(levels_db.astype(float), bands[0].low_db - _SILENCE_DB)

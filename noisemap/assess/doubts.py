@@ -1,4 +1,4 @@
-"""The doubts about the data, as a layer that a user can zoom to."""
+"""Turns the doubts about the data into a layer that a user can zoom to."""
 
 import geopandas as gpd
 import pandas as pd
@@ -9,7 +9,7 @@ from noisemap.core.findings import Doubt, Findings
 
 
 def findings_layer(findings: Findings, crs: CRS) -> gpd.GeoDataFrame:
-    """One point for each place. It has no rows if the data raise no doubt."""
+    """Return a layer with a point for each finding. It is empty if the data raise no doubt."""
     doubts = pd.DataFrame(findings.doubts, columns=Doubt._fields, dtype=object)
     points = shapely.point_on_surface(shapely.force_2d(doubts.pop("place").to_numpy()))
     return gpd.GeoDataFrame(doubts, geometry=points, crs=crs)[~shapely.is_missing(points)]

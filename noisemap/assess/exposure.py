@@ -1,4 +1,4 @@
-"""People, dwellings, schools, hospitals and area in each band."""
+"""Counts the people, dwellings, schools, hospitals and area in each band."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.assess.bands import MAPPED_INDICATORS, band_numbers, bands_of
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.indicators import INDICATORS
 from noisemap.job.buildings import BuildingReceivers
 from noisemap.tiling.tile_store import TileStore
@@ -16,17 +16,24 @@ COUNTS = ["people", "dwellings", "schools", "hospitals", "area_km2"]
 Spread = tuple[NDArray[np.intp], Floats, Floats]
 
 
-def rules_of(buildings: pd.DataFrame, assignment: str) -> NDArray:
-    """Annex II 2.8: only a dwelling with a floor to itself is known to lie at the most exposed facade."""
+def rules_of(buildings: pd.DataFrame, assignment: str) -> NDArray[np.object_]:
+    """Return the rule by which each building's people go to its receivers.
+
+    By Annex II 2.8, only a dwelling with a floor to itself is known to lie at the most exposed
+    facade.
+    """
     automatic = np.where(buildings["has_whole_floors"], "most_exposed", "median")
     own = buildings["assignment"].to_numpy(object)
     return np.where(own != "", own, automatic if assignment == "auto" else assignment)
 
 
-def spread(placed: BuildingReceivers, levels_db: NDArray, rules: NDArray) -> Spread:
-    """Rows of building, share and level. The shares of every building add up to 1.
+def spread(
+    placed: BuildingReceivers, levels_db: NDArray[np.floating], rules: NDArray[np.object_]
+) -> Spread:
+    """Share each building among its receivers, and return rows of building, share and level.
 
-    A building without receivers has one row, with no level.
+    The shares of every building add up to 1. A building without receivers has one row, with no
+    level.
     """
     order = np.lexsort((-np.nan_to_num(levels_db, nan=-np.inf), placed.building))
     own_counts = np.bincount(placed.building, minlength=len(rules))
@@ -46,8 +53,8 @@ def spread(placed: BuildingReceivers, levels_db: NDArray, rules: NDArray) -> Spr
     return building[share > 0], share[share > 0], np.append(levels_db, np.nan)[receiver][share > 0]
 
 
-def cell_counts(store: TileStore, band_edges: str) -> dict[str, NDArray]:
-    """Cells per band. The first count is of the other cells that have any level."""
+def cell_counts(store: TileStore, band_edges: str) -> dict[str, NDArray[np.int_]]:
+    """Count the cells in each band. The first count is of the other cells that have any level."""
     counts, mapped = {}, 0
     for name in MAPPED_INDICATORS:
         bands = bands_of(name, band_edges)
@@ -61,8 +68,11 @@ def cell_counts(store: TileStore, band_edges: str) -> dict[str, NDArray]:
     return counts
 
 
-def _once_per_campus(bands: NDArray, buildings: pd.DataFrame, use: str) -> NDArray:
-    """Buildings with one campus_id count as one, in the band of the loudest."""
+def _once_per_campus(bands: Rows, buildings: pd.DataFrame, use: str) -> Rows:
+    """Return the band of each school or hospital.
+
+    Buildings with one campus_id count as one, in the band of the loudest.
+    """
     of_use, campus = (buildings["use"] == use).to_numpy(), buildings["campus_id"].to_numpy()
     shared = of_use & (campus != "")
     return np.append(
@@ -77,7 +87,7 @@ def exposure_table(
     areas_km2: Mapping[str, Floats],
     band_edges: str,
 ) -> pd.DataFrame:
-    """exposure.csv. A count that has no basis is NaN, never 0."""
+    """Return the table of exposure.csv. A count that has no basis is NaN, never 0."""
     tables = []
     for name in MAPPED_INDICATORS:
         bands = bands_of(name, band_edges)

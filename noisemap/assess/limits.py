@@ -1,11 +1,10 @@
-"""Exceedance of limit values by land use."""
+"""Finds where the limit values of each land use are exceeded."""
 
 from collections.abc import Callable
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.assess.bands import Band
@@ -13,7 +12,7 @@ from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
 from noisemap.core.indicators import INDICATORS, Hours, level_of
 from noisemap.project.tables import Limits
-from noisemap.tiling.tile_store import TileStore
+from noisemap.tiling.tile_store import Levels, TileStore
 
 _SENSITIVE = ("residential", "school", "hospital")
 PRESETS: dict[str, dict[str, dict[str, float]]] = {
@@ -31,7 +30,10 @@ PRESETS: dict[str, dict[str, dict[str, float]]] = {
 
 
 def limit_table(limits: Limits) -> pd.DataFrame:
-    """Rows of use, indicator and limit_db. The user's own replace the preset's, value by value."""
+    """Return a row of use, indicator and limit_db for each limit.
+
+    The user's own limits replace the preset's, value by value.
+    """
     own = {
         (use, key.removesuffix("_db")): value
         for use, values in limits.model_dump(exclude_none=True, exclude={"preset"}).items()
@@ -50,7 +52,7 @@ def limit_table(limits: Limits) -> pd.DataFrame:
 def building_exceedance(
     buildings: pd.DataFrame, limits: pd.DataFrame, spread_of: Callable[[str], Spread]
 ) -> pd.DataFrame:
-    """Per building: the loudest receiver less each limit, and the people over any one limit."""
+    """Return each building's loudest level less each limit, and its people over any one limit."""
     columns, share_over = pd.DataFrame(index=buildings.index), np.zeros(len(buildings))
     uses = buildings["use"].replace("", "residential")
     for indicator, rows in limits.groupby("indicator"):
@@ -70,11 +72,11 @@ def building_exceedance(
 def exceedance_polygons(
     store: TileStore, limits: pd.DataFrame, hours: Hours, crs: CRS
 ) -> gpd.GeoDataFrame:
-    """Where each limit is exceeded. Uses that share a limit share its polygon."""
+    """Return the area in which each limit is exceeded. Uses that share a limit share its area."""
     rows, shapes = [], []
     for (indicator, limit_db), group in limits.groupby(["indicator", "limit_db"]):
 
-        def tile_levels(key: tuple[int, int], indicator: str = indicator) -> NDArray:
+        def tile_levels(key: tuple[int, int], indicator: str = indicator) -> Levels:
             return level_of(indicator, lambda name: store.layer(key, INDICATORS.index(name)), hours)
 
         for shape in contour_polygons(

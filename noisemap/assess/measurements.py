@@ -1,4 +1,4 @@
-"""Calculated less measured, at the receivers that carry measured levels."""
+"""Compares calculated with measured levels, at the receivers that carry measurements."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from noisemap.scene.columns import MEASURED, PERIODS
 def differences(
     receivers: pd.DataFrame, levels: pd.DataFrame, hours: Hours, findings: Findings
 ) -> pd.DataFrame:
-    """A row for each measured level, with the receiver's `row`."""
+    """Return calculated less measured for each measured level, with the receiver's `row`."""
     by_period = (
         (10 ** (levels[[f"l{period}" for period in PERIODS]] / 10)).fillna(0) @ np.array(hours) / 24
     )

@@ -1,4 +1,4 @@
-"""Where the data ends in the middle of a line, and the zone in which levels are therefore too low."""
+"""Finds where the data end in the middle of a line, and the zone where levels are thus too low."""
 
 import contourpy
 import geopandas as gpd
@@ -28,12 +28,12 @@ _REMEDY = (
     "dead_end."
 )
 _STEP_M, _MOST_CELLS = 40.0, 100
-# Of air and ground together: typical for rolling noise in the open.
+# This loss to air and ground together is typical for rolling noise in the open.
 _LOSS_DB_PER_M = 0.008
 
 
 def open_ends(job: Job) -> tuple[Floats, Floats, Floats]:
-    """The place, the heading outwards and the energy of each sounding track that is cut off."""
+    """Return the place, outward heading and energy of each cut-off end of a sounding track."""
     tracks, energy = job.scene.tracks, _energies(job)
     lines, row = simple_parts(shapely.force_2d(tracks.shapes))
     ends, line, sense = loose_ends(lines, _TOUCHING_M)
@@ -63,7 +63,7 @@ def _energies(job: Job) -> Floats:
 
 
 def _heard(places: Floats, lines: Shapes, energies: Floats, reach_m: float) -> Floats:
-    """A rough open-field sum, of which only ratios are used."""
+    """Return a rough open-field sum of the lines' energy at each place. Only ratios are used."""
     lines = shapely.clip_by_rect(lines, *grown((*places.min(axis=0), *places.max(axis=0)), reach_m))
     starts, ends, row = straight_pieces(shapely.segmentize(shapely.simplify(lines, 5), _STEP_M))
     # Pieces that lie close together sound as one.
@@ -83,7 +83,10 @@ def _heard(places: Floats, lines: Shapes, energies: Floats, reach_m: float) -> F
 
 
 def incomplete_zone(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
-    """Where the same traffic, running straight on, would add 1 dB and reach the lowest band."""
+    """Return the zone in which missing track makes the levels too low, or None.
+
+    There the same traffic, running straight on, would add 1 dB and reach the lowest band.
+    """
     if job.grid is None or contours.empty or not job.emission.is_sounding.any():
         return None
     points, headings, energies = open_ends(job)
@@ -140,7 +143,7 @@ def report_zone(job: Job, zone: gpd.GeoDataFrame) -> None:
 
 
 def report_without_grid(job: Job) -> None:
-    """With no map to hatch, the homes near an open end are counted."""
+    """Warn of the residents near an open end, for a run that has no map to hatch."""
     buildings = job.scene.buildings
     if buildings is None or not job.emission.is_sounding.any():
         return

@@ -1,4 +1,4 @@
-"""The stretches of track that cause most of the people over a limit."""
+"""Ranks the stretches of track by the people that they put over a limit."""
 
 import geopandas as gpd
 import numpy as np
@@ -6,7 +6,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
+from noisemap.core.geometry import Shapes
 from noisemap.core.indicators import lden_weights
 from noisemap.job.model import Computed, Job
 from noisemap.scene.columns import PERIODS
@@ -17,7 +18,10 @@ Causes = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
 
 
 def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Each building's people over a limit are shared among the stretches by their sound. Worst first."""
+    """Return the stretches that put people over a limit, the worst first.
+
+    Each building's people over a limit are shared among the stretches by their sound.
+    """
     emission, tracks = job.emission.track_columns, job.scene.tracks
     levels_db = emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy()
     energy = np.nan_to_num(10 ** (levels_db / 10)) @ lden_weights(job.project.periods.hours)
@@ -45,8 +49,10 @@ def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -
     return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(lines), crs=buildings.crs)
 
 
-def _by_contribution(job: Job, keys: NDArray, energies: Floats, stretches: Stretches) -> Causes:
-    """By the energy that each stretch brings to a building's receivers, screening included."""
+def _by_contribution(
+    job: Job, keys: NDArray[np.int64], energies: Floats, stretches: Stretches
+) -> Causes:
+    """Weigh each stretch by the energy it brings to a building's receivers, screening included."""
     placed = job.building_receivers
     assert placed is not None
     rank, receiver = np.nonzero(energies)
@@ -59,8 +65,11 @@ def _by_contribution(job: Job, keys: NDArray, energies: Floats, stretches: Stret
     return pairs["building"].to_numpy(), pairs["stretch"].to_numpy(), pairs["energy"].to_numpy()
 
 
-def _by_distance(shapes: NDArray, among: NDArray, stretches: Stretches, energy: Floats) -> Causes:
-    """Over open ground, emission and distance tell. Far stretches are left out."""
+def _by_distance(shapes: Shapes, among: Flags, stretches: Stretches, energy: Floats) -> Causes:
+    """Weigh each stretch by its emission and distance, as over open ground.
+
+    Far stretches are left out.
+    """
     lines, places = stretches.lines, shapely.centroid(shapes[among])
     tree = shapely.STRtree(lines)
     nearest_m = shapely.distance(places, lines[tree.nearest(places)])

@@ -1,14 +1,14 @@
-"""How much of a map lies outside its method's range of validity."""
+"""Works out how much of a map lies outside its method's range of validity."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, TO_CHECK, Findings
+from noisemap.core.geometry import Shapes
 from noisemap.core.indicators import INDICATORS
 from noisemap.methods.base import Method
 from noisemap.scene.model import Layer
@@ -16,13 +16,16 @@ from noisemap.tiling.tile_store import TileStore
 
 _SAMPLE_SIZE = 10_000
 _REPORTED_FROM_LDEN_DB = 55.0
-# Some cells always lie on the track itself.
+# A smaller share is a minor matter, since some cells always lie on the track itself.
 _MATTERS = 0.05
 
 
 @dataclass(frozen=True)
 class Validity:
-    """Shares from 0 to 1; None where there is nothing to take a share of."""
+    """Holds the shares of a map that are outside the method's range, each from 0 to 1.
+
+    A share is None where there is nothing to take a share of.
+    """
 
     range: str
     valid_to_m: float
@@ -33,7 +36,11 @@ class Validity:
     models_screening: bool
 
     def report(self, findings: Findings) -> None:
-        """On screen only if it touches levels that are reported, or receivers that the user placed."""
+        """Add the range of validity, and what lies outside it, to the findings.
+
+        It reaches the screen only if it touches levels that are reported, or receivers that the
+        user placed.
+        """
         text, parts = f"The method is valid for {self.range}.", []
         beyond, loud = self.share_beyond_range or 0, self.share_beyond_range_above_lden_55 or 0
         if beyond:
@@ -67,7 +74,7 @@ def _percent(share: float) -> str:
 
 
 def sample_grid(store: TileStore) -> tuple[Floats, Floats, Floats]:
-    """x, y and Lden of cells drawn evenly from the mapped area."""
+    """Return x, y and Lden of cells drawn evenly from the mapped area."""
     grid = store.grid
     share = min(1.0, _SAMPLE_SIZE / max(grid.cells_in_reach, 1))
     # Random rather than every n-th cell, which could fall in step with a straight track.
@@ -85,7 +92,7 @@ def sample_grid(store: TileStore) -> tuple[Floats, Floats, Floats]:
 
 def assess_validity(
     method: Method,
-    sources: NDArray[np.object_],
+    sources: Shapes,
     footprints: Layer | None,
     of: str,
     sample: tuple[Floats, Floats, Floats],

@@ -1,1 +1,1 @@
-"""The command line. Commands import the heavy libraries only when they run."""
+"""Defines the command line. Commands import the heavy libraries only when they run."""

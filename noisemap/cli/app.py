@@ -66,7 +66,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 when done, 2 for bad input or usage, and 1 for anything else."""
+    """Run a command. Exit with 0 when done, 2 for bad input or usage, and 1 for anything else."""
     # Importing the libraries makes a million lasting objects; do not keep searching them.
     gc.set_threshold(_GC_THRESHOLD)
     atexit.register(gc.freeze)

@@ -1,4 +1,4 @@
-"""noisemap batch"""
+"""Defines the command `noisemap batch`."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""noisemap calibrate"""
+"""Defines the command `noisemap calibrate`."""
 
 import math
 from enum import StrEnum
@@ -71,7 +71,7 @@ def calibrate(
         typer.Option(metavar="PROJECT.toml", help="For cnossos: use its trains and settings."),
     ] = None,
 ) -> None:
-    """Fit trains and ground, or the track for cnossos, to measurements. Prints settings to paste."""
+    """Fit trains and ground, or the track for cnossos, to measurements. Print settings to paste."""
     from noisemap.project.inputs import Input
     from noisemap.workflows import calibration
 

@@ -1,4 +1,4 @@
-"""noisemap calibrate --method cnossos"""
+"""Does the work of `noisemap calibrate --method cnossos`."""
 
 from pathlib import Path
 
@@ -21,7 +21,10 @@ _COLUMNS = {"as_given_db": "before", "fitted_db": "fitted", "left_out_db": "left
 
 
 def settings_of(project_file: Path | None, ground_factor: float | None) -> Project:
-    """Of a project only the trains, the ground factor and the [cnossos] table are used."""
+    """Return the project whose settings the fit takes, or a default one.
+
+    Only its trains, its ground factor and its [cnossos] table are used.
+    """
     project = (
         load_project(project_file, method="cnossos")
         if project_file

@@ -1,4 +1,4 @@
-"""The folder that `calibrate --out` writes, whatever was fitted."""
+"""Writes the folder of `calibrate --out`, whatever was fitted."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ _NAMES = ("calibration.toml", "comparison.csv", "comparison.png")
 def calibration_folder(
     out: Path, inputs: list[Path], text: str, figures: Mapping[str, Any], findings: Findings
 ) -> Iterator[tuple[Path, Path]]:
-    """Writes the settings and the record. Gives the places for the table and the plot."""
+    """Write the settings and the record, and give the paths for the table and the plot."""
     with ResultFolder(out, "calibrate", _NAMES, inputs, findings).replacing() as folder:
         settings, table, plot = (folder / name for name in _NAMES)
         settings.write_text(text + "\n", encoding="utf-8")

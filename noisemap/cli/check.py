@@ -1,4 +1,4 @@
-"""noisemap check"""
+"""Defines the command `noisemap check`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""noisemap compare"""
+"""Defines the command `noisemap compare`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,7 @@ def compare(
     after: Annotated[Path, typer.Argument(metavar="AFTER_DIR", help="Another, of the same place.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the differences.")],
 ) -> None:
-    """Difference maps, the change at each building, and the change in people exposed."""
+    """Map the change between two results, at each building too, and in the people exposed."""
     comparison = noisemap.compare(before, after)
     comparison.write(out)
     console.report("warning", comparison.warnings)

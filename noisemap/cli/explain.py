@@ -1,4 +1,4 @@
-"""noisemap explain"""
+"""Defines the command `noisemap explain`."""
 
 import json
 from pathlib import Path
@@ -32,7 +32,7 @@ def explain(
     method: MethodName = None,
     crs: Annotated[str | None, typer.Option(metavar="CODE", help="The CRS of X and Y.")] = None,
 ) -> None:
-    """One point's level by track, train type and attenuation term."""
+    """Take one point's level apart, by track, train type and attenuation term."""
     if plot and plot.suffix not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
     found = noisemap.explain(

@@ -1,4 +1,4 @@
-"""noisemap init"""
+"""Defines the command `noisemap init`."""
 
 from enum import StrEnum
 from pathlib import Path

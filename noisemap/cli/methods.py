@@ -1,4 +1,4 @@
-"""noisemap methods"""
+"""Defines the command `noisemap methods`."""
 
 from noisemap.core import console
 

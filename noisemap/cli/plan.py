@@ -1,4 +1,4 @@
-"""noisemap plan"""
+"""Defines the command `noisemap plan`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""noisemap qgis-plugin"""
+"""Defines the command `noisemap qgis-plugin`."""
 
 import io
 import shutil

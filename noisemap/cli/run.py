@@ -1,4 +1,4 @@
-"""noisemap run"""
+"""Defines the command `noisemap run`."""
 
 import noisemap
 from noisemap.cli.options import (
@@ -21,7 +21,10 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Compute a noise map, with its tables and report. An interrupted run goes on where it stopped."""
+    """Compute a noise map, with its tables and report.
+
+    An interrupted run goes on where it stopped.
+    """
     out = out or default_out(project_file)
     result = noisemap.run(
         project_file,

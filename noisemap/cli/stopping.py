@@ -1,4 +1,4 @@
-"""Stopping at once and cleanly, for Ctrl-C, a closed terminal or a job scheduler."""
+"""Stops the program at once and cleanly, for Ctrl-C, a closed terminal or a job scheduler."""
 
 import gc
 import os
@@ -20,14 +20,20 @@ def _interrupt(*_: object) -> None:
 
 
 def stop_on_signals() -> None:
-    """Each acts as Ctrl-C does. One that the caller ignores, as nohup does, stays ignored."""
+    """Make each signal to stop act as Ctrl-C does.
+
+    A signal that the caller ignores, as nohup does, stays ignored.
+    """
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
 
 
 def leave_if_threads_are_at_work(status: int) -> None:
-    """A kernel cannot be interrupted, and Python would wait for its tile."""
+    """End the process at once if another thread is still at work.
+
+    A kernel cannot be interrupted, and Python would wait for its tile.
+    """
     if any(
         not thread.daemon
         for thread in threading.enumerate()

@@ -1,1 +1,1 @@
-"""A project that has been read and checked, and is ready to compute."""
+"""Holds a project that has been read and checked, and computes its levels."""

@@ -1,4 +1,4 @@
-"""Where buildings are assessed, and their levels from those of their receivers."""
+"""Places the receivers of buildings, and gives each building its levels from them."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import POINTS, POLYGONS, containing, only
 from noisemap.job.facades import OFFSET_M, Facades, place_facades
@@ -17,30 +17,28 @@ from noisemap.scene.model import Receivers, Scene
 
 @dataclass(frozen=True)
 class BuildingReceivers:
-    """The facade receivers come first, then the buildings that are points."""
+    """Holds the receivers of all buildings: first the facades, then buildings that are points."""
 
     receivers: Receivers
-    building: NDArray[np.intp]
+    building: Rows
     facades: Facades
     # For each building, the one whose levels it takes: itself, unless it has no free wall
     # or is an address in a footprint.
-    stand_in: NDArray[np.intp]
+    stand_in: Rows
 
     def loudest(self, levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
-        """The highest level of each indicator at each building; NaN if it has none."""
+        """Return the highest level of each indicator at each building, or NaN if it has none."""
         out = np.full((len(levels_db), len(self.stand_in)), np.nan, np.float32)
         for by_building, by_receiver in zip(out, levels_db, strict=True):
             np.fmax.at(by_building, self.building, by_receiver)
         return out[:, self.stand_in]
 
 
-def in_the_open(
-    scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: Floats
-) -> NDArray[np.bool_]:
-    """Which points in front of walls are outside every footprint, or above a lower neighbour.
+def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: Floats) -> Flags:
+    """Flag the points in front of walls that are outside every footprint, or above a lower one.
 
-    There the wall must itself reach up to them: two low garages have no wall between their roofs.
-    A building of unknown height counts as tall.
+    Above a lower neighbour, the wall must itself reach up to the point: two low garages have no
+    wall between their roofs. A building of unknown height counts as tall.
     """
     free = np.ones(len(x), bool)
     if scene.footprints:

@@ -1,13 +1,12 @@
-"""Facade receivers (Directive 2002/49/EC, Annex II 2.8): at regular intervals, or in fixed steps."""
+"""Places facade receivers at regular intervals or in fixed steps (2002/49/EC, Annex II 2.8)."""
 
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
-from noisemap.core.geometry import counting_up, straight_pieces
+from noisemap.core.arrays import Flags, Floats, Rows
+from noisemap.core.geometry import Shapes, counting_up, straight_pieces
 
 OFFSET_M = 0.1
 _MAX_INTERVAL_M = 5.0
@@ -18,22 +17,22 @@ _TOLERANCE_M = 0.02
 
 
 class Facades(NamedTuple):
-    """Per receiver: its building's row, its place, the wall it stands for and that wall's normal."""
+    """Holds each receiver's building row and place, and the length and normal of its wall."""
 
-    building: NDArray[np.intp]
+    building: Rows
     x: Floats
     y: Floats
     length_m: Floats
     normal: Floats
 
-    def select(self, keep: NDArray[np.bool_]) -> "Facades":
+    def select(self, keep: Flags) -> "Facades":
         return Facades(
             self.building[keep], self.x[keep], self.y[keep], self.length_m[keep], self.normal[keep]
         )
 
 
-def place_facades(footprints: NDArray[np.object_], fixed_step: bool = False) -> Facades:
-    """Receivers around each footprint and its courtyards; None entries get none."""
+def place_facades(footprints: Shapes, fixed_step: bool = False) -> Facades:
+    """Place receivers around each footprint and its courtyards. None entries get none."""
     outlines = shapely.normalize(shapely.simplify(footprints, _TOLERANCE_M))
     polygons, building_of_polygon = shapely.get_parts(outlines, return_index=True)
     rings, polygon_of_ring = shapely.get_rings(polygons, return_index=True)
@@ -70,12 +69,11 @@ def place_facades(footprints: NDArray[np.object_], fixed_step: bool = False) -> 
     return Facades(building[wall], x, y, interval_m, normal)
 
 
-def _frontages(
-    ring: NDArray[np.intp], lengths_m: Floats
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _frontages(ring: Rows, lengths_m: Floats) -> tuple[Rows, Rows]:
     """Group walls: a long wall stands alone, and adjoining short walls form one polyline.
 
-    Returns an order in which no group is split by the start of its ring, and the groups in it.
+    Return an order of the walls in which no group is split by the start of its ring, and each
+    wall's group in that order.
     """
     is_long = lengths_m > _SHORT_WALL_M + _TOLERANCE_M
     opens_ring = np.diff(ring, prepend=-1) != 0

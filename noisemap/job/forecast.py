@@ -1,4 +1,4 @@
-"""How long a run will take, from timing a sample of its receivers."""
+"""Estimates how long a run will take, by timing a sample of its receivers."""
 
 import time
 
@@ -14,7 +14,7 @@ from noisemap.scene.model import Receivers
 _GROUPS, _GROUP_SHARE = 6, 1 / 16
 # Facades that are computed again, 2 m from the wall, for each facade.
 _QUIET_SHARE = 0.15
-# Contours, tables and files, from timings on one machine.
+# The time that contours, tables and files take, as measured on one machine.
 _START_S, _PER_CELL_S, _PER_CELL_IN_BOX_S, _PER_POINT_S = 2.0, 5e-7, 5e-8, 2e-5
 
 
@@ -34,6 +34,7 @@ def expected_seconds(job: Job, threads: int) -> float:
 
 
 def _point_sets(job: Job) -> list[tuple[Receivers, float]]:
+    """Return each set of receivers off the grid, and how many times over it is computed."""
     sets = []
     if job.building_receivers:
         sets.append((job.building_receivers.receivers, 1 + _QUIET_SHARE * job.method.obstacles))
@@ -72,7 +73,11 @@ def _cell_groups(job: Job, random: np.random.Generator) -> list[Receivers]:
 
 
 def _seconds_each(field: SoundField, groups: list[Receivers]) -> float:
-    """A tile's fixed cost is spread over far more receivers than a group has, so it is taken off."""
+    """Time the groups, and return the seconds for one receiver.
+
+    Most of a tile's fixed cost is taken off, since a tile spreads it over far more receivers than a
+    group has.
+    """
     seconds, count = 0.0, 0
     for group in groups:
         part = field.part(grown(group.bounds, field.indoor_depth_m))

@@ -19,6 +19,7 @@ _PERIODS = slice(0, 3)
 
 
 def propagate(job: Job, runner: Runner) -> Computed:
+    """Compute the sound on the grid, at the buildings and at the named receivers."""
     field, scene = job.emission.field, job.scene
     needs_major_map = bool(job.project.reportnet and job.project.reportnet.kind == "major_railway")
     computed = _map_and_buildings(job, field, runner, True, needs_major_map)
@@ -79,7 +80,10 @@ def _map_and_buildings(
 def _on_grid(
     job: Job, field: SoundField, runner: Runner, label: str, with_major: bool
 ) -> list[TileStore]:
-    """The map, and then that of the major railways if wanted; neither if the job has no grid."""
+    """Return the map, and then that of the major railways if wanted.
+
+    A job without a grid gives an empty list.
+    """
     if (grid := job.grid) is None:
         return []
     keys, hours = grid.tiles(), job.project.periods.hours
@@ -94,7 +98,10 @@ def _on_grid(
 def at_points(
     field: SoundField, receivers: Receivers, runner: Runner, label: str, *parts: slice
 ) -> list[Floats]:
-    """These rows of the field's energies. A receiver without coordinates gets none."""
+    """Return the field's energies at the receivers, as one array for each slice of rows.
+
+    A receiver without coordinates gets 0.
+    """
     rows = [range(part.start, part.stop) for part in parts]
     wanted = tuple(row for part in rows for row in part)
     out = np.zeros((len(wanted), len(receivers)))

@@ -1,12 +1,17 @@
-"""Quiet facades (Directive 2002/49/EC, Annex VI): over 20 dB under the loudest, 2 m from the wall."""
+"""Finds quiet facades (Directive 2002/49/EC, Annex VI).
+
+A facade is quiet if its level 2 m from the wall is over 20 dB under the building's loudest.
+"""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.job.buildings import BuildingReceivers, in_the_open
 from noisemap.job.facades import OFFSET_M
 from noisemap.scene.model import Receivers, Scene
+from noisemap.tiling.tile_store import Levels
 
 QUIET_BELOW_DB = 20.0
 _DISTANCE_M = 2.0
@@ -17,9 +22,9 @@ _TRIED = 3
 
 
 def candidates(
-    placed: BuildingReceivers, lden_db: NDArray, scene: Scene, height_m: float
-) -> tuple[NDArray[np.intp], Receivers]:
-    """The facades that may be quiet, and their receivers."""
+    placed: BuildingReceivers, lden_db: Levels, scene: Scene, height_m: float
+) -> tuple[Rows, Receivers]:
+    """Return the rows of the facades that may be quiet, and receivers 2 m in front of them."""
     facades = placed.facades
     loudest_db = placed.loudest(lden_db[None])[0]
     rows = np.flatnonzero(
@@ -39,7 +44,7 @@ def candidates(
 
 
 def has_quiet_facade(
-    placed: BuildingReceivers, loudest_db: NDArray, rows: NDArray[np.intp], lden_db: NDArray
-) -> NDArray[np.bool_]:
+    placed: BuildingReceivers, loudest_db: Floats, rows: Rows, lden_db: NDArray[np.floating]
+) -> Flags:
     building = placed.facades.building[rows]
     return np.isin(placed.stand_in, building[lden_db < loudest_db[building] - QUIET_BELOW_DB])

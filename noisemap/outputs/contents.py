@@ -12,7 +12,7 @@ from noisemap.tiling.tile_store import TileStore
 
 @dataclass(frozen=True)
 class Contents:
-    """Holds the levels and figures of one run, whether it was just computed or read from a folder."""
+    """Holds the levels and figures of one run, whether just computed or read from a folder."""
 
     crs: CRS
     record: Record

@@ -1,4 +1,4 @@
-"""Which files a run writes, and writing them."""
+"""Decides which files a run writes, and writes them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -109,6 +109,7 @@ class RunFiles:
         write_record(folder, record)
 
     def _steps(self, folder: Path) -> dict[str, Callable[[], None]]:
+        """Return a function for each output that is wanted, which writes it into the folder."""
         wanted, layers, store = self.project.outputs, self.contents.layers, self.contents.store
         styles = run_styles(layers, self.project)
         data: dict[str, Callable[[], None]] = {}

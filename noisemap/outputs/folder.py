@@ -1,4 +1,4 @@
-"""The result folder: replaced as a whole or not at all, and never at the cost of another's file.
+"""Replaces a result folder as a whole or not at all, and never at the cost of another's file.
 
 New files are written under .noisemap/new. Once all are there, the earlier ones move to
 .noisemap/old and the new ones take their place. A journal lets the next run undo a swap that a
@@ -9,7 +9,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -36,7 +36,10 @@ SAVED_BY_QGIS = (".qgz", ".qml")
 
 
 def fingerprint(path: Path) -> str:
-    """SHA-256 of an output. A GeoPackage's header is skipped: merely opening it can change that."""
+    """Return the SHA-256 of an output.
+
+    A GeoPackage's header is skipped, since merely opening the file can change it.
+    """
     with path.open("rb") as file:
         file.seek(_SQLITE_HEADER_BYTES if path.suffix == ".gpkg" else 0)
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -53,14 +56,14 @@ def new_record(command: str) -> Record:
     }
 
 
-def write_record(folder: Path, record: Mapping[str, Any]) -> None:
+def write_record(folder: Path, record: Record) -> None:
     outputs = {file.name: fingerprint(file) for file in sorted(folder.iterdir())}
     text = json.dumps({**record, "outputs": outputs}, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")
 
 
 def read_record(folder: Path, command: str) -> Record | None:
-    """The record of a folder, if that command wrote it."""
+    """Return the record of a folder if that command wrote it, and else None."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads((folder / RECORD_NAME).read_text(encoding="utf-8"))
         if (record["program"], record["command"]) == ("noisemap", command) and isinstance(
@@ -79,7 +82,10 @@ class ResultFolder:
         inputs: Iterable[Path],
         findings: Findings,
     ) -> None:
-        """``names`` are the files to be written. Only results of the same command are replaced."""
+        """Prepare to write the files in ``names``.
+
+        Only results of the same command are replaced.
+        """
         self._command, self._findings = command, findings
         self._saved_as = f"-saved-{datetime.now():%Y%m%d-%H%M%S}"
         self.path, self._names, self._inputs = path, {*names, RECORD_NAME}, list(inputs)
@@ -89,7 +95,7 @@ class ResultFolder:
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
-        """Gives a folder to write into. If the block succeeds, its files become the results."""
+        """Give a folder to write into. If the block succeeds, its files become the results."""
         if not self._work.exists():
             self._earlier_results()  # refuse before leaving any trace in somebody's folder
         try:
@@ -125,7 +131,7 @@ class ResultFolder:
                 lock.release()
 
     def _earlier_results(self) -> list[str]:
-        """The files of the last run that may go. Raises if any other file is in the way."""
+        """Return the files of the last run that may go. Raise if any other file is in the way."""
         record = read_record(self.path, self._command)
         recorded = record["outputs"] | {RECORD_NAME: ""} if record else {}
         ours, problems = [], []
@@ -143,6 +149,7 @@ class ResultFolder:
         return ours
 
     def _obstacle(self, file: Path, recorded: str | None) -> str | None:
+        """Return why a file must not be replaced, or None if it may be."""
         if self._is_input(file):
             return "this is an input of the project, and would be overwritten. Rename it"
         if recorded is None or not file.is_file():
@@ -170,7 +177,10 @@ class ResultFolder:
                     copy.write(file.read_bytes())
 
     def _companions(self, earlier: list[str]) -> list[str]:
-        """What other programs left beside the files that go, and would take for the new ones'."""
+        """Return the files that other programs left beside the results that go.
+
+        Those programs would take them to belong to the new results.
+        """
         names = {*earlier, *(file.name for file in self._new.iterdir())}
         found = (file for name in names for file in companions_of(self.path / name))
         return [file.name for file in found if not self._is_input(file)]

@@ -1,4 +1,4 @@
-"""run.json: what a run was given, what it assumed, and what it made."""
+"""Describes a run for run.json: what it was given, what it assumed, and what it made."""
 
 import hashlib
 import json
@@ -11,19 +11,20 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from noisemap.assess.limits import limit_table
 from noisemap.inputs.formats.companions import files_of, relative_name
 from noisemap.job.model import Job
-from noisemap.outputs.folder import new_record
+from noisemap.outputs.folder import Record, new_record
 from noisemap.project.inputs import Input
 from noisemap.project.model import Project, catalogue_of, named_inputs, train_types
 from noisemap.scene.model import Layer
 from noisemap.tiling.tile_cache import digest
 
 
-def describe(job: Job) -> dict[str, Any]:
-    """The part of the record that is known before anything is computed."""
+def describe(job: Job) -> Record:
+    """Return the part of the record that is known before anything is computed."""
     return new_record("run") | {
         "method": job.method.title,
         "crs": job.scene.crs.to_string(),
@@ -34,7 +35,7 @@ def describe(job: Job) -> dict[str, Any]:
 
 
 def job_digest(job: Job) -> str:
-    """The same as long as the program, the settings, the input files and all that was read are.
+    """Return a digest of the program, the settings, the input files and all that was read.
 
     No list of files can be complete for every format, so the data themselves count too.
     """
@@ -54,7 +55,8 @@ def job_digest(job: Job) -> str:
     return digest((settings, scene.crs.to_wkt(), contents, scene.ground, scene.terrain, outlines))
 
 
-def _content(frame: pd.DataFrame) -> tuple:
+def _content(frame: pd.DataFrame) -> tuple[tuple[str, NDArray[np.uint64]], ...]:
+    """Return the name of each column, and a hash of each of its cells."""
     columns = []
     for name, column in frame.items():
         if isinstance(column, gpd.GeoSeries):
@@ -90,7 +92,10 @@ def _resolved_settings(job: Job) -> dict[str, Any]:
 
 
 def _credit(own: str, of_layers: Iterable[str]) -> str:
-    """A credit that the data asks for stays, unless the project's own names the same source."""
+    """Join the credits that the data ask for with the project's own.
+
+    A credit of the data is left out if the project's own names the same source.
+    """
     named = set(re.findall(r"\w+", own.casefold()))
     missing = [
         text
@@ -125,6 +130,6 @@ def _checksums(source: Input) -> dict[str, Any]:
 
 @lru_cache(maxsize=64)
 def _sha256(path: Path, _size: int, _modified_ns: int) -> str:
-    """One GeoPackage often holds several inputs."""
+    """Return a file's checksum. It is cached, since one GeoPackage often holds several inputs."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -98,7 +98,8 @@ class Mapped(Summarised):
     def window(self, indicator: Indicator, bounds: Bounds) -> Levels | None:
         """Return the cells in a box, without putting the whole array together.
 
-        The box is rounded to whole cells, and may reach beyond the map. Without a grid it gives None.
+        The box is rounded to whole cells, and may reach beyond the map. Without a grid it gives
+        None.
         """
         require_one_of(indicator, INDICATORS)
         if (store := self._contents.store) is None:

@@ -50,7 +50,10 @@ class Summarised(ABC):
         return _as_text(self._with_warnings())
 
     def __format__(self, style: str) -> str:
-        """The style "command" leaves out the warnings, which a command prints to standard error."""
+        """Return the summary as text.
+
+        The style "command" leaves out the warnings, which a command prints to standard error.
+        """
         return _as_text(self._summary()) if style == "command" else format(str(self), style)
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""The traces that a GIS leaves on result files: locks, and companions that describe their content."""
+"""Finds the traces that a GIS leaves on result files: locks, and files that describe them."""
 
 import sqlite3
 from contextlib import closing
@@ -21,13 +21,14 @@ _ENDINGS = {".tif": _OF_RASTERS, ".png": _OF_RASTERS, ".pdf": _OF_RASTERS, ".gpk
 
 
 def companions_of(file: Path) -> list[Path]:
+    """Return the files that a GIS has left beside this one, such as overviews and logs."""
     names = [file.name + ending for ending in _ENDINGS.get(file.suffix, ())]
     names += [file.stem + ending for ending in _IN_PLACE_OF_TIF if file.suffix == ".tif"]
     return [other for other in map(file.with_name, names) if other.is_file()]
 
 
 def is_in_use(file: Path) -> bool:
-    """Whether replacing a file would fail, or would let another program write into the new one.
+    """Tell whether replacing a file would fail, or let another program write into the new one.
 
     A program that has a GeoPackage open with a write-ahead log finds that log by its name, so it
     would go on writing old pages for the new file.

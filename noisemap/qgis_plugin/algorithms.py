@@ -1,4 +1,4 @@
-"""The algorithms that are one command each."""
+"""Defines the algorithms that each run one command."""
 
 import base64
 import html
@@ -39,7 +39,8 @@ def _method_option(choice: int) -> list[str]:
 
 
 class Start(Algorithm):
-    """Writes a project file from an OpenStreetMap extract and a GTFS timetable, or from your own files.
+    """Writes a project file from an OpenStreetMap extract and a GTFS timetable, or your own files.
+
     Fill in the table of trains that the log names, and then run the project file.
     """
 
@@ -76,8 +77,9 @@ class Start(Algorithm):
 
 
 class Check(Algorithm):
-    """Lists every fault and assumption of a project, and says how long it will take. The tracks, their
-    traffic and the doubtful places are added to the map.
+    """Lists every fault and assumption of a project, and says how long it will take.
+
+    The tracks, their traffic and the doubtful places are added to the map.
     """
 
     key, title = "check", "Check a project file"
@@ -95,8 +97,9 @@ class Check(Algorithm):
 
 
 class Run(Algorithm):
-    """Computes the noise map of a project, with its tables, print maps and report. If you cancel it, the
-    next run into the same folder goes on from there.
+    """Computes the noise map of a project, with its tables, print maps and report.
+
+    If you cancel it, the next run into the same folder goes on from there.
     """
 
     key, title, has_report = "run", "Run a project file", True
@@ -118,8 +121,9 @@ class Run(Algorithm):
 
 
 class Explain(Algorithm):
-    """Takes the level at one place apart, by track, train type and path. Press the button beside Point,
-    and click on the map.
+    """Takes the level at one place apart, by track, train type and path.
+
+    Press the button beside Point, and click on the map.
     """
 
     key, title, results_in = "explain", "Explain a point", None

@@ -1,4 +1,4 @@
-"""What all the algorithms share."""
+"""Holds what all the algorithms share."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Values = dict[str, Any]
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass's docstring is its help."""
+    """Runs one command of noisemap from QGIS. A subclass's docstring is its help."""
 
     key = title = ""
     # Where in OUTPUT the results lie; None if there are none to load.
@@ -70,7 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def add_output(self) -> None:
         self.add(QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
 
-    def initAlgorithm(self, configuration: Any = None) -> None:
+    def initAlgorithm(self, configuration: Values | None = None) -> None:
         self.add_inputs()
         program = QgsProcessingParameterFile("EXECUTABLE", "The program noisemap", optional=True)
         self.add(program, is_advanced=bool(executable.find()))

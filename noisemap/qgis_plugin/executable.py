@@ -30,7 +30,11 @@ _POLL_S, _TIME_TO_STOP_S = 0.2, 10.0
 
 
 def find() -> str:
-    """The one chosen before; the one that wrote this plugin; or one where pipx puts it."""
+    """Return the path of the program, or '' if it is not found.
+
+    It tries the one chosen before, the one that wrote this plugin, the PATH, and the place where
+    pipx puts it.
+    """
     hint = Path(__file__).with_name("written_by.txt")
     places = [
         QgsSettings().value(SETTING, ""),
@@ -42,6 +46,7 @@ def find() -> str:
 
 
 def clean_environment(given: Mapping[str, str]) -> dict[str, str]:
+    """Return the environment without QGIS's own variables and folders."""
     environment = {key: value for key, value in given.items() if not _OF_QGIS.match(key)}
     roots = [given.get("OSGEO4W_ROOT", ""), QgsApplication.prefixPath()]
     own = [Path(root) for root in roots if re.search("qgis|osgeo", root, re.I)]
@@ -59,7 +64,7 @@ def clean_environment(given: Mapping[str, str]) -> dict[str, str]:
 
 
 def run(program: str, arguments: list[str], feedback: QgsProcessingFeedback) -> str:
-    """Returns what it printed. Raises if it failed or was cancelled."""
+    """Run the program, and return what it printed. Raise if it fails or is cancelled."""
     feedback.pushCommandInfo(subprocess.list2cmdline(["noisemap", *arguments]))
     try:
         child = subprocess.Popen(
@@ -101,6 +106,7 @@ def _stop(child: subprocess.Popen) -> None:
 def _follow(
     child: subprocess.Popen, feedback: QgsProcessingFeedback
 ) -> tuple[list[str], list[str]]:
+    """Show progress and messages until the program ends, and return its output and its errors."""
     lines: queue.Queue[tuple[bool, str | None]] = queue.Queue()
 
     def read(stream: IO[str]) -> None:

@@ -1,11 +1,11 @@
-"""A map from the layers that are open in QGIS."""
+"""Makes a map from the layers that are open in QGIS."""
 
 from __future__ import annotations
 
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qgis.core import (
     QgsFeatureRequest,
@@ -77,23 +77,28 @@ _LAYERS = {
 }
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)
 
 
 def _signed(text: str, data: Path) -> str:
-    """Merely opening a GeoPackage can change its first 100 bytes."""
+    """Return the project's text under a line with a checksum of that text and the data.
+
+    The GeoPackage's first 100 bytes are skipped, since merely opening it can change them.
+    """
     content = text.encode() + (data.read_bytes()[100:] if data.exists() else b"")
     return f"{_MARK}{hashlib.sha256(content).hexdigest()[:12]}\n{text}"
 
 
 class MapFromLayers(Algorithm):
-    """Computes a noise map from layers as they are now, with unsaved edits. Leave a field empty if it
-    has noisemap's own name: id; track_id, train, speed_kmh, day, evening, night; height, residents.
-    The train types are emu, dmu, intercity, freight, freight_composite, high_speed, tram and metro.
-    The folder also gets a project file, in which you can set everything else.
+    """Computes a noise map from layers as they are now, with unsaved edits.
+
+    Leave a field empty if it has noisemap's own name: id; track_id, train, speed_kmh, day, evening,
+    night; height, residents. The train types are emu, dmu, intercity, freight, freight_composite,
+    high_speed, tram and metro. The folder also gets a project file, in which you can set everything
+    else.
     """
 
     key, title, results_in, has_report = "map", "Make a map from layers", "results", True

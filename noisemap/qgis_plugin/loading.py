@@ -8,7 +8,10 @@ _FOLDER = "noisemap/folder"
 
 
 def unload(project: QgsProject, folder: Path) -> None:
-    """Windows cannot replace a file that QGIS has open. Layers that the user put in the group stay."""
+    """Remove a folder's layers from the project, since Windows cannot replace an open file.
+
+    Layers that the user put in the group stay.
+    """
     ours = [
         key
         for key, layer in project.mapLayers().items()

@@ -1,4 +1,4 @@
-"""The receiver grid, and its division into tiles."""
+"""Lays out the receiver grid, and divides it into tiles."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from dataclasses import field as dataclass_field
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from rasterio.transform import Affine
 
 from noisemap.core import limits
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.core.geometry import Bounds, boxes_touch, grown, within_reach_of
@@ -23,7 +23,9 @@ TileKey = tuple[int, int]
 
 @dataclass(frozen=True)
 class Grid:
-    """Cell (column, row) has its centre at ((column + 0.5), (row + 0.5)) x spacing in the CRS.
+    """Describes the cells of a map and their tiles.
+
+    Cell (column, row) has its centre at ((column + 0.5), (row + 0.5)) x spacing in the CRS.
 
     Tile (i, j) owns tile_cells columns from i x tile_cells, and rows likewise, counted northwards.
     It also holds the next column and row, so that it can be contoured on its own.
@@ -37,9 +39,9 @@ class Grid:
     area: shapely.Geometry | None
     # The part of the grid that can have a level, slightly enlarged.
     reached: shapely.Geometry
-    # The same in terms that a change far away leaves alone: within a distance of a point along a
-    # source, and in the window, if there is one.
-    source_points: NDArray = dataclass_field(default_factory=lambda: np.empty((0, 2)))
+    # These three describe the same part, in terms that a change far away leaves alone: a cell is
+    # within heard_within_m of a point along a source, and in the window, if there is one.
+    source_points: Floats = dataclass_field(default_factory=lambda: np.empty((0, 2)))
     heard_within_m: float = 0.0
     window: shapely.Geometry | None = None
 
@@ -68,7 +70,7 @@ class Grid:
         return round(self.reached.intersection(self.outline).area / self.spacing_m**2)
 
     def tiles(self) -> list[TileKey]:
-        """The tiles that touch the reached part; the others are never looked at."""
+        """Return the tiles that touch the reached part. The others are never looked at."""
         if self.reached.is_empty:
             return []
         size_m = self.tile_cells * self.spacing_m
@@ -79,8 +81,8 @@ class Grid:
         touched = shapely.intersects(self.reached, boxes)
         return list(zip(i[touched].tolist(), j[touched].tolist(), strict=True))
 
-    def needs(self, x: NDArray, y: NDArray) -> NDArray[np.bool_]:
-        """Which of the blocks between these lines hold a cell that the map can need."""
+    def needs(self, x: Floats, y: Floats) -> Flags:
+        """Flag the blocks between these x and y lines that hold a cell that the map can need."""
         around = grown((x[0], y[0], x[-1], y[-1]), self.heard_within_m)
         points = self.source_points[boxes_touch(np.tile(self.source_points, 2), around)]
         gap_x, gap_y = (
@@ -96,8 +98,8 @@ class Grid:
             self.window, shapely.box(x[None, :-1], y[:-1, None], x[None, 1:], y[1:, None])
         )
 
-    def centres(self, tile: TileKey) -> tuple[NDArray, NDArray]:
-        """x of each column and y of each row that a tile holds."""
+    def centres(self, tile: TileKey) -> tuple[Floats, Floats]:
+        """Return the x of each column and the y of each row that a tile holds."""
         x, y = (
             (np.arange(self.tile_cells + 1) + k * self.tile_cells + 0.5) * self.spacing_m
             for k in tile
@@ -108,7 +110,7 @@ class Grid:
 def plan_grid(
     settings: GridSettings, scene: Scene, emission: Emission, findings: Findings
 ) -> Grid | None:
-    """The grid of a project, or None if it has none. Refuses a grid that is too large."""
+    """Return the grid of a project, or None if it has none. Refuse a grid that is too large."""
     area, sources = scene.area, emission.source_shapes
     field = emission.field
     if not len(sources) and not findings.errors:

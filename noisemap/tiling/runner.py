@@ -23,10 +23,10 @@ class Task(Protocol):
 class Cluster(Protocol):
     @property
     def slots(self) -> int:
-        """How many tiles it works on at once."""
+        """This is the number of tiles that the cluster works on at once."""
 
     def compute(self, task: Task) -> NDArray:
-        """Blocks until the tile is done. Called from several threads."""
+        """Compute a tile, and block until it is done. Several threads call this."""
 
     def abandon(self) -> None:
         """Make every waiting call of ``compute`` return."""
@@ -43,9 +43,10 @@ def in_threads(
     threads: int,
     abandon: Callable[[], None] | None = None,
 ) -> Iterator[Outcome]:
-    """Outcomes in order. Few are started ahead, which bounds memory and lets Ctrl-C through.
+    """Do the work on each item in threads, and yield the outcomes in order.
 
-    After a failure it waits for the work under way, unless that can be abandoned.
+    Few items are started ahead, which bounds memory and lets Ctrl-C through. After a failure, the
+    work under way is waited for, unless it can be abandoned.
     """
     pool, started = ThreadPoolExecutor(threads), deque[Future[Outcome]]()
     try:

@@ -1,4 +1,4 @@
-"""Finished tiles on disk, under a digest of everything that they depend on."""
+"""Keeps finished tiles on disk, under a digest of everything that they depend on."""
 
 import dataclasses
 import hashlib
@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cache, reduce
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import numpy as np
 import shapely
@@ -19,7 +18,7 @@ from numpy.typing import NDArray
 
 @cache
 def program_digest() -> str:
-    """Changes with any change of the code or its tables, released or not."""
+    """Return a digest that changes with any change of the code or its tables, released or not."""
     package = Path(__file__).parents[1]
     files = sorted(
         (file.relative_to(package).as_posix(), file)
@@ -37,8 +36,11 @@ def digest(value: object) -> str:
     return hasher.hexdigest()[:32]
 
 
-def _feed(hasher: Any, value: object) -> None:
-    """Unlike a pickle, this depends on content alone. It refuses what it cannot see into."""
+def _feed(hasher: "hashlib._Hash", value: object) -> None:
+    """Add a value to the hash, or raise TypeError if its content cannot be seen.
+
+    Unlike a pickle, the result depends on content alone.
+    """
     hasher.update(type(value).__name__.encode())
     if isinstance(value, np.ndarray):
         hasher.update(repr((value.shape, value.dtype)).encode())
@@ -66,7 +68,10 @@ def _feed(hasher: Any, value: object) -> None:
 
 
 class TileCache:
-    """A file is an array and its checksum. One that is cut short or damaged counts as absent."""
+    """Keeps each tile in a file, as an array and its checksum.
+
+    A file that is cut short or damaged counts as absent.
+    """
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -105,12 +110,12 @@ class TileCache:
         self.computed.add(key)
 
     def close(self) -> None:
-        """Tiles that an interrupted run left at work write nothing more."""
+        """Stop saving, so that tiles that an interrupted run left at work write nothing more."""
         with self._writing:
             self._is_closed = True
 
     def prune(self, keep_used: bool) -> None:
-        """After a finished run, only its own tiles are worth their room."""
+        """Delete the tiles that this run did not use, or all tiles unless ``keep_used``."""
         kept = self.reused | self.computed if keep_used else set()
         for file in list(self._folder.iterdir()):
             if file.name not in kept:

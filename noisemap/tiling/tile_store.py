@@ -30,14 +30,17 @@ class _Spilled(NamedTuple):
 
 
 class TileStore:
-    """A tile is an array (indicator, row northwards, column) in dB, NaN where there is no level."""
+    """Holds the levels of a grid, tile by tile.
+
+    A tile is an array (indicator, row northwards, column) in dB, with NaN where there is no level.
+    """
 
     def __init__(self, grid: Grid, tile_count: int) -> None:
         self.grid = grid
         self.is_large = tile_count * _BYTES_PER_CELL * grid.tile_cells**2 > _MEMORY_BYTES
         self._tiles: dict[TileKey, Levels | _Spilled] = {}
         self._outside: dict[TileKey, NDArray[np.uint8]] = {}  # cells outside the area, as bits
-        # It has no name, so nothing stays behind however the process ends.
+        # The temporary file has no name, so nothing stays behind however the process ends.
         self._spill: IO[bytes] | None = None
         self._reading = threading.Lock()
 
@@ -60,7 +63,10 @@ class TileStore:
         return sorted(self._tiles)
 
     def layer(self, key: TileKey, indicator: int) -> Levels:
-        """One indicator of a whole tile, with its extra row and column and beyond the map's edge."""
+        """Return one indicator of a whole tile.
+
+        That includes its extra row and column, and the cells beyond the map's edge.
+        """
         tile = self._tiles[key]
         if not isinstance(tile, _Spilled):
             return tile[indicator]
@@ -71,7 +77,7 @@ class TileStore:
             return np.frombuffer(bytearray(self._spill.read(size)), np.float32).reshape(tile.shape)
 
     def windows(self, indicator: int) -> Iterator[tuple[int, int, Levels]]:
-        """Top row, left column and values of each piece of the raster, north up, cut to the map."""
+        """Yield the top row, left column and values of each tile, north up and cut to the map."""
         return self._windows(indicator, self.keys())
 
     def _windows(
@@ -95,7 +101,7 @@ class TileStore:
         return self.within(indicator, self.grid.columns, self.grid.rows)
 
     def within(self, indicator: int, columns: range, rows: range) -> Levels:
-        """Return these columns and rows of the CRS's lattice, north up, with NaN outside the map."""
+        """Return these columns and rows of the CRS's lattice, north up, with NaN off the map."""
         out, cells = np.full((len(rows), len(columns)), np.nan, np.float32), self.grid.tile_cells
         across, up = (
             range(at.start // cells, (at.stop - 1) // cells + 1) for at in (columns, rows)

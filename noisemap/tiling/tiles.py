@@ -1,13 +1,12 @@
-"""A tile of work: some receivers and the part of the scene that they depend on. Nothing else."""
+"""Makes the tasks of a run: each holds only some receivers and the part of the scene they need."""
 
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Flags, Floats
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import grown
 from noisemap.core.indicators import INDICATORS, Hours, levels_db
 from noisemap.methods.base import SoundField
@@ -35,8 +34,8 @@ def point_task(field: SoundField, receivers: Receivers, rows: tuple[int, ...]) -
     return PointTask(field.part(grown(receivers.bounds, field.indoor_depth_m)), receivers, rows)
 
 
-def point_groups(receivers: Receivers, tile_cells: int) -> list[NDArray[np.intp]]:
-    """The rows of receivers that are near each other."""
+def point_groups(receivers: Receivers, tile_cells: int) -> list[Rows]:
+    """Split the receivers into groups of neighbours, and return the rows of each group."""
     placed = np.flatnonzero(np.isfinite(receivers.x))
     i, j = (
         values[placed] // (tile_cells * _POINT_TILE_CELL_M) for values in (receivers.x, receivers.y)
@@ -59,11 +58,14 @@ class GridTask:
     height_m: float
     hours: Hours
     wanted: Flags
-    # If so, the indicators follow a second time, for the major railways alone.
+    # If this is set, the indicators follow a second time, for the major railways alone.
     with_major: bool
 
     def compute(self) -> Levels:
-        """A cell inside a building takes the lowest of the nearest cells outside (Annex II 2.8)."""
+        """Return the levels of the tile's wanted cells.
+
+        A cell inside a building takes the lowest level of the nearest cells outside (Annex II 2.8).
+        """
         indoors = self._indoors(0)
         if not (indoors & self.wanted).any():
             return self._levels(self.wanted, 0)
@@ -91,7 +93,7 @@ class GridTask:
         inner = slice(margin, margin + len(self.wanted))
         return np.nan_to_num(levels[:, inner, inner], posinf=np.nan)
 
-    def _centres(self, margin: int) -> list[NDArray]:
+    def _centres(self, margin: int) -> list[Floats]:
         cells = np.arange(-margin, len(self.wanted) + margin) + 0.5
         x, y = ((first + cells) * self.spacing_m for first in self.first_cell)
         return list(np.broadcast_arrays(x[None, :], y[:, None]))
@@ -122,7 +124,7 @@ def grid_task(
     blocks = grid.needs(x[::_BLOCK_CELLS], y[::_BLOCK_CELLS])
     block_of_cell = np.minimum(np.arange(grid.tile_cells + 1), grid.tile_cells - 1) // _BLOCK_CELLS
     wanted = blocks[block_of_cell][:, block_of_cell]
-    if grid.window is not None and field.indoor_depth_m:  # Among buildings every cell is dear.
+    if grid.window is not None and field.indoor_depth_m:  # Among buildings every cell is slow.
         wanted &= shapely.intersects_xy(grid.window, x[None, :], y[:, None])
     first_cell = key[0] * grid.tile_cells, key[1] * grid.tile_cells
     return GridTask(part, first_cell, grid.spacing_m, grid.height_m, hours, wanted, with_major)

@@ -1,1 +1,1 @@
-"""What is built on a run: `init`, `batch`, `explain`, `compare` and `calibrate`."""
+"""Holds the work of each command, such as `init`, `run`, `explain`, `compare` and `plan`."""

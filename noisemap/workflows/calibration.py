@@ -1,7 +1,7 @@
-"""Train emission and ground parameters from measured pass-bys.
+"""Works out the emission of trains and the ground parameters from measured pass-bys.
 
-After Gołębiewski & Makarewicz (2009), section 4: the nearest microphone gives an event's emission,
-and the others test the propagation.
+It follows Gołębiewski & Makarewicz (2009), section 4: the nearest microphone gives an event's
+emission, and the others test the propagation.
 """
 
 from collections.abc import Callable, Mapping
@@ -58,7 +58,7 @@ class Calibration:
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """The paper's Table 2: means per microphone, and measured less calculated."""
+        """This is the paper's Table 2: the means per microphone, and measured less calculated."""
         groups = self.predictions.groupby(["distance_m", "height_m"])
         table = groups.agg(events=("lae_db", "size"), measured_db=("lae_db", "mean"))
         for name in TITLES:
@@ -68,7 +68,7 @@ class Calibration:
 
 
 def read_passbys(source: Input, rail_height_m: float, findings: Findings) -> pd.DataFrame:
-    """Sorted by event, nearest microphone first."""
+    """Read the pass-bys, sorted by event and with the nearest microphone first."""
     table = read_table("passbys", source, findings)
     if table.frame.empty:
         raise InputError(f"{table.origin}: it has no rows. Add one per event and microphone.")
@@ -110,14 +110,18 @@ def _loss_db(method: str, rows: pd.DataFrame, parameters: Parameters) -> Floats:
 
 
 def _size_db(method: str, rows: pd.DataFrame) -> Floats:
-    """L_AE = emission + this - loss."""
+    """Return the term for a train's size and speed, such that L_AE = emission + term - loss."""
     if method == "dutch":
         return 10 * np.log10(3600 * rows["vehicles"].to_numpy())
     return polish.exposure_at_1m_db(0.0, rows["length_m"].to_numpy(), rows["speed_kmh"].to_numpy())
 
 
 def _emission_db(method: str, rows: pd.DataFrame, parameters: Parameters, exact: bool) -> Floats:
-    """E_c or the power per metre. The paper's Eq. 8 allows 1 dB for air and ground, its Eq. 25 none."""
+    """Return each row's emission: E_c for Method I, or the power per metre for Method II.
+
+    Unless ``exact``, it follows the paper, whose Eq. 8 allows 1 dB for air and ground, and whose
+    Eq. 25 allows none.
+    """
     loss_db = (
         _loss_db(method, rows, parameters)
         if exact
@@ -129,7 +133,7 @@ def _emission_db(method: str, rows: pd.DataFrame, parameters: Parameters, exact:
 def _fit(
     method: str, rows: pd.DataFrame, fixed: Parameters, names: list[str]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """Values and standard errors, by least squares with one free level per event."""
+    """Return fitted values and standard errors, by least squares with one free level per event."""
     event, scales = (
         pd.factorize(rows["event"])[0],
         np.array([_UNKNOWNS[name].useful_error for name in names]),
@@ -166,7 +170,11 @@ def _fit(
 def calibrate(
     rows: pd.DataFrame, given: Parameters, exact: bool, findings: Findings
 ) -> Calibration:
-    """``given`` parameters are held; the others are fitted where the data allow, else defaults."""
+    """Work out the parameters and each train type's emission from the pass-bys.
+
+    The ``given`` parameters are held. The others are fitted where the data allow, and else keep
+    their defaults.
+    """
     parameters = {"ground_factor": 1.0, "alpha_per_m": polish.DEFAULT_ALPHA_PER_M, **given}
     parameters.setdefault("gamma", polish.SOFT_GROUND_GAMMA * parameters["ground_factor"])
     spread_out = rows[rows.groupby("event")["distance_m"].transform("nunique") > 1]
@@ -217,6 +225,7 @@ def calibrate(
 def _predictions(
     rows: pd.DataFrame, parameters_without: Callable[[pd.Series, str], Parameters], exact: bool
 ) -> pd.DataFrame:
+    """Predict each measurement beyond the nearest, with parameters fitted without its event."""
     rows = rows.assign(**dict.fromkeys(TITLES, np.nan))
     for _, fold in rows.groupby(pd.factorize(rows["event"])[0] % _FOLDS):
         nearest = fold.groupby("event").transform("first")
@@ -232,7 +241,10 @@ def _predictions(
 def _trains(
     rows: pd.DataFrame, parameters: Parameters, exact: bool, findings: Findings
 ) -> pd.DataFrame:
-    """Means of energy, weighted so that the measured trains' total exposure is kept."""
+    """Return each train type's emission by both methods, as a mean of energy.
+
+    The means are weighted so that the measured trains' total sound energy is kept.
+    """
     nearest = rows.drop_duplicates("event")
     if not exact and (far := nearest["distance_m"] > 25).any():
         findings.warn(

@@ -260,6 +260,7 @@ def _level_changes(before: Side, after: Side, findings: Findings) -> TileStore |
 
 
 def _ids(result: Result, layer: pd.DataFrame) -> pd.Series | None:
+    """Return the buildings' ids, or None unless each has one of its own."""
     header = cells.name_key(
         result.record["settings"]["inputs"]["buildings"]["columns"].get("id", "id")
     )
@@ -269,7 +270,10 @@ def _ids(result: Result, layer: pd.DataFrame) -> pd.Series | None:
 
 
 def _building_changes(before: Result, after: Result, findings: Findings) -> gpd.GeoDataFrame | None:
-    """Buildings are paired by id if both runs have unique ones, and else by place."""
+    """Return each building's levels before and after, and their change.
+
+    Buildings are paired by id if both runs have unique ones, and else by place.
+    """
     old, new = before.buildings, after.buildings
     if old is None or new is None:
         return None

@@ -1,4 +1,4 @@
-"""The level at one point, taken apart."""
+"""Takes the level at one point apart."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -49,7 +49,7 @@ class Explanation(Summarised):
 
     @property
     def parts(self) -> pd.DataFrame:
-        """This table has the levels of each track and train type, and its share of the Lden energy."""
+        """This table has the levels of each track and train type, and its share of Lden energy."""
         parts = pd.DataFrame(
             self.record["by_track_and_train"], columns=["track", "train", *INDICATORS]
         )
@@ -145,7 +145,7 @@ def _in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, floa
 
 
 def _taken_apart(job: Job, x: float, y: float, height_m: float | None, count: int) -> Record:
-    """Ready for JSON. A level is None where there is no sound."""
+    """Return the record of a point's level, ready for JSON. A level is None without sound."""
     project, findings, point = job.project, job.findings, shapely.Point(x, y)
     mapped = job.scene.area or (project.grid.bounds and shapely.box(*project.grid.bounds))
     if mapped and not mapped.covers(point):  # Only the sources around the map have been read.
@@ -210,6 +210,7 @@ def _taken_apart(job: Job, x: float, y: float, height_m: float | None, count: in
 
 
 def _plain(value: Any) -> Any:
+    """Turn arrays into lists and round floats for JSON, with None for what is not finite."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | np.ndarray):

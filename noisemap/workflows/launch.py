@@ -35,7 +35,7 @@ def load_job(
 
 @contextmanager
 def later_messages(findings: Findings, is_shown: bool, where: str) -> Iterator[None]:
-    """Print the warnings to act on that arise in the block, and say where the other messages are."""
+    """Print the warnings to act on that arise in the block, and say where the rest are."""
     shown = findings.to_act_on
     yield
     if is_shown:

@@ -1,1 +1,1 @@
-"""The look that GIS files and documents share."""
+"""Defines the look that GIS files and documents share."""

@@ -1,4 +1,4 @@
-"""Where names could stand on a map, and which of them fit without touching."""
+"""Finds where names could stand on a map, and which of them fit without touching."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -22,7 +22,10 @@ _COLUMNS = ["kind", "name", "x", "y", "angle_deg", "room_m"]
 
 
 def candidates(features: gpd.GeoDataFrame | None) -> pd.DataFrame:
-    """By rank. A point has all the room it wants, which is written as 0."""
+    """Return the places where a name could stand, the most important first.
+
+    A point has all the room it wants, which is written as a room_m of 0.
+    """
     if features is None:
         return pd.DataFrame(columns=_COLUMNS)
     named = features[features["name"] != ""]
@@ -52,7 +55,7 @@ def candidates(features: gpd.GeoDataFrame | None) -> pd.DataFrame:
 def placed(
     found: pd.DataFrame, page: Page, width_mm: Callable[[str, str], float]
 ) -> Iterator[tuple[Any, float, float]]:
-    """Each label that fits, and its middle in mm from the map's lower left corner."""
+    """Yield each label that fits, and its middle in mm from the map's lower left corner."""
     xmin, ymin, xmax, ymax = page.extent
     mm_per_m = 1000 / page.scale
     kinds = [kind for kind, look in LETTERINGS.items() if page.scale <= look.up_to_scale]
@@ -99,6 +102,7 @@ def placed(
 
 
 def _cells(x: float, y: float, width: float, height: float, angle: float) -> set[tuple[int, int]]:
+    """Return the small squares of the page that a turned rectangle covers."""
     along, across = (
         np.linspace(-size / 2, size / 2, int(size / _CELL_MM * 1.5) + 2) for size in (width, height)
     )

@@ -1,4 +1,4 @@
-"""Templates, in which users' text stays text."""
+"""Fills in templates, in which users' text stays text."""
 
 import re
 from functools import cache
@@ -10,11 +10,12 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]
 
 
 def printable(text: str) -> str:
+    """Replace each character that XML cannot hold with a question mark."""
     return _NOT_IN_XML.sub("?", text)
 
 
 def figure(value: Any, decimals: int = 0) -> str:
-    """A number for reading; a dash where there is none."""
+    """Format a number for reading, or return a dash if there is none."""
     text = "" if value is None else str(value)
     return "–" if text in ("", "nan", "<NA>") else f"{value:,.{decimals}f}"
 

@@ -1,4 +1,7 @@
-"""The A3 page of a printed map, for the PDF and the QGIS layout alike. Millimetres, from top left."""
+"""Lays out the A3 page of a printed map, for the PDF and the QGIS layout alike.
+
+Places on the page are in millimetres from its top left corner.
+"""
 
 import math
 from typing import NamedTuple
@@ -36,7 +39,7 @@ class Page(NamedTuple):
 
 
 def page_at(x: float, y: float, scale: int, is_upright: bool = False) -> Page:
-    """The page with this middle."""
+    """Return the page whose map has its middle at x, y."""
     width, height = (297.0, 420.0) if is_upright else (420.0, 297.0)
     across, down = width - 2 * MARGIN_MM - PANEL_MM, height - 2 * MARGIN_MM - HEADER_MM
     half_x, half_y = across * scale / 2000, down * scale / 2000
@@ -47,7 +50,7 @@ def page_at(x: float, y: float, scale: int, is_upright: bool = False) -> Page:
 
 
 def lay_out(bounds: Bounds) -> Page:
-    """Upright or lying, whichever shows the bounds larger, at a round scale."""
+    """Return the page that shows the bounds largest at a round scale, upright or lying."""
     xmin, ymin, xmax, ymax = bounds
     pages = []
     for is_upright in (False, True):

@@ -1,4 +1,4 @@
-"""The colour of each band, for QGIS, PDF and HTML alike."""
+"""Gives the colour of each band, for QGIS, PDF and HTML alike."""
 
 import math
 from collections.abc import Iterable
@@ -8,7 +8,8 @@ from noisemap.assess.bands import bands_of
 
 # By the first number of a band's label.
 PALETTES = {
-    # Ours. Each step is clearly darker than the last, so it reads with any colour vision, and in grey.
+    # This is our own palette. Each step is clearly darker than the last, so it reads with any
+    # colour vision, and in grey.
     "amber": {
         40: "#fff7cf", 45: "#fde493", 50: "#f9c254", 55: "#f09a2b",
         60: "#da6d18", 65: "#b04412", 70: "#7a2412", 75: "#3a1010",
@@ -46,7 +47,7 @@ def band_colours(indicator: str, palette: str) -> dict[str, str]:
 
 
 def flow_classes(trains_a_day: Iterable[float]) -> list[tuple[float, str, float]]:
-    """The upper end, label and line width in mm of each class of traffic, up to the busiest one."""
+    """Return the upper end, label and line width in mm of each traffic class, up to the busiest."""
     most, classes = max(trains_a_day, default=0), []
     for number, (low, high) in enumerate(pairwise(_TRAINS_A_DAY)):
         label = (

@@ -20,7 +20,7 @@ _OVERLAP_MM = 10.0
 def series_of(
     bounds: Bounds, contours: gpd.GeoDataFrame, asked: int | None, findings: Findings
 ) -> dict[str, Page]:
-    """The sheets with any noise on them, by their numbers, in the order of reading."""
+    """Return the sheets that have any noise on them, by number, in the order of reading."""
     if (
         asked == 0
         or contours.empty
@@ -59,7 +59,7 @@ def _step_m(page: Page) -> tuple[float, float]:
 
 
 def cell_of(page: Page) -> Bounds:
-    """What a sheet shows, less the strips that belong to its neighbours."""
+    """Return the box that a sheet shows, less the strips that belong to its neighbours."""
     strip_m = _OVERLAP_MM / 2 * page.scale / 1000
     xmin, ymin, xmax, ymax = page.extent
     return xmin + strip_m, ymin + strip_m, xmax - strip_m, ymax - strip_m

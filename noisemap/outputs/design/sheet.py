@@ -1,4 +1,4 @@
-"""What every map says about itself, and what it is drawn over."""
+"""Gathers what every map says about itself, and what it is drawn over."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ class Sheet:
     bounds: Bounds
     band_edges: str = "floor"
     colours: dict[str, dict[str, str]] = field(default_factory=dict)
-    # By the names of the symbols, and `incomplete`.
+    # The keys are the names of the symbols, and `incomplete`.
     shapes: dict[str, Shapes] = field(default_factory=dict)
     basemap: Basemap = field(default_factory=Basemap)
     series: dict[str, Page] = field(default_factory=dict)
@@ -48,7 +48,7 @@ class Sheet:
         return candidates(self.basemap.features)
 
     def layers(self) -> Layers:
-        """For the GeoPackage."""
+        """Return the base map and the outlines of the sheets, as layers for the GeoPackage."""
         found, features = {}, self.basemap.features
         if features is not None:
             by_geometry = features.groupby(shapely.get_dimensions(features.geometry.array))
@@ -88,7 +88,7 @@ def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
 
 
 def _title(job: Job, bounds: Bounds) -> str:
-    """By the area's name, the first town on the base map, or the project's file or folder."""
+    """Make a title from the area's name, the nearest town, or the project's file or folder."""
     place, features, file = job.scene.area_name, job.scene.basemap.features, job.project._file
     if not place and features is not None:
         towns = features[(features["kind"] == "town") & (features["name"] != "")]
@@ -137,7 +137,7 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
 
 
 def _view(job: Job, layers: Layers, shapes: dict[str, Shapes]) -> Bounds:
-    """The area or bounds if given, else all that has a colour, and the sources."""
+    """Return the box to show: the given area or bounds, else the coloured part and the sources."""
     if job.grid and job.grid.window is not None:
         shown = [job.grid.outline]
     else:

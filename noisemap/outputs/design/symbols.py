@@ -1,4 +1,4 @@
-"""How the scene and the base map look, for QGIS, PDF and HTML alike."""
+"""Says how the scene and the base map look, for QGIS, PDF and HTML alike."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ INCOMPLETE = "Too low: track missing"
 
 
 class Symbol(NamedTuple):
-    """One without a label is not in the legend."""
+    """Says how a line or an area is drawn. A symbol without a label is not in the legend."""
 
     colour: str
     width_mm: float = 0.0
@@ -19,7 +19,8 @@ class Symbol(NamedTuple):
     dashes_mm: tuple[float, ...] = ()
 
 
-# Each in the order of drawing. Streets lie over the noise, since people find their homes by them.
+# Both tables are in the order of drawing. Streets lie over the noise, since people find their
+# homes by them.
 UNDER_NOISE = {
     "area": Symbol("#eeeeec", is_filled=True),
     "green": Symbol("#e9f1e4", is_filled=True),

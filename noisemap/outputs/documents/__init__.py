@@ -1,1 +1,1 @@
-"""Maps, plots, the report and the workbook."""
+"""Makes the maps, the plots, the report and the workbook."""

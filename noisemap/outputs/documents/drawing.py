@@ -1,26 +1,26 @@
-"""Geometry reduced to what a picture can show."""
+"""Reduces geometry to what a picture can show."""
 
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds, Shapes, simple_parts
 
-# Simplifying so few saves nothing, and most houses have no more.
+# Simplifying a line with so few vertices saves nothing, and most houses have no more.
 _FEW_VERTICES = 5
 
 
 class Strokes(NamedTuple):
-    """Vertices; where each line or ring starts among them; and the row of the shape that it is from."""
+    """Holds vertices, where each line or ring starts among them, and the row of its shape."""
 
-    points: NDArray
-    starts: NDArray
-    rows: NDArray
+    points: Floats
+    starts: Rows
+    rows: Rows
 
-    def within(self, bounds: Bounds) -> tuple[NDArray, NDArray]:
-        """The vertices that show in the bounds, and whether each starts a stroke."""
+    def within(self, bounds: Bounds) -> tuple[Floats, Flags]:
+        """Return the vertices that show in the bounds, and whether each starts a stroke."""
         (x, y), (xmin, ymin, xmax, ymax) = self.points.T, bounds
         is_start = np.zeros(len(x), bool)
         if not len(x):
@@ -42,9 +42,9 @@ class Strokes(NamedTuple):
 
 
 def strokes(shapes: Shapes, tolerance_m: float) -> Strokes:
-    """All lines and rings, simplified. Outer rings and holes run opposite ways.
+    """Return all lines and rings of the shapes, simplified.
 
-    Rings too small to see are left out.
+    Outer rings and holes run opposite ways. Rings too small to see are left out.
     """
     parts, row = simple_parts(shapes)
     dimensions = shapely.get_dimensions(parts)
@@ -63,5 +63,6 @@ def strokes(shapes: Shapes, tolerance_m: float) -> Strokes:
     )
 
 
-def dots(shapes: Shapes) -> NDArray:
+def dots(shapes: Shapes) -> Floats:
+    """Return the coordinates of the shapes that are points."""
     return shapely.get_coordinates(shapes[shapely.get_dimensions(shapes) == POINTS])

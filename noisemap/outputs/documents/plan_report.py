@@ -1,4 +1,4 @@
-"""A plan for a council: the map of what changes, and a short report."""
+"""Presents a plan for a council, with a map of what changes and a short report."""
 
 import base64
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.sheet import Sheet, sheet_of
 from noisemap.outputs.documents.print_maps.pages import write_maps
+from noisemap.outputs.folder import Record
 
 FILE_NAMES = ("report.html", "map_change.pdf", "map_change.png", "curve.png")
 _CHANGE, _MOST_NUMBERED = "Change", 40
@@ -40,7 +41,7 @@ class PlanPages(NamedTuple):
 
 
 def write_plan_report(
-    folder: Path, job: Job, record: Mapping[str, Any], pages: PlanPages, change: Contents
+    folder: Path, job: Job, record: Record, pages: PlanPages, change: Contents
 ) -> None:
     parts, table, curve, incomplete = pages
     zones = {} if incomplete is None else {"incomplete": incomplete}
@@ -89,7 +90,7 @@ def _with_measures(sheet: Sheet, parts: gpd.GeoDataFrame, table: pd.DataFrame) -
 
 
 def _change_bands(change: Contents, name: str) -> gpd.GeoDataFrame:
-    """Without the band of no change, under which the base map shows."""
+    """Return the contours of the change, less the band of no change, where the base map shows."""
     assert change.store is not None
     change_db, corner = change.store.array(INDICATORS.index(name)), change.store.grid.transform
     x = corner.c + corner.a * (np.arange(change_db.shape[1]) + 0.5)

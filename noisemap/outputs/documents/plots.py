@@ -1,4 +1,4 @@
-"""The plots of `explain` and `calibrate`."""
+"""Draws the plots of `explain` and `calibrate`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -83,7 +83,7 @@ def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:
 
 
 def plot_comparison(path: Path, predictions: pd.DataFrame, methods: Mapping[str, str]) -> None:
-    """Calculated against measured, a panel for each method's column."""
+    """Plot calculated against measured levels, with a panel for each method's column."""
     figure = Figure((11, 5.8), layout="constrained")
     levels = predictions[["lae_db", *methods]].to_numpy()
     ends = levels.min() - 2, levels.max() + 2

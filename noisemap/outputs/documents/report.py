@@ -1,4 +1,4 @@
-"""report.html: one file, with a map, that needs no network."""
+"""Writes report.html, a single file with a map that needs no network."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -50,7 +50,7 @@ def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
 
 
 def _traffic(flows: gpd.GeoDataFrame) -> list[dict[str, Any]]:
-    """By train type: the most trains on any one track, and the distance that all of them run."""
+    """Return each train type's most trains on any one track, its train-km and its mean speed."""
     train_km = flows[list(PERIODS)].sum(axis=1) * flows.length / 1000
     by_train = flows[list(PERIODS)].groupby(flows["train"]).max()
     by_train["train_km"] = train_km.groupby(flows["train"]).sum()

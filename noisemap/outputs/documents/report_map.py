@@ -1,10 +1,11 @@
-"""The data of the report's map, packed small."""
+"""Packs the data of the report's map into little room."""
 
 import base64
 import io
 import json
 import math
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from noisemap.assess.bands import MAPPED_INDICATORS
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import POINTS, Shapes, only
 from noisemap.core.indicators import INDICATORS
 from noisemap.outputs.contents import Contents
@@ -32,7 +34,7 @@ _PIXELS_PER_MM = 3.8
 _MOST_LABELS, _MOST_NAMES, _PICTURE_PIXELS = 30_000, 200_000, 4000
 
 
-def _flows(flows: gpd.GeoDataFrame | None, origin: NDArray) -> list[dict[str, Any]]:
+def _flows(flows: gpd.GeoDataFrame | None, origin: Floats) -> list[dict[str, Any]]:
     if flows is None or flows.empty:
         return []
     once = flows[~flows.geometry.to_wkb().duplicated()]
@@ -92,8 +94,8 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
     }
 
 
-def _looks(by_name: dict[str, Any]) -> list[dict[str, Any]]:
-    """A list, as their order matters."""
+def _looks(by_name: Mapping[str, symbols.Symbol | symbols.Lettering]) -> list[dict[str, Any]]:
+    """Return the symbols or letterings as a list, since their order matters."""
     return [look._asdict() | {"name": name} for name, look in by_name.items()]
 
 
@@ -101,13 +103,13 @@ def _packed_json(value: object) -> str:
     return _packed(np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8))
 
 
-def _labels(found: pd.DataFrame, origin: NDArray) -> str:
+def _labels(found: pd.DataFrame, origin: Floats) -> str:
     found = found[:_MOST_LABELS].assign(x=found["x"] - origin[0], y=found["y"] - origin[1])
     whole = dict.fromkeys(["x", "y", "angle_deg", "room_m"], int)
     return _packed_json(found.astype(whole).to_numpy().tolist())
 
 
-def _picture(picture: Picture | None, origin: NDArray) -> dict[str, Any] | None:
+def _picture(picture: Picture | None, origin: Floats) -> dict[str, Any] | None:
     if picture is None:
         return None
     image, file = Image.fromarray(picture.grey), io.BytesIO()
@@ -117,13 +119,19 @@ def _picture(picture: Picture | None, origin: NDArray) -> dict[str, Any] | None:
     return {"bounds": bounds, "jpeg": base64.b64encode(file.getvalue()).decode()}
 
 
-def _codes(levels_db: NDArray) -> NDArray:
-    """Tenths of a decibel, rounded down so that each level stays in its band; 0 is none."""
+def _codes(levels_db: NDArray[np.floating]) -> Floats:
+    """Encode levels as tenths of a decibel plus an offset, with 0 for no level.
+
+    They are rounded down, so that each level stays in its band.
+    """
     return np.nan_to_num(np.maximum(np.floor((levels_db.astype(float) + _LEVEL_OFFSET_DB) * 10), 1))
 
 
 def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
-    """Levels and a name, and nothing about who lives there: the report may be published."""
+    """Pack the levels and the name of each building.
+
+    Nothing says who lives there, since the report may be published.
+    """
     if buildings is None or "lden" not in buildings or len(buildings) > _MOST_VERTICES["buildings"]:
         return None
     own = {str(column).lower(): column for column in buildings.columns}
@@ -143,9 +151,9 @@ def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
 
 
 def _geometry(
-    groups: list[Shapes], origin: NDArray, tolerance_m: float, most: int
+    groups: list[Shapes], origin: Floats, tolerance_m: float, most: int
 ) -> list[dict[str, Any]]:
-    """Vertices as steps in whole units, coarser until they are few enough."""
+    """Pack vertices as steps in whole units, and simplify them until they are few enough."""
     # Simplifying is slow, so a map far over its budget starts coarse.
     tolerance_m *= (
         max(1.0, sum(shapely.get_num_coordinates(shapes).sum() for shapes in groups) / (5 * most))
@@ -159,12 +167,12 @@ def _geometry(
         tolerance_m *= max(2.0, excess)
     unit_m = tolerance_m / 2
 
-    def steps(points: NDArray) -> str:
+    def steps(points: Floats) -> str:
         return _packed(
             np.diff(np.round((points - origin) / unit_m), axis=0, prepend=0).astype("<i4")
         )
 
-    def rows(values: NDArray) -> str:
+    def rows(values: Rows) -> str:
         return _packed(np.diff(values, prepend=0).astype("<i4"))
 
     found = []
@@ -188,7 +196,7 @@ def _geometry(
 
 
 def _levels(store: TileStore | None) -> dict[str, Any] | None:
-    """Every n-th cell."""
+    """Pack the levels of every n-th cell, with n large enough to keep within the budgets."""
     if store is None:
         return None
     grid = store.grid

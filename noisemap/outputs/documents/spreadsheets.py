@@ -1,4 +1,4 @@
-"""Tables for Excel, in which text stays text."""
+"""Writes tables for Excel, in which text stays text."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -11,12 +11,16 @@ from noisemap.outputs.design.markup import printable
 
 
 def _guarded(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Excel needs the byte-order mark to read accented letters; plain ASCII goes without."""
+    """Write a table as CSV for Excel.
+
+    Excel needs the byte-order mark to read accented letters; plain ASCII goes without.
+    """
     words = table.select_dtypes(exclude="number").map(_guarded)
     text = table.assign(**words).to_csv(index=False, float_format="%.15g", lineterminator="\n")
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")

@@ -1,1 +1,1 @@
-"""Rasters, GeoPackages, the QGIS project and Reportnet's files."""
+"""Writes rasters, GeoPackages, the QGIS project and Reportnet's files."""

@@ -35,7 +35,9 @@ def write_geopackage(
     styles: pd.DataFrame | None = None,
     credits: Mapping[str, str] | None = None,
 ) -> None:
-    """``styles`` is the table in which QGIS looks for a layer's default style.
+    """Write the layers into a GeoPackage, and check that it is whole.
+
+    ``styles`` is the table in which QGIS looks for a layer's default style.
 
     A layer's credit is stored with it, and reaches the maps of any project that uses it.
     """
@@ -64,7 +66,10 @@ def write_layer(path: Path, name: str, layer: pd.DataFrame, **options: Any) -> N
 
 
 def require_whole(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """GDAL writes the last rows and the spatial index as it closes a file, and then reports no failure."""
+    """Raise OSError unless the file has every row and its whole spatial index.
+
+    GDAL writes the last rows and the index as it closes a file, and then reports no failure.
+    """
     try:
         with closing(sqlite3.connect(path)) as database:
 
@@ -88,7 +93,7 @@ def require_whole(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def _storable(value: object) -> object:
-    """A GeoPackage has no list or object fields."""
+    """Turn a list, array or dict into JSON, since a GeoPackage has no fields for them."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     return (

@@ -1,4 +1,4 @@
-"""A QGIS project and layer styles, written without QGIS."""
+"""Writes a QGIS project and layer styles, without needing QGIS."""
 
 import math
 import zipfile
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     name: str
     subtitle: str
     page: Page
-    # It shows the styles that list one of these.
+    # The layout shows each style that has one of these keys in its `layouts`.
     shows: tuple[str, ...]
     is_atlas: bool = False
 
@@ -37,7 +37,7 @@ def style_text(style: Style) -> str:
 
 
 def _upper_limit(below: float) -> str:
-    """A raster class of QGIS includes its upper limit; a band does not."""
+    """Return a limit just under a band's end, since a QGIS raster class includes its limit."""
     return "inf" if math.isinf(below) else f"{below - 1e-6:.6f}"
 
 
@@ -64,7 +64,7 @@ def layer_styles(styles: Mapping[str, Style], layers: Collection[str]) -> pd.Dat
 
 
 def _literal(text: str) -> str:
-    """A layout label would evaluate what stands between [% and %]."""
+    """Escape text for a layout label, which would evaluate what stands between [% and %]."""
     return text.replace("[%", "[%'['%]%")
 
 

@@ -11,19 +11,24 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from noisemap.tiling.tile_store import Levels
+
 NODATA = -9999.0
 _CACHE_MB = 128
 
 
 def write_raster(
     path: Path,
-    windows: Iterable[tuple[int, int, np.ndarray]],
+    windows: Iterable[tuple[int, int, Levels]],
     shape: tuple[int, int],
     transform: Affine,
     crs: CRS,
     unit: str,
 ) -> None:
-    """``windows`` are the top row, left column and values of the parts that hold anything."""
+    """Write a GeoTIFF, and check that it is whole.
+
+    ``windows`` are the top row, left column and values of the parts that hold anything.
+    """
     height, width = shape
     # The COG driver can only copy a finished raster. Empty blocks take no room in either.
     draft, written = path.with_suffix(".draft.tif"), []
@@ -67,7 +72,10 @@ def write_raster(
 
 
 def _require_whole(path: Path, written: list[tuple[Window, int]]) -> None:
-    """GDAL does not report a block that it failed to write, and reads it back as empty."""
+    """Read the raster back, and raise OSError if a window differs from what was written.
+
+    GDAL does not report a block that it failed to write, and reads it back as empty.
+    """
     # Row by row, so that each block is unpacked once.
     written = sorted(written, key=lambda item: (item[0].row_off, item[0].col_off))
     with rasterio.open(path) as raster:

@@ -1,4 +1,4 @@
-"""The GeoPackages of Reportnet's data flow DF4_8, after its published data model."""
+"""Writes the GeoPackages of Reportnet's data flow DF4_8, after its published data model."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -61,6 +61,7 @@ _RULES = {
 
 
 def check(project: Project, scene: Scene, findings: Findings) -> None:
+    """Report what a project lacks for its Reportnet file."""
     assert project.reportnet is not None
     if not METHODS[project.method].prescribed:
         findings.warn(
@@ -193,7 +194,7 @@ def _band_rows(table: pd.DataFrame, settings: Reportnet, exposure_type: str) -> 
 
 
 def _agglomeration(
-    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, Any]
+    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, str | None]
 ) -> dict[str, pd.DataFrame]:
     values = pd.concat(
         _band_rows(parts[part], settings, exposure_type).assign(noiseSource=source)
@@ -220,7 +221,7 @@ def _agglomeration(
 
 
 def _major_railway(
-    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, Any]
+    settings: Reportnet, parts: Mapping[str, pd.DataFrame], how: Mapping[str, str | None]
 ) -> dict[str, pd.DataFrame]:
     unit = {"ESTATUnitCode": settings.estat_unit_code, "railIdIdentifier": settings.id}
     totals = _counts(annexes.totals_above(parts["major"]), settings).assign(

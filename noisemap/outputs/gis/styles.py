@@ -1,4 +1,4 @@
-"""How each result layer looks in QGIS."""
+"""Says how each result layer looks in QGIS."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -38,19 +38,26 @@ SERIES_INDEX = "index"
 
 
 class Class(NamedTuple):
-    """Values under ``below``, and not in an earlier class. No colour is transparent."""
+    """Holds the values under ``below`` that are in no earlier class.
+
+    A colour of None is transparent.
+    """
 
     below: float
     label: str
     colour: str | None
-    # In place of the style's.
+    # If given, this replaces the style's size.
     size_mm: float | None = None
     opacity: float = 1.0
 
 
 @dataclass(frozen=True)
 class Style:
-    """``source`` is a layer of the GeoPackage, or a raster's name. One class means one symbol."""
+    """Says how one layer is drawn.
+
+    ``source`` is a layer of the GeoPackage, or a raster's name. A style with one class has a single
+    symbol.
+    """
 
     source: str
     title: str
@@ -85,6 +92,7 @@ def plain(colour: str) -> list[Class]:
 
 
 def by_value(column: str, classes: Sequence[Class], otherwise: str) -> str:
+    """Return a QGIS expression that gives the label of the class of a column's value."""
     steps = " ".join(
         f"WHEN \"{column}\" < {min(each.below, 1e9):g} THEN '{each.label}'" for each in classes
     )
@@ -102,7 +110,10 @@ def _bands(indicator: str, project: Project, quiet: str | None) -> list[Class]:
 
 
 def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict[str, Style]:
-    """In the order of the layer panel, by the layer's name. A layer's first style is its default."""
+    """Return the styles of a run, in the order of the layer panel.
+
+    A layer's first style is its default, and has the layer's name as its key.
+    """
     both, styles = MAPPED_INDICATORS, {}
 
     def add(
@@ -249,7 +260,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
 def with_basemap(
     styles: dict[str, Style], layers: Mapping[str, gpd.GeoDataFrame]
 ) -> dict[str, Style]:
-    """Names and streets go over the rest, and areas under it."""
+    """Add the base map's styles: names and streets over the rest, and areas under it."""
     found = {}
     for geometry, name in LAYER_NAMES.items():
         if name not in layers:

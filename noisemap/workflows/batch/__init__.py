@@ -1,1 +1,1 @@
-"""Many agglomerations, and clusters."""
+"""Maps many agglomerations in one go, and runs tiles on clusters."""

@@ -1,4 +1,7 @@
-"""Tiles on a Dask cluster. Workers get each tile's part of the scene, and need no shared disk."""
+"""Computes tiles on a Dask cluster.
+
+Workers get each tile's part of the scene, and need no shared disk.
+"""
 
 import logging
 import multiprocessing
@@ -24,7 +27,7 @@ _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def _compute_on_worker(pickled_task: bytes, expected_program: str) -> NDArray:
-    """On one core: a worker's thread count alone decides how many it uses."""
+    """Compute a tile on one core, so that a worker uses as many cores as it has threads."""
     if program_digest() != expected_program:
         raise NoisemapError(
             f"A worker has another build of noisemap ({__version__}) than this computer. Install "
@@ -66,7 +69,10 @@ class DaskCluster:
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes started meanwhile never get it. This one gets it afterwards."""
+    """Hold Ctrl-C back in the block.
+
+    Processes started meanwhile never get it, and this one gets it afterwards.
+    """
     mask = getattr(signal, "pthread_sigmask", None)
     earlier = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else None
     try:
@@ -106,7 +112,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 
 @contextmanager
 def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster | None]:
-    """A new local cluster, an existing one, or None for this process's own threads."""
+    """Give a new local cluster, an existing one, or None for this process's own threads."""
     if workers is None and scheduler is None:
         yield None
         return

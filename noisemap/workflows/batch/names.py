@@ -1,4 +1,4 @@
-"""Folder names that are safe and distinct, on Windows too."""
+"""Makes folder names that are safe and distinct, on Windows too."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""The batch file, and the project of each of its maps."""
+"""Reads the batch file, and makes the project of each of its maps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -45,14 +45,14 @@ class BatchFile(Settings):
 
 @dataclass(frozen=True)
 class Entry:
-    """One map. Its project is loaded in its turn, so that a fault stops that map alone."""
+    """Stands for one map. Its project is loaded in its turn, so a fault stops that map alone."""
 
     name: str
     load: Callable[[Findings], Project]
 
 
 def read_batch(path: Path, findings: Findings) -> tuple[list[Entry], list[Path]]:
-    """The maps, and the files that the batch itself reads."""
+    """Return the maps of a batch file, and the files that the batch itself reads."""
     given = parse_toml(path, findings)
     resolve_inputs(given, path.parent, ["areas"])
     try:
@@ -133,7 +133,10 @@ def _by_area(base: Project, layer: GeoDataset, findings: Findings) -> list[Entry
 
 
 def _common_crs(base: Project, areas: GeoDataset) -> str | None:
-    """One CRS makes neighbours share a grid. Where none is true everywhere, each takes its own."""
+    """Return one CRS for all areas, so that neighbours share a grid, or None.
+
+    With None each area takes its own: either the tracks' CRS serves, or no CRS is true everywhere.
+    """
     source, doubts = base.inputs.tracks or base.inputs.sources, Findings()
     assert source is not None and areas.lon_lat is not None
     own = open_layer("tracks", source, Findings()).crs

@@ -17,6 +17,7 @@ from noisemap.outputs.files import REPORT_NAME
 from noisemap.outputs.folder import (
     RECORD_NAME,
     SAVED_BY_QGIS,
+    Record,
     ResultFolder,
     fingerprint,
     new_record,
@@ -49,7 +50,7 @@ def run_batch(
     runner: Runner,
     report: Callable[[Row], None],
 ) -> list[Row]:
-    """``report`` gets each row of the summary as its map ends."""
+    """Run each map, and write and return the summary. ``report`` gets each row as its map ends."""
     own_names = [SUMMARY_NAME, INDEX_NAME, RECORD_NAME]
     folders, rows = folder_names((entry.name for entry in entries), own_names), []
     with ResultFolder(out, "batch", own_names, inputs, Findings()).replacing() as staging:
@@ -113,7 +114,8 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
     }
 
 
-def _unchanged_record(job: Job, folder: Path) -> dict[str, Any] | None:
+def _unchanged_record(job: Job, folder: Path) -> Record | None:
+    """Return the folder's record if its results are still those of this job, and else None."""
     record = read_record(folder, "run")
     if not record or record.get("project_digest") != job_digest(job):
         return None

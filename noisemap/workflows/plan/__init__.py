@@ -1,1 +1,1 @@
-"""An action plan: the measures that relieve most people for a budget. docs/plan.md has the method."""
+"""Plans the measures that relieve most people for a budget. docs/plan.md has the method."""

@@ -1,4 +1,4 @@
-"""A chosen plan as tables and layers that a person can read and a run can take."""
+"""Turns a chosen plan into tables and layers that a person can read and a run can take."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -20,7 +20,7 @@ _ON_TRACK_M, _NEAR_M = 0.02, 400.0
 
 
 def _groups(sites: Sites, options: Options) -> list[list[Section]]:
-    """Sections that join up make one barrier, though its height may step."""
+    """Group the sections that join up, as they make one barrier even if its height steps."""
     groups: list[list[Section]] = []
     for section in sites.offer.sections(options):
         joins = (
@@ -35,7 +35,7 @@ def _groups(sites: Sites, options: Options) -> list[list[Section]]:
 def parts_of(
     job: Job, sites: Sites, options: Options, harm: Callable[[Options], float]
 ) -> gpd.GeoDataFrame:
-    """A row for each part of each measure, the best value first.
+    """Return a row for each part of each measure, the best value first.
 
     `credit` is the mean of what a measure brings alone and what the plan would lose without it.
     """
@@ -80,7 +80,10 @@ def parts_of(
 
 
 def table_of(job: Job, parts: gpd.GeoDataFrame, relieved: float) -> pd.DataFrame:
-    """The people that the whole plan relieves are shared among the measures by their credit."""
+    """Return a row for each measure.
+
+    The people that the whole plan relieves are shared among the measures by their credit.
+    """
     rows = []
     for number, own in parts.groupby("measure"):
         middle = shapely.line_interpolate_point(
@@ -121,7 +124,7 @@ def _street_near(job: Job, point: shapely.Point) -> str:
 
 
 def _whole_layer(opened: OpenedInputs, key: str, kinds: tuple[int, ...]) -> gpd.GeoDataFrame:
-    """By feature number, with the columns that it has of ours, under our names."""
+    """Read an input layer by feature number, with those of our columns it has, under our names."""
     features = opened.layers[key].quietly().read(opened.crs, kinds, keep_z=True)
     table = features.table
     # An empty flag stays empty: it may mean something else than no.
@@ -135,7 +138,7 @@ def _whole_layer(opened: OpenedInputs, key: str, kinds: tuple[int, ...]) -> gpd.
 
 
 def layers_of(opened: OpenedInputs, parts: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
-    """The measures, and the inputs with them in place."""
+    """Return the layers of the measures, and the inputs with the measures in place."""
     is_barrier = parts["kind"] == BARRIER
     columns = ["measure", "height", "height_from", "absorption", "length_m", "cost", "geometry"]
     layers = {"barriers": parts[is_barrier].reindex(columns=columns)}
@@ -151,7 +154,7 @@ def layers_of(opened: OpenedInputs, parts: gpd.GeoDataFrame) -> dict[str, gpd.Ge
 
 
 def _treated(tracks: gpd.GeoDataFrame, treated: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Cut where a measure ends, with its reduction in correction_db."""
+    """Cut the tracks where a measure ends, and take its reduction off their correction_db."""
     rows = []
     for number, own in treated.groupby("number"):
         ends = shapely.get_parts(own.boundary.to_numpy())

@@ -1,19 +1,19 @@
-"""Who counts, in the form that the search takes. It follows the exposure tables of a run."""
+"""Says who counts, in the form that the search takes. It follows the exposure tables of a run."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from noisemap.assess.annexes import BAND_CENTRE_DB, affected_percent
 from noisemap.assess.bands import bands_of
 from noisemap.assess.exposure import rules_of
 from noisemap.assess.limits import limit_table
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.indicators import INDICATORS, level_of
 from noisemap.engine.relief import STEP_DB, Homes
 from noisemap.job.model import Job
+from noisemap.tiling.tile_store import Levels
 
 LABELS = {
     "highly_annoyed": "people highly annoyed",
@@ -33,17 +33,21 @@ class Objective:
     # From each of these levels on, this share of the people is harmed.
     steps: dict[float, float]
     homes: Homes
-    # Of each of its receivers, among those of the buildings.
-    rows: NDArray[np.intp]
+    # The row of each receiver of the homes, among all the building receivers.
+    rows: Rows
 
     def curve(self, blur_db: float = 0.0) -> Floats:
-        """Blurred, it does not reward a plan for stopping a hair under a band's edge."""
+        """Return the share of people who are harmed at each level.
+
+        A blurred curve does not reward a plan for stopping a hair under a band's edge.
+        """
         over_db = _LEVELS_DB[:, None] - list(self.steps)
         reached = 0.5 + 0.5 * np.tanh(over_db / blur_db) if blur_db else over_db >= 0
         return reached @ np.diff([0, *self.steps.values()])
 
 
-def _health(job: Job, levels_db: NDArray) -> tuple[dict[float, float], Floats]:
+def _health(job: Job, levels_db: Levels) -> tuple[dict[float, float], Floats]:
+    """Return the steps of a health effect, and each receiver's level by Lden and Lnight column."""
     effect, settings = job.project.plan.objective, job.project.exposure
     name, from_db = (
         ("lden", settings.annoyance_from_db)
@@ -61,8 +65,11 @@ def _health(job: Job, levels_db: NDArray) -> tuple[dict[float, float], Floats]:
     return steps, both_db
 
 
-def _limits(job: Job, levels_db: NDArray, uses: pd.Series) -> tuple[dict[float, float], Floats]:
-    """Day and evening levels are taken to change as Lden does."""
+def _limits(job: Job, levels_db: Levels, uses: pd.Series) -> tuple[dict[float, float], Floats]:
+    """Return one step, and each receiver's levels shifted so that its limits lie at that step.
+
+    Day and evening levels are taken to change as Lden does.
+    """
     both_db = np.zeros((levels_db.shape[1], 2))
     for name, rows in limit_table(job.project.limits).groupby("indicator"):
         level_db = level_of(
@@ -74,7 +81,7 @@ def _limits(job: Job, levels_db: NDArray, uses: pd.Series) -> tuple[dict[float, 
     return {_LIMIT_DB: 1.0}, both_db
 
 
-def objective_of(job: Job, levels_db: NDArray) -> Objective:
+def objective_of(job: Job, levels_db: Levels) -> Objective:
     placed = job.building_receivers
     assert placed is not None and job.scene.buildings is not None
     buildings = job.scene.buildings.clean

@@ -1,4 +1,7 @@
-"""What could be built, in pieces. A plan is one option for each piece, and option 0 is nothing."""
+"""Lists what could be built, in pieces.
+
+A plan is one option for each piece, and option 0 is nothing.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Rows
 
 Options = NDArray[np.int8]
 
 
 class Section(NamedTuple):
-    """Pieces that follow each other, with one option."""
+    """Holds pieces that follow each other and have one option."""
 
     first: int
     after: int
@@ -23,7 +26,7 @@ class Section(NamedTuple):
 @dataclass(frozen=True)
 class Offer:
     # Pieces with the same number follow each other without a gap.
-    chain: NDArray[np.intp]
+    chain: Rows
     lengths_m: Floats
     # By piece and option; infinite where that is not on offer.
     costs: Floats
@@ -37,13 +40,13 @@ class Offer:
         return np.zeros(len(self), np.int8)
 
     @cached_property
-    def chains(self) -> NDArray[np.intp]:
-        """Where each starts, and where the last ends."""
+    def chains(self) -> Rows:
+        """These are the first piece of each chain, and then the end of the last chain."""
         return np.append(np.flatnonzero(np.diff(self.chain, prepend=-1)), len(self))
 
     @cached_property
-    def ends(self) -> NDArray[np.intp]:
-        """For each piece, the first of its chain and the one after its last."""
+    def ends(self) -> Rows:
+        """These are, for each piece, the first piece of its chain and the one after its last."""
         return np.repeat(
             np.column_stack([self.chains[:-1], self.chains[1:]]), np.diff(self.chains), axis=0
         )
@@ -81,7 +84,7 @@ class Offer:
         return options
 
     def cheapest(self) -> float:
-        """The cost of the least that can be built."""
+        """Return the cost of the least that can be built."""
         along_m, pieces = np.append(0, self.lengths_m.cumsum()), np.arange(len(self))
         after = np.maximum(
             np.searchsorted(along_m, along_m[:-1] + self.shortest_m - 1e-6), pieces + 1

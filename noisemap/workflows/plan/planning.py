@@ -41,7 +41,7 @@ _NOTICED_DB, _LOUDER_DB = 3.0, 1.0
 
 
 class Plan(Summarised):
-    """Holds the measures that were chosen, and the full runs that prove them. ``plan`` makes one."""
+    """Holds the chosen measures, and the full runs that prove them. ``plan`` makes one."""
 
     def __init__(self, files: PlanFiles) -> None:
         self._files = files

@@ -1,9 +1,9 @@
-"""The people harmed under any plan, from one tracing of the town as it is."""
+"""Predicts the people harmed under any plan, from one tracing of the town as it is."""
 
 import numpy as np
 import pandas as pd
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.engine.relief import Paths, State, move_to
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.field import PathField
@@ -20,13 +20,14 @@ _PATHS, _PATHS_EACH = 500_000, (24, 400)
 
 
 def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> Paths:
+    """Trace the paths to the receivers that count, and return those that a measure can change."""
     field, placed = job.emission.field, job.building_receivers
     assert isinstance(field, PathField) and placed is not None
     receivers, barriers = placed.receivers[objective.rows], sites.pieces[: len(sites.heights_m)]
     dormant = dormant_barriers(job.scene, Layer(barriers, pd.DataFrame()), sites.heights_m)
     each = int(np.clip(_PATHS / len(receivers), *_PATHS_EACH))
 
-    def trace(group: np.ndarray) -> np.ndarray:
+    def trace(group: Rows) -> Records:
         own = receivers[group]
         found = TrialTask(
             field.part(own.bounds), own, dormant, job.project.plan.barrier_absorption, each
@@ -66,7 +67,10 @@ def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> Pa
 
 
 class Prediction:
-    """Called with a plan. It is quickest if that differs little from the last."""
+    """Returns the people harmed under a plan when it is called with one.
+
+    It is quickest if that plan differs little from the last.
+    """
 
     def __init__(self, paths: Paths, objective: Objective, curve: Floats) -> None:
         homes = objective.homes

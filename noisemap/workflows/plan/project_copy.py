@@ -38,7 +38,7 @@ def with_plan(project: Project, layers: Layers) -> Project:
 def stored_project(
     project: Project, layers: Layers, geopackage: Path
 ) -> tuple[str, dict[str, pd.DataFrame]]:
-    """Return the text of the project file, and the data frames that the GeoPackage must also hold."""
+    """Return the project file's text, and the data frames that the GeoPackage must also hold."""
     inputs: dict[str, object] = {
         key: {"path": geopackage, "layer": name} for key, name in _replaced_inputs(layers).items()
     }
@@ -60,7 +60,8 @@ def stored_project(
 def _given_settings(project: Project) -> dict[str, object]:
     """Return the tables that were set, in the words of the project file where that still holds.
 
-    A checked table has lost the names of its spectra, and would be written as long lists of numbers.
+    A checked table has lost the names of its spectra, and would be written as long lists of
+    numbers.
     """
     settings = {key: value for key, value in project if key in project.model_fields_set}
     with suppress(InputError):
@@ -94,7 +95,7 @@ def _typed(value: object, folder: Path) -> object:
     if isinstance(value, list | tuple):
         return [_typed(item, folder) for item in value]
     if isinstance(value, Path):
-        with suppress(ValueError):  # On another drive it stays whole.
+        with suppress(ValueError):  # On another drive it stays absolute.
             value = Path(os.path.relpath(value.resolve(), folder.resolve()))
         return value.as_posix()
     return value

@@ -1,4 +1,4 @@
-"""Full runs without and with the plan, and the difference between them."""
+"""Proves a plan by full runs without and with it."""
 
 import math
 from dataclasses import replace
@@ -13,8 +13,8 @@ from noisemap.tiling.grid import Grid, plan_grid
 from noisemap.tiling.runner import Runner
 from noisemap.workflows.compare import Side
 
-# Every building is computed, but the grid only this far around the measures, and so coarsely that it
-# has at most this many cells for each facade receiver.
+# Every building is computed, but the grid only this far around the measures, and so coarsely that
+# it has at most this many cells for each facade receiver.
 AROUND_M, _CELLS_EACH, _ALWAYS_CELLS = 400.0, 0.3, 10_000
 
 

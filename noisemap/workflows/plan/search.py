@@ -12,23 +12,23 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from noisemap.core.arrays import Flags
+from noisemap.core.arrays import Flags, Rows
 from noisemap.workflows.plan.offer import Offer, Options, Section
 
 Harm = Callable[[Options], float]
 
-# Sections start and end at about this many places in all; the annealing moves them by single pieces.
+# Sections start and end at about this many places in all. Annealing moves them by single pieces.
 _PLACES = 200
 # The solver gets the sections that look best to the linear relaxation.
 _MOST_SECTIONS, _MOST_NODES = 300, 200
-# As shares of the relief for each section: how much worse a plan may get at first; and, of the mean
-# relief for the money, what a measure must bring at least.
+# The first is how much worse a plan may get at the start, as a share of the relief per section.
+# The second is what a measure must bring at least, as a share of the mean relief for the money.
 _FIRST_TEMPERATURE, _LEAST_WORTH = 0.03, 0.005
 
 
 class Search:
     def __init__(self, offer: Offer, harm: Harm, matters: Flags, most_cost: float) -> None:
-        """``matters`` says which pieces bear on anyone."""
+        """Value the sections on offer. ``matters`` says which pieces bear on anyone."""
         self.offer, self.harm, self.before = offer, harm, harm(offer.nothing())
         valued = list(self._valued_sections(matters, most_cost))
         self.sections = [section for section, _, _ in valued]
@@ -37,7 +37,7 @@ class Search:
     def _valued_sections(
         self, matters: Flags, most_cost: float
     ) -> Iterator[tuple[Section, float, float]]:
-        """Each section that relieves more than it would if it were shorter."""
+        """Yield each section that relieves more than it would if shorter, with cost and relief."""
         offer = self.offer
         stride = math.ceil(max(int((matters & (np.diff(offer.ends)[:, 0] > 1)).sum()), 1) / _PLACES)
         for first in np.flatnonzero(
@@ -59,7 +59,10 @@ class Search:
                         yield section, costs[after - first - 1], relief
 
     def best(self, budget: float, steps: int, known: Sequence[Options] = ()) -> Options:
-        """It is no worse than the best single section, nor than any of the ``known`` plans."""
+        """Return the best plan found for a budget.
+
+        It is no worse than the best single section, nor than any of the ``known`` plans.
+        """
         rows = np.flatnonzero(self.costs <= budget)
         plans = [self.offer.nothing(), *known]
         if len(rows):
@@ -70,7 +73,8 @@ class Search:
         start = min(plans, key=self.harm)
         return self._annealed(start, budget, steps) if len(self.sections) else start
 
-    def _solved(self, rows: np.ndarray, budget: float) -> Options:
+    def _solved(self, rows: Rows, budget: float) -> Options:
+        """Pick among these sections with the solver, as if each stood alone."""
         first, after, _ = np.array([self.sections[row] for row in rows]).T
         places = np.unique(first)
         covers = sparse.csc_array((first <= places[:, None]) & (places[:, None] < after))
@@ -115,7 +119,7 @@ class Search:
         return best
 
     def _reshape(self, options: Options, draw: random.Random, is_saving: bool) -> None:
-        """Make one section shorter or lower; or else longer or higher."""
+        """Make one section shorter or lower if ``is_saving``, and else longer or higher."""
         first, after, option = draw.choice(self.offer.sections(options))
         low, high = self.offer.ends[first]
         count = math.ceil(draw.expovariate(1) * (1 + (after - first) / 10))

@@ -1,4 +1,4 @@
-"""Where barriers could stand, and which track could be treated."""
+"""Finds where barriers could stand, and which track could be treated."""
 
 from dataclasses import dataclass
 from itertools import combinations, pairwise
@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import counted
 from noisemap.core.geometry import LINES, POINTS, Shapes, loose_ends, simple_parts
 from noisemap.inputs.opened import OpenedInputs
@@ -34,7 +34,11 @@ _PIECES_IN_BUDGET, _PIECE_M = 25, (5.0, 25.0)
 
 @dataclass(frozen=True)
 class Sites:
-    """A row of ``pieces`` for each of the offer's: the barriers, and then the stretches of track."""
+    """Holds an offer, and where its pieces lie.
+
+    ``pieces`` has a row for each piece of the offer: first the barriers, and then the stretches of
+    track.
+    """
 
     offer: Offer
     pieces: gpd.GeoDataFrame
@@ -87,7 +91,7 @@ def _forbidden(opened: OpenedInputs) -> shapely.Geometry:
 
 
 def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
-    """The outline of the railway, less all that is in the way."""
+    """Return the lines where a barrier can stand: the railway's outline, less all in the way."""
     scene, distance_m = job.scene, job.project.plan.barrier_distance_m
     tracks = scene.tracks.clean
     lines = shapely.force_2d(scene.tracks.shapes)
@@ -109,7 +113,7 @@ def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
     at_crossing = is_open & tracks["crossing"].to_numpy(bool)
     in_the_way = [
         forbidden,
-        # The outline runs round the end of a track, and so across the line's way on.
+        # The outline runs round the end of a track, and so across where the line would go on.
         *shapely.buffer(ends, half_m[is_open].max(initial=0) + 0.5),
         *shapely.buffer(lines[at_crossing], half_m[at_crossing] + _FROM_CROSSINGS_M),
     ]
@@ -144,8 +148,11 @@ def _beside_tracks(
     return found.assign(height=np.nan, cost=np.nan, height_from=height_from)
 
 
-def _is_raised(job: Job, pieces: Shapes) -> np.ndarray:
-    """On an embankment that the terrain lacks. On a bridge, the deck carries a barrier."""
+def _is_raised(job: Job, pieces: Shapes) -> Flags:
+    """Flag the pieces beside an embankment that the terrain lacks.
+
+    Pieces on a bridge are not flagged, since the deck carries a barrier there.
+    """
     if not len(pieces):
         return np.zeros(0, bool)
     scene = job.scene
@@ -159,7 +166,7 @@ def _is_raised(job: Job, pieces: Shapes) -> np.ndarray:
 
 
 def _own(job: Job, opened: OpenedInputs, forbidden: shapely.Geometry) -> gpd.GeoDataFrame | None:
-    """Each is built whole, or not at all."""
+    """Read the user's own candidates, if any. Each is built whole, or not at all."""
     if "candidates" not in opened.inputs:
         return None
     features = opened.open("candidates").read(opened.crs, (LINES,))
@@ -185,7 +192,7 @@ def _own(job: Job, opened: OpenedInputs, forbidden: shapely.Geometry) -> gpd.Geo
 
 
 def _treatments(settings: PlanSettings) -> list[tuple[str, float, float]]:
-    """Name, reduction and cost for each metre, cheapest first."""
+    """Return each track treatment's name, reduction and cost per metre, the cheapest first."""
     priced = [
         (name, reduction_db, per_m)
         for name, reduction_db, per_m in (

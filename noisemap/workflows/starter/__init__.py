@@ -1,1 +1,1 @@
-"""`noisemap init`: from a user's files to a project that they can complete."""
+"""Turns a user's files into a project that they can complete, for `noisemap init`."""

@@ -1,4 +1,4 @@
-"""A project in the making: what `init` has found, and the files it will write."""
+"""Holds a project in the making: what `init` has found, and the files that it will write."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ TRAFFIC_NAME, SERVICES_NAME = "traffic.csv", "services.csv"
 
 @dataclass
 class Proposal:
-    """One entry of [inputs]. A bare file name is one that `init` writes itself."""
+    """Holds one entry of [inputs]. A bare file name is one that `init` writes itself."""
 
     path: Path
     layer: str | None = None

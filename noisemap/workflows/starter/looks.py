@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.core.arrays import Floats
 from noisemap.core.geometry import Shapes, simple_parts, straight_pieces, unit_directions
 from noisemap.inputs.formats import cells
 
@@ -39,6 +40,7 @@ _FEW = 5
 
 
 def other_than_tracks(shapes: Shapes, attributes: pd.DataFrame) -> str | None:
+    """Return what the lines look like, or None if they may be a railway."""
     keys = [cells.name_key(name) for name in attributes.columns]
     if "railway" in keys and attributes.iloc[:, keys.index("railway")].notna().all():
         return None
@@ -62,7 +64,7 @@ def other_than_tracks(shapes: Shapes, attributes: pd.DataFrame) -> str | None:
 
 
 def _are_joined(lines: Shapes) -> bool:
-    """Whether lines of different altitudes, as contours are, share ends."""
+    """Tell whether the lines are open and often share ends, as tracks do and contours do not."""
     ends = shapely.get_coordinates([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
     return (
         len(np.unique(ends.round(6), axis=0)) < 0.75 * len(ends)
@@ -70,8 +72,8 @@ def _are_joined(lines: Shapes) -> bool:
     )
 
 
-def _smallest_angles(lines: Shapes) -> np.ndarray:
-    """In degrees, between the lines at each place where three or more meet."""
+def _smallest_angles(lines: Shapes) -> Floats:
+    """Return the smallest angle in degrees at each place where three or more lines meet."""
     starts, ends, _ = straight_pieces(lines)
     away = unit_directions(starts, ends)
     places = np.vstack([starts, ends]).round(7) @ np.array([1, 1j])

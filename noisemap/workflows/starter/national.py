@@ -28,7 +28,7 @@ def catalogue_of(draft: Draft) -> Catalogue:
 def national_track_types(
     sections: pd.DataFrame, origin: str, draft: Draft, findings: Findings
 ) -> pd.Series:
-    """A track type for each combination of entries, which the draft gets too."""
+    """Return a track type for each combination of catalogue entries, and add them to the draft."""
     spectra, chosen = catalogue_of(draft).spectra, {}
     for column, (key, default) in _COLUMNS.items():
         known = {name.upper(): name for name in spectra.get(key, ())}

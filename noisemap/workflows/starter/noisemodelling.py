@@ -71,7 +71,7 @@ _TRAIN_PATTERNS = (
 def convert(
     found: Sequence[Found], draft: Draft, findings: Findings, per_hour: bool | None
 ) -> list[Found]:
-    """Convert the two tables if they are among those found. Returns the others."""
+    """Convert the two tables if they are among those found, and return the others."""
     ours = [item for item in found if item.header("idsection")]
     sections = next(
         (item for item in ours if item.kind == LINES and item.header("ntrack", "trackspd")), None

@@ -1,4 +1,4 @@
-"""The text of a new project file."""
+"""Makes the text of a new project file."""
 
 import json
 import os

@@ -102,7 +102,7 @@ def _has(item: Found, name: str) -> bool:
 
 
 def _role(item: Found) -> tuple[int, str | None]:
-    """How sure we are, and the input."""
+    """Return how sure the guess is, and which input a layer or table seems to be, if any."""
     if item.kind is None:
         key = (
             "services"
@@ -192,7 +192,7 @@ def _id_like(item: Found) -> list[str]:
 
 
 def _fits(key: str, item: Found, column: Column, header: str) -> bool:
-    """Whether the sampled cells of a user's column can be read as ours."""
+    """Tell whether the sampled cells of a user's column can be read as ours."""
     cells_ = item.sample.iloc[:, [list(item.sample.columns).index(header)]]
     table = Table(key, "", cells_, {column.name: header}, Findings(), columns=[column])
     table.parse()

@@ -1,4 +1,4 @@
-"""Names for the places where lines leave the data, and a short table of services to fill in."""
+"""Names the places where lines leave the data, and makes a short table of services to fill in."""
 
 from itertools import combinations
 
@@ -6,7 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
+from noisemap.core.arrays import Rows
 from noisemap.core.geometry import components, largest_of_each
 from noisemap.inputs.formats.columns import COLUMNS
 from noisemap.inputs.routing.exits import exits_of
@@ -44,7 +46,11 @@ _MODE_OF_KIND: dict[str, Mode] = {
 
 
 def with_line_ends(stations: gpd.GeoDataFrame, lines: Lines) -> gpd.GeoDataFrame:
-    """``stations`` has `name` and `kind`. A line's end gets `mode`, as does the station of a terminus."""
+    """Return the stations, with a named point added for each end of a line.
+
+    ``stations`` has `name` and `kind`. A line's end gets a `mode`. At a terminus, the station gets
+    it instead.
+    """
     network = Network(lines, np.empty(0, int), np.empty(0))
     exits, centre = exits_of(network), shapely.get_coordinates(lines.hull.centroid)[0]
     outermost = largest_of_each(
@@ -78,16 +84,17 @@ def with_line_ends(stations: gpd.GeoDataFrame, lines: Lines) -> gpd.GeoDataFrame
     return _named_apart(pd.concat([stations, ends.drop(end[nearest])], ignore_index=True))
 
 
-def _modes(stations: gpd.GeoDataFrame) -> np.ndarray:
+def _modes(stations: gpd.GeoDataFrame) -> NDArray[np.object_]:
     return np.array([_MODE_OF_KIND.get(kind, "rail") for kind in stations["kind"]], object)
 
 
-def _first_of(group: np.ndarray) -> np.ndarray:
+def _first_of(group: Rows) -> Rows:
+    """Return for each row the first row of its group."""
     return np.unique(group, return_index=True)[1][group]
 
 
 def _named_apart(stations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Different places of one name get numbers."""
+    """Add numbers to the names of different places that have the same name."""
     names, is_station = stations["name"].to_numpy(object), (stations["kind"] != LINE_END).to_numpy()
     one, other = stations.sindex.query(stations.geometry, "dwithin", distance=_SAME_STATION_M)
     is_same = (names[one] == names[other]) & is_station[one] & is_station[other]
@@ -99,7 +106,10 @@ def _named_apart(stations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def blank_services(stations: gpd.GeoDataFrame, lines: Lines, only_freight: bool) -> pd.DataFrame:
-    """Services between the ends of lines that together cover the network. Counts stay empty."""
+    """Return services between the ends of lines that together cover the network.
+
+    Their counts stay empty.
+    """
     named = pd.DataFrame(
         {"name": stations["name"], "x": stations.geometry.x, "y": stations.geometry.y}
     )
@@ -130,6 +140,7 @@ def blank_services(stations: gpd.GeoDataFrame, lines: Lines, only_freight: bool)
 def _covering_routes(
     places: Places, ends: list[Place], stations: gpd.GeoDataFrame, mode: Mode
 ) -> list[tuple[str, str, str]]:
+    """Choose the pairs of ends whose ways add most track, each with the stations it passes."""
     network, arrivals = places.network, {end: places.arrivals(end) for end in ends}
     router = Router(network, mode, network.usual_side() or "right")
     ways = {
@@ -155,11 +166,11 @@ def _covering_routes(
 def _passed(
     course: shapely.Geometry,
     network: Network,
-    path: np.ndarray,
+    path: Rows,
     stations: gpd.GeoDataFrame,
     mode: Mode,
 ) -> str:
-    """The stations along a service, which tell its user which line it is."""
+    """Name some stations along a service, which tell the user which line it is."""
     stations = stations[(stations["kind"] != LINE_END) & (_modes(stations) == mode)]
     berths = network.lines.berths(shapely.get_coordinates(stations.geometry), mode)
     near = stations.iloc[np.unique(berths.stop[np.isin(berths.line, network.line[path])])]

@@ -46,7 +46,7 @@ _DATA_SUFFIXES = (
 
 @dataclass(frozen=True)
 class Found:
-    """A layer or table. ``kind`` is the dimension of most of its geometries, or None."""
+    """Describes a layer or table. ``kind`` is the dimension of most of its geometries, or None."""
 
     source: Input
     name: str
@@ -59,7 +59,7 @@ class Found:
     has_z: bool = False
 
     def header(self, *spellings: str) -> str | None:
-        """The first of these columns that it has, as spelled in the file."""
+        """Return the first of these columns that it has, as spelled in the file, or None."""
         headers = {cells.name_key(header): header for header in reversed(self.sample.columns)}
         return next((headers[k] for k in map(cells.name_key, spellings) if k in headers), None)
 

@@ -16,7 +16,10 @@ _M_PER_DEGREE = 111_000
 
 
 def holds_raster(path: Path) -> bool:
-    """And no vector layer. A table of numbers may well open as a raster."""
+    """Tell whether a file or folder holds a raster and no vector layer.
+
+    Text files do not count, since a table of numbers may well open as a raster.
+    """
     if (path.suffix.lower() in TEXT_SUFFIXES and not path.is_dir()) or not rasters_in(path):
         return False
     with suppress(InputError):
@@ -27,7 +30,10 @@ def holds_raster(path: Path) -> bool:
 def propose_terrain(
     paths: Sequence[Path], draft: Draft, findings: Findings, crs: str | None
 ) -> None:
-    """Rasters with the same cells are taken for tiles of one model, and the finest model is used."""
+    """Propose the finest terrain model among the rasters, with the others as alternatives.
+
+    Rasters with the same cell size and CRS are taken for tiles of one model.
+    """
     models: dict[tuple[float, str], list[Path]] = {}
     for path in paths:
         try:

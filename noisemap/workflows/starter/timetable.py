@@ -1,4 +1,4 @@
-"""The tables of traffic that the user fills in."""
+"""Makes the tables of traffic that the user fills in."""
 
 from pathlib import Path
 
@@ -27,7 +27,11 @@ _FEW_TRACKS = 30
 
 
 def add_blank_tables(draft: Draft, out: Path, findings: Findings) -> None:
-    """Services where the network calls for them; and a row per track, unless those would be of no use."""
+    """Add the tables of traffic to fill in to the draft.
+
+    There are services where the network calls for them, and a row for each track unless those rows
+    would be of no use.
+    """
     has_feed, has_own = (
         "timetable" in draft.inputs,
         bool(draft.inputs.keys() & {"traffic", "services"}),
@@ -69,7 +73,7 @@ def _source(draft: Draft, key: str) -> Input:
 
 
 def _blank_traffic(draft: Draft, findings: Findings) -> pd.DataFrame:
-    """One row per track id. Counts stay empty, so that none can be forgotten unnoticed."""
+    """Return a row for each track id. Counts stay empty, so that none is forgotten unnoticed."""
     source = _source(draft, "tracks")
     dataset = open_dataset("tracks", source, findings)
     attributes = dataset.read_attributes().reset_index(drop=True)
@@ -86,7 +90,10 @@ def _blank_traffic(draft: Draft, findings: Findings) -> pd.DataFrame:
 
 
 def _opened(draft: Draft, key: str) -> GeoDataset | None:
-    """None if the layer is absent or faulty, which `check` reports."""
+    """Open a layer of the draft, or return None if it is absent or faulty.
+
+    `check` reports the fault.
+    """
     try:
         return open_layer(key, _source(draft, key), Findings()) if key in draft.inputs else None
     except InputError:

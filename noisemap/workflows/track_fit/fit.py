@@ -65,7 +65,10 @@ def _best_change_db(fixed: Floats, scaled: Floats, measured_db: Floats) -> float
 def fit_track(
     rows: pd.DataFrame, project: Project, track_type: str, fitted: Fitted, findings: Findings
 ) -> TrackFit:
-    """``rows`` come from ``read_measurements``. Least squares on the levels in dB."""
+    """Fit one figure of a track type, by least squares on the levels in dB.
+
+    ``rows`` come from ``read_measurements``.
+    """
     kinds = method_settings(project).all_track_types()
     if track_type not in kinds:
         raise InputError(
@@ -99,6 +102,7 @@ def fit_track(
 
 
 def _judge(found: TrackFit, fitted: Fitted, findings: Findings) -> None:
+    """Refuse a fit that ends at its bound, and warn of one that is uncertain or poor."""
     if abs(found.change_db) > _WIDEST_DB - 0.1:
         other = ", or try --fit correction" * (fitted == "roughness")
         raise InputError(

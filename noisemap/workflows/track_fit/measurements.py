@@ -33,7 +33,10 @@ def _kind_of(source: Input) -> str:
 def read_measurements(
     source: Input, project: Project, rail_height_m: float, findings: Findings
 ) -> pd.DataFrame:
-    """A row for each train of each `measurement`; it counts `per_hour` times one train an hour."""
+    """Return a row for each train of each `measurement`.
+
+    A row has `per_hour` times the energy of one train an hour.
+    """
     table = read_table(_kind_of(source), source, findings)
     if table.frame.empty:
         raise InputError(f"{table.origin}: it has no rows. Add the measurements.")

@@ -1,4 +1,4 @@
-"""Each row of measurements as a scene of its own: a straight track on flat ground, and a microphone."""
+"""Computes each row of measurements as a scene: a straight track, flat ground and a microphone."""
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +19,7 @@ _HALF_M, _HALF_DISTANCES = 1000.0, 4.0
 
 
 def energies(rows: pd.DataFrame, project: Project, kind: TrackType) -> Floats:
-    """What each row adds to its measured level."""
+    """Return the energy that each row adds to its measured level."""
     batches = [rows.iloc[first : first + _SIDE**2] for first in range(0, len(rows), _SIDE**2)]
     return np.concatenate([_of_batch(batch.reset_index(), project, kind) for batch in batches])
 

@@ -1,1 +1,1 @@
-"""The A3 maps: one of the whole as PDF and PNG, and a series of sheets with their index."""
+"""Draws the A3 maps: one of the whole as PDF and PNG, and a series of sheets with its index."""

@@ -1,4 +1,4 @@
-"""What is inside a map's frame."""
+"""Draws what is inside a map's frame."""
 
 import io
 from collections.abc import Mapping
@@ -10,7 +10,8 @@ from PIL import Image
 from reportlab.lib.utils import ImageReader
 
 from noisemap.assess.bands import band_numbers, bands_of
-from noisemap.core.geometry import boxes_touch, grown
+from noisemap.core.arrays import Flags, Floats
+from noisemap.core.geometry import Shapes, boxes_touch, grown
 from noisemap.outputs.design import labels, palettes
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.sheet import Sheet
@@ -25,7 +26,7 @@ HATCH, HATCH_MM = Symbol(FAINT, 0.1, opacity=0.6), 2.6
 
 
 class Content:
-    """The scene and the contours, simplified once for all pages of one scale."""
+    """Holds the scene and the contours, simplified once for all pages of one scale."""
 
     def __init__(
         self,
@@ -36,7 +37,7 @@ class Content:
     ) -> None:
         self.sheet, self.layers = sheet, layers
         left_out = ("buildings", "road") if is_index else ()
-        groups: dict[object, np.ndarray] = {
+        groups: dict[object, Shapes] = {
             name: shapes for name, shapes in sheet.shapes.items() if name not in left_out
         }
         for indicator in sheet.colours:
@@ -55,14 +56,14 @@ class Content:
 
 
 class Frame:
-    """One page's map. What the indicators share is worked out once."""
+    """Draws the map of one page. What the indicators share is worked out once."""
 
     def __init__(self, content: Content, page: Page) -> None:
         self.content, self.sheet, self.page = content, content.sheet, page
         self._paths: dict[object, str] = {}
 
     def at(self, x: float, y: float) -> tuple[float, float]:
-        """On the paper."""
+        """Return where a point of the CRS lies on the paper, in mm from the top left."""
         page = self.page
         return (
             page.map_left + (x - page.extent[0]) * 1000 / page.scale,
@@ -70,7 +71,10 @@ class Frame:
         )
 
     def _path(self, key: object) -> str:
-        """As PDF operators, written in one go: a call for each vertex takes ten times as long."""
+        """Return a group of shapes as PDF operators.
+
+        They are written in one go, since a call for each vertex takes ten times as long.
+        """
         if key not in self._paths:
             page, found = self.page, self.content.strokes.get(key)
             if found is None:
@@ -113,7 +117,7 @@ class Frame:
 
     @cached_property
     def _picture(self) -> bytes | None:
-        """Of the whole frame, as a JPEG."""
+        """Return the base map's picture over the whole frame as a JPEG, or None if none shows."""
         page, picture = self.page, self.sheet.basemap.picture
         if picture is None or not boxes_touch(np.array([picture.bounds]), page.extent)[0]:
             return None
@@ -138,7 +142,7 @@ class Frame:
         return file.getvalue()
 
     def _draw_picture(self, paper: Paper) -> None:
-        """It darkens the colours under it, and so leaves them true where it is white."""
+        """Draw the picture so that it darkens the colours under it, except where it is white."""
         if self._picture:
             size = self.page.map_width * _UNITS_PER_MM, self.page.map_height * _UNITS_PER_MM
             paper.canvas.saveState()
@@ -157,7 +161,7 @@ class Frame:
             starts = np.arange(-height, width, HATCH_MM * _UNITS_PER_MM).tolist()
             paper.canvas.lines([(x, 0, x + height, height) for x in starts])
 
-    def _shown(self, points: np.ndarray) -> np.ndarray:
+    def _shown(self, points: Floats) -> Flags:
         return boxes_touch(np.tile(points, 2), self.page.extent)
 
     def _draw_dots(self, paper: Paper, indicator: str) -> None:

@@ -1,4 +1,4 @@
-"""What stands around a map's frame: title, coordinates, legend, scale and facts."""
+"""Draws what stands around a map's frame: title, coordinates, legend, scale and facts."""
 
 import math
 import textwrap
@@ -84,7 +84,7 @@ def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
 
 
 def _draw_facts(paper: Paper, frame: Frame) -> float:
-    """They end with the frame. Returns where they begin."""
+    """Draw the facts so that they end level with the frame, and return the y just above them."""
     page = frame.page
     facts = {key: textwrap.wrap(text, 40, max_lines=7) for key, text in frame.sheet.facts.items()}
     height = sum(_FACT_MM + _LINE_MM * len(lines) for lines in facts.values())
@@ -126,7 +126,7 @@ def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
 
 
 def draw_key_map(paper: Paper, sheet: Sheet, number: str) -> None:
-    """The sheets in small, above the legend, with this one dark."""
+    """Draw all the sheets in small above the legend, with this one dark."""
     page, cells = sheet.series[number], np.array([cell_of(page) for page in sheet.series.values()])
     (west, south), (east, north) = cells[:, :2].min(axis=0), cells[:, 2:].max(axis=0)
     mm_per_m = min(page.panel_width / (east - west), (_KEY_MAP_MM - 3) / (north - south))
@@ -143,7 +143,7 @@ def draw_key_map(paper: Paper, sheet: Sheet, number: str) -> None:
 
 
 def draw_index(paper: Paper, frame: Frame) -> None:
-    """Each cell is a link to its sheet."""
+    """Draw the numbered outline of each sheet, as a link to that sheet."""
     for name, page in frame.sheet.series.items():
         xmin, ymin, xmax, ymax = cell_of(page)
         (left, top), (right, bottom) = frame.at(xmin, ymax), frame.at(xmax, ymin)

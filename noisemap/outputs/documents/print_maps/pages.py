@@ -20,7 +20,7 @@ def write_maps(
     layers: Mapping[str, gpd.GeoDataFrame],
     subtitles: Mapping[str, str] = SUBTITLES,
 ) -> None:
-    """One for each of the sheet's sets of colours, from the layer contours_NAME."""
+    """Write a map as PDF and PNG for each NAME in ``subtitles``, from the layer contours_NAME."""
     page = lay_out(sheet.bounds)
     frame = Frame(Content(sheet, layers, page.scale), page)
     for name, subtitle in subtitles.items():

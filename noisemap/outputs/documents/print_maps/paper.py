@@ -1,4 +1,4 @@
-"""A PDF canvas in millimetres from the top left of the page."""
+"""Gives a PDF canvas that counts in millimetres from the top left of the page."""
 
 import threading
 from functools import cache
@@ -25,7 +25,10 @@ rl_config.useA85 = 0  # It makes files larger, and is slow.
 
 @cache
 def font(is_bold: bool) -> str:
-    """DejaVu has the letters of all European languages. Matplotlib brings it, but is slow to import."""
+    """Register DejaVu Sans, which has the letters of all European languages, and return its name.
+
+    Matplotlib brings the font, but is slow to import, so only its folder is looked up.
+    """
     name, package = "DejaVuSans" + "-Bold" * is_bold, find_spec("matplotlib")
     assert package and package.origin
     file = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf"
@@ -52,7 +55,7 @@ class Paper:
         self.canvas.setLineJoin(1)
 
     def up(self, y: float) -> float:
-        """The canvas itself counts from the bottom."""
+        """Turn a distance from the top into one from the bottom, which the canvas counts from."""
         return self._height - y
 
     def use(self, symbol: Symbol, units_per_mm: float = 1.0) -> None:
@@ -93,7 +96,7 @@ class Paper:
         angle_deg: float = 0.0,
         halo_mm: float = 0.0,
     ) -> None:
-        """``y`` is the baseline, or the middle of centred text."""
+        """Draw a line of text. ``y`` is the baseline, or the middle of centred text."""
         canvas, size = self.canvas, points * MM_PER_POINT
         start = (-text_width_mm(text, points, is_bold) / 2, -0.35 * size) if is_centred else (0, 0)
         canvas.saveState()

@@ -1,4 +1,4 @@
-"""Streets, water, green and place names, to draw the maps over."""
+"""Picks the streets, water, green and place names to draw the maps over."""
 
 import geopandas as gpd
 import numpy as np
@@ -50,7 +50,10 @@ def layers(
     points: gpd.GeoDataFrame,
     stations: gpd.GeoDataFrame,
 ) -> dict[str, gpd.GeoDataFrame]:
-    """The largest town comes first among the places, and gives the maps their title."""
+    """Return the layers of the base map.
+
+    The largest town comes first among the places, and gives the maps their title.
+    """
     ways = _of_kinds(lines[tag(lines, "tunnel").isin(["", "no", "building_passage"])], _LINES)
     ways = ways.dissolve(["kind", "name"], as_index=False, method="unary")
     shapes, row = simple_parts(shapely.line_merge(ways.geometry.to_numpy()))

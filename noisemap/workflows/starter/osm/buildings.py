@@ -1,4 +1,4 @@
-"""Buildings with their use, floors and height."""
+"""Makes the layer of buildings, with their use, floors and height."""
 
 import geopandas as gpd
 import numpy as np
@@ -96,7 +96,7 @@ def buildings(
 def _usual_size(
     footprints: gpd.GeoDataFrame, kind: pd.Series
 ) -> tuple[pd.Series, pd.Series, pd.Series]:
-    """The floors of homes, the height of all, and which stand free."""
+    """Return the usual floors of homes, the usual height of all, and which are detached houses."""
     areas_m2, centres = footprints.area.to_numpy(), shapely.get_coordinates(footprints.centroid)
     around = KDTree(centres).query_ball_point(centres, _AROUND_M)
     cover = np.array([areas_m2[near].sum() for near in around]) / (np.pi * _AROUND_M**2)

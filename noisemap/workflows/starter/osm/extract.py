@@ -33,7 +33,10 @@ _PACKERS: dict[str, Callable[..., Any]] = {".bz2": bz2.open, ".gz": gzip.open}
 
 
 def is_extract(path: Path) -> bool:
-    """The website's export is called map.osm, and Overpass's has any name."""
+    """Tell whether a file is an OpenStreetMap extract, by its name or its first bytes.
+
+    The website's export is called map.osm, and Overpass's has any name.
+    """
     if path.name.lower().endswith((".pbf", ".osm", ".osm.bz2", ".osm.gz")):
         return True
     if path.is_file() and path.suffix.lower() in ("", ".xml"):
@@ -49,7 +52,7 @@ class Extract:
     findings: Findings
 
     def read(self, layer: str, where: str | None = None) -> gpd.GeoDataFrame:
-        # The other index takes nodes in any order.
+        # Without its custom index, GDAL takes nodes in any order.
         with gdal_errors(self.name, OSM_USE_CUSTOM_INDEXING="NO"):
             features = pyogrio.read_dataframe(
                 for_pyogrio(self.path), layer=layer, where=where, on_invalid="fix"
@@ -71,7 +74,7 @@ class Extract:
     def quantity(
         self, features: pd.DataFrame, key: str, units: Mapping[str, float], low: float, high: float
     ) -> pd.Series:
-        """A tag such as '50 mph' as a number; of '80;100', the largest."""
+        """Read a tag such as '50 mph' as a number. Of several, as in '80;100', take the largest."""
 
         def read(text: str) -> float:
             found = [
@@ -92,7 +95,10 @@ class Extract:
 
 
 def tag(features: pd.DataFrame, key: str) -> pd.Series:
-    """A tag's value or ''. GDAL gives common tags as columns, and the rest in one text."""
+    """Return each feature's value of a tag, or ''.
+
+    GDAL gives common tags as columns, and the rest in one text.
+    """
     if key in features:
         return features[key].fillna("").astype(object)
     pattern = rf'(?:^|,)"{re.escape(key)}"=>"((?:[^"\\]|\\.)*)"'
@@ -101,6 +107,7 @@ def tag(features: pd.DataFrame, key: str) -> pd.Series:
 
 
 def ids(features: pd.DataFrame, column: str = "osm_id") -> pd.Series:
+    """Return the features' ids as text, with those that were negative in the file restored."""
     return tag(features, column).map(
         lambda text: str(_NEW_IDS - int(text)) if text and int(text) > _NEW_IDS else text
     )
@@ -129,7 +136,10 @@ def opened_extract(path: Path, findings: Findings) -> Iterator[Extract]:
 
 
 def _elements(file: IO[bytes], name: str) -> dict[str, dict[int, bytes]]:
-    """By kind and id, each once. Overpass may list a node again without its tags."""
+    """Return the XML of each element once, by kind and id.
+
+    The longest form is kept, since Overpass may list a node again without its tags.
+    """
     found: dict[str, dict[int, bytes]] = {kind: {} for kind in _KINDS}
     parser = ElementTree.iterparse(file, ("start", "end"))
     _, root = next(parser)

@@ -1,4 +1,4 @@
-"""Tracks and stations."""
+"""Makes the layers of tracks and stations, and of the places where no barrier can stand."""
 
 import geopandas as gpd
 import numpy as np
@@ -72,7 +72,11 @@ def tracks(extract: Extract, ways: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -
 
 
 def _parallel_tracks(extract: Extract, layer: gpd.GeoDataFrame, stated: pd.Series) -> pd.Series:
-    """Mappers also put tracks=2 on each track of a line that is drawn track by track."""
+    """Return how many tracks each line stands for, or NaN if it stands for one.
+
+    The tag is ignored where another track is drawn alongside, since mappers also put tracks=2 on
+    each track of a line that is drawn track by track.
+    """
     lines = lines_of(layer.geometry.to_numpy(), layer, np.arange(len(layer)))
     number = lines.table["number"].to_numpy()
     line = np.repeat(np.flatnonzero(stated[number] > 1), 3)
@@ -101,7 +105,10 @@ def _kind_of_stop(features: gpd.GeoDataFrame) -> pd.Series:
 
 
 def stations(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The stopping places on the tracks stand in for a station that is not mapped."""
+    """Return the named stations as points.
+
+    The stopping places on the tracks stand in for a station that is not mapped.
+    """
     found = pd.concat(
         gpd.GeoDataFrame(
             {"name": tag(layer, "name"), "kind": _kind_of_stop(layer)}, geometry=layer.geometry
@@ -119,7 +126,7 @@ def stations(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFr
 def crossings_and_platforms(
     lines: gpd.GeoDataFrame, points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
-    """Where no barrier can stand."""
+    """Return the zones around crossings and platforms, where no barrier can stand."""
     found = pd.concat(
         gpd.GeoDataFrame({"kind": tag(layer, "railway")}, geometry=layer.geometry)
         for layer in (lines, points, areas)

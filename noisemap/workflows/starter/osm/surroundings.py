@@ -1,4 +1,4 @@
-"""Barriers, and land cover as the ground layer."""
+"""Makes the layer of barriers, and the ground layer from the land cover."""
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +12,7 @@ from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, t
 KINDS = ("wall", "city_wall", "noise_barrier", "fence")
 LINES = f"barrier IN {KINDS}"
 _NOISE_BARRIER_M, _HIGHEST_WALL_M = 3.0, 30.0
-# Wherever land cover says nothing else: houses with gardens and streets.
+# Land without mapped cover is taken for houses with gardens and streets.
 UNMAPPED_GROUND_FACTOR = 0.5
 # After table 2.5.a of Annex II. Of the keys that an area has, the first counts.
 _GROUND_FACTORS = {
@@ -60,7 +60,7 @@ def barriers(extract: Extract, ways: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def ground(extract: Extract, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Polygons that do not overlap: of two areas, the smaller counts."""
+    """Return polygons with ground factors. Where two areas overlap, the smaller counts."""
     areas = areas[areas["building"].isna() & (areas.area >= _SMALLEST_M2)]
     areas = areas[~tag(areas, "parking").isin(["underground", "rooftop"])]
     factors = pd.Series(np.nan, areas.index)

@@ -1,4 +1,4 @@
-"""What each building is: by its own tags, else by the site and the land around it, else by its shape."""
+"""Tells what a building is by its own tags, else by the site and land around it, else by shape."""
 
 import geopandas as gpd
 import numpy as np
@@ -70,14 +70,17 @@ _MIXED_LAND, _MIXED_UP_TO_M2 = ("commercial", "retail", "farmyard"), 250.0
 _TINY_M2, _NARROW_M, _SMALL_M2, _LARGER, _NEAR_M = 28.0, 4.0, 65.0, 1.6, 12.0
 # No block of flats is both this large and this deep.
 _HALL_M2, _HALL_DEPTH_M = 600.0, 24.0
-# Without a mapped site, the buildings of a school or a hospital belong together if they are this near.
+# Without a mapped site, buildings of a school or a hospital belong together if they are this near.
 _CAMPUS_M = {SCHOOL: 60.0, HOSPITAL: 200.0}
 
 
 def kinds_of(
     footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame
 ) -> pd.DataFrame:
-    """`kind`; `is_guessed`, where no tag of its own says so; and `campus_id`."""
+    """Return each building's `kind`, `is_guessed` and `campus_id`.
+
+    A kind is guessed where no tag of the building's own gives it.
+    """
     building = tag(footprints, "building")
     by_building = building.map(_OF_BUILDING).mask(
         ~building.isin([*_OF_BUILDING, *_SAYS_NOTHING]), PUBLIC
@@ -124,7 +127,7 @@ def _by_points(footprints: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -> pd.Ser
 
 
 def _smallest_around(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> pd.Series:
-    """The label of the area that each building stands in, or NaN."""
+    """Return the label of the smallest area that each building stands in, or NaN."""
     area, footprint = footprints.representative_point().sindex.query(areas.geometry, "contains")
     smallest = largest_of_each(footprint, -areas.area.to_numpy()[area])
     return pd.Series(areas.index[area[smallest]], footprints.index[footprint[smallest]]).reindex(
@@ -155,12 +158,15 @@ def _by_shape(footprints: gpd.GeoDataFrame) -> pd.Series:
 
 
 def _campuses(footprints: gpd.GeoDataFrame, kind: pd.Series, site: pd.Series) -> pd.Series:
-    """The id of each campus's first building. Two mapped sites stay apart, however near."""
+    """Return for each school or hospital building the id of the first building of its campus.
+
+    Two mapped sites stay apart, however near they are.
+    """
     campus = pd.Series("", footprints.index, object)
     for use, near_m in _CAMPUS_M.items():
         own, sites = footprints[kind == use], site[kind == use].to_numpy()
         one, other = own.sindex.query(own.geometry, "dwithin", distance=near_m)
-        # A building off all sites joins its like, and the nearest site.
+        # A building off all sites joins the others of that sort nearby, and the nearest site.
         loose, to_site = (
             np.isnan(sites[one]) & np.isnan(sites[other]),
             np.isnan(sites[one]) & ~np.isnan(sites[other]),
