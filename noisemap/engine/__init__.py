@@ -1,1 +1,1 @@
-"""Numba kernels: arrays in, arrays out."""
+"""Holds the Numba kernels, which take arrays and give arrays back."""

@@ -1,4 +1,4 @@
-"""Bearings as equal steps around a point."""
+"""Divides the bearings around a point into equal bins."""
 
 import math
 
@@ -10,7 +10,7 @@ from noisemap.engine.jit import inline
 
 @inline
 def turns(x: float, y: float) -> float:
-    """A vector's angle from east, from 0 to 1, by an arctangent good to 1e-5."""
+    """Return a vector's angle from east, from 0 to 1, by an arctangent good to 1e-5."""
     ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
     r2 = ratio * ratio
     angle = ratio * (
@@ -23,12 +23,12 @@ def turns(x: float, y: float) -> float:
 
 @inline
 def bin_of(x: float, y: float, bins: int, shift: float) -> int:
-    """Among bins that are turned by ``shift`` of their width, from 0 to 2."""
+    """Return a vector's bin. The bins are turned by ``shift`` of their width, from 0 to 2."""
     bin = int(turns(x, y) * bins - shift + 2) - 2
     return bin + bins if bin < 0 else min(bin, bins - 1)
 
 
 def bin_directions(bins: int, shift: float = 0.0) -> NDArray[np.float64]:
-    """Unit vectors: row 2k is the lower edge of bin k, and row 2k + 1 its centre."""
+    """Return unit vectors: row 2k is the lower edge of bin k, and row 2k + 1 its centre."""
     angles = (np.arange(2 * bins + 1) / 2 + shift) * (2 * np.pi / bins)
     return np.column_stack([np.cos(angles), np.sin(angles)])

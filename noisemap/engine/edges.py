@@ -1,4 +1,4 @@
-"""Everything that a ray can cross in plan, as edges in one uniform grid."""
+"""Indexes everything that a ray can cross in plan, as edges in one uniform grid."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Records
+from noisemap.core.arrays import Floats, Records
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.records import Float32, Int32, dtype_of
 
@@ -14,7 +14,10 @@ WALL, BARRIER, GROUND, DECK = range(4)
 
 
 class Edge(Protocol):
-    """A polygon lies to the right of its edges."""
+    """Describes a straight piece of an outline or a barrier.
+
+    A polygon lies to the right of its edges.
+    """
 
     ax: float
     ay: float
@@ -27,11 +30,11 @@ class Edge(Protocol):
     floor_z: float
     # From 0 to 1: how much sound the wall is likely to get, and so how densely it is sampled.
     importance: float
-    # The whole straight wall that it is a piece of is this long.
+    # The length of the whole straight wall that this edge is a piece of.
     width_m: Float32
     kind: Int32
     building: Int32
-    # The same for buildings and barriers that touch; known only if there are lateral paths.
+    # Buildings and barriers that touch share this number. It is set only for lateral paths.
     obstacle: Int32
     material: Int32
     # 1 for a wall of a roof over a track, which does not screen that track.
@@ -39,7 +42,7 @@ class Edge(Protocol):
 
 
 class Hit(Protocol):
-    """Where a ray crosses an edge."""
+    """Records where a ray crosses an edge."""
 
     u: float
     z: float
@@ -60,20 +63,21 @@ _MARGIN_M = 1e-3
 
 
 class EdgeGrid(NamedTuple):
-    edges: NDArray
+    edges: Records
     x0: float
     y0: float
     cell_m: float
     columns: int
     rows: int
-    # Cell k lists members[starts[k]:starts[k + 1]]; ends repeats their coordinates, to be read in order.
+    # Cell k lists members[starts[k]:starts[k + 1]]; ends repeats their coordinates, to be read in
+    # order.
     starts: NDArray[np.int32]
     members: NDArray[np.int32]
     ends: NDArray[np.float64]
 
 
-def index_edges(edges: NDArray, cell_m: float | None = None) -> EdgeGrid:
-    """Cells of a given size lie on a lattice fixed in the CRS."""
+def index_edges(edges: Records, cell_m: float | None = None) -> EdgeGrid:
+    """Sort edges into a grid. Cells of a given size lie on a lattice fixed in the CRS."""
     ends = np.column_stack([edges[name] for name in ("ax", "ay", "bx", "by")])
     corners = ends.reshape(-1, 2) if len(edges) else np.zeros((1, 2))
     low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
@@ -97,7 +101,7 @@ def index_edges(edges: NDArray, cell_m: float | None = None) -> EdgeGrid:
 
 @kernel
 def _register(
-    ends: NDArray, margin: float, columns: int, starts: NDArray, members: NDArray
+    ends: Floats, margin: float, columns: int, starts: NDArray[np.int32], members: NDArray[np.int32]
 ) -> None:
     """Count the edges of each cell or, given ``members``, list them."""
     for edge in range(len(ends)):
@@ -130,7 +134,7 @@ class Ray(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """A ray on its way through the cells. It is in ``cell`` from ``at_m`` on."""
+    """Tracks a ray on its way through the cells. It is in ``cell`` from ``at_m`` on."""
 
     at_m: float
     to_m: float
@@ -182,6 +186,7 @@ def leaves_at_m(walk: Walk) -> float:
 
 @inline
 def advanced(walk: Walk) -> Walk:
+    """Return the walk as it enters the next cell."""
     new_column = walk.next_x_m < walk.next_y_m
     return Walk(
         leaves_at_m(walk),
@@ -198,13 +203,19 @@ def advanced(walk: Walk) -> Walk:
 
 @inline
 def members_of(grid: EdgeGrid, cell: int) -> range:
-    """Unsigned, which spares each look-up the test for a negative index."""
+    """Return the range of a cell's members.
+
+    It is unsigned, which spares each look-up the test for a negative index.
+    """
     return range(np.uint64(grid.starts[cell]), np.uint64(grid.starts[cell + 1]))
 
 
 @inline
 def crossing(grid: EdgeGrid, member: int, ray: Ray) -> tuple[float, float, float]:
-    """How far along a ray's line an edge crosses it, or -1; and how far left of it each end lies."""
+    """Return how far along a ray's line an edge crosses it, or -1.
+
+    The other two values say how far left of the line each end of the edge lies.
+    """
     x, y, dx, dy = ray.x, ray.y, ray.dx, ray.dy
     ax, ay = grid.ends[member, 0] - x, grid.ends[member, 1] - y
     bx, by = grid.ends[member, 2] - x, grid.ends[member, 3] - y
@@ -217,7 +228,7 @@ def crossing(grid: EdgeGrid, member: int, ray: Ray) -> tuple[float, float, float
 
 @inline
 def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -> int:
-    """Append the crossings of a ray between two distances, in order. Returns the new count.
+    """Append a ray's crossings to ``hits`` in order, and return the new count.
 
     ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
     """

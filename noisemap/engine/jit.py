@@ -1,4 +1,4 @@
-"""Compile options for every kernel, with their reasons."""
+"""Sets the compile options for every kernel, and gives their reasons."""
 
 import hashlib
 from collections.abc import Callable
@@ -29,14 +29,17 @@ _OPTIONS: dict[str, Any] = {
 
 @cache
 def _code_version(subject: str) -> str:
-    """Numba checks only the file of the function it caches, not the files of those it calls."""
+    """Return a hash of the engine's shared modules and of the subpackage ``subject``.
+
+    Numba checks only the file of the function it caches, not the files of those it calls.
+    """
     engine = Path(__file__).parent
     files = sorted([*engine.glob("*.py"), *engine.glob(f"{subject}/**/*.py")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 class _ForgivingCache(FunctionCache):
-    """A crash or a full disk can leave a cache file empty or cut short. Then it is compiled anew."""
+    """Compiles a function anew if a crash or a full disk left its cache file empty or cut short."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -52,7 +55,10 @@ class _ForgivingCache(FunctionCache):
 
 
 def kernel(function: Function) -> Function:
-    """Called from Python. Compiled on first use, and kept beside the package or in the user's cache."""
+    """Mark a function that Python calls, to be compiled on first use.
+
+    The machine code is kept beside the package or in the user's cache.
+    """
     subject = function.__module__.removeprefix("noisemap.engine.").split(".")[0]
     function.__qualname__ += f"_{_code_version(subject)}"
     try:
@@ -64,16 +70,19 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Called from kernels only."""
+    """Compile a function that only kernels call."""
     return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
-    """A helper of an inner loop."""
+    """Compile a helper of an inner loop into its callers."""
     return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def vector_sum(function: Function) -> Function:
-    """A helper whose sums may be taken in lanes. The order is still the same in every tile."""
+    """Compile a helper whose sums may be taken in vector lanes.
+
+    Their order is still the same in every tile.
+    """
     options = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
     return cast(Function, _njit(no_cpython_wrapper=True, **options)(function))

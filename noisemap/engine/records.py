@@ -1,4 +1,4 @@
-"""Rows of structured arrays, declared once for both NumPy and the type checker."""
+"""Declares the rows of structured arrays once, for both NumPy and the type checker."""
 
 from typing import Annotated, get_args, get_type_hints
 
@@ -9,8 +9,8 @@ Float32 = Annotated[float, "f4"]
 Int32 = Annotated[int, "i4"]
 
 
-def dtype_of(record: type) -> np.dtype:
-    """The dtype with a field for each annotated number of a class."""
+def dtype_of(record: type) -> np.dtype[np.void]:
+    """Return the dtype with a field for each annotated number of a class."""
     kinds = {float: "f8", int: "i8"}
     hints = get_type_hints(record, include_extras=True)
     return np.dtype(

@@ -1,10 +1,12 @@
-"""The people harmed under a plan, kept up to date as the plan changes."""
+"""Counts the people harmed under a plan, and keeps the count up to date as the plan changes."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.engine.jit import inline, kernel
 
 # The share of people harmed is a table over the level, from 0 dB in these steps.
@@ -14,45 +16,55 @@ MOST_EXPOSED, MEDIAN, BY_LENGTH = range(3)
 
 
 class Paths(NamedTuple):
-    receiver: NDArray
+    """Holds the traced paths, and what each option of each piece would do to them."""
+
+    receiver: Rows
     # Its share of the receiver's Lden and Lnight energy.
-    shares: NDArray
+    shares: NDArray[np.float32]
     # By slot: a piece, and its factor for each option. The last piece is nowhere, and never built.
     # The slots are those that screen, the two of the one that reflects, and the track.
-    pieces: NDArray
-    factors: NDArray
+    pieces: NDArray[np.int32]
+    factors: NDArray[np.float32]
     # Piece k bears on the paths of_pieces[starts[k]:starts[k + 1]].
-    starts: NDArray
-    of_pieces: NDArray
+    starts: Rows
+    of_pieces: Rows
 
 
 class Homes(NamedTuple):
-    """Only the receivers that are loud enough to count. Home k has those from starts[k]."""
+    """Holds the homes, with only those receivers that are loud enough to count.
 
-    starts: NDArray
-    # By rule.
-    people: NDArray
+    Home k has the receivers from starts[k] on.
+    """
+
+    starts: Rows
+    # By home and rule.
+    people: Floats
     # How many of all its receivers make the louder half.
-    halves: NDArray
-    home: NDArray
+    halves: Rows
+    home: Rows
     # By receiver: the level that follows Lden, and that which follows Lnight. The higher counts.
-    levels_db: NDArray
-    length_shares: NDArray
+    levels_db: Floats
+    length_shares: Floats
 
 
 class State(NamedTuple):
-    options: NDArray
+    """Holds the option chosen for each piece, and the sound and the harm that result."""
+
+    options: NDArray[np.int8]
     # What is left of each path's and each receiver's energy.
-    of_paths: NDArray
-    of_receivers: NDArray
-    harmed: NDArray
-    is_stale: NDArray
-    work: NDArray
+    of_paths: Floats
+    of_receivers: Floats
+    harmed: Floats
+    is_stale: Flags
+    work: Floats
 
 
 @inline
-def _left_of(paths: Paths, options: NDArray, path: int) -> float:
-    """Of several barriers in a row, the best counts."""
+def _left_of(paths: Paths, options: NDArray[np.int8], path: int) -> float:
+    """Return the factor on a path's energy under these options.
+
+    Of several barriers in a row, the best counts.
+    """
     pieces, factors, track = paths.pieces[path], paths.factors[path], paths.pieces.shape[1] - 1
     least = math.inf
     for slot in range(track - 2):
@@ -65,8 +77,11 @@ def _left_of(paths: Paths, options: NDArray, path: int) -> float:
 
 
 @inline
-def _harmed(homes: Homes, state: State, curve: NDArray, home: int) -> float:
-    """``work`` holds the louder half, loudest first."""
+def _harmed(homes: Homes, state: State, curve: Floats, home: int) -> float:
+    """Return the people harmed in one home.
+
+    ``state.work`` holds the shares harmed at the louder half of its receivers, loudest first.
+    """
     first, after, half = homes.starts[home], homes.starts[home + 1], homes.halves[home]
     work, count, by_length = state.work, 0, 0.0
     for receiver in range(first, after):
@@ -94,7 +109,9 @@ def _harmed(homes: Homes, state: State, curve: NDArray, home: int) -> float:
 
 
 @kernel
-def move_to(paths: Paths, homes: Homes, state: State, curve: NDArray, wanted: NDArray) -> float:
+def move_to(
+    paths: Paths, homes: Homes, state: State, curve: Floats, wanted: NDArray[np.int8]
+) -> float:
     """Change the state to these options, and return the people harmed."""
     for piece in range(len(wanted)):
         if state.options[piece] == wanted[piece]:

@@ -1,4 +1,4 @@
-"""The ground's altitude along a ray: flat, from a raster, or from triangles."""
+"""Follows the ground's altitude along a ray, over flat ground, a raster or triangles."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.engine.jit import helper, inline, kernel
 
 _SAME_POINT_M = 0.01
@@ -16,7 +17,7 @@ BLOCK_CELLS = (4, 16, 64)
 
 
 class Surface(NamedTuple):
-    """A raster, or triangles, or neither for flat ground at 0 m. Unused arrays are empty."""
+    """Holds a raster, or triangles, or neither for flat ground at 0 m. Unused arrays are empty."""
 
     # Rows run northwards. Value [0, 0] is at cell (first_column, first_row) from (x0, y0).
     raster: NDArray[np.float32]
@@ -42,7 +43,7 @@ FLAT = Surface(
 
 @inline
 def _on_raster(surface: Surface, x: float, y: float) -> float:
-    """Bilinear; beyond the raster's edge the edge continues."""
+    """Return the bilinear altitude at a point. Beyond the raster, its edge continues."""
     raster = surface.raster
     across = min(
         max((x - surface.x0) / surface.cell_x_m - surface.first_column, 0.0), raster.shape[1] - 1.0
@@ -59,7 +60,7 @@ def _on_raster(surface: Surface, x: float, y: float) -> float:
 
 
 @inline
-def _on_triangle(corners: NDArray, t: int, x: float, y: float) -> float:
+def _on_triangle(corners: Floats, t: int, x: float, y: float) -> float:
     ax, ay, az = corners[t, 0, 0], corners[t, 0, 1], corners[t, 0, 2]
     bx, by, cx, cy = (
         corners[t, 1, 0] - ax,
@@ -73,7 +74,10 @@ def _on_triangle(corners: NDArray, t: int, x: float, y: float) -> float:
 
 
 def with_unevenness(surface: Surface) -> Surface:
-    """Also continues the raster's edge back to a corner of the largest blocks."""
+    """Return the surface with the unevenness of its raster's blocks.
+
+    The raster's edge is continued back to a corner of the largest blocks.
+    """
     if not surface.raster.size:
         return surface
     rows, columns = (first % BLOCK_CELLS[-1] for first in (surface.first_row, surface.first_column))
@@ -90,8 +94,8 @@ def with_unevenness(surface: Surface) -> Surface:
 
 
 @kernel
-def _measure_unevenness(raster: NDArray, cells: int, out: NDArray) -> None:
-    """The greatest distance from the block's own bilinear surface, plus that surface's sag."""
+def _measure_unevenness(raster: NDArray[np.float32], cells: int, out: NDArray[np.float32]) -> None:
+    """Fill in each block's greatest distance from its bilinear surface, plus that surface's sag."""
     rows, columns = raster.shape
     for south in range(0, rows, cells):
         for west in range(0, columns, cells):
@@ -109,7 +113,10 @@ def _measure_unevenness(raster: NDArray, cells: int, out: NDArray) -> None:
 
 
 class Leg(NamedTuple):
-    """A straight part of a path, in plan. ``offset_m`` of the path's ``total_m`` come before it."""
+    """Describes a straight part of a path, in plan.
+
+    ``offset_m`` of the path's ``total_m`` come before it.
+    """
 
     x: float
     y: float
@@ -122,12 +129,12 @@ class Leg(NamedTuple):
 
 @helper
 def follow_ground(
-    surface: Surface, leg: Leg, slack: float, triangle: int, ground: NDArray, count: int
+    surface: Surface, leg: Leg, slack: float, triangle: int, ground: Floats, count: int
 ) -> tuple[int, int]:
     """Append (distance, altitude) along one leg of a path, its end included.
 
     ``slack`` is the angle, seen from the nearer end of the path, under which bumps may be missed.
-    Returns the new count, which is the length of ``ground`` if that filled up, and the triangle
+    Return the new count, which is the length of ``ground`` if that filled up, and the triangle
     at the end.
     """
     end_x, end_y, end_z = leg.x + leg.length_m * leg.dx, leg.y + leg.length_m * leg.dy, 0.0
@@ -145,7 +152,7 @@ def follow_ground(
 
 @inline
 def _stride_cells(surface: Surface, column: int, row: int, allowed_m: float) -> int:
-    """The size of the largest smooth block around a cell."""
+    """Return the size of the largest smooth block around a cell."""
     column = min(max(column - surface.first_column, 0), surface.raster.shape[1] - 1)
     row = min(max(row - surface.first_row, 0), surface.raster.shape[0] - 1)
     cells = 1
@@ -158,8 +165,11 @@ def _stride_cells(surface: Surface, column: int, row: int, allowed_m: float) -> 
 
 
 @inline
-def _follow_raster(surface: Surface, leg: Leg, slack: float, ground: NDArray, count: int) -> int:
-    """Read it where the ray crosses rows and columns of cell centres, which is where crests are."""
+def _follow_raster(surface: Surface, leg: Leg, slack: float, ground: Floats, count: int) -> int:
+    """Append the ground where a leg crosses rows and columns of cell centres, where crests are.
+
+    Smooth blocks are crossed in one stride. Return the new count.
+    """
     across, up = (leg.x - surface.x0) / surface.cell_x_m, (leg.y - surface.y0) / surface.cell_y_m
     across_per_m, up_per_m = leg.dx / surface.cell_x_m, leg.dy / surface.cell_y_m
     m_per_column = 1 / (across_per_m if across_per_m != 0 else 1e-30)
@@ -186,7 +196,7 @@ def _follow_raster(surface: Surface, leg: Leg, slack: float, ground: NDArray, co
 
 @inline
 def _follow_triangles(
-    surface: Surface, leg: Leg, triangle: int, ground: NDArray, count: int
+    surface: Surface, leg: Leg, triangle: int, ground: Floats, count: int
 ) -> tuple[int, int]:
     corners = surface.corners
     for _ in range(len(corners)):
@@ -212,8 +222,8 @@ def _follow_triangles(
 
 
 @inline
-def _side_beyond(corners: NDArray, t: int, x: float, y: float) -> int:
-    """The corner opposite an edge that has the point outside it; -1 if the point is inside."""
+def _side_beyond(corners: Floats, t: int, x: float, y: float) -> int:
+    """Return the corner opposite an edge that has the point outside it, or -1 if it is inside."""
     for k in range(3):
         a, b = (k + 1) % 3, (k + 2) % 3
         ax, ay, bx, by = (
@@ -229,9 +239,12 @@ def _side_beyond(corners: NDArray, t: int, x: float, y: float) -> int:
 
 @kernel
 def locate(
-    surface: Surface, x: NDArray, y: NDArray, altitudes: NDArray, triangles: NDArray
+    surface: Surface, x: Floats, y: Floats, altitudes: Floats, triangles: NDArray[np.int32]
 ) -> None:
-    """The altitude of each point, and its triangle. Fastest when points follow their neighbours."""
+    """Fill in each point's altitude and triangle.
+
+    This is fastest when points follow their neighbours.
+    """
     corners, t = surface.corners, 0
     for i in range(len(x)):
         if surface.raster.size:

@@ -1,1 +1,1 @@
-"""One module per published method. Nothing outside this package asks for a method by name."""
+"""Holds one module per published method. Nothing outside this package asks for a method by name."""

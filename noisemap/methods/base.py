@@ -1,4 +1,4 @@
-"""What a method is to the rest of the program."""
+"""Defines what a method offers to the rest of the program."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -53,7 +53,7 @@ _OPTIONAL: dict[str, object] = {
 
 
 class TrainType(Settings):
-    """What all methods share of a train type. Each method adds a key under its own name."""
+    """Holds what all methods share of a train type. Each method adds a key under its own name."""
 
     description: str = ""
     like: str | None = None
@@ -65,7 +65,7 @@ class TrainType(Settings):
 
 
 def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floats:
-    """The count of each part of a train in each flow, shape (parts, flows).
+    """Return the count of each part of a train in each flow, shape (parts, flows).
 
     The most numerous part takes up the difference: a longer train has more wagons, not more
     locomotives.
@@ -80,7 +80,10 @@ def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floa
 
 @dataclass(frozen=True)
 class Setup:
-    """The part of a project that a method works from. ``settings`` is the method's own table."""
+    """Holds the part of a project that a method works from.
+
+    ``settings`` is the method's own table.
+    """
 
     trains: Mapping[str, TrainType]
     settings: Any
@@ -91,9 +94,12 @@ class Setup:
 
 
 class EnergyRows(NamedTuple):
-    """The rows of a field's energies after those of the three periods. A field may lack any."""
+    """Names the rows of a field's energies after those of the three periods.
 
-    # A-weighted, by day.
+    A field may lack any of them.
+    """
+
+    # The A-weighted octave bands of the day.
     bands: slice
     # The periods again, from the major railways alone.
     major: slice
@@ -112,7 +118,7 @@ class EnergyRows(NamedTuple):
 
 
 class SoundField(ABC):
-    """The sources of a scene and what lies around them, ready to be evaluated anywhere."""
+    """Holds the sources of a scene and what lies around them, ready to be evaluated anywhere."""
 
     reach_m: float
     # Cells along a tile's side: about a second's work, or less.
@@ -123,24 +129,29 @@ class SoundField(ABC):
 
     @abstractmethod
     def part(self, bounds: Bounds) -> Self:
-        """All that receivers in this box depend on, and little else. It can be pickled."""
+        """Return all that receivers in this box depend on, and little else.
+
+        The result can be pickled.
+        """
 
     @abstractmethod
     def energies(self, receivers: Receivers) -> Floats:
-        """10^(L/10), shape (rows, n); 0 where nothing is in reach.
+        """Return 10^(L/10), shape (rows, n), which is 0 where nothing is in reach.
 
         The rows are day, evening and night, and then those of ``energy_rows``. The value at
         a receiver depends neither on the other receivers nor on the part it is computed in.
         """
 
     def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
-        """Which points are inside a building that the field takes into account."""
+        """Return which points are inside a building that the field takes into account."""
         return np.zeros(x.shape, bool)
 
 
 @dataclass(frozen=True)
 class Breakdown:
-    """``parts`` has rows of source, train and energy by period, which add up to the point's.
+    """Explains the level at one point.
+
+    ``parts`` has rows of source, train and energy by period, which add up to the point's.
 
     ``details`` are the main contributions, loudest first, ready for JSON. Each has a `title`, and
     `rows` of values in dB under its `columns`.
@@ -152,7 +163,10 @@ class Breakdown:
 
 @dataclass(frozen=True)
 class Emission:
-    """``track_columns`` has a row per track feature, and goes into the `tracks` layer."""
+    """Holds what a method makes of a scene: the sound field, and the emission of the tracks.
+
+    ``track_columns`` has a row per track feature, and goes into the `tracks` layer.
+    """
 
     field: SoundField
     source_shapes: NDArray[np.object_]
@@ -165,12 +179,15 @@ class Emission:
 
     @property
     def is_sounding(self) -> NDArray[np.bool_]:
-        """Which track features have an emission in any period."""
+        """Return which track features have an emission in any period."""
         return self.track_columns.filter(like="emission_").notna().any(axis=1).to_numpy(bool)
 
 
 class Clause(NamedTuple):
-    """A row of the conformity table. ``how`` names the setting or the input behind a departure."""
+    """Holds a row of the conformity table.
+
+    ``how`` names the setting or the input behind a departure.
+    """
 
     clause: str
     subject: str
@@ -194,7 +211,7 @@ class Method:
     emit: Callable[[Scene, Setup], Emission]
     valid_from_m: float = 0.0
     settings_model: type[Settings] | None = None
-    # Names and descriptions, given the method's settings.
+    # Gives the name and description of each track type, from the method's settings.
     track_types: Callable[[Any], Mapping[str, str]] = lambda _: TRACK_TYPES
     # The values that the method's key in a train type can take, for `noisemap methods`.
     train_choices: Callable[[], Mapping[str, str]] = dict
@@ -222,13 +239,13 @@ class Method:
 
 
 def emission_columns(energies: Floats) -> pd.DataFrame:
-    """The result columns of the tracks, from their energies by period."""
+    """Return the result columns of the tracks, from their energies by period."""
     levels_db = 10 * np.log10(np.where(energies > 0, energies, np.nan))
     return pd.DataFrame(levels_db, columns=[f"emission_{period}_db" for period in PERIODS])
 
 
 def spec_of(method: str, name: str, train: TrainType, flows: pd.DataFrame, example: str) -> Any:
-    """The train type's key for a method. Raises InputError if it has none."""
+    """Return the train type's key for a method, or raise InputError if it has none."""
     if getattr(train, method) is None:
         raise InputError(
             f"{flows['traffic_place'].iloc[0]}: train type '{name}' has no emission for this "

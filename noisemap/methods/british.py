@@ -1,4 +1,4 @@
-"""Hemsworth, "Prediction of Noise from Trains": wheel/rail noise and diesel locomotives."""
+"""Follows Hemsworth, "Prediction of Noise from Trains", for wheel/rail and diesel noise."""
 
 from typing import Literal
 
@@ -32,7 +32,10 @@ class BritishTrain(Settings):
 def at_grade(
     distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
 ) -> Terms:
-    """The paper's 0, 3, 8 and 13 dB at 25, 50, 100 and 200 m, continued at its end slopes."""
+    """Return the paper's 0, 3, 8 and 13 dB at 25, 50, 100 and 200 m.
+
+    Beyond those, its end slopes continue.
+    """
     doublings = np.log2(slant_distance_m(distance_m, height_m - rail_height_m) / REFERENCE_M)
     return {"distance": 3 * doublings, "ground": 2 * np.maximum(doublings - 1, 0)}
 
@@ -40,7 +43,7 @@ def at_grade(
 def geometric(
     distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
 ) -> Terms:
-    """A passing point source, or line of dipoles, loses 3 dB of exposure per doubling."""
+    """Return the loss of a passing point source or line of dipoles: 3 dB of L_AE per doubling."""
     return {
         "distance": 10
         * np.log10(slant_distance_m(distance_m, height_m - rail_height_m) / REFERENCE_M)
@@ -48,7 +51,7 @@ def geometric(
 
 
 def wheel_rail_exposure_db(peak_db: Floats, length_m: Floats, speed_kmh: Floats) -> Floats:
-    """L_AE at 25 m of a line of dipoles with this peak level."""
+    """Return L_AE at 25 m of a line of dipoles with this peak level."""
     angle = np.arctan(length_m / (2 * REFERENCE_M))
     return peak_db + 10 * np.log10(
         length_m / (speed_kmh / 3.6) * (np.pi / 2) / (angle + np.sin(angle) * np.cos(angle))
@@ -80,7 +83,7 @@ def _with_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Finding
 
 
 def _without_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
-    """Wheel/rail noise on an embankment, and the locomotive anywhere."""
+    """Return the emission of wheel and rail on an embankment, and of the locomotive anywhere."""
     spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy()
     is_heard = spec.diesel & ((spec.stock != "mk2") | (speed_kmh <= _TREAD_BRAKES_DROWN_DIESEL_KMH))
     energy = is_heard * 10 ** (

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Rows
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import straight_pieces
@@ -28,12 +27,18 @@ _GROUND_SAMPLES = 200
 
 
 def slant_distance_m(distance_m: Floats | float, height_difference_m: float) -> Floats:
-    """A rounded floor, 0.002 dB off at 2 m: a sharp one would ripple along the track's axis."""
+    """Return the slant distance, kept above MIN_SLANT_DISTANCE_M.
+
+    The floor is rounded, and 0.002 dB off at 2 m: a sharp one would ripple along the track's axis.
+    """
     return (np.hypot(distance_m, height_difference_m) ** 8 + MIN_SLANT_DISTANCE_M**8) ** (1 / 8)
 
 
 def size_of(name: str, flows: pd.DataFrame, column: str, usual: float | None = None) -> Floats:
-    """`length_m`, or `vehicles` given the train type's usual number. Raises InputError if unknown."""
+    """Return each flow's `length_m` or `vehicles`, or raise InputError if one is unknown.
+
+    For `vehicles`, ``usual`` is the train type's usual number.
+    """
     sizes = flows[column].fillna(flows["length_ratio"] * (usual or np.nan)).to_numpy(float)
     if np.isnan(sizes).any():
         raise InputError(
@@ -61,7 +66,10 @@ def emission_from(
     emissions: Mapping[LineLaw, TrainEmission],
     resolved_settings: Mapping[str, Any] | None = None,
 ) -> Emission:
-    """The level beside a track is its emission less the law, summed over the method's laws."""
+    """Build the Emission of a method from its line laws and the train emission for each.
+
+    The level beside a track is its emission less the law, summed over the method's laws.
+    """
     flows, laws = scene.flows, list(emissions)
     levels_db = np.full((len(laws), len(flows)), np.nan)
     for name, of_train in flows.groupby("train"):
@@ -89,7 +97,8 @@ def emission_from(
 
 def _field(
     scene: Scene, setup: Setup, lines: pd.DataFrame, laws: list[LineLaw]
-) -> tuple[OpenField, NDArray]:
+) -> tuple[OpenField, Rows]:
+    """Return the open field, and the row of ``lines`` that each of its segments belongs to."""
     tracks = scene.tracks.clean.iloc[lines["track"].to_numpy(int)]
     shapes = shapely.segmentize(tracks["source_lines"].to_numpy(object), LEAF_M)
     starts, ends, line = straight_pieces(shapes)
@@ -119,8 +128,8 @@ def _field(
 
 
 def _explain(
-    scene: Scene, field: OpenField, line_of_segment: NDArray, lines: pd.DataFrame, by_train: pd.DataFrame,
-    laws: list[LineLaw], receiver: Receivers, count: int,
+    scene: Scene, field: OpenField, line_of_segment: Rows, lines: pd.DataFrame,
+    by_train: pd.DataFrame, laws: list[LineLaw], receiver: Receivers, count: int,
 ) -> Breakdown:  # fmt: skip
     point, tracks = shapely.Point(receiver.x[0], receiver.y[0]), scene.tracks.clean
     shapes = tracks["source_lines"].to_numpy(object)[lines["track"].to_numpy(int)]

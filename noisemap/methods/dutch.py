@@ -1,4 +1,4 @@
-"""Method I: the Dutch Standaardrekenmethode I, with the emission tables of 2012.
+"""Implements Method I, the Dutch Standaardrekenmethode I, with the emission tables of 2012.
 
 Propagation follows Gołębiewski & Makarewicz, "Verification of Two Methods of Railway Noise
 Propagation" (2009), Eqs. 1 to 7. The tables are from Reken- en meetvoorschrift geluid 2012,
@@ -38,7 +38,7 @@ _TRAINSET_CATEGORY = 9
 
 
 class Part(Settings):
-    """Vehicles of one kind: a category of the tables, or a measured E_c."""
+    """Describes vehicles of one kind, by a category of the tables or by a measured E_c."""
 
     category: Integer | None = Field(None, ge=1, le=11)
     emission_db: Number | None = Field(None, ge=0, le=120)
@@ -54,7 +54,7 @@ class Part(Settings):
 
 
 class DutchTrain(Part):
-    """One part, or a list of them."""
+    """Describes a train as one part, or as a list of parts."""
 
     parts: list[Part] | None = Field(None, min_length=1)
 
@@ -75,7 +75,7 @@ class DutchTrain(Part):
 def attenuation(
     distance_m: Floats | float, rail_height_m: float, height_m: float, ground_factor: float
 ) -> Terms:
-    """The terms of Eqs. 4 to 7, at a horizontal distance from an infinite straight track.
+    """Return the terms of Eqs. 4 to 7, at a horizontal distance from an infinite straight track.
 
     Heights are of the top of rail and of the receiver, above level ground.
     """
@@ -103,7 +103,10 @@ def _table(name: str) -> pd.DataFrame:
 def unit_emission_db(
     category: int, speed_kmh: Floats | float, braking_share: Floats | float = 0.0
 ) -> Floats:
-    """E of one unit an hour on concrete sleepers. Slower traffic counts as 40 km/h."""
+    """Return E of one unit an hour on concrete sleepers.
+
+    Traffic under 40 km/h counts as 40 km/h.
+    """
     ranges = _table("dutch_categories").loc[[category]]
     speed_kmh = np.maximum(speed_kmh, MIN_SPEED_KMH)
     row = np.searchsorted(ranges["above_kmh"], speed_kmh) - 1
@@ -114,7 +117,7 @@ def unit_emission_db(
 
 
 def track_correction_db(category: int, track_types: pd.Series, jointed: pd.Series) -> Floats:
-    """C_b, or NaN where the table has none. Joints lift any track type to at least b = 3."""
+    """Return C_b, or NaN where the table has none. Joints lift any track type to at least b = 3."""
     corrections_db = _table("dutch_track_corrections").loc[category]
     by_type_db = track_types.map(corrections_db).to_numpy(float)
     return np.where(jointed, np.maximum(by_type_db, corrections_db["jointed"]), by_type_db)
@@ -123,7 +126,7 @@ def track_correction_db(category: int, track_types: pd.Series, jointed: pd.Serie
 def train_emission_db(
     name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
 ) -> Floats:
-    """E of one such train an hour, for each of its flows."""
+    """Return E of one such train an hour, for each of its flows."""
     spec: DutchTrain = spec_of(METHOD.name, name, train, flows, "{ category = 4 }")
     parts = spec.parts or [spec]
     if problem := _fault_of(name, train, parts, flows):
@@ -174,7 +177,7 @@ def _fault_of(
 
 
 def _units(train: TrainType, parts: Sequence[Part], flows: pd.DataFrame) -> Floats:
-    """Units per part and flow."""
+    """Return the number of units by part and flow."""
     counts = np.array([part.count or train.vehicles or 1.0 for part in parts])
     return resized_parts(counts, train, flows)
 

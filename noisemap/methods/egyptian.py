@@ -1,4 +1,8 @@
-"""Aly, "Models for Determination of Noise Level from Railway Transportation Systems" (1999)."""
+"""Implements the Egyptian model.
+
+It is from Aly, "Models for Determination of Noise Level from Railway Transportation Systems"
+(1999).
+"""
 
 from typing import Literal
 
@@ -41,7 +45,10 @@ class EgyptianTrain(Settings):
 def _train_emission_db(
     name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
 ) -> Floats:
-    """Eqs. 5 to 9. The speed term is not Schall 03's, but the constants were fitted with it."""
+    """Return the emission of one train an hour, by Eqs. 5 to 9.
+
+    The speed term is not Schall 03's, but the constants were fitted with it.
+    """
     spec: EgyptianTrain = spec_of(
         METHOD.name, name, train, flows, '{ system = "raml_tram", disc_brake_percent = 0 }'
     )

@@ -1,4 +1,4 @@
-"""Kang & Chung, "Prediction of Railroad Noise", with the three high-speed formulas that it quotes."""
+"""Follows Kang & Chung, "Prediction of Railroad Noise", and the three high-speed formulas in it."""
 
 from typing import Literal, Self
 
@@ -52,7 +52,7 @@ def attenuation(
 
 
 def _hourly_share(name: str, spec: KoreanTrain, flows: pd.DataFrame) -> Floats | float:
-    """10^((L_eq - L_max)/10) at 7.5 m for one train an hour, by Eq. 4, 5, 6 or 7."""
+    """Return 10^((L_eq - L_max)/10) at 7.5 m for one train an hour, by Eq. 4, 5, 6 or 7."""
     if spec.high_speed in (None, "hansen"):
         return (2.56 if spec.high_speed else 1) * 2 / 3600
     length_m, speed_kmh = size_of(name, flows, "length_m"), flows["speed_kmh"].to_numpy()

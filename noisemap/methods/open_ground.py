@@ -1,4 +1,4 @@
-"""The sound field of the broadband methods: line laws, summed by the open-field kernel."""
+"""Holds the sound field of the broadband methods, whose line laws the open-field kernel sums."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats, Records, Rows
 from noisemap.core.geometry import Bounds, grown
 from noisemap.engine.edges import index_edges
 from noisemap.engine.open_field import ground_cover, point_kernel, segments
@@ -25,9 +25,9 @@ _GROUND_CELL_M = 160.0
 
 
 class LineLaw(Protocol):
-    """The terms of attenuation, in dB, at a horizontal distance from an infinite straight track.
+    """Gives the attenuation terms in dB at a horizontal distance from an infinite straight track.
 
-    A function of a module, or a frozen dataclass.
+    A law is a function of a module, or a frozen dataclass.
     """
 
     def __hash__(self) -> int: ...
@@ -52,7 +52,7 @@ def _point_kernel(
 
 @dataclass(frozen=True)
 class OpenField(SoundField):
-    """Tracks over open, level ground. ``segments`` are the kernel's rows, sorted by x."""
+    """Holds tracks over open, level ground. ``segments`` are the kernel's rows, sorted by x."""
 
     segments: Floats
     # Each segment's row of ``profiles``, which are pairs of a law and a rail height.
@@ -62,7 +62,7 @@ class OpenField(SoundField):
     extreme_profiles: tuple[tuple[LineLaw, float], ...]
     ground: GroundCover
     # The outlines of the ground's polygons; None if the whole scene has none.
-    boundaries: NDArray | None
+    boundaries: Records | None
     reach_m: float
     exact: bool
     tile_cells: int
@@ -80,7 +80,7 @@ class OpenField(SoundField):
         boundaries = None if self.boundaries is None else edges_touching(self.boundaries, around)
         return replace(self.subset(near), ground=self.ground.part(around), boundaries=boundaries)
 
-    def subset(self, rows: NDArray) -> Self:
+    def subset(self, rows: Rows | Flags) -> Self:
         used, profile = np.unique(self.profile[rows], return_inverse=True)
         return replace(
             self,

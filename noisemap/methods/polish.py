@@ -1,7 +1,7 @@
-"""Method II: the Polish method.
+"""Implements Method II, the Polish method.
 
-Gołębiewski & Makarewicz, "Verification of Two Methods of Railway Noise Propagation" (2009),
-Eqs. 20 and 22. docs/methods.md lists the departures from the paper.
+It follows Gołębiewski & Makarewicz, "Verification of Two Methods of Railway Noise Propagation"
+(2009), Eqs. 20 and 22. docs/methods.md lists the departures from the paper.
 """
 
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class PolishTrain(Settings):
 
 
 def exposure_at_1m_db(power_db: float, length_m: Floats, speed_kmh: Floats) -> Floats:
-    """Eq. 20 without its distance terms: L_WA + 10 lg(l / 4V), V in m/s."""
+    """Return Eq. 20 without its distance terms: L_WA + 10 lg(l / 4V), with V in m/s."""
     return power_db + 10 * np.log10(length_m / (4 * speed_kmh / 3.6))
 
 
@@ -51,7 +51,7 @@ class PolishLaw:
     def __call__(
         self, distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
     ) -> Terms:
-        """10 lg D and -B_ga (Eq. 22), with the source at the top of rail."""
+        """Return 10 lg D and -B_ga (Eq. 22), with the source at the top of rail."""
         slant_m = slant_distance_m(distance_m, height_m - rail_height_m)
         mean_height_m = max((rail_height_m + height_m) / 2, 0.005)
         gamma = SOFT_GROUND_GAMMA * ground_factor if self.gamma is None else self.gamma

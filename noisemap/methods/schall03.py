@@ -1,4 +1,4 @@
-"""Schall 03 (1990), as in Anlage 2 of the German 16. BImSchV, without the rail bonus."""
+"""Implements Schall 03 (1990), as in Anlage 2 of the German 16. BImSchV, without the rail bonus."""
 
 from typing import Literal
 
@@ -39,7 +39,7 @@ class Schall03Train(Settings):
 def attenuation(
     distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
 ) -> Terms:
-    """-D_s and -D_BM. The method has no type of ground."""
+    """Return -D_s and -D_BM. The method has no type of ground."""
     s, mean_height_m = (
         slant_distance_m(distance_m, height_m - rail_height_m),
         (height_m + rail_height_m) / 2,
@@ -52,7 +52,7 @@ def attenuation(
 
 
 def brakes_and_length_db(disc_brake_percent: float, length_m: Floats) -> Floats:
-    """D_D + D_l of one train an hour."""
+    """Return D_D + D_l of one train an hour."""
     return 10 * np.log10((5 - 0.04 * disc_brake_percent) * 0.01 * length_m)
 
 
@@ -66,7 +66,7 @@ def bridge_and_curve_db(flows: pd.DataFrame) -> Floats:
 def _train_emission_db(
     name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
 ) -> Floats:
-    """L_m,E"""
+    """Return L_m,E of one such train an hour, for each of its flows."""
     spec: Schall03Train = spec_of(METHOD.name, name, train, flows, "{ disc_brake_percent = 100 }")
     report_speeds(name, flows, findings, 0, 250)
     track_db = np.where(

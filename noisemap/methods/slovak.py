@@ -1,4 +1,7 @@
-"""The Slovak calculation, from Pultznerová, "Railway Noise and Its Limit Values", Eqs. 1 to 4."""
+"""Implements the Slovak calculation.
+
+It is from Pultznerová, "Railway Noise and Its Limit Values", Eqs. 1 to 4.
+"""
 
 from typing import Literal
 
@@ -26,7 +29,7 @@ class SlovakTrain(Settings):
 def attenuation(
     distance_m: Floats, rail_height_m: float, height_m: float, ground_factor: float
 ) -> Terms:
-    """Method I's terms, each counted from the reference point."""
+    """Return Method I's terms, each counted from the reference point."""
     reference = dutch.attenuation(_REFERENCE_M, rail_height_m, _REFERENCE_HEIGHT_M, ground_factor)
     terms = dutch.attenuation(distance_m, rail_height_m, height_m, ground_factor)
     return {name: terms[name] - reference[name] for name in terms}

@@ -1,1 +1,1 @@
-"""The kernels of the broadband methods."""
+"""Holds the kernels of the broadband methods."""

@@ -1,4 +1,4 @@
-"""Mixed ground for the open-field kernel: each path takes the mean ground factor along it."""
+"""Gives each path of the open-field kernel the mean ground factor along it."""
 
 import math
 from typing import NamedTuple
@@ -34,6 +34,8 @@ _LANES = 8
 
 
 class MixedGround(NamedTuple):
+    """Holds the outlines of mixed ground, and the softness already found for paths over it."""
+
     boundaries: EdgeGrid
     # The members of its cells again, by column, with what each changes the ground factor by. Each
     # cell is padded to whole vectors, and begins at ``first``.
@@ -62,6 +64,7 @@ def mixed_ground(boundaries: EdgeGrid, at_roots: Floats, exact: bool, nodes: int
 
 
 def _by_column(grid: EdgeGrid) -> tuple[Floats, NDArray[np.uint64]]:
+    """Return the outlines by column, each cell padded to whole vectors, and the cells' starts."""
     counts = np.diff(grid.starts)
     first = np.append(0, np.cumsum(-(-counts // _LANES) * _LANES))
     outlines = np.zeros((5, first[-1]))
@@ -74,7 +77,7 @@ def _by_column(grid: EdgeGrid) -> tuple[Floats, NDArray[np.uint64]]:
 def _along(
     ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
 ) -> tuple[float, float]:
-    """The mean ground factor from a point over a step, and the factor at its end."""
+    """Return the mean ground factor over a step from a point, and the factor at its end."""
     length_m, changes, moment_m = max(math.sqrt(dx * dx + dy * dy), 1e-9), 0.0, 0.0
     x, y, dx, dy = x + NUDGE_M[0], y + NUDGE_M[1], dx / length_m, dy / length_m
     outlines, walk = (
@@ -100,7 +103,7 @@ def _along(
 def factor_at(
     ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
 ) -> float:
-    """At the end of a step from a point whose factor is known."""
+    """Return the ground factor at the end of a step from a point whose factor is known."""
     return _along(ground, x, y, dx, dy, at_start)[1]
 
 
@@ -108,13 +111,17 @@ def factor_at(
 def softness_along(
     ground: MixedGround, x: float, y: float, dx: float, dy: float, at_start: float
 ) -> float:
+    """Return the place of a step's mean ground factor among GROUND_FACTORS."""
     mean = min(max(_along(ground, x, y, dx, dy, at_start)[0], 0.0), 1.0)
     return math.sqrt(mean) * (len(GROUND_FACTORS) - 1)
 
 
 @inline
 def look_up_over(tables: Floats, table: int, softness: float, distance_m2: float) -> float:
-    """A segment's tables, one for each ground factor, follow each other."""
+    """Return the point kernel at a distance, interpolated for the ground's softness.
+
+    A segment's tables, one for each ground factor, follow each other.
+    """
     level = min(int(softness), len(GROUND_FACTORS) - 2)
     harder = look_up(tables, table * len(GROUND_FACTORS) + level, distance_m2)
     softer = look_up(tables, table * len(GROUND_FACTORS) + level + 1, distance_m2)
@@ -123,13 +130,14 @@ def look_up_over(tables: Floats, table: int, softness: float, distance_m2: float
 
 @inline
 def start_from_new_place(ground: MixedGround) -> None:
+    """Forget the softness that was found for the paths from the last place."""
     ground.place[0] += 1
     ground.place[1] = 0
 
 
 @inline
 def row_for(ground: MixedGround, dx: float, dy: float) -> tuple[int, bool]:
-    """The row of ``softness`` for paths that end this far from the place, and whether it is new."""
+    """Return the row of ``softness`` for paths that end at this offset, and whether it is new."""
     ring = (np.float64(dx * dx + dy * dy + 1.0).view(np.int64) >> _RING_SHIFT) - _FIRST_RING
     cell = ring * _BINS + bin_of(dx, dy, _BINS, 0.0)
     is_new = ground.found_for[cell] != ground.place[0]
@@ -149,7 +157,7 @@ def add_near_segments(
     sources: Sources,
     reach_m: float,
 ) -> tuple[float, float, float]:
-    """The energy by period from these segments, with the ground of the receiver's own paths."""
+    """Return the energy by period from these segments, over the ground of the receiver's paths."""
     start_from_new_place(ground)
     segments, table_of_segment, tables = sources
     step, day, evening, night = _EXACT_STEP if ground.exact else _STEP, 0.0, 0.0, 0.0

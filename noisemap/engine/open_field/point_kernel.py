@@ -1,4 +1,4 @@
-"""From a method's line law to the point kernel that the open-field engine sums.
+"""Turns a method's line law into the point kernel that the open-field engine sums.
 
 A line law f(D) is the energy at horizontal distance D from an infinite straight track. Its point
 kernel g(d) is the energy from one metre of track at distance d, such that g integrated along the
@@ -64,6 +64,7 @@ def tabulate(line_law: Callable[[Floats], Floats], reach_m: float) -> PointKerne
 
 @inline
 def look_up(tables: Floats, table: int, distance_m2: float) -> float:
+    """Return the point kernel at a squared distance, interpolated in one of the tables."""
     bits = np.float64(distance_m2 + OFFSET_M2).view(np.int64)
     row, index = np.uint64(table), np.uint64((bits >> INDEX_SHIFT) - FIRST_INDEX)
     low = tables[row, index]

@@ -1,4 +1,4 @@
-"""The open-field kernel: sums a tabulated point kernel over all track within reach.
+"""The open-field kernel sums a tabulated point kernel over all track within reach.
 
 Far track makes a smooth field. So the plane is cut into square boxes, halved three times, and a
 segment is dealt with in the largest box it is far from: it is evaluated on that box's 5 x 5
@@ -79,7 +79,10 @@ class Leaves(NamedTuple):
 
 
 class OpenBoxes(NamedTuple):
-    """Holds the work arrays. Row 0 is the whole scene, and each further row one box of a smaller size."""
+    """Holds the work arrays.
+
+    Row 0 is the whole scene, and each further row one box of a smaller size.
+    """
 
     # The segments that a box hands down to its quarters, and their number.
     pending: Rows
@@ -107,7 +110,9 @@ def sum_segments(
     exact: bool,
     cover: tuple[EdgeGrid, Callable[[Floats, Floats], Floats]] | None = None,
 ) -> Floats:
-    """Energy per period and receiver, shape (3, n). ``exact`` integrates every pair, finely.
+    """Return the energy per period and receiver, shape (3, n).
+
+    With ``exact``, every pair of segment and receiver is integrated finely.
 
     Segments should be no longer than LEAF_M, or they count as near for too many boxes. ``cover``
     has the boundaries of mixed ground, and a function that gives its factor at points.
@@ -162,7 +167,7 @@ def _sort_into_leaves(leaves: Leaves, leaf_of: Rows) -> None:
 
 @inline
 def _along_segment(px: float, py: float, sources: Sources, s: int, precision: Precision) -> float:
-    """The point kernel integrated over the part of a segment that is within reach of a point."""
+    """Integrate the point kernel over the part of a segment that is within reach of a point."""
     segments, tables, table = sources.segments, sources.tables, sources.table_of_segment[s]
     reach_m, _, gauss_step, midpoint_step = precision
     dx, dy = segments[s, X] - px, segments[s, Y] - py
@@ -194,7 +199,7 @@ def _along_segment(px: float, py: float, sources: Sources, s: int, precision: Pr
 
 @helper
 def _transform(values: Floats, along_x: Floats, along_y: Floats, work: Floats, out: Floats) -> None:
-    """out[period] = along_y @ values[period] @ along_x.T; ``out`` may be ``values``."""
+    """Set out[period] = along_y @ values[period] @ along_x.T. ``out`` may be ``values``."""
     for period in range(3):
         for row in range(_ORDER):
             for column in range(_ORDER):
@@ -233,7 +238,10 @@ def _ground_at_nodes(
 def _softness_from_nodes(
     ground: MixedGround, centre_x: float, centre_y: float, half_m: float, px: float, py: float
 ) -> int:
-    """The row of ground.softness that has the paths from all nodes to a point, given from the centre."""
+    """Return the row of ``ground.softness`` that has the paths from all nodes to a point.
+
+    The point is given from the box's centre.
+    """
     row, is_new = row_for(ground, px, py)
     for node in range(_ORDER**2 * is_new):
         u, v = half_m * _NODES[node % _ORDER], half_m * _NODES[node // _ORDER]
@@ -247,7 +255,7 @@ def _softness_from_nodes(
 def _has_even_ground(
     ground: MixedGround, centre_x: float, centre_y: float, half_m: float, px: float, py: float
 ) -> bool:
-    """Whether the paths from all nodes to a point lie over ground alike enough to interpolate."""
+    """Return whether the ground from all nodes to a point is alike enough to interpolate."""
     lowest, highest = math.inf, -math.inf
     for softness in ground.softness[
         _softness_from_nodes(ground, centre_x, centre_y, half_m, px, py)
@@ -265,7 +273,7 @@ def _open_box(
     boxes: OpenBoxes,
     ground: MixedGround | None,
 ) -> int:
-    """Add far segments to the box's node values. Returns how many others are left pending."""
+    """Add far segments to the box's node values, and return how many others are left pending."""
     centre_x, centre_y, half_m, at_centre = box
     segments, table_of_segment, tables = sources
     reach_m, smooth_beyond_m = precision.reach_m, precision.smooth_beyond_m
@@ -389,7 +397,7 @@ def _add_pending(
         # Far off, a parabola in d² stands in for the table, and the loop becomes vector arithmetic.
         centre_m2, half_m2 = 0.5 * (high_m**2 + low_m**2), 0.5 * (high_m**2 - low_m**2)
         softness = 0.0
-        if ground is not None:  # and the path from the leaf's centre for all others
+        if ground is not None:  # The path from the leaf's centre stands in for all others.
             row, is_new = row_for(ground, dx, dy)
             if is_new:
                 ground.softness[row, 0] = softness_along(

@@ -1,1 +1,1 @@
-"""The kernels of CNOSSOS-EU."""
+"""Holds the kernels of CNOSSOS-EU."""

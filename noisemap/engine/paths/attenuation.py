@@ -1,4 +1,4 @@
-"""CNOSSOS-EU's attenuation along one traced path (Directive 2002/49/EC, Annex II, section 2.5).
+"""Computes CNOSSOS-EU's attenuation along one path (Directive 2002/49/EC, Annex II, section 2.5).
 
 Numbers such as (2.5.15) are the annex's equations. Every term is a factor of energy, 10^(-A/10),
 so no logarithm is needed. Distances u count from the receiver.
@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.octaves import (
@@ -48,7 +49,7 @@ NEAR_TRAIN_HEIGHTS = 5.0
 
 @inline
 def _ray_m(du: float, dz: float, bend: float) -> float:
-    """The length of a ray: an arc of radius Γ = 1 / (2 bend), by the series of (2.5.25)."""
+    """Return the length of a ray, an arc of radius Γ = 1 / (2 bend), by the series of (2.5.25)."""
     chord_m2 = du * du + dz * dz
     sine2 = chord_m2 * bend * bend
     return math.sqrt(chord_m2) * (1 + sine2 * (1 / 6 + sine2 * (3 / 40)))
@@ -56,13 +57,13 @@ def _ray_m(du: float, dz: float, bend: float) -> float:
 
 @inline
 def _diffraction(scaled_detour_m: Octaves) -> Octaves:
-    """10^(Δ_dif/10) of (2.5.21), from C''·δ."""
+    """Return 10^(Δ_dif/10) of (2.5.21), from C''·δ."""
     return larger(3 + load(_TERMS, _FORTY_PER_WAVELENGTH) * scaled_detour_m, 1.0)
 
 
 @inline
 def _several_edges(between_m: float) -> Octaves:
-    """C'' of (2.5.23), from the distance between the first edge and the last."""
+    """Return C'' of (2.5.23), from the distance between the first edge and the last."""
     if between_m <= 0.3:
         return spread(1.0)
     wavelength_m = load(_TERMS, _WAVELENGTH)
@@ -72,8 +73,11 @@ def _several_edges(between_m: float) -> Octaves:
 
 @inline
 def _mean_plane(near: Corner, far: Corner) -> tuple[float, float, float, float, float, float]:
-    """Heights of both ends over the least-squares ground line between them, the distance between
-    their feet, the mean ground factor, and the line's unit normal."""
+    """Fit the least-squares ground line between two corners.
+
+    Return the heights of both corners over it, the distance between their feet, the mean ground
+    factor, and the line's unit normal.
+    """
     span_m = max(far.u - near.u, 1e-9)
     area, per_span = far.area - near.area, 1 / span_m
     slope = 0.0
@@ -91,7 +95,10 @@ def _mean_plane(near: Corner, far: Corner) -> tuple[float, float, float, float, 
 def _ground(
     near_m: float, far_m: float, feet_m: float, path_g: float, source_g: float, favourable: bool
 ) -> Octaves:
-    """(2.5.14) to (2.5.20). A negative ``source_g`` marks a part of the path without the source."""
+    """Return the ground effect of (2.5.14) to (2.5.20).
+
+    A negative ``source_g`` marks a part of the path without the source.
+    """
     heights_m = max(near_m + far_m, _TINY_M)
     remoteness = feet_m / (30 * heights_m)
     blended_g = path_g
@@ -135,7 +142,7 @@ def _detour_m(
     pu: float, pz: float, qu: float, qz: float,
     first: Corner, last: Corner, between_m: float, bend: float,
 ) -> float:  # fmt: skip
-    """The path difference δ from P to Q over the edges, (2.5.26) to (2.5.28)."""
+    """Return the path difference δ from P to Q over the edges, by (2.5.26) to (2.5.28)."""
     direct_m = _ray_m(qu - pu, qz - pz, bend)
     over_m = (
         _ray_m(first.u - pu, first.z - pz, bend)
@@ -154,14 +161,17 @@ def _detour_m(
 
 @inline
 def _side_effect(ground: Octaves, diffraction: Octaves, of_image: Octaves) -> Octaves:
-    """Δ_ground of one side, (2.5.31) and (2.5.32)."""
+    """Return Δ_ground of one side, by (2.5.31) and (2.5.32)."""
     amplitude = 1 + (octaves.sqrt(ground) - 1) * octaves.sqrt(diffraction / of_image)
     return where_above(amplitude, 0.0, amplitude * amplitude, ground)
 
 
 @inline
-def _convex_chain(corners: NDArray, count: int, bend: float, chain: NDArray) -> int:
-    """The corners on the shortest path over all others. Adding bend·u² straightens curved rays."""
+def _convex_chain(corners: Records, count: int, bend: float, chain: NDArray[np.int64]) -> int:
+    """List in ``chain`` the corners on the shortest path over all others, and return their number.
+
+    Adding bend·u² straightens curved rays.
+    """
     chain[0], links = 0, 1
     receiver, source = corners[0], corners[count - 1]
     sight = (source.z - receiver.z) / source.u + bend * source.u
@@ -182,8 +192,8 @@ def _convex_chain(corners: NDArray, count: int, bend: float, chain: NDArray) -> 
 
 
 @inline
-def _most_grazing(corners: NDArray, count: int, bend: float) -> int:
-    """On a clear path, the corner with the largest δ, by δ's expansion near the line of sight."""
+def _most_grazing(corners: Records, count: int, bend: float) -> int:
+    """Return a clear path's corner with the largest δ, by δ's expansion near the sight line."""
     receiver, source = corners[0], corners[count - 1]
     length_m = math.sqrt(source.u**2 + (source.z - receiver.z) ** 2)
     cosine, sine = source.u / length_m, (source.z - receiver.z) / length_m
@@ -200,11 +210,11 @@ def _most_grazing(corners: NDArray, count: int, bend: float) -> int:
 
 @helper
 def boundary(
-    path: Path, corners: NDArray, chain: NDArray, source_g: float, favourable: bool
+    path: Path, corners: Records, chain: NDArray[np.int64], source_g: float, favourable: bool
 ) -> tuple[Octaves, float]:
-    """A_boundary and retro-diffraction in one condition, for the source at the last corner.
+    """Return A_boundary with retro-diffraction in one condition, for a source at the last corner.
 
-    Also gives the sine of the elevation at which the path leaves the source.
+    The second value is the sine of the elevation at which the path leaves the source.
     """
     count = int(path.corners)
     receiver, source = corners[0], corners[count - 1]
@@ -276,13 +286,13 @@ def boundary(
 @inline
 def around_edges(
     path: Path,
-    corners: NDArray,
+    corners: Records,
     source_g: float,
     favourable: bool,
     detour_m: float,
     between_m: float,
 ) -> Octaves:
-    """The ground under the whole of a lateral path, and its diffraction without a cap, (2.5.33)."""
+    """Return the ground effect of a whole lateral path, with its uncapped diffraction (2.5.33)."""
     near_m, far_m, feet_m, path_g, _, _ = _mean_plane(corners[0], corners[path.corners - 1])
     ground = _ground(near_m, far_m, feet_m, path_g, source_g, favourable)
     return ground / _diffraction(_several_edges(between_m) * detour_m)
@@ -290,7 +300,10 @@ def around_edges(
 
 @inline
 def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: float) -> float:
-    """δ over one edge with straight rays; negative if the edge is under the line of sight."""
+    """Return δ over one edge with straight rays.
+
+    It is negative if the edge is under the line of sight.
+    """
     detour_m = (
         _ray_m(u - su, z - sz, 0.0) + _ray_m(ru - u, rz - z, 0.0) - _ray_m(ru - su, rz - sz, 0.0)
     )
@@ -311,10 +324,10 @@ def is_near_train(path: Path, u: float, top_z: float) -> bool:
 def between_train_and_barrier(
     path: Path, rail_z: float, source_m: float, absorption: Octaves, reflections: int
 ) -> tuple[Octaves, Octaves]:
-    """The gain from sound bouncing between an obstacle and the train's side, (2.5.39) to (2.5.48);
-    and the power of all the image sources, against the real one's.
+    """Return the gain from bounces between an obstacle and the train's side, (2.5.39) to (2.5.48).
 
-    Worked in the cross-section, from the nearer rail head.
+    The second value is the power of all the image sources, relative to the real one's. Both are
+    worked out in the cross-section, from the nearer rail head.
     """
     barrier_m, top_m = _from_rail_m(path, path.barrier_u), path.barrier_z - rail_z
     beyond_m, height_m = path.barrier_u * path.sine, path.receiver_z - rail_z
@@ -342,7 +355,9 @@ def between_train_and_barrier(
 
 @inline
 def with_bounces(factor: Octaves, gain: Octaves, images: Octaves) -> Octaves:
-    """The gain is for straight rays in the cross-section. A slanting or bent ray is screened less, and
-    would come out up to 16 dB over the free field. So no image is heard better than in the open.
+    """Apply the gain from bounces, so that no image is heard better than in the open.
+
+    The gain is for straight rays in the cross-section. A slanting or bent ray is screened less, and
+    would otherwise come out up to 16 dB over the free field.
     """
     return smaller(factor * gain, factor + images * larger(factor, 1.0))

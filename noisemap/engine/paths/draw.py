@@ -1,4 +1,4 @@
-"""Importance sampling: draws the candidates that are traced in full, and gives each its weight.
+"""Draws the candidates that are traced in full, by importance sampling, and gives each its weight.
 
 A candidate is drawn with a probability in proportion to its estimated energy, and its weight is the
 inverse of that probability (the Horvitz-Thompson estimator). sampling.py lists the biases.
@@ -6,8 +6,7 @@ inverse of that probability (the Horvitz-Thompson estimator). sampling.py lists 
 
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
+from noisemap.core.arrays import Records
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.candidates.division import path_is_for_rays
 from noisemap.engine.paths.precision import (
@@ -33,7 +32,7 @@ _MOST_CORRECTION = 2.0
 
 
 class Probabilities(NamedTuple):
-    """What turns a candidate's estimated energy in each period into its probability of being traced."""
+    """Holds the factors from a candidate's estimated energy to its probability of being traced."""
 
     day: float
     evening: float
@@ -42,8 +41,11 @@ class Probabilities(NamedTuple):
 
 
 @inline
-def _probabilities(site: Site, candidates: NDArray, paths: float) -> Probabilities:
-    """Every period counts alike, however quiet it is."""
+def _probabilities(site: Site, candidates: Records, paths: float) -> Probabilities:
+    """Return the factors with which about ``paths`` candidates are drawn.
+
+    Every period counts alike, however quiet it is.
+    """
     day = evening = night = major = 0.0
     for candidate in candidates:
         source = site.sources[candidate.source]
@@ -74,9 +76,12 @@ def _probability(candidate: Candidate, source: Source, probabilities: Probabilit
 
 @inline
 def _ratio_corrections(
-    site: Site, candidates: NDArray, probabilities: Probabilities
+    site: Site, candidates: Records, probabilities: Probabilities
 ) -> tuple[float, float, float]:
-    """By period, what makes the candidates drawn add up to the estimate of all that were left to chance."""
+    """Return each period's correction for the luck of the draw.
+
+    It makes the candidates drawn add up to the estimate of all that were left to chance.
+    """
     day = evening = night = drawn_day = drawn_evening = drawn_night = 1e-30
     for candidate in candidates:
         source = site.sources[candidate.source]
@@ -103,13 +108,13 @@ def add_drawn_paths(
     settings: KernelSettings,
     receiver: Receiver,
     sums: Sums,
-    candidates: NDArray,
+    candidates: Records,
     paths: float,
 ) -> float:
-    """Trace each candidate with a probability in proportion to its estimate, and divide by that probability.
+    """Trace each candidate with a probability in proportion to its estimate, and divide by that.
 
-    Each candidate has its own fixed variate, so a change in the scene leaves the other candidates' lot alone.
-    Returns the variance that the draw adds.
+    Return the variance that the draw adds. Each candidate has its own fixed variate, so a change in
+    the scene does not draw the other candidates afresh.
     """
     probabilities = _probabilities(site, candidates, paths)
     day, evening, night = _ratio_corrections(site, candidates, probabilities)

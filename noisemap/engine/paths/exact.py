@@ -1,9 +1,11 @@
-"""Every path: the slow twin of the sampling, and the way of point sources at any precision."""
+"""Traces every path, as the slow twin of the sampling.
+
+Point sources go this way at any precision.
+"""
 
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
+from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import Edge
 from noisemap.engine.jit import helper, inline
@@ -34,7 +36,10 @@ _DIRECTIONS, _RADIAL_SHARE = bin_directions(4096), 0.02
 
 
 class Mirror(NamedTuple):
-    """A wall from the receiver: the normal towards it, its distance, and its ends anticlockwise."""
+    """Describes a wall as the receiver sees it.
+
+    It has the normal towards the wall, the wall's distance, and its ends in anticlockwise order.
+    """
 
     nx: float
     ny: float
@@ -57,7 +62,7 @@ def _mirror(wall: Edge, receiver: Receiver) -> Mirror:
 
 @inline
 def _image(source: Source, receiver: Receiver, mirror: Mirror) -> Line:
-    """The part of a source's image that shows in the wall."""
+    """Return the part of a source's image that shows in the wall."""
     nx, ny, wall_m, from_x, from_y, to_x, to_y = mirror
     x, y = mirrored(source.x - receiver.x, source.y - receiver.y, nx, ny, wall_m)
     ux, uy = mirrored(source.ux, source.uy, nx, ny, 0.0)
@@ -73,7 +78,10 @@ def _add_path_from(
     site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, sums: Sums,
     point: tuple[int, float, float], wall: int,
 ) -> None:  # fmt: skip
-    """``point`` is a source's row, a place along it, and its weight, which is 0 for a point source."""
+    """Add the direct or reflected path from a point of a source, if there is one.
+
+    ``point`` is a source's row, a place along it, and its weight, which is 0 for a point source.
+    """
     (index, along_m, weight), on_wall = point, 0.0
     if wall != DIRECT:
         on_wall = specular_point(site.grid.edges[wall], receiver, site.sources[index], along_m)
@@ -107,9 +115,9 @@ def add_every_path(
     settings: KernelSettings,
     receiver: Receiver,
     sums: Sums,
-    slivers: NDArray,
+    slivers: Records,
 ) -> None:
-    """Of the point sources and, if the settings are exact, of the lines."""
+    """Add every path of the point sources and, if the settings are exact, of the lines."""
     mirror = Mirror(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for wall in range(DIRECT, len(site.grid.edges) if settings.reflections else 0):
         if wall != DIRECT:

@@ -1,4 +1,4 @@
-"""What barriers that are not there yet would do to paths that have been traced.
+"""Works out what barriers that are not there yet would do to paths that have been traced.
 
 Their edges lie in the site as boundaries between equal ground, which do nothing. One at a time is
 raised, and the path is traced again.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Records, Rows
+from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.engine.edges import BARRIER, GROUND, Ray
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths.mirrors import NO_REFLECTION, mirrored, specular_point, wall_normal
@@ -33,12 +33,12 @@ _ACROSS_TRACKS_M = 120.0
 
 
 class Dormant(NamedTuple):
-    """The last edges of the site, as they would stand with a height of 0."""
+    """Holds the unbuilt barriers, the site's last edges, as they would stand with a height of 0."""
 
-    edges: NDArray
-    piece: NDArray
+    edges: Records
+    piece: NDArray[np.int64]
     # By piece and option. Option 0 is to build nothing, and NaN is not on offer.
-    heights_m: NDArray
+    heights_m: Floats
 
 
 class Trials(NamedTuple):
@@ -59,6 +59,7 @@ def _first_dormant(site: Site, dormant: Dormant) -> int:
 
 @inline
 def _raise(site: Site, dormant: Dormant, row: int, option: int) -> None:
+    """Give a dormant edge the height of an option, or lay it flat again for option 0."""
     edge, standing = (
         site.grid.edges[_first_dormant(site, dormant) + row],
         dormant.edges[row],
@@ -75,13 +76,17 @@ def _raise(site: Site, dormant: Dormant, row: int, option: int) -> None:
 def _through(
     site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, which: PathId
 ) -> float:
+    """Trace a path, and return the share of the source's power that it lets through."""
     exists = transfer(site, scratch, settings, receiver, which)
     return transmitted(site, scratch, site.sources[which.source]) if exists else 0.0
 
 
 @inline
-def _list_crossed(site: Site, scratch: Scratch, dormant: Dormant, rows: NDArray) -> None:
-    """Of the path just traced, from the source on; then -1."""
+def _list_crossed(site: Site, scratch: Scratch, dormant: Dormant, rows: Rows) -> None:
+    """List the dormant edges that the path just traced crosses, from the source on.
+
+    The remaining rows are -1.
+    """
     count, first = 0, _first_dormant(site, dormant)
     for slot in range(len(rows)):
         rows[slot] = -1
@@ -95,6 +100,7 @@ def _list_crossed(site: Site, scratch: Scratch, dormant: Dormant, rows: NDArray)
 def _first_met(
     site: Site, scratch: Scratch, first: int, x: float, y: float, dx: float, dy: float
 ) -> int:
+    """Return the first dormant edge that a ray meets within _ACROSS_TRACKS_M, or -1."""
     length_m = math.sqrt(dx * dx + dy * dy) + 1e-9
     ray = Ray(x, y, dx / length_m, dy / length_m, 0.0, _ACROSS_TRACKS_M)
     count = cast_into(scratch, site.grid, ray, 0.0, scratch.hits, 0)
@@ -108,7 +114,7 @@ def _first_met(
 def _mirror_for(
     site: Site, scratch: Scratch, first: int, receiver: Receiver, source: Source, along_m: float
 ) -> tuple[int, float]:
-    """The dormant edge across the track that would mirror this point, or -1; and where on it."""
+    """Return the dormant edge across the track that mirrors a point, or -1, and where on it."""
     x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
     dx, dy = mirrored(receiver.x - x, receiver.y - y, -source.uy, source.ux, 0.0)
     wall = _first_met(site, scratch, first, x, y, dx, dy)
@@ -165,7 +171,10 @@ def _try_mirror(
     index: int,
     before: float,
 ) -> None:
-    """The near barrier is taken to be as high as the one across the track."""
+    """Fill in the factors for what a barrier across the track would reflect.
+
+    The near barrier is taken to be as high as the one across the track.
+    """
     path, receiver, first = (
         trials.paths[index],
         trials.receivers[index],

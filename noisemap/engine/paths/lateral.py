@@ -1,4 +1,4 @@
-"""A point source's paths around the sides of what blocks it (Annex II 2.5.6, vertical edges).
+"""Traces a point source's paths around the sides of obstacles (Annex II 2.5.6, vertical edges).
 
 The work is done in plan, with t along the line from the receiver to the source and s towards the
 side in question. The lateral plane rises along t and is level along s.
@@ -7,8 +7,10 @@ side in question. The lateral plane rises along t and is level along s.
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats
 from noisemap.engine.edges import BARRIER, WALL, Edge, Ray
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.attenuation import around_edges
@@ -25,7 +27,10 @@ _ON_PLANE_M = 0.02
 
 
 class Plane(NamedTuple):
-    """From the receiver: the unit vectors of t and s, the source's t, and the rise for each metre."""
+    """Describes the lateral plane from the receiver.
+
+    It has the unit vectors of t and s, the source's t, and the rise for each metre.
+    """
 
     x: float
     y: float
@@ -69,7 +74,7 @@ def _clears_terrain(site: Site, scratch: Scratch, receiver: Receiver, plane: Pla
 
 
 @inline
-def _is_among(obstacle: int, obstacles: NDArray, count: int) -> bool:
+def _is_among(obstacle: int, obstacles: NDArray[np.int64], count: int) -> bool:
     found = False
     for row in range(count):
         found |= obstacles[row] == obstacle
@@ -78,7 +83,7 @@ def _is_among(obstacle: int, obstacles: NDArray, count: int) -> bool:
 
 @inline
 def _pierced(site: Site, scratch: Scratch, source: Source, plane: Plane, favourable: bool) -> int:
-    """List in scratch.chain the obstacles that the direct ray runs into, and return their number."""
+    """List in scratch.chain the obstacles that the direct ray meets, and return their number."""
     bend = favourable * 0.5 / max(1000.0, 8 * plane.length_m * math.sqrt(1 + plane.slope**2))
     ray = Ray(plane.x, plane.y, plane.tx, plane.ty, 0.0, plane.length_m)
     hits = cast_into(scratch, site.grid, ray, 0.0, scratch.hits, 0)
@@ -97,7 +102,7 @@ def _pierced(site: Site, scratch: Scratch, source: Source, plane: Plane, favoura
 
 @inline
 def _in_plane(plane: Plane, x: float, y: float, top_z: float) -> tuple[float, float, float]:
-    """t, s, and the height above the plane."""
+    """Return a point's t and s, and its height above the plane."""
     t = (x - plane.x) * plane.tx + (y - plane.y) * plane.ty
     return t, (x - plane.x) * plane.sx + (y - plane.y) * plane.sy, top_z - plane.z - plane.slope * t
 
@@ -134,7 +139,10 @@ def _cut_outline(site: Site, scratch: Scratch, source: Source, plane: Plane, obs
 
 @inline
 def _wrap(scratch: Scratch, points: int, length_m: float) -> int:
-    """The convex chain from the receiver round the points to the source. Returns its number of places."""
+    """Find the convex chain from the receiver round the points to the source.
+
+    Put its places in ``scratch.turns``, and return their number.
+    """
     outline, turns, count = scratch.outline, scratch.turns, 1
     turns[0, 0] = turns[0, 1] = 0.0
     while count == 1 or turns[count - 1, 1] > 0:
@@ -155,8 +163,8 @@ def _wrap(scratch: Scratch, points: int, length_m: float) -> int:
 
 
 @inline
-def _lengths_m(turns: NDArray, count: int, slope: float) -> tuple[float, float]:
-    """In space: of the whole chain, and from its first corner to its last."""
+def _lengths_m(turns: Floats, count: int, slope: float) -> tuple[float, float]:
+    """Return the chain's length in space, in all and from its first corner to its last."""
     whole_m = between_m = 0.0
     for leg in range(1, count):
         dt, ds = turns[leg, 0] - turns[leg - 1, 0], turns[leg, 1] - turns[leg - 1, 1]
@@ -166,7 +174,8 @@ def _lengths_m(turns: NDArray, count: int, slope: float) -> tuple[float, float]:
 
 
 @inline
-def _step_clear(turns: NDArray, count: int) -> None:
+def _step_clear(turns: Floats, count: int) -> None:
+    """Move each corner of the chain outwards by _CLEAR_M."""
     for row in range(1, count - 1):
         dt, ds = turns[row + 1, 0] - turns[row - 1, 0], turns[row + 1, 1] - turns[row - 1, 1]
         scale = _CLEAR_M / max(math.sqrt(dt * dt + ds * ds), 1e-9)
@@ -178,7 +187,10 @@ def _unfold(
     site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, source: Source,
     plane: Plane, places: int, obstacles: int,
 ) -> bool:  # fmt: skip
-    """Take the profile under the chain. False if that has no way round, as out of a closed yard."""
+    """Take the profile under the chain.
+
+    Return False if the chain is too long or finds no way round, as out of a closed yard.
+    """
     path, turns = scratch.path[0], scratch.turns
     scratch.ground[0, 0], scratch.ground[0, 1] = 0.0, receiver.ground_z
     hit_count, ground_count, triangle, offset_m = 0, 1, receiver.triangle, 0.0
@@ -222,8 +234,10 @@ def lateral_boundary(
     side: int,
     favourable: bool,
 ) -> tuple[Octaves, float, float]:
-    """Ground and diffraction in one condition; the path's length, which is 0 if there is none; and
-    the sine of the elevation at which it leaves the source.
+    """Return the ground effect and diffraction of the path round one side, in one condition.
+
+    The other two values are the path's length, which is 0 if there is no path, and the sine of the
+    elevation at which it leaves the source.
     """
     plane = _plane(receiver, source, side)
     obstacles = _pierced(site, scratch, source, plane, favourable)

@@ -1,4 +1,4 @@
-"""Walls as mirrors, in plan."""
+"""Treats walls as mirrors, in plan."""
 
 import math
 
@@ -15,7 +15,7 @@ _OWN_PLANE_M, _OWN_COSINE = 0.15, 0.9
 
 @inline
 def wall_normal(wall: Edge, x: float, y: float) -> tuple[float, float, float]:
-    """The unit normal on the wall's left, and a point's distance in front of it."""
+    """Return the unit normal on the wall's left, and a point's distance in front of the wall."""
     nx, ny = wall.ay - wall.by, wall.bx - wall.ax
     per_length = 1.0 / math.sqrt(nx * nx + ny * ny)
     nx, ny = nx * per_length, ny * per_length
@@ -24,21 +24,24 @@ def wall_normal(wall: Edge, x: float, y: float) -> tuple[float, float, float]:
 
 @inline
 def mirrored(x: float, y: float, nx: float, ny: float, wall_m: float) -> tuple[float, float]:
-    """The image of a point in a wall that lies ``wall_m`` along a normal; with 0, of a direction."""
+    """Return the image of a point in a wall that lies ``wall_m`` along a normal.
+
+    With a ``wall_m`` of 0, this mirrors a direction.
+    """
     before_m = wall_m - x * nx - y * ny
     return x + 2 * before_m * nx, y + 2 * before_m * ny
 
 
 @inline
 def share_of_wall(wall: Edge, x: float, y: float) -> float:
-    """Where a point lies along a wall, from 0 at its start to 1 at its end."""
+    """Return where a point lies along a wall, from 0 at its start to 1 at its end."""
     ex, ey = wall.bx - wall.ax, wall.by - wall.ay
     return ((x - wall.ax) * ex + (y - wall.ay) * ey) / (ex * ex + ey * ey)
 
 
 @inline
 def reflects_for(wall: Edge, receiver: Receiver) -> bool:
-    """Whether this is a barrier, or a wall that faces the receiver and is not its own facade."""
+    """Return whether this is a barrier, or a wall that faces the receiver and is not its facade."""
     if wall.kind != WALL:
         return wall.kind == BARRIER
     nx, ny, front_m = wall_normal(wall, receiver.x, receiver.y)
@@ -49,7 +52,7 @@ def reflects_for(wall: Edge, receiver: Receiver) -> bool:
 
 @inline
 def specular_point(wall: Edge, receiver: Receiver, source: Source, along_m: float) -> float:
-    """The share of the wall at which it mirrors a point of a source, or NO_REFLECTION."""
+    """Return the share of the wall at which it mirrors a point of a source, or NO_REFLECTION."""
     nx, ny, front_m = wall_normal(wall, receiver.x, receiver.y)
     x, y = source.x + along_m * source.ux, source.y + along_m * source.uy
     source_front_m = (x - wall.ax) * nx + (y - wall.ay) * ny

@@ -1,4 +1,4 @@
-"""The eight octave bands as one machine vector, for use inside kernels.
+"""Packs the eight octave bands into one machine vector, for use inside kernels.
 
 A compiler does not reliably vectorise loops of eight. This type makes it certain, on any
 processor, and lets a formula be written once for all bands: + - * / work between two vectors,
@@ -92,7 +92,7 @@ def _is_rows(array: Any) -> bool:
 
 @_intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """A row of a float32 array, taken as rows of eight."""
+    """Return a row of a float32 array, which is taken as rows of eight."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
@@ -112,6 +112,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @_intrinsic
 def spread(_: Any, value: Any) -> Any:
+    """Return a vector with the same value in every band."""
     return _TYPE(value), _lowering(lambda _, vector: vector)
 
 
@@ -136,7 +137,7 @@ def _two_to_whole(_: Any, value: Any) -> Any:
 
 @_intrinsic
 def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    """``then`` in the bands where left > right, and ``otherwise`` in the rest."""
+    """Return ``then`` in the bands where left > right, and ``otherwise`` in the rest."""
 
     def build(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
@@ -146,7 +147,7 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
 
 @_intrinsic
 def total(_: Any, value: Any) -> Any:
-    """The sum over the bands."""
+    """Return the sum over the bands."""
 
     def build(builder: Any, vector: Any) -> Any:
         bands = [builder.extract_element(vector, ir.IntType(32)(band)) for band in range(8)]
@@ -167,7 +168,7 @@ def smaller(a: Octaves, b: Octaves) -> Octaves:
 
 @inline
 def exp(x: Octaves) -> Octaves:
-    """To 6e-5. Stops at 2^-70, as denormal numbers are slow."""
+    """Return e^x, good to 6e-5. It stops at 2^-70, as denormal numbers are slow."""
     doublings = larger(x * (1 / math.log(2)), -70.0)
     whole = _floor(doublings + 0.5)
     rest = (doublings - whole) * math.log(2)

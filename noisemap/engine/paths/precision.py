@@ -1,4 +1,4 @@
-"""Adaptive sampling: estimates a receiver's variance, and says when it has had enough rounds.
+"""Estimates a receiver's variance, and says when it has had enough rounds of sampling.
 
 The constants here decide how much work is spent where. ``make bench ONLY=town`` measures the error
 and the time that result from them.
@@ -7,8 +7,8 @@ and the time that result from them.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from noisemap.core.arrays import Floats, Records
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.site import DIRECT, NO_BIN, KernelSettings, Site
 
@@ -30,26 +30,29 @@ _MOST_EFFORT = 3.0
 _WORTH_ROUNDS = 2.0
 # A round without reflections is quick, so it is held to this share of the allowed error.
 _WITHOUT_REFLECTIONS = 0.25
-# An edge that grazes a ray lets a third through (2.5.21), so a path with more than this is in sight.
+# An edge that grazes a ray lets a third through (2.5.21), so a path with more than this is in
+# sight.
 _IN_SIGHT = 0.3
 # The next four terms predict a round's relative variance.
 # Screened sound may come through a gap that all rays missed. That is allowed 8 % of error, squared.
 _PER_SCREENED = 0.007
 # A step between neighbouring bins adds its square, times 1/12 if it is a shadow's edge somewhere in
-# the bin, and times 1/2 if it is one side of a gap narrower than a bin. Direct sound has mostly edges.
+# the bin, and times 1/2 if it is one side of a gap narrower than a bin. Direct sound has mostly
+# edges.
 _PER_DIRECT_STEP = 0.15
 # Reflections come mostly from walls that fill less than a bin.
 _PER_REFLECTED_STEP = 0.5
 # Points on distant walls are independent samples, whose squares add up to their variance. A margin
 # of 30 % allows for the error of their estimates.
 _PER_FAR_SQUARE = 1.3
-# A traced path brings about twice its estimate, which leaves out the 3 dB of the ground's reflection.
+# A traced path brings about twice its estimate, which leaves out the 3 dB of the ground's
+# reflection.
 _TRACED_OVER_ESTIMATE = 2.0
 
 
 @helper
-def judge_round(site: Site, candidates: NDArray, by_bin: NDArray) -> tuple[float, float]:
-    """The share of the estimated energy that is in sight, and the relative variance to expect."""
+def judge_round(site: Site, candidates: Records, by_bin: Floats) -> tuple[float, float]:
+    """Return the share of the estimated energy in sight, and the relative variance to expect."""
     for bin in range(by_bin.shape[1]):
         by_bin[0, bin] = by_bin[1, bin] = 0.0
     whole, in_sight, far_squares = 1e-30, 0.0, 0.0
@@ -86,20 +89,28 @@ def weight_clamp(traced_over_estimate: float, probability: float, paths: float) 
 
 @inline
 def drawn_variance(count: int, total: float, squares: float, paths: float) -> float:
-    """Relative, from the sum and the squares of what the drawn candidates brought against their estimates."""
+    """Return the relative variance of a draw.
+
+    ``total`` and ``squares`` sum the ratios of what the drawn candidates brought to their
+    estimates, and the squares of those ratios.
+    """
     return max(squares - total * total / max(count, 1), 0.0) / (_TRACED_OVER_ESTIMATE * paths) ** 2
 
 
 @inline
 def path_effort(listing_variance: float, draw_variance: float) -> float:
-    """By how much to raise the paths of the next round: more where the estimates prove poor."""
+    """Return the factor on the next round's paths, which is larger where estimates prove poor."""
     best = math.sqrt(_LISTING_COST * draw_variance / (listing_variance + 1e-6))
     return min(max(best, 1.0), _MOST_EFFORT)
 
 
 @inline
 def variance_of_mean(expected: float, total: float, squares: float, rounds: int) -> float:
-    """Relative. A round's ``expected`` variance, corrected by how the rounds so far differ."""
+    """Return the relative variance of the mean of the rounds.
+
+    It starts from a round's ``expected`` variance, and corrects that by how the rounds so far
+    differ.
+    """
     spread = max(squares * rounds * rounds / (total * total + 1e-300) - rounds, 0.0)
     return (_WORTH_ROUNDS * expected + spread) / (_WORTH_ROUNDS + rounds - 1) / rounds
 

@@ -2,8 +2,7 @@
 
 import math
 
-from numpy.typing import NDArray
-
+from noisemap.core.arrays import Records
 from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Edge, Ray
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.attenuation import is_near_train
@@ -43,7 +42,7 @@ def trace(
     receiver: Receiver,
     which: PathId,
 ) -> bool:
-    """Fill scratch.path and scratch.corners for a point of a source. False if there is no such path.
+    """Fill in scratch.path and scratch.corners for a path, and return whether that path exists.
 
     Corner 0 is the receiver and the last corner the source.
     """
@@ -97,7 +96,7 @@ def trace(
 
 
 @inline
-def _pass_underneath(edges: NDArray, scratch: Scratch, receiver: Receiver, source: Source) -> None:
+def _pass_underneath(edges: Records, scratch: Scratch, receiver: Receiver, source: Source) -> None:
     """Mark each deck's edge and parapet that the path goes under.
 
     Sound that starts on a deck, or comes onto it from above, must leave it over the edge.
@@ -128,7 +127,10 @@ def _set(corner: Corner, u: float, z: float, area: float, moment: float, softnes
 def _faces_the_train(
     path: Path, source: Source, edge: Edge, u: float, foot_z: float, top_z: float
 ) -> bool:
-    """A gable wall sends nothing back to it, and a house up a slope sends it over its roof."""
+    """Return whether sound bounces from this edge back to the train.
+
+    A gable wall sends nothing back, and a house up a slope sends it over the train's roof.
+    """
     if edge.kind != WALL:
         return edge.kind == BARRIER and is_near_train(path, u, top_z)
     dx, dy = edge.bx - edge.ax, edge.by - edge.ay
@@ -139,17 +141,20 @@ def _faces_the_train(
 
 @inline
 def find_corners(
-    edges: NDArray,
+    edges: Records,
     scratch: Scratch,
     receiver: Receiver,
     source: Source,
     hit_count: int,
     ground_count: int,
 ) -> bool:
-    """Walk along the ground and the roofs, which are hard, noting each convex corner."""
+    """Walk along the ground and the roofs, which are hard, noting each convex corner.
+
+    Return False if the reflecting wall is sunk in the ground or in the house next door.
+    """
     path, hits, ground, corners = scratch.path[0], scratch.hits, scratch.ground, scratch.corners
     datum, ground_factor = receiver.ground_z, receiver.ground_factor
-    # Sums, because the two sides of a shared wall may come in either order.
+    # Roofs are summed, because the two sides of a shared wall may come in either order.
     roofs = 1 if receiver.roof >= 0 and receiver.roof != source.roof else 0
     roof_sum = roofs * (receiver.roof_z - datum)
     u = z = area = moment = softness = 0.0

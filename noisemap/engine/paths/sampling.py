@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Rows
+from noisemap.core.arrays import Records, Rows
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.candidates.direct import add_direct_candidates
@@ -62,23 +62,27 @@ STRETCHES_KEPT = 8
 
 
 class Heard(NamedTuple):
-    """By receiver: energies by minor and major railways, period and band; and the main stretches."""
+    """Holds each receiver's energies and its main stretches.
+
+    The energies are by minor and major railways, period and band.
+    """
 
     energies: NDArray[np.float32]
     stretches: NDArray[np.int64]
     stretch_energies: NDArray[np.float64]
 
 
-def listen(site: Site, settings: NDArray, receivers: NDArray) -> Heard:
+def listen(site: Site, settings: Records, receivers: Records) -> Heard:
+    """Return what each receiver hears."""
     listener = _Listener(site, settings, receivers, is_logged=False)
     listener.hear(listener.order)
     return listener.heard
 
 
 def traced_paths(
-    site: Site, settings: NDArray, receivers: NDArray
-) -> Iterator[tuple[int, NDArray]]:
-    """Each receiver's row, and every path that makes up its energy."""
+    site: Site, settings: Records, receivers: Records
+) -> Iterator[tuple[int, Records]]:
+    """Yield each receiver's row, and every path that makes up its energy."""
     listener = _Listener(site, settings, receivers, is_logged=True)
     for row in listener.order.reshape(-1, 1):
         listener.workspace.scratch.tally["traced"] = 0
@@ -89,7 +93,7 @@ def traced_paths(
 class _Listener:
     """Holds what the kernel needs for the receivers of one tile, and what they have heard."""
 
-    def __init__(self, site: Site, settings: NDArray, receivers: NDArray, is_logged: bool) -> None:
+    def __init__(self, site: Site, settings: Records, receivers: Records, is_logged: bool) -> None:
         self.site, self.settings, self.receivers, self.is_logged = (
             site,
             settings,
@@ -121,7 +125,10 @@ class _Listener:
         self.walls.holds[:] = 0
 
     def hear(self, rows: Rows) -> None:
-        """Fill in these receivers. After the arrays have grown, it goes on with the one that failed."""
+        """Fill in these receivers.
+
+        If the arrays have to grow, go on with the receiver that failed.
+        """
 
         def attempt(scratch: Scratch) -> None:
             nonlocal rows
@@ -135,7 +142,7 @@ class _Listener:
 
 
 def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
-    """A key under which neighbouring squares follow each other."""
+    """Return a sort key under which neighbouring squares follow each other."""
     column, row = ((values + 2**30).astype(np.uint64) for values in (column, row))
     code = np.zeros(len(row), np.uint64)
     for bit in range(31):
@@ -146,9 +153,9 @@ def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
 @kernel
 def _at_receivers(
     site: Site, scratch: Scratch, pool: Pool, walls: FarWalls, sums: Sums,
-    all_settings: NDArray, receivers: NDArray, order: NDArray, heard: Heard,
+    all_settings: Records, receivers: Records, order: Rows, heard: Heard,
 ) -> int:  # fmt: skip
-    """Returns how many receivers of ``order`` are done."""
+    """Compute the receivers of ``order`` until an array is full, and return how many are done."""
     settings, tally = all_settings[0], scratch.tally[0]
     lines = len(site.lines.edges)
     for done in range(len(order)):
@@ -173,7 +180,7 @@ def _add_rounds(
     settings: KernelSettings,
     receiver: Receiver,
 ) -> None:
-    """The mean of several rounds, each a whole estimate of the level."""
+    """Put the mean of several rounds into ``sums``. Each round is a whole estimate of the level."""
     tally, rounds, variance, effort = scratch.tally[0], 0, 0.0, 1.0
     total = squares = 0.0
     while rounds < len(SHIFTS):

@@ -1,15 +1,17 @@
-"""The records and arrays that the path kernel works on."""
+"""Defines the records and arrays that the path kernel works on."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.edges import EDGE, EdgeGrid, index_edges
 from noisemap.engine.records import dtype_of
 from noisemap.engine.terrain import Surface
 
-# RAIL has the train's directivity and two heights. BRIDGE is a bridge's own sound. PLAIN is the rest.
+# RAIL has the train's directivity and two heights. BRIDGE is a bridge's own sound. PLAIN is the
+# rest.
 RAIL, BRIDGE, PLAIN = range(3)
 LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 # A spectrum is rows of eight bands: the low, high and high aerodynamic power of the three periods,
@@ -20,16 +22,16 @@ ENERGY_ROWS = 6
 # Keeps the level finite at a source.
 MIN_DISTANCE_M2 = 0.25**2
 _LINE_CELL_M = 96.0
-# In place of a reflecting wall: the path in the vertical plane, and those around its obstacles.
+# These take the place of a reflecting wall, for the direct path and the two lateral paths.
 DIRECT, LEFT, RIGHT = -1, -2, -3
-# A source's directivity is a row of gains for each degree clockwise from its axis, and then for each
-# from straight down to straight up.
+# A source's directivity is a row of gains for each degree clockwise from its axis, and then for
+# each from straight down to straight up.
 AROUND_ROWS, PATTERN_ROWS = 360, 360 + 181
 NO_BIN = -1
 
 
 class Source(Protocol):
-    """A straight piece of a line source, or a point if it has no length."""
+    """Describes a straight piece of a line source, or a point if it has no length."""
 
     x: float
     y: float
@@ -54,7 +56,7 @@ class Source(Protocol):
     stretch: int
     # Its row among the tracks or, if PLAIN, among the fixed sources.
     feature: int
-    # The same for sources that differ in their place alone.
+    # Sources that differ in their place alone share this number.
     likeness: int
     # Its row of ``patterns`` or -1, and that one's axis in degrees clockwise from north.
     pattern: int
@@ -72,7 +74,7 @@ class Receiver(Protocol):
     # The building that it stands on, or -1, and that one's roof.
     roof: int
     roof_z: float
-    # From the facade that it belongs to, whose reflection is left out, to the receiver.
+    # The receiver's offset from its own facade, whose reflection is left out.
     wall_x: float
     wall_y: float
     triangle: int
@@ -95,7 +97,7 @@ class KernelSettings(Protocol):
 
 
 class Candidate(Protocol):
-    """One way from a point of a source to the receiver, and the power that takes it."""
+    """Describes one path from a point of a source to the receiver, and the power that takes it."""
 
     source: int
     along_m: float
@@ -106,14 +108,15 @@ class Candidate(Protocol):
     weight: float
     # The energy expected for each unit of the source's power.
     estimate: float
-    # From 0 to 1, and the same whatever else is in the scene. It decides whether the candidate is traced.
+    # From 0 to 1, and the same whatever else is in the scene. It decides whether the candidate is
+    # traced.
     variate: float
     # The bin of the ray that found it, or NO_BIN.
     bin: int
 
 
 class Traced(Protocol):
-    """A candidate that was traced, and what its power was multiplied by in each period."""
+    """Records a candidate that was traced, and what its power was multiplied by in each period."""
 
     source: int
     along_m: float
@@ -128,7 +131,7 @@ class Traced(Protocol):
 
 
 class Corner(Protocol):
-    """A possible diffraction edge, with the integrals of z, u·z and G from the receiver up to it."""
+    """Marks a possible diffraction edge, with the integrals of z, u·z and G from the receiver."""
 
     u: float
     z: float
@@ -138,7 +141,10 @@ class Corner(Protocol):
 
 
 class Path(Protocol):
-    """The path last traced. Distances u count from the receiver, altitudes from the ground there."""
+    """Describes the path last traced.
+
+    Distances u count from the receiver, and altitudes from the ground there.
+    """
 
     length_m: float
     source_z: float
@@ -147,11 +153,12 @@ class Path(Protocol):
     wall_u: float
     wall_z: float
     wall_floor_z: float
-    # The edge of the obstacle from which sound bounces back to the train, or -1; its distance and top.
+    # The edge of the obstacle from which sound bounces back to the train, or -1; its distance and
+    # top.
     barrier: int
     barrier_u: float
     barrier_z: float
-    # Of the angle between the path and the track.
+    # The sine of the angle between the path and the track.
     sine: float
     # The direction in which it leaves the source, in plan.
     leaves_x: float
@@ -165,7 +172,10 @@ class Path(Protocol):
 
 
 class Tally(Protocol):
-    """How much of the work arrays is in use. ``is_full`` says that one of them was too small."""
+    """Counts how much of the work arrays is in use.
+
+    ``is_full`` says that one of them was too small.
+    """
 
     candidates: int
     traced: int
@@ -177,12 +187,12 @@ CANDIDATE, TRACED = dtype_of(Candidate), dtype_of(Traced)
 
 
 class Site(NamedTuple):
-    """The scene around a tile."""
+    """Holds the scene around a tile."""
 
     grid: EdgeGrid
     surface: Surface
-    # Points come after the lines. ``lines`` has those as edges, with the distance along each as z.
-    sources: NDArray
+    # Points come after the lines. ``lines`` has the lines as edges, whose z is the distance along.
+    sources: Records
     lines: EdgeGrid
     spectra: NDArray[np.float32]
     absorption: NDArray[np.float32]  # per material
@@ -195,7 +205,7 @@ class Site(NamedTuple):
     of_obstacles: NDArray[np.int64]
 
 
-def index_lines(sources: NDArray) -> EdgeGrid:
+def index_lines(sources: Records) -> EdgeGrid:
     lines = sources[sources["length_m"] > 0]
     edges = np.zeros(len(lines), EDGE)
     for axis in "xy":
@@ -216,11 +226,11 @@ class PathId(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """What arrives at one receiver."""
+    """Adds up what arrives at one receiver."""
 
     # By minor and major railways, period and band.
     energies: NDArray[np.float32]
     # Lden energy by stretch of track.
     by_stretch: NDArray[np.float64]
     # Empty, unless the paths are to be explained.
-    traced: NDArray
+    traced: Records

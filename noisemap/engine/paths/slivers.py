@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple, Protocol
 
-from numpy.typing import NDArray
-
+from noisemap.core.arrays import Floats, Records
 from noisemap.engine.bearings import bin_of
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.site import MIN_DISTANCE_M2, RAIL, Source
@@ -24,7 +23,7 @@ SLIVER = dtype_of(Sliver)
 
 
 class Line(NamedTuple):
-    """A source, or its image, as seen from the receiver; and the part of it to be cut."""
+    """Describes a source or its image as seen from the receiver, and the part of it to be cut."""
 
     x: float
     y: float
@@ -36,7 +35,7 @@ class Line(NamedTuple):
 
 @inline
 def clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple[float, float]:
-    """The part of an interval on which at_start + per_m·t is positive."""
+    """Return the part of an interval on which at_start + per_m·t is positive."""
     if per_m == 0:
         return (from_m, to_m) if at_start > 0 else (1.0, 0.0)
     if per_m > 0:
@@ -46,7 +45,10 @@ def clipped(from_m: float, to_m: float, at_start: float, per_m: float) -> tuple[
 
 @inline
 def directivity(source: Source, sine2: float) -> float:
-    """(2.3.15), from the squared sine of the angle between the path and the track."""
+    """Return the horizontal directivity (2.3.15).
+
+    ``sine2`` is the squared sine of the angle between the path and the track.
+    """
     return 0.01 + 0.99 * sine2 if source.kind == RAIL else 1.0
 
 
@@ -60,7 +62,10 @@ def set_sliver(
     side_m: float,
     rise_m: float,
 ) -> None:
-    """``plan_m2`` is the squared distance of its middle, and ``side_m`` the distance of its line."""
+    """Fill in a sliver for the part of a source between two places along it.
+
+    ``plan_m2`` is the squared distance of its middle, and ``side_m`` the distance of its line.
+    """
     plan_m2 = max(plan_m2, 1e-12)
     sliver.along_m, sliver.length_m, sliver.distance_m = (
         0.5 * (from_m + to_m),
@@ -73,9 +78,12 @@ def set_sliver(
 
 @inline
 def _leaves_bin(
-    line: Line, directions: NDArray, bin: int, turn: int, at_m: float, next_m: float
+    line: Line, directions: Floats, bin: int, turn: int, at_m: float, next_m: float
 ) -> tuple[float, int]:
-    """Where the line leaves a bin, and the bin that it enters; or ``next_m`` if that comes first."""
+    """Return where the line leaves a bin, and the bin that it enters.
+
+    If ``next_m`` comes first, return that and the same bin.
+    """
     edge_x, edge_y = directions[2 * bin + turn + 1, 0], directions[2 * bin + turn + 1, 1]
     closing = turn * (edge_x * line.uy - edge_y * line.ux)
     gap_m = turn * (line.x * edge_y - line.y * edge_x)
@@ -88,11 +96,11 @@ def _leaves_bin(
 @inline
 def cut_into_slivers(
     source: Source, line: Line, rise_m: float, reach_m: float,
-    directions: NDArray, shift: float, radial_share: float, slivers: NDArray,
+    directions: Floats, shift: float, radial_share: float, slivers: Records,
 ) -> int:  # fmt: skip
-    """Cut at every bin's edge, and every ``radial_share`` of the distance along the bearing.
+    """Cut a line at every bin's edge, and every ``radial_share`` of the distance along the bearing.
 
-    Returns the count, or the length of ``slivers`` if it filled up.
+    Return the count, or the length of ``slivers`` if it filled up.
     """
     side_m, foot_m = line.x * line.uy - line.y * line.ux, -(line.x * line.ux + line.y * line.uy)
     half_chord_m = math.sqrt(max(reach_m * reach_m - side_m * side_m, 0.0))

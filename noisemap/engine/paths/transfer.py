@@ -1,9 +1,11 @@
-"""From a point of a source to the receiver: all attenuation and vertical directivity of one path."""
+"""Computes all attenuation and the vertical directivity of one path from source to receiver."""
 
 import math
 
+import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
@@ -46,7 +48,7 @@ def path_id(path: Candidate | Traced) -> PathId:
 
 @inline
 def _low_directivity(rise: float, frequency_term: Octaves) -> Octaves:
-    """(2.3.16)"""
+    """Return the vertical directivity of the low source (2.3.16)."""
     rise = max(rise, 0.0)
     shape = 40 / 3 * (4 / 3 * math.sqrt(max(1 - rise * rise, 0.0)) - 1) * rise
     return octaves.exp(frequency_term * (shape * math.log(10) / 10))
@@ -59,7 +61,7 @@ def _bearing_deg(dx: float, dy: float) -> float:
 
 @inline
 def _pattern(site: Site, path: Path, source: Source, rise: float) -> Octaves:
-    """A fixed source's directivity, in the direction in which the path leaves it."""
+    """Return a fixed source's directivity, in the direction in which the path leaves it."""
     around = int(_bearing_deg(path.leaves_x, path.leaves_y) - source.axis_deg + 720.5) % AROUND_ROWS
     upwards = int(math.degrees(math.asin(min(max(rise, -1.0), 1.0))) + 90.5)
     first = source.pattern * PATTERN_ROWS
@@ -70,7 +72,11 @@ def _pattern(site: Site, path: Path, source: Source, rise: float) -> Octaves:
 def _find_weather(
     site: Site, path: Path, receiver: Receiver, source: Source, along_m: float
 ) -> None:
-    """By the direction from the real source to the receiver, whichever way the path goes (2.5.5)."""
+    """Fill in the share of each period in which conditions are favourable to the path.
+
+    The share depends on the direction from the real source to the receiver, whichever way the path
+    goes (2.5.5).
+    """
     column, columns = 0, site.favourable.shape[1]
     if columns > 1:
         dx, dy = (
@@ -100,7 +106,10 @@ def lateral_transfer(
     source: Source,
     side: int,
 ) -> float:
-    """As ``transfer``, for the path round one side. The divergence is that of the straight line."""
+    """Do as ``transfer`` does, for the path round one side.
+
+    The divergence is that of the straight line.
+    """
     distance_m2 = (
         (source.x - receiver.x) ** 2 + (source.y - receiver.y) ** 2 + (source.z - receiver.z) ** 2
     )
@@ -130,7 +139,7 @@ def transfer(
 ) -> float:
     """Fill scratch.transfer with the factor for each row of a spectrum.
 
-    Returns the squared distance to the (low) source, or 0 if the path does not exist.
+    Return the squared distance to the (low) source, or 0 if the path does not exist.
     """
     if not trace(site, scratch, settings, receiver, which):
         return 0.0
@@ -185,7 +194,10 @@ def transfer(
 
 @inline
 def transmitted(site: Site, scratch: Scratch, source: Source) -> float:
-    """The share of the source's power that the path just traced lets through, but for 11 dB of (2.5.12)."""
+    """Return the share of the source's power that the path just traced lets through.
+
+    The constant 11 dB of (2.5.12) is left out.
+    """
     energy = spread(0.0)
     for row in range(DIRECTIVITY):
         energy = energy + load(site.spectra, source.spectrum * SPECTRUM_ROWS + row) * load(
@@ -234,13 +246,13 @@ def add_path(
 def dissect(
     site: Site,
     scratch: Scratch,
-    settings: NDArray,
-    receivers: NDArray,
-    entries: NDArray,
-    factors: NDArray,
-    boundaries: NDArray,
+    settings: Records,
+    receivers: Records,
+    entries: Records,
+    factors: NDArray[np.float32],
+    boundaries: NDArray[np.float32],
 ) -> None:
-    """For each logged path, its factors and the low source's boundary term in both conditions.
+    """Fill in each logged path's factors, and the low source's boundary term in both conditions.
 
     ``scratch`` is left with the profile of the last path, and its chain of straight rays.
     """

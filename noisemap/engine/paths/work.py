@@ -24,18 +24,18 @@ FIRST_SIZE = 512
 
 
 class Scratch(NamedTuple):
-    """Work arrays for one path."""
+    """Holds the work arrays for one path."""
 
-    hits: NDArray
+    hits: Records
     ground: NDArray[np.float64]
-    corners: NDArray
+    corners: Records
     chain: NDArray[np.int64]
     # For a lateral path: the points that it must get round, and those at which it turns.
     outline: NDArray[np.float64]
     turns: NDArray[np.float64]
-    path: NDArray
+    path: Records
     transfer: NDArray[np.float32]
-    tally: NDArray
+    tally: Records
 
 
 def new_scratch(size: int) -> Scratch:
@@ -85,7 +85,7 @@ def ground_into(
 ) -> tuple[int, int]:
     """Append the ground along a leg to ``scratch.ground``, and note if that is full.
 
-    Returns the new count, and the triangle at the leg's end.
+    Return the new count, and the triangle at the leg's end.
     """
     count, triangle = follow_ground(surface, leg, slack, triangle, scratch.ground, count)
     scratch.tally[0].is_full |= count == len(scratch.ground)

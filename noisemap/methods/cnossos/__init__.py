@@ -1,1 +1,4 @@
-"""CNOSSOS-EU for railways: Directive 2002/49/EC, Annex II, as amended by Directive (EU) 2021/1226."""
+"""Implements CNOSSOS-EU for railways.
+
+The method is that of Directive 2002/49/EC, Annex II, as amended by Directive (EU) 2021/1226.
+"""

@@ -2,9 +2,8 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Flags, Floats
+from noisemap.core.arrays import Flags, Floats, Records, Rows
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
@@ -23,8 +22,8 @@ _LOWER_THAN_BUILT_M, _TALLER_THAN_BUILT_M = 0.2, 20.0
 _NEGLIGIBLE_M = 5.0
 
 
-def barrier_edges(scene: Scene, spans: Spans, findings: Findings) -> NDArray:
-    """``material`` is the barrier's row."""
+def barrier_edges(scene: Scene, spans: Spans, findings: Findings) -> Records:
+    """Return the barriers as edges, each with its barrier's row as ``material``."""
     assert scene.barriers is not None
     given, rails = (
         scene.barriers.clean,
@@ -80,15 +79,21 @@ def barrier_edges(scene: Scene, spans: Spans, findings: Findings) -> NDArray:
 
 
 def _on_deck(spans: Spans, span: Beside, rail: Beside, top_z: Floats) -> Flags:
-    """Along a bridge and above its deck, unless it is nearer to a track that runs below."""
+    """Return which pieces of barrier stand on a deck.
+
+    Those run along a bridge and above its deck, and are not nearer to a track that runs below.
+    """
     beyond_m = np.where(spans.is_stated, _BEYOND_STATED_M, _BEYOND_DEFAULT_M)
     limit_m = np.append(spans.half_width_m + beyond_m, -1.0)[span.piece]
     serves_lower = (rail.distance_m < span.distance_m) & (rail.foot[:, 2] < span.foot[:, 2] - 2)
     return (span.distance_m <= limit_m) & (top_z > span.foot[:, 2] - BELOW_RAIL_M) & ~serves_lower
 
 
-def _rail_z(rails: Rails, piece: NDArray, points: Floats) -> Floats:
-    """Of the rail that a barrier runs along; where it turns away from the track, of the nearest."""
+def _rail_z(rails: Rails, piece: Rows, points: Floats) -> Floats:
+    """Return the altitude of the rail that a barrier runs along.
+
+    Where the barrier turns away from the track, the nearest rail counts.
+    """
     z = rails.foot(piece, points)[:, 2]
     if (across := piece < 0).any():
         z[across] = rails.nearest_z(points[across])
@@ -96,7 +101,9 @@ def _rail_z(rails: Rails, piece: NDArray, points: Floats) -> Floats:
 
 
 class _Report:
-    def __init__(self, scene: Scene, edges: NDArray, row: NDArray, findings: Findings) -> None:
+    """Reports what is assumed or doubtful about the places and heights of the barriers."""
+
+    def __init__(self, scene: Scene, edges: Records, row: Rows, findings: Findings) -> None:
         assert scene.barriers is not None
         self.scene, self.row, self.findings = scene, row, findings
         self.places = scene.barriers.clean["place"].to_numpy()
@@ -118,7 +125,7 @@ class _Report:
         )
 
     def tops(self, base_z: Floats, heights_m: Floats) -> None:
-        """``heights_m`` is NaN where the top is from Z."""
+        """Report tops at an unlikely height. ``heights_m`` is NaN where the top is from Z."""
         above_m, by_z = self.top_z - base_z, np.isnan(heights_m)
         self._doubt(
             "height is an altitude",
@@ -143,7 +150,7 @@ class _Report:
     def readings(
         self, on_ground: Flags, rail: Beside, on_deck: Flags, spans: Spans, span: Beside
     ) -> None:
-        """Where a height without height_from may count from something else."""
+        """Report where a height without height_from may count from something else."""
         self._doubt(
             "barrier out of place",
             on_ground & (rail.distance_m < _TRACKSIDE_M) & (self.top_z < rail.foot[:, 2]),
@@ -159,6 +166,7 @@ class _Report:
         )
 
     def parallel_tracks(self) -> None:
+        """Report barriers that have one of a feature's parallel tracks on their far side."""
         spread_m = self.scene.tracks.clean["spread_m"].to_numpy(float) / 2
         centres = rails_of(self.scene, self.scene.tracks.shapes)
         centres = centres.select(spread_m[centres.track] > 0)

@@ -1,4 +1,4 @@
-"""The [cnossos] table of a project: its settings, vehicles and track types."""
+"""Defines the [cnossos] table of a project: its settings, vehicles and track types."""
 
 import tomllib
 from contextlib import suppress
@@ -27,7 +27,10 @@ def _built_in() -> dict[str, dict[str, dict[str, Any]]]:
 
 
 class _Entry(Settings):
-    """May start from a built-in entry, named by ``like``."""
+    """Describes a vehicle or a track type.
+
+    It may start from a built-in entry, named by ``like``.
+    """
 
     section: ClassVar[str]
     description: str = ""
@@ -65,7 +68,8 @@ class TrackType(_Entry):
     rail_roughness: spectra.RailRoughness = Field("M", validate_default=True)
     impact_roughness: spectra.ImpactRoughness = Field("single", validate_default=True)
     bridge_transfer: spectra.BridgeTransfer | None = None
-    # Added to the rolling noise: a stated correction, and the flat figure for a bridge of the 2015 text.
+    # Added to the rolling noise: a stated correction, and the flat figure for a bridge of the 2015
+    # text.
     correction_db: Number = Field(0.0, ge=-30, le=30)
     bridge_db: Number | None = Field(None, ge=0, le=30)
     ground_factor: Share = 1.0
@@ -86,7 +90,10 @@ Gains = Annotated[
 
 
 class Directivity(Settings):
-    """At equal steps: clockwise from the axis, and from straight down to straight up."""
+    """Holds a fixed source's gains at equal steps of angle.
+
+    They run clockwise from the axis, and from straight down to straight up.
+    """
 
     horizontal_db: tuple[Gains, ...] = ()
     vertical_db: tuple[Gains, ...] = ()

@@ -1,4 +1,4 @@
-"""Where a run follows Annex II on emission and propagation, and where it departs from it."""
+"""Says where a run follows Annex II on emission and propagation, and where it departs from it."""
 
 import pandas as pd
 import shapely

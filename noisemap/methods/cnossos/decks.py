@@ -1,4 +1,4 @@
-"""The decks of bridges, whose edges screen what lies below them (Annex II 2.5.6)."""
+"""Builds the decks of bridges, whose edges screen what lies below them (Annex II 2.5.6)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import (
     Bounds,
@@ -26,7 +26,8 @@ from noisemap.scene.model import Scene
 
 # For one track: the edges lie 3 m from its centre.
 DEFAULT_WIDTH_M = 6.0
-# The walkway beside the ballast lies this far under the rail, and the underside this far under that.
+# The walkway beside the ballast lies this far under the rail, and the underside this far under
+# that.
 BELOW_RAIL_M, THICKNESS_M = 0.5, 1.0
 # Decks this near each other in plan and in height are one.
 _SHARED_GAP_M, _SHARED_STEP_M = 2.0, 1.5
@@ -37,7 +38,7 @@ _STEP_M, _OUTSIDE_M = 20.0, 0.1
 
 @dataclass(frozen=True)
 class Spans:
-    """The pieces of centreline that are on a raised bridge, with their deck's number and width."""
+    """Holds the pieces of centreline on raised bridges, with their deck's number and width."""
 
     rails: Rails
     deck: NDArray[np.intp]
@@ -80,14 +81,14 @@ def spans_of(scene: Scene, findings: Findings) -> Spans:
 @dataclass(frozen=True)
 class Decks:
     outlines: Shapes
-    edges: NDArray
+    edges: Records
 
     def part(self, bounds: Bounds) -> Self:
         keep = boxes_touch(shapely.bounds(self.outlines), bounds)
         return type(self)(self.outlines[keep], edges_touching(self.edges, bounds))
 
-    def _over_decks(self, x: Floats, y: Floats) -> tuple[NDArray, NDArray, Floats]:
-        """Pairs of a deck and a point inside its outline, and the altitude of its underside."""
+    def _over_decks(self, x: Floats, y: Floats) -> tuple[Rows, Rows, Floats]:
+        """Return the pairs of a deck and a point in its outline, and the underside's altitude."""
         deck, point = containing(self.outlines, x, y)
         floor_z = np.zeros(len(point))
         if not len(point):
@@ -103,12 +104,15 @@ class Decks:
         return deck, point, floor_z
 
     def carry(self, x: Floats, y: Floats, z: Floats) -> NDArray[np.bool_]:
-        """Which points are on a deck."""
+        """Return which points are on a deck."""
         _, point, floor_z = self._over_decks(x, y)
         return np.isin(np.arange(len(x)), point[z[point] > floor_z])
 
     def out_from_under(self, x: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """Sound reaches a point under a deck around its edge, so the point is moved there."""
+        """Return the points, with those under a deck moved to just outside its edge.
+
+        Sound reaches such a point around that edge.
+        """
         deck, point, floor_z = self._over_decks(x, y)
         deck, point = (side[z[point] < floor_z] for side in (deck, point))
         rims = shapely.boundary(shapely.buffer(self.outlines[deck], _OUTSIDE_M, join_style="mitre"))

@@ -1,4 +1,4 @@
-"""One point's level by track and train type, and its main paths band by band."""
+"""Explains one point's level by track and train type, and its main paths band by band."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import Findings
 from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL
 from noisemap.engine.paths import sampling, site
@@ -80,7 +80,7 @@ def _by_period(rows: Any) -> Floats:
 
 
 def _dissect(
-    around: site.Site, field: PathField, placed: NDArray, entries: NDArray
+    around: site.Site, field: PathField, placed: Records, entries: Records
 ) -> tuple[Floats, Floats, Scratch]:
     factors, boundaries = (
         np.zeros((len(entries), rows, 8), np.float32) for rows in (site.DIRECTIVITY, 2)
@@ -93,7 +93,7 @@ def _dissect(
     return factors.astype(float), boundaries.astype(float), scratch
 
 
-def _db(energy: Any) -> Floats:
+def _db(energy: Floats) -> Floats:
     return 10 * np.log10(np.where(energy > 0, energy, np.nan))
 
 
@@ -101,12 +101,15 @@ def _detail(
     scene: Scene,
     field: PathField,
     around: site.Site,
-    placed: NDArray,
-    entry: NDArray,
+    placed: Records,
+    entry: Records,
     carried: Floats,
     share: float,
 ) -> dict[str, Any]:
-    """The terms of the low source in the loudest period; they add up to its level."""
+    """Describe one path by the terms of the low source in the loudest period.
+
+    The terms add up to that source's level.
+    """
     (factors,), (boundaries,), scratch = _dissect(around, field, placed, entry)
     source, wall, path = field.sources[entry["source"][0]], entry["wall"][0], scratch.path[0]
     by_period = (carried * factors).reshape(3, len(PERIODS), 8)
@@ -158,8 +161,11 @@ def _detail(
     }
 
 
-def _section(around: site.Site, scratch: Scratch, receiver: Any) -> dict[str, Any]:
-    """Points of (distance from the receiver, altitude), along the unfolded path."""
+def _section(around: site.Site, scratch: Scratch, receiver: np.void) -> dict[str, Any]:
+    """Return the cut along the unfolded path.
+
+    Its points are (distance from the receiver, altitude).
+    """
     path, datum = scratch.path[0], receiver["ground_z"]
     chain = scratch.chain[: np.argmax(scratch.chain == path["corners"] - 1) + 1]
     hits = scratch.hits[: path["hits"]]
@@ -170,9 +176,9 @@ def _section(around: site.Site, scratch: Scratch, receiver: Any) -> dict[str, An
     return {
         "ground": scratch.ground[: np.argmax(scratch.ground[:, 0] >= path["length_m"] - 1e-9) + 1],
         "ray": np.column_stack([scratch.corners["u"][chain], scratch.corners["z"][chain] + datum]),
-        # Also 1 where a building begins, -1 where it ends and 0 for a barrier.
+        # The third column is 1 where a building begins, -1 where it ends and 0 for a barrier.
         "walls": np.column_stack([tops, hits["sign"] * (edges["kind"] == WALL)])[is_standing],
-        # Also the altitude of the underside.
+        # The third column is the altitude of the underside.
         "parapets": raised[(edges["kind"] == BARRIER) & ~is_standing],
         # Both ends of each deck: distance, top and underside.
         "decks": _decks(
@@ -183,8 +189,11 @@ def _section(around: site.Site, scratch: Scratch, receiver: Any) -> dict[str, An
     }
 
 
-def _decks(rims: Floats, signs: NDArray, length_m: float) -> list[list[float]]:
-    """A path may begin or end within a deck's outline, and then crosses only one of its edges."""
+def _decks(rims: Floats, signs: NDArray[np.int64], length_m: float) -> list[list[float]]:
+    """Return both ends of each deck that a path crosses.
+
+    A path may begin or end within a deck's outline, and then crosses only one of its edges.
+    """
     decks, start = [], None
     for rim, sign in zip(rims.tolist(), signs, strict=True):
         if sign > 0:

@@ -1,4 +1,4 @@
-"""The sound field of CNOSSOS-EU: a scene in the form that the path kernel takes."""
+"""Holds the sound field of CNOSSOS-EU, which is a scene in the form that the path kernel takes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
 from noisemap.engine.paths import sampling, site
@@ -21,7 +21,7 @@ from noisemap.scene.model import Receivers
 def air_absorption_db_per_km(
     temperature_c: float, humidity_percent: float, pressure_pa: float
 ) -> Floats:
-    """ISO 9613-1, at the exact mid-band frequencies."""
+    """Return the air's absorption by ISO 9613-1, at the exact mid-band frequencies."""
     kelvin, pressure = temperature_c + 273.15, pressure_pa / 101_325
     warmth, hz2 = kelvin / 293.15, (1000 * 10 ** (0.3 * np.arange(-4, 4))) ** 2
     vapour = humidity_percent * 10 ** (4.6151 - 6.8346 * (273.16 / kelvin) ** 1.261) / pressure
@@ -36,7 +36,7 @@ def air_absorption_db_per_km(
 
 @dataclass(frozen=True)
 class PathField(SoundField):
-    sources: NDArray
+    sources: Records
     spectra: NDArray[np.float32]
     obstacles: Obstacles
     ground: GroundCover
@@ -44,7 +44,7 @@ class PathField(SoundField):
     air_db_per_km: Floats
     favourable: Floats
     patterns: NDArray[np.float32]
-    settings: NDArray
+    settings: Records
     reach_m: float
     tile_cells: int
     indoor_depth_m = 300.0
@@ -71,7 +71,7 @@ class PathField(SoundField):
         )
 
     def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
-        """Inside a footprint, even a lower one than the grid."""
+        """Return which points are inside a footprint, even of a building lower than the grid."""
         return (
             self.obstacles.building_at(x.ravel() + NUDGE_M[0], y.ravel() + NUDGE_M[1]).reshape(
                 x.shape
@@ -98,12 +98,13 @@ class PathField(SoundField):
         return np.hstack(rows).T
 
     def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
-        """Which receivers are inside a building and under its roof."""
+        """Return which receivers are inside a building and under its roof."""
         x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
         z = self.terrain.locate(x, y)[0] + receivers.height_m
         return self.obstacles.is_below_roof(self.obstacles.building_at(x, y), z)
 
-    def placed(self, receivers: Receivers) -> NDArray:
+    def placed(self, receivers: Receivers) -> Records:
+        """Return the receivers as records, moved out of buildings and from under decks."""
         z = self.terrain.locate(receivers.x, receivers.y)[0] + receivers.height_m
         x, y = self.obstacles.decks.out_from_under(receivers.x, receivers.y, z)
         for row in np.flatnonzero(self.enclosed(replace(receivers, x=x, y=y))):
@@ -119,8 +120,11 @@ class PathField(SoundField):
             placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T
         return placed
 
-    def site_around(self, placed: NDArray) -> tuple[site.Site, NDArray]:
-        """Also the key of each stretch of track, which the site numbers from 0."""
+    def site_around(self, placed: Records) -> tuple[site.Site, NDArray[np.int64]]:
+        """Return the site around these receivers, and the key of each stretch.
+
+        The site numbers the stretches from 0.
+        """
         x, y = placed["x"], placed["y"]
         around = grown((x.min(), y.min(), x.max(), y.max()), self.reach_m + 1)
         walls = edges_touching(self.obstacles.edges, around)

@@ -1,4 +1,4 @@
-"""Depots, yards and stations, which Annex II treats as industrial sources (section 2.4)."""
+"""Models depots, yards and stations, which Annex II treats as industrial sources (section 2.4)."""
 
 import math
 
@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats, Records
 from noisemap.core.findings import listing, suggestion
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Shapes, only, parts_of_kind
 from noisemap.engine.paths import site
@@ -25,8 +25,11 @@ _LONGEST_PIECE_ON_TERRAIN_M = 10.0
 _STRIP_M, _FEWEST_STRIPS, _MOST_LINE_M = 2.0, 8, 100_000.0
 
 
-def fixed_sources(scene: Scene, setup: Setup, obstacles: Obstacles) -> tuple[NDArray, Floats]:
-    """The source rows, and each feature's unweighted spectrum: per metre, unless it is a point."""
+def fixed_sources(scene: Scene, setup: Setup, obstacles: Obstacles) -> tuple[Records, Floats]:
+    """Return the source rows, and each feature's unweighted spectrum.
+
+    A spectrum is per metre, unless the feature is a point.
+    """
     assert scene.sources is not None
     given, shapes = scene.sources.clean, scene.sources.shapes.copy()
     powers = source.energy(given[BAND_POWERS])[:, None] * _working_shares(given, setup)[:, :, None]
@@ -48,7 +51,7 @@ def fixed_sources(scene: Scene, setup: Setup, obstacles: Obstacles) -> tuple[NDA
 
 
 def _working_shares(given: pd.DataFrame, setup: Setup) -> Floats:
-    """C_W of (2.4.1), as a factor."""
+    """Return C_W of (2.4.1), as a factor."""
     hours = given[WORKING_HOURS].to_numpy(float)
     for row, period in np.argwhere(hours > np.array(setup.hours) + 1e-9)[:20]:
         setup.findings.error(
@@ -64,7 +67,7 @@ def _working_shares(given: pd.DataFrame, setup: Setup) -> Floats:
 
 
 def _strips(area: shapely.Geometry) -> shapely.Geometry:
-    """Along the longer side, each in the middle of its strip."""
+    """Return lines that cover an area along its longer side, each in the middle of its strip."""
     corners = shapely.get_coordinates(shapely.normalize(shapely.oriented_envelope(area)))
     across, along = sorted((corners[1] - corners[0], corners[3] - corners[0]), key=np.linalg.norm)
     step_m = max(_STRIP_M, area.area / _MOST_LINE_M)
@@ -78,7 +81,7 @@ def _strips(area: shapely.Geometry) -> shapely.Geometry:
     return parts_of_kind(np.array([lines.intersection(area)]), LINES)[0]
 
 
-def _placed(scene: Scene, shapes: Shapes, obstacles: Obstacles) -> NDArray:
+def _placed(scene: Scene, shapes: Shapes, obstacles: Obstacles) -> Records:
     assert scene.sources is not None
     given, is_point = scene.sources.clean, shapely.get_dimensions(shapes) == POINTS
     points, point_row = shapely.get_coordinates(
@@ -101,10 +104,11 @@ def _placed(scene: Scene, shapes: Shapes, obstacles: Obstacles) -> NDArray:
     return rows
 
 
-def _aim(
-    rows: NDArray, given: pd.DataFrame, shapes: Shapes, is_area: NDArray, setup: Setup
-) -> None:
-    """A pattern's axis is the azimuth or, for a line without one, the way that it is drawn."""
+def _aim(rows: Records, given: pd.DataFrame, shapes: Shapes, is_area: Flags, setup: Setup) -> None:
+    """Fill in the directivity pattern of each row, and its axis.
+
+    The axis is the azimuth or, for a line without one, the direction in which it is drawn.
+    """
     names = list(setup.settings.directivities)
     pattern = pd.Index(names).get_indexer(given["directivity"])
     is_point = shapely.get_dimensions(shapes) == POINTS
@@ -139,7 +143,7 @@ def _aim(
 
 
 def patterns_of(settings: CnossosSettings) -> NDArray[np.float32]:
-    """The gains of each directivity for every degree, linear in dB between those given."""
+    """Return the gains of each directivity for every degree, linear in dB between those given."""
     patterns = np.zeros((len(settings.directivities), site.PATTERN_ROWS, 8))
     for rows, given in zip(patterns, settings.directivities.values(), strict=True):
         around, upwards = (

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import shapely
 
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import counted, listing
 from noisemap.core.indicators import lden_weights
 from noisemap.engine.paths import site
@@ -30,7 +31,7 @@ _TERRAIN_SLACK = 0.003
 _BEARINGS = 1440
 
 
-def _kernel_settings(setup: Setup) -> np.ndarray:
+def _kernel_settings(setup: Setup) -> Records:
     given: CnossosSettings = setup.settings
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
@@ -46,8 +47,11 @@ def _kernel_settings(setup: Setup) -> np.ndarray:
     return settings
 
 
-def _favourable_by_bearing(settings: CnossosSettings) -> np.ndarray:
-    """Sectors run clockwise, and the last is centred on north."""
+def _favourable_by_bearing(settings: CnossosSettings) -> Floats:
+    """Return the share of favourable conditions by period and bearing.
+
+    The given sectors run clockwise, and the last is centred on north.
+    """
     periods = [np.atleast_1d(shares) for shares in settings.favourable]
     if all(np.ptp(shares) == 0 for shares in periods):
         return np.array([shares[:1] for shares in periods])

@@ -1,4 +1,4 @@
-"""Buildings, barriers and decks as the edges that the path kernel reads."""
+"""Turns buildings, barriers and decks into the edges that the path kernel reads."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import (
     Bounds,
@@ -42,25 +42,30 @@ _SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
 
 @dataclass(frozen=True)
 class Obstacles:
-    """An edge's ``building`` is a row of ``footprints``, and its ``material`` one of ``absorption``."""
+    """Holds the buildings, barriers and decks of a scene.
+
+    An edge's ``building`` is a row of ``footprints``, and its ``material`` one of ``absorption``.
+    """
 
     footprints: Shapes
     boxes: Floats
     roof_z: Floats
-    edges: NDArray
-    absorption: NDArray
+    edges: Records
+    absorption: NDArray[np.floating]
     decks: Decks
 
     def part(self, bounds: Bounds) -> tuple[Self, NDArray[np.int32]]:
-        """Also the new number of each building; the last entry turns -1 into -1."""
+        """Return the obstacles that touch a box, and the new number of each building.
+
+        An extra last entry turns -1 into -1.
+        """
         keep = boxes_touch(self.boxes, bounds)
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)
         edges = edges_touching(self.edges, bounds)
         edges["building"] = renumbered[edges["building"]]
         materials, edges["material"] = np.unique(edges["material"], return_inverse=True)
-        if (
-            edges["obstacle"] >= 0
-        ).any():  # by their first edges, whatever the order of the features
+        # Obstacles are numbered by their first edges, whatever the order of the features.
+        if (edges["obstacle"] >= 0).any():
             edges["obstacle"] = pd.factorize(edges["obstacle"])[0]
         part = type(self)(
             self.footprints[keep],
@@ -73,7 +78,7 @@ class Obstacles:
         return part, renumbered
 
     def building_at(self, x: Floats, y: Floats) -> NDArray[np.intp]:
-        """The footprint that each point is in, or -1."""
+        """Return the footprint that each point is in, or -1."""
         building = np.full(len(x), -1)
         if len(x):
             near = np.flatnonzero(boxes_touch(self.boxes, (x.min(), y.min(), x.max(), y.max())))
@@ -85,7 +90,7 @@ class Obstacles:
         return z < np.append(self.roof_z, -np.inf)[building]
 
     def nearest_outside(self, x: float, y: float) -> tuple[float, float]:
-        """The nearest place just clear of all walls."""
+        """Return the nearest place just clear of all walls."""
         point, radius_m = shapely.Point(x, y), 2.0
         while True:
             around = point.buffer(radius_m)
@@ -99,12 +104,15 @@ class Obstacles:
 
 
 def cell_size_m(reach_m: float) -> float:
-    """Of the grid that holds the edges: about a house, unless that would make it huge."""
+    """Return the cell size of the grid of edges: about a house, unless that makes the grid huge."""
     return max(_CELL_M, reach_m / 250)
 
 
-def ready_for(obstacles: Obstacles, sources: NDArray) -> Obstacles:
-    """With what the sampling needs to know of each wall, and without those that cannot matter."""
+def ready_for(obstacles: Obstacles, sources: Records) -> Obstacles:
+    """Return the obstacles with what the sampling needs to know of each wall.
+
+    Walls that cannot matter are left out.
+    """
     edges = obstacles.edges.copy()
     edges["is_open"] = np.isin(edges["building"], sources["roof"][sources["roof"] >= 0])
     edges = edges[~_between_equal_roofs(edges)]
@@ -127,8 +135,11 @@ def ready_for(obstacles: Obstacles, sources: NDArray) -> Obstacles:
     return replace(obstacles, edges=edges)
 
 
-def _between_equal_roofs(edges: NDArray) -> NDArray[np.bool_]:
-    """Both sides of a wall between two buildings of one height: together they do nothing."""
+def _between_equal_roofs(edges: Records) -> NDArray[np.bool_]:
+    """Return which edges are the sides of a wall between two buildings of one height.
+
+    Together the two sides do nothing.
+    """
     a, b = (edges[f"{end}x"] + 1j * edges[f"{end}y"] for end in "ab")
     is_forward = (a.real < b.real) | ((a.real == b.real) & (a.imag < b.imag))
     low, high = np.where(is_forward, a, b), np.where(is_forward, b, a)
@@ -194,7 +205,10 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
 def _with_roofs_joined(
     footprints: Shapes, roof_z: Floats, scene: Scene, findings: Findings
 ) -> Shapes:
-    """A roof over a track is often drawn in parts. Each joins the first, and leaves None behind."""
+    """Return the footprints with the parts of each roof over a track joined.
+
+    Such a roof is often drawn in parts. Each joins the first, and leaves None behind.
+    """
     tree, footprints = shapely.STRtree(footprints), footprints.copy()
     covering = np.unique(
         tree.query(scene.tracks.shapes[scene.flows["track"].unique().astype(int)], "intersects")[1]

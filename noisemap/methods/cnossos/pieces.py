@@ -2,9 +2,8 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import Shapes, as_lines, counting_up, straight_pieces
 from noisemap.engine.paths import site
 from noisemap.methods.cnossos.obstacles import Obstacles
@@ -14,8 +13,8 @@ _LONGEST_PIECE_AT_WALL_M = 1.0
 
 def short_pieces(
     lines: Shapes, longest_m: float, obstacles: Obstacles
-) -> tuple[Floats, Floats, NDArray]:
-    """Short straight pieces with any Z, shortest where they meet a wall."""
+) -> tuple[Floats, Floats, Rows]:
+    """Cut lines into short straight pieces with any Z, shortest where they meet a wall."""
     starts, ends, row = straight_pieces(lines, with_z=True)
     backwards = (starts[:, 0] > ends[:, 0]) | (
         (starts[:, 0] == ends[:, 0]) & (starts[:, 1] > ends[:, 1])
@@ -37,8 +36,8 @@ def short_pieces(
 
 
 def _split(
-    starts: Floats, ends: Floats, row: NDArray, longest_m: Floats
-) -> tuple[Floats, Floats, NDArray]:
+    starts: Floats, ends: Floats, row: Rows, longest_m: Floats
+) -> tuple[Floats, Floats, Rows]:
     counts = np.maximum(np.ceil(np.hypot(*(ends - starts).T[:2]) / longest_m - 1e-9), 1).astype(int)
     whole, number = counting_up(counts)
     number = number[:, None]
@@ -47,8 +46,8 @@ def _split(
 
 
 def source_rows(
-    starts: Floats, ends: Floats, kind: int, spectrum: NDArray, obstacles: Obstacles
-) -> NDArray:
+    starts: Floats, ends: Floats, kind: int, spectrum: Rows, obstacles: Obstacles
+) -> Records:
     rows = np.zeros(len(starts), site.SOURCE)
     steps, is_point = ends - starts, (ends == starts)[:, :2].all(axis=1)
     rows["x"], rows["y"], rows["z"] = starts.T

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import counted, listing
 from noisemap.core.geometry import (
     largest_of_each,
@@ -28,8 +28,8 @@ _A_WEIGHTS = source.energy(A_WEIGHTING_DB)
 
 def place_sources(
     scene: Scene, setup: Setup, powers: Floats, obstacles: Obstacles
-) -> tuple[NDArray, NDArray[np.float32]]:
-    """The source rows, lines before points, and the A-weighted spectra that they refer to."""
+) -> tuple[Records, NDArray[np.float32]]:
+    """Return the source rows, lines before points, and the A-weighted spectra that they use."""
     rail, bridge = track_spectra(scene, powers)
     rows = _track_rows(scene, setup, powers.sum(axis=(1, 2, 3)) > 0, obstacles)
     on_bridge = rows[bridge.sum(axis=(1, 2))[rows["spectrum"]] > 0]
@@ -61,7 +61,7 @@ def place_sources(
 
 
 def track_spectra(scene: Scene, powers: Floats) -> tuple[Floats, Floats]:
-    """Those of the trains and of the bridge, for each of a feature's parallel tracks."""
+    """Return the spectra of the trains and the bridge, for each of a feature's parallel tracks."""
     powers = powers / scene.tracks.clean["parallel_tracks"].to_numpy()[:, None, None, None]
     octaves = source.in_octaves(powers) * _A_WEIGHTS
     rail, bridge = np.zeros((2, len(powers), site.SPECTRUM_ROWS, 8))
@@ -82,7 +82,7 @@ def track_spectra(scene: Scene, powers: Floats) -> tuple[Floats, Floats]:
 
 def _track_rows(
     scene: Scene, setup: Setup, sounding: NDArray[np.bool_], obstacles: Obstacles
-) -> NDArray:
+) -> Records:
     tracks, terrain, findings = scene.tracks.clean, scene.terrain, setup.findings
     lines = only(tracks["source_lines"].to_numpy(object), sounding)
     starts, ends, track = short_pieces(lines, LONGEST_PIECE_M, obstacles)

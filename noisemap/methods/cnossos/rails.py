@@ -1,4 +1,4 @@
-"""The open tracks as straight pieces in space, for the structures that stand along them."""
+"""Holds the open tracks as straight pieces in space, for the structures that stand along them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import (
     Shapes,
     as_lines,
@@ -24,7 +24,7 @@ _ALONG_COSINE = 0.7
 
 
 class Beside(NamedTuple):
-    """For each place: the piece of rail, or -1; how far it is; and its nearest point."""
+    """Gives for each place the piece of rail or -1, its distance, and its nearest point."""
 
     piece: NDArray[np.intp]
     distance_m: Floats
@@ -41,11 +41,11 @@ class Rails:
     def lines(self) -> Shapes:
         return as_lines(self.starts, self.ends)
 
-    def select(self, keep: NDArray) -> Self:
+    def select(self, keep: Flags) -> Self:
         return type(self)(self.starts[keep], self.ends[keep], self.track[keep])
 
-    def foot(self, piece: NDArray, points: Floats) -> Floats:
-        """The point of each piece that is nearest in plan, with its altitude."""
+    def foot(self, piece: Rows, points: Floats) -> Floats:
+        """Return the point of each piece that is nearest in plan, with its altitude."""
         starts, steps = self.starts[piece], (self.ends - self.starts)[piece]
         share = ((points - starts[:, :2]) * steps[:, :2]).sum(axis=1) / (steps[:, :2] ** 2).sum(
             axis=1
@@ -56,7 +56,7 @@ class Rails:
         return self.foot(shapely.STRtree(self.lines).nearest(shapely.points(points)), points)[:, 2]
 
     def beside(self, starts: Floats, ends: Floats, within_m: float) -> Beside:
-        """The nearest rail that each straight piece of a structure runs along."""
+        """Return the nearest rail that each straight piece of a structure runs along."""
         middles = (starts + ends)[:, :2] / 2
         row, piece = shapely.STRtree(self.lines).query(shapely.points(middles), "dwithin", within_m)
         cosines = (
@@ -77,7 +77,10 @@ class Rails:
 
 
 def rails_of(scene: Scene, lines: Shapes) -> Rails:
-    """``lines`` has a row for each track. Without terrain they lie at rail_height."""
+    """Return the straight pieces of the tracks outside tunnels.
+
+    ``lines`` has a row for each track. Without terrain they lie at rail_height.
+    """
     tracks = scene.tracks.clean
     starts, ends, track = straight_pieces(
         only(lines, ~tracks["tunnel"].to_numpy(bool)), with_z=True

@@ -1,4 +1,4 @@
-"""CNOSSOS-EU's railway source (Directive 2002/49/EC, Annex II, section 2.3, as amended in 2021).
+"""Models CNOSSOS-EU's railway source (Directive 2002/49/EC, Annex II 2.3, as amended in 2021).
 
 Powers are energies re 1 pW in the 24 third-octave bands, in four rows: the low source with its
 directivity, the bridge, and the high source's traction and aerodynamic noise.
@@ -16,12 +16,12 @@ from noisemap.methods.cnossos.spectra import THIRD_OCTAVES_HZ, wavelengths_mm
 LOW, BRIDGE, HIGH, AERODYNAMIC = range(4)
 AERODYNAMIC_ABOVE_KMH = 200.0
 MIN_CURVE_LENGTH_M = 50.0
-# Of the low source's vertical directivity, (2.3.16).
+# The frequency term of the low source's vertical directivity (2.3.16).
 DIRECTIVITY_TERM = np.log10((THIRD_OCTAVES_HZ + 600) / 200)
 
 
 class LocalTraits(NamedTuple):
-    """What sets a track apart from others of its type."""
+    """Holds what sets a track apart from others of its type."""
 
     joints_per_m: float = 0.0
     curve_radius_m: float = np.inf
@@ -52,7 +52,7 @@ def squeal_db(vehicle: Vehicle, traits: LocalTraits) -> float:
 def roughness(
     vehicle: Vehicle, track: TrackType, joints_per_m: float, speed_kmh: float, interpolation: str
 ) -> Floats:
-    """Total effective roughness in each band, (2.3.7), (2.3.11) and (2.3.12)."""
+    """Return the total effective roughness in each band, by (2.3.7), (2.3.11) and (2.3.12)."""
 
     def combined(wavelength_mm: Floats) -> Floats:
         surfaces = energy(track.rail_roughness.at(wavelength_mm)) + energy(
@@ -79,7 +79,7 @@ def idling_power(vehicle: Vehicle) -> Floats:
 def running_power_per_m(
     vehicle: Vehicle, track: TrackType, traits: LocalTraits, speed_kmh: float, interpolation: str
 ) -> Floats:
-    """The line power of one vehicle an hour, (2.3.2)."""
+    """Return the line power of one vehicle an hour (2.3.2)."""
     slowest_kmh = minimum_speed_kmh(vehicle)
     joints_per_m = traits.joints_per_m if speed_kmh >= slowest_kmh else 0.0
     excitation = vehicle.axles * roughness(
@@ -102,7 +102,7 @@ def running_power_per_m(
 
 
 def toward(power: Floats, phi_deg: float, psi_deg: float) -> tuple[Floats, Floats]:
-    """The low and the high source in one direction, (2.3.15) to (2.3.17).
+    """Return the power of the low and the high source in one direction, by (2.3.15) to (2.3.17).
 
     The path kernel applies the same directivities along each path.
     """

@@ -1,4 +1,4 @@
-"""The spectra of Appendix G, and the forms in which users give their own."""
+"""Reads the spectra of Appendix G, and defines the forms in which users give their own."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
+from noisemap.core.arrays import Floats
 from noisemap.core.findings import suggestion
 from noisemap.core.settings import Number, Settings
 
@@ -28,8 +29,8 @@ def table(name: str) -> pd.DataFrame:
         return pd.read_csv(file, index_col=0)
 
 
-def wavelengths_mm() -> np.ndarray:
-    """The 35 rows of the roughness tables, from 2000 mm down."""
+def wavelengths_mm() -> Floats:
+    """Return the 35 wavelengths of the roughness tables, from 2000 mm down."""
     return table("g1_rail_roughness").index.to_numpy(float)
 
 
@@ -51,7 +52,7 @@ def _by_frequency(name: str) -> Callable[[Any], Any]:
 
 
 class Roughness(Settings):
-    """Levels in dB re 1 µm against wavelength."""
+    """Holds levels in dB re 1 µm against wavelength."""
 
     wavelength_mm: tuple[Annotated[Number, Field(gt=0)], ...] = Field(min_length=2)
     level_db: tuple[Annotated[Number, Field(le=100)], ...]
@@ -64,8 +65,11 @@ class Roughness(Settings):
             raise ValueError("give one level_db for each wavelength_mm, and each wavelength once")
         return self
 
-    def at(self, wavelength_mm: np.ndarray) -> np.ndarray:
-        """Linear in dB and in wavelength; beyond either end the end value holds."""
+    def at(self, wavelength_mm: Floats) -> Floats:
+        """Interpolate the level linearly in dB and in wavelength.
+
+        Beyond either end, the end value holds.
+        """
         order = np.argsort(self.wavelength_mm)
         return np.interp(
             wavelength_mm, np.take(self.wavelength_mm, order), np.take(self.level_db, order)
@@ -88,7 +92,7 @@ def _by_wavelength(name: str) -> Callable[[Any], Any]:
 
 
 class TwoHeights(Settings):
-    """Sound power of one vehicle at 0.5 m (A) and 4 m (B), in dB re 1 pW."""
+    """Holds the sound power of one vehicle at 0.5 m (A) and 4 m (B), in dB re 1 pW."""
 
     A: Bands
     B: Bands

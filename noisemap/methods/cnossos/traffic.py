@@ -1,4 +1,4 @@
-"""From the flows of a scene to the sound power of each track."""
+"""Turns the flows of a scene into the sound power of each track."""
 
 from functools import cache
 
@@ -23,7 +23,7 @@ _SAME_CURVE_M = 0.25
 
 
 def track_powers(scene: Scene, setup: Setup) -> Floats:
-    """Power per metre of each track feature: (track, period, row of the source model, band)."""
+    """Return the power per metre by track feature, period, row of the source model and band."""
     settings: CnossosSettings = setup.settings
     vehicles, track_types = settings.all_vehicles(), settings.all_track_types()
     tracks, findings = scene.tracks.clean, setup.findings
@@ -123,7 +123,11 @@ def _report_speeds(name: str, vehicle: Vehicle, flows: pd.DataFrame, findings: F
 
 
 def bridge_transfers(tracks: pd.DataFrame, settings: CnossosSettings) -> pd.Series:
-    """By the track's column, its type, or the project's setting. Empty where the type adds a flat figure."""
+    """Return each track's bridge transfer function, or None if it has none.
+
+    It comes from the track's column, its type, or the project's setting, in that order. It is empty
+    where the type adds a flat figure.
+    """
     kinds, columns = settings.all_track_types(), spectra.table("g7_bridge_transfer")
 
     def of(own: str, track_type: str, on_bridge: bool) -> tuple[float, ...] | None:
@@ -144,7 +148,7 @@ def bridge_transfers(tracks: pd.DataFrame, settings: CnossosSettings) -> pd.Seri
 def _traits_by_track(
     scene: Scene, settings: CnossosSettings, findings: Findings
 ) -> dict[int, source.LocalTraits]:
-    """By position in the tracks, for those with traffic."""
+    """Return the local traits of each track with traffic, keyed by its position in the tracks."""
     track_types = settings.all_track_types()
     tracks = scene.flows.drop_duplicates("track").set_index("track")
     has_joint = tracks["jointed"] | tracks["crossing"] | tracks["turnout"]
@@ -182,7 +186,10 @@ def _traits_by_track(
 
 
 def _curve_lengths_m(scene: Scene) -> Floats:
-    """The length of the whole curve that each feature is a part of; infinite on straight track."""
+    """Return the length of the whole curve that each feature is a part of.
+
+    It is infinite on straight track.
+    """
     shapes, lengths_m = scene.tracks.shapes, np.full(len(scene.tracks), np.inf)
     curved = np.flatnonzero(
         (scene.tracks.clean["curve_radius"] <= _SQUEAL_RADIUS_M) & ~shapely.is_missing(shapes)

@@ -1,12 +1,11 @@
-"""The paths to receivers, and what each possible barrier would do to them."""
+"""Traces the paths to receivers, and finds what each possible barrier would do to them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import boxes_touch, grown
 from noisemap.engine.edges import EDGE, GROUND, index_edges
@@ -23,7 +22,10 @@ from noisemap.scene.model import Layer, Receivers, Scene
 
 
 def dormant_barriers(scene: Scene, pieces: Layer, heights_m: Floats) -> Dormant:
-    """``pieces`` stand as any barrier would, on the ground, a deck or the rail's level."""
+    """Return the pieces as dormant edges of height 0.
+
+    They stand as any barrier would, on the ground, a deck or the rail's level.
+    """
     clean = pieces.clean.assign(height=1.0, place="")
     with_them = replace(scene, barriers=Layer(clean, pieces.original))
     edges = barrier_edges(with_them, spans_of(scene, Findings()), Findings())
@@ -33,8 +35,11 @@ def dormant_barriers(scene: Scene, pieces: Layer, heights_m: Floats) -> Dormant:
     return Dormant(edges, edges["material"].astype(np.int64), heights_m)
 
 
-def _thinned(paths: NDArray, count: int, seed: float) -> tuple[NDArray, Floats]:
-    """About so many, each with a chance by its energy, and their shares of Lden and Lnight."""
+def _thinned(paths: Records, count: int, seed: float) -> tuple[Records, Floats]:
+    """Draw about ``count`` paths by their energy, and return them with their shares.
+
+    The shares are those of the receiver's Lden and Lnight energy.
+    """
     paths = paths[np.lexsort((paths["along_m"], paths["source"], paths["wall"] != site.DIRECT))]
     shares = np.column_stack([paths["lden_energy"], paths["night_energy"]])
     shares /= shares.sum(axis=0) + 1e-300
@@ -48,7 +53,11 @@ def _thinned(paths: NDArray, count: int, seed: float) -> tuple[NDArray, Floats]:
 
 @dataclass(frozen=True)
 class TrialTask:
-    """Gives a row for each path: its receiver, shares and stretch, and its slots' pieces and factors."""
+    """Tries the dormant barriers on the paths to some receivers.
+
+    It gives a row for each path: its receiver, shares and stretch, and its slots' pieces and
+    factors.
+    """
 
     field: PathField
     receivers: Receivers
@@ -56,7 +65,7 @@ class TrialTask:
     absorption: float
     paths_each: int
 
-    def compute(self) -> NDArray:
+    def compute(self) -> Records:
         placed, settings = self.field.placed(self.receivers), self.field.settings
         around, keys = self.field.site_around(placed)
         rows, kept, shares = [], [], []
@@ -102,6 +111,7 @@ class TrialTask:
         return Dormant(edges[is_near], piece[is_near], heights_m)
 
     def _with(self, around: site.Site, dormant: Dormant) -> site.Site:
+        """Return the site with the dormant edges added, lying flat."""
         lying = dormant.edges.copy()
         lying["kind"], lying["za"], lying["zb"], lying["floor_z"] = GROUND, 0, 0, -np.inf
         lying["material"] = len(around.absorption)

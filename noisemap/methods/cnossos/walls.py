@@ -1,11 +1,11 @@
-"""Which edges make one wall, and which objects one obstacle, however they were drawn."""
+"""Finds which edges make one wall, and which objects one obstacle, however they were drawn."""
 
 import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import Shapes, components
 
 # Pieces that turn by less are one wall, so that a finely drawn curve reflects.
@@ -15,8 +15,8 @@ _TOUCHING_M = 0.05
 _LONG_M = 1000.0
 
 
-def widths_m(edges: NDArray) -> Floats:
-    """The length of each edge's whole wall; of a round one, about its diameter."""
+def widths_m(edges: Records) -> Floats:
+    """Return the length of each edge's whole wall, or about the diameter of a round one."""
     if not len(edges):
         return np.empty(0)
     a, b = (edges[f"{end}x"] + 1j * edges[f"{end}y"] for end in "ab")
@@ -37,7 +37,11 @@ def widths_m(edges: NDArray) -> Floats:
 
 
 def touching(objects: Shapes) -> NDArray[np.intp]:
-    """No sound goes round a house through the one next door, or round a barrier through its next piece."""
+    """Return a number for each object, which those that touch share.
+
+    No sound goes round a house through the one next door, or round a barrier through its next
+    piece.
+    """
     return components(
         len(objects), *shapely.STRtree(objects).query(objects, "dwithin", _TOUCHING_M)
     )

@@ -1,10 +1,10 @@
-"""The direct candidates to a receiver: one for each track in each bin, with the exact length of track."""
+"""Lists the direct candidates: one for each track in each bin, with the exact length of track."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions, bin_of
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.candidates.estimate import (
@@ -32,7 +32,8 @@ from noisemap.engine.paths.site import DIRECT, KernelSettings, PathId, Receiver,
 from noisemap.engine.paths.slivers import Line, Sliver, cut_into_slivers, set_sliver
 from noisemap.engine.paths.work import Scratch
 
-# A candidate stands for track whose distances differ by at most this share, and that is this near its line.
+# A candidate stands for track whose distances differ by at most this share, and that is this near
+# its line.
 _RADIAL_SHARE, _SAME_TRACK_M = 0.1, 6.0
 # Sources that fill so few bins are cut finer, or a gap between houses would be hit or missed.
 _FEW_CANDIDATES = 32
@@ -48,6 +49,10 @@ def add_direct_candidates(
     receiver: Receiver,
     round: int,
 ) -> None:
+    """Add a round's direct candidates.
+
+    With reflections, later rounds reuse those of the first DIRECT_ROUNDS, with new variates.
+    """
     if not settings.reflections:
         _find_candidates(site, scratch, pool, settings, receiver, round)
         return
@@ -108,7 +113,7 @@ def _gather_all(
     round: int,
     is_fine: int,
 ) -> int:
-    """Cut every line source, and gather the slivers by bin. Returns the number of candidates."""
+    """Cut every line source, gather the slivers by bin, and return the number of candidates."""
     directions, count = DIRECTIONS[round], 0
     for index in range(len(site.lines.edges)):
         source = site.sources[index]
@@ -142,9 +147,12 @@ def _cut(
     reach_m: float,
     round: int,
     is_fine: int,
-    slivers: NDArray,
+    slivers: Records,
 ) -> int:
-    """Most pieces are far enough to be one sliver, in the bin of their middle."""
+    """Cut a source into slivers, and return their number.
+
+    Most pieces are far enough to be one sliver, in the bin of their middle.
+    """
     half_m = 0.5 * source.length_m
     x, y = line.x + half_m * line.ux, line.y + half_m * line.uy
     distance_m2, side_m = x * x + y * y, x * line.uy - y * line.ux
@@ -194,9 +202,10 @@ def _gather(
     may_join: bool,
     count: int,
 ) -> int:
-    """Join a sliver to a candidate of the same track in its bin, or start one. Returns their number.
+    """Join a sliver to a candidate of the same track in its bin, or start a new candidate.
 
-    A candidate lies where the bin's ray crosses the track, if it does, since the horizon is known there.
+    Return the number of candidates. A candidate lies where the bin's ray crosses the track, if it
+    does, since the horizon is known there.
     """
     bearing, is_on_ray = (
         pool.bearings[sliver.bin],
@@ -233,6 +242,7 @@ def _gather(
 def _add_bin(
     site: Site, scratch: Scratch, pool: Pool, receiver: Receiver, bin: int, variate: float
 ) -> None:
+    """Estimate what each direct candidate of a bin lets through, and add it to the pool."""
     bearing = pool.bearings[bin]
     wall, ground = Crest(bearing.wall_u, bearing.wall_z), Crest(bearing.ground_u, bearing.ground_z)
     row, at_source, looked_from_m = bearing.last_direct, NO_CREST, -math.inf
@@ -265,5 +275,6 @@ def _add_bin(
 
 @inline
 def _between_rays(pool: Pool, bin: int, eye_z: float) -> Crest:
+    """Return the horizon for a place in a bin that is not on its ray."""
     before, after = pool.bearings[(bin + BINS - 1) % BINS], pool.bearings[bin]
     return lower(Crest(before.gap_u, before.gap_z), Crest(after.gap_u, after.gap_z), eye_z)

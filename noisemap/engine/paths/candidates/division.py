@@ -1,4 +1,4 @@
-"""Which walls a receiver's rays try as mirrors, and which are left to the points on the walls.
+"""Decides which walls a receiver's rays try as mirrors, and which are left to the wall points.
 
 Rays take all that is near, and farther walls in plain view that have few points. Both sides apply
 the rule to the same hits, so that no reflection is counted twice.
@@ -24,7 +24,7 @@ def screens(edge: Edge, eye_z: float) -> bool:
 
 @inline
 def shortened(range_m: float, u: float, above_m: float) -> float:
-    """How far a ray tries walls, once it has passed an edge this far above the receiver."""
+    """Return how far a ray tries walls, once it has passed an edge this far above the receiver."""
     if above_m < _IN_VIEW * u:
         return range_m
     return min(range_m, max(_BEHIND * u, NEAR_M if above_m < _STEEP * u else ALL_WALLS_M))
@@ -37,7 +37,7 @@ def is_for_rays(importance: float, u: float, range_m: float) -> bool:
 
 @inline
 def path_is_for_rays(site: Site, scratch: Scratch, receiver: Receiver, wall: Edge) -> bool:
-    """Whether a ray along the first leg of the path just traced would have tried its wall."""
+    """Return whether a ray along the first leg of the path just traced would try its wall."""
     path, range_m = scratch.path[0], IN_VIEW_M
     if not is_for_rays(wall.importance, path.wall_u, range_m):
         return False

@@ -11,7 +11,7 @@ from noisemap.engine.jit import inline
 
 
 class Crest(NamedTuple):
-    """A screening edge: its distance along the path, and its altitude."""
+    """Gives a screening edge's distance along the path, and its altitude."""
 
     u: float
     z: float
@@ -21,7 +21,8 @@ NO_CREST = Crest(1e9, -1e9)
 
 # This is 40 / λ of (2.5.21) at 500 Hz, where screened railway sound is loudest.
 _PER_DETOUR_M = 60.0
-# Two edges have a C'' of up to 3 by (2.5.23), and the edges that the estimate misses add more detour.
+# Two edges have a C'' of up to 3 by (2.5.23), and the edges that the estimate misses add more
+# detour.
 _TWO_EDGES = 8.0
 # A diffracted path gains less from the ground than an open one, by about 2 dB.
 _DIFFRACTED = 0.65
@@ -52,7 +53,7 @@ _NEAR_THE_TOP_M = 0.5
 
 
 class Sight(NamedTuple):
-    """The ray of favourable conditions between a receiver and a source, with nothing in its way."""
+    """Describes the unobstructed ray of favourable conditions between a receiver and a source."""
 
     length_m: float
     receiver_z: float
@@ -70,7 +71,7 @@ def sight(length_m: float, receiver_z: float, source_z: float) -> Sight:
 
 @inline
 def _over(ray: Sight, crest: Crest) -> Crest:
-    """A crest with its height above the ray in place of its altitude."""
+    """Return a crest with its height above the ray in place of its altitude."""
     if not 0 < crest.u < ray.length_m:
         return Crest(0.5 * ray.length_m, -1e6)
     return Crest(
@@ -81,7 +82,7 @@ def _over(ray: Sight, crest: Crest) -> Crest:
 
 @inline
 def _outer_edges(ray: Sight, crests: tuple[Crest, ...]) -> tuple[Crest, Crest]:
-    """The first and the last edge of the path, as heights above the ray."""
+    """Return the first and the last edge of the path, with their heights above the ray."""
     first = last = _over(ray, crests[0])
     for index in range(1, len(crests)):
         edge = _over(ray, crests[index])
@@ -97,7 +98,7 @@ def _detour_m(du: float, dz: float) -> float:
 
 @inline
 def is_deep_shadow(crest: Crest, eye_z: float) -> bool:
-    """Whether this edge alone takes nearly all that diffraction can, wherever the source is."""
+    """Return whether this edge alone takes nearly all that diffraction can, for any source."""
     above_m = crest.z - eye_z - ARC_SLOPE * crest.u
     return above_m > 0 and above_m * above_m > 2 * _DEEP_DETOUR_M * (crest.u + _DEEP_DETOUR_M)
 
@@ -118,7 +119,7 @@ def _screening(ray: Sight, first: Crest, last: Crest) -> float:
 
 @inline
 def _height_at(ray: Sight, first: Crest, last: Crest, u: float) -> float:
-    """Of the path over the edges, above the ray."""
+    """Return how far the path over the edges lies above the ray at the distance ``u``."""
     if first.z <= 0:
         return 0.0
     if u <= first.u:
@@ -130,7 +131,9 @@ def _height_at(ray: Sight, first: Crest, last: Crest, u: float) -> float:
 
 @inline
 def transmission(ray: Sight, crests: tuple[Crest, ...], wall: Crest, bounce_m: float) -> float:
-    """``wall`` is the top of the reflecting wall, or NO_CREST. Sound bounces back to the train from
+    """Estimate the share of the energy that a path lets through.
+
+    ``wall`` is the top of the reflecting wall, or NO_CREST. Sound bounces back to the train from
     ``bounce_m`` along the path.
     """
     first, last = _outer_edges(ray, crests)

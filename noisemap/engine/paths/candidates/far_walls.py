@@ -1,5 +1,7 @@
-"""Candidates off distant walls. What a point on a wall sends in one direction does not depend on the
-receiver, so it is found once and kept for the whole tile.
+"""Lists the candidates that distant walls reflect.
+
+What a point on a wall sends in one direction does not depend on the receiver, so it is found once
+and kept for the whole tile.
 """
 
 import math
@@ -8,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.core.geometry import Bounds
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline
@@ -51,31 +54,35 @@ _SLOTS = 16
 SQUARE_M = 80.0
 # Behind a deep shadow the level varies little, so one point in so many is enough.
 _SHADOW_STRIDE = 3
-# The columns of a listed point: from the square's centre, its normal, and its squared range.
+# The columns of a listed point: its offset from the square's centre, its normal and squared range.
 _X, _Y, _NX, _NY, _RANGE_M2 = range(5)
 
 
 class FarWalls(NamedTuple):
-    """Each array of points has those of round k from starts[k] on. Neighbours follow each other."""
+    """Holds the wall points of a tile, and the reflections found for them.
 
-    points: NDArray
+    Each array of points has those of round k from starts[k] on. Neighbours follow each other.
+    """
+
+    points: Records
     starts: NDArray[np.int64]
-    # By slot and point: 1 more than the bin that it holds, how many reflections, and these.
+    # By slot and point: the bin that it holds plus 1, the number of reflections, and their rows.
     holds: NDArray[np.uint8]
     counts: NDArray[np.uint8]
-    reflections: NDArray
+    reflections: Records
     # By round: the square whose points in range are listed, and their number.
     listed_for: NDArray[np.float64]
     listed_counts: NDArray[np.int64]
     listed_rows: NDArray[np.int32]
     listed: NDArray[np.float32]
-    # For the receiver at hand: its direction from each listed point, or -1; and the points to visit.
+    # For the receiver at hand: its direction from each listed point, or -1; and the points to
+    # visit.
     turns: NDArray[np.float32]
     visited: NDArray[np.int32]
 
 
-def far_walls(edges: NDArray, around: Bounds, reach_m: float) -> FarWalls:
-    """For the receivers in a box."""
+def far_walls(edges: Records, around: Bounds, reach_m: float) -> FarWalls:
+    """Return the wall points and the empty work arrays for the receivers in a box."""
     points, starts = wall_points(edges, around, reach_m)
     count, rounds = len(points), len(SHIFTS)
     holds, counts = np.zeros((2, _SLOTS, count), np.uint8)
@@ -114,7 +121,7 @@ def _list_in_range(walls: FarWalls, centre_x: float, centre_y: float, round: int
 def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
     """Sift out the points that are out of range, face away, or are known to send nothing this way.
 
-    That is most of them, and neither loop has a branch to mispredict. Returns how many are left.
+    Return how many are left. Most are sifted out, and neither loop has a branch to mispredict.
     """
     centre_x, centre_y = (
         (receiver.x // SQUARE_M + 0.5) * SQUARE_M,

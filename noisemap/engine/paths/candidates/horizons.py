@@ -1,4 +1,4 @@
-"""The edges that rise most steeply, seen along a ray."""
+"""Finds the edges that rise most steeply, seen along a ray."""
 
 import math
 
@@ -36,7 +36,10 @@ def is_steeper(crest: Crest, other: Crest, eye_z: float) -> bool:
 
 @inline
 def lower(one: Crest, other: Crest, eye_z: float) -> Crest:
-    """For a place between two rays. An estimate that is too high does less harm than one too low."""
+    """Return the lower of two rays' horizons, for a place between the rays.
+
+    An estimate of the sound that is too high does less harm than one that is too low.
+    """
     # Edges at different distances belong to different houses, with perhaps a gap between them.
     if abs(one.u - other.u) > _SAME_HOUSE_M + _SAME_HOUSE_SHARE * min(one.u, other.u):
         return NO_CREST
@@ -45,7 +48,7 @@ def lower(one: Crest, other: Crest, eye_z: float) -> Crest:
 
 @inline
 def highest_wall(grid: EdgeGrid, ray: Ray, eye: Crest, best: Crest) -> Crest:
-    """The steepest top along a ray, if it is steeper than ``best``.
+    """Return the steepest top along a ray, or ``best`` if none is steeper.
 
     The eye lies ``eye.u`` before the ray's start, and distances are given from it.
     """
@@ -68,7 +71,7 @@ def highest_wall(grid: EdgeGrid, ray: Ray, eye: Crest, best: Crest) -> Crest:
 def highest_ground(
     scratch: Scratch, surface: Surface, leg: Leg, triangle: int, eye_z: float
 ) -> Crest:
-    """The steepest point of the terrain along a leg."""
+    """Return the steepest point of the terrain along a leg."""
     best, ground = NO_CREST, scratch.ground
     if surface.raster.size or len(surface.corners):
         ground[0, 0] = 0.0
@@ -88,8 +91,10 @@ def source_horizon(
     heading: tuple[float, float],
     leg_m: float,
 ) -> tuple[Crest, float]:
-    """The steepest edge on the leg that leaves a point of a source, with its distance from there;
-    and that distance again if sound is likely to bounce between it and the train.
+    """Return the steepest edge on the leg from a point of a source, with its distance from there.
+
+    The second value is that distance again if sound is likely to bounce between the edge and the
+    train, and otherwise NO_BOUNCE_M.
     """
     dx, dy = heading
     x, y = source.x + along_m * source.ux, source.y + along_m * source.uy

@@ -1,10 +1,9 @@
-"""Rays around a receiver: they find its horizon, and the candidates off the walls near it."""
+"""Casts rays around a receiver, to find its horizon and the candidates off the walls near it."""
 
 import math
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
+from noisemap.core.arrays import Records
 from noisemap.engine.edges import WALL, Hit, Ray
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.candidates.division import (
@@ -122,7 +121,10 @@ def _find_ground_horizon(
 
 @inline
 def _takes_turn(ray: BinRay, stride: int) -> bool:
-    """Whether this is the one ray in ``stride`` of its round. The rounds' picks interleave."""
+    """Return whether this is the one ray in ``stride`` that its round picks.
+
+    The rounds' picks interleave.
+    """
     return (ray.bin + int(SHIFTS[ray.round] * stride)) % stride == 0
 
 
@@ -143,7 +145,10 @@ def _follow_ray(
     receiver: Receiver,
     ray: BinRay,
 ) -> tuple[Crest, float]:
-    """Returns the steepest wall, and how far the ray tried walls."""
+    """Add the candidates off the walls that a ray meets.
+
+    Return the steepest wall, and how far the ray tried walls.
+    """
     crest, from_m, range_m, hits = NO_CREST, 0.0, min(IN_VIEW_M, settings.reach_m), scratch.hits
     while from_m < range_m:
         to_m = min(max(2 * from_m, ALL_WALLS_M), range_m)
@@ -172,8 +177,8 @@ def _follow_ray(
 
 
 @inline
-def _is_party_wall(hits: NDArray, index: int, count: int) -> bool:
-    """Whether the ray leaves a building about as high just where it meets this wall."""
+def _is_party_wall(hits: Records, index: int, count: int) -> bool:
+    """Return whether the ray leaves a building about as high just where it meets this wall."""
     hit = hits[index]
     for other in hits[max(index - 1, 0) : min(index + 2, count)]:
         if other.sign < 0 < hit.sign and abs(other.u - hit.u) < 1e-3:
@@ -186,7 +191,10 @@ def _reflect(
     site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, receiver: Receiver,
     ray: BinRay, hit: Hit, before: Crest, stride: int,
 ) -> None:  # fmt: skip
-    """Follow a ray on from a wall. It stands for ``stride`` bins, and has passed over ``before``."""
+    """Follow a ray on from a wall, and add a candidate for each source that it crosses.
+
+    The ray stands for ``stride`` bins, and has passed over ``before``.
+    """
     wall, x, y = site.grid.edges[hit.edge], receiver.x + hit.u * ray.dx, receiver.y + hit.u * ray.dy
     nx, ny, _ = wall_normal(wall, x, y)
     dx, dy = mirrored(ray.dx, ray.dy, nx, ny, 0.0)

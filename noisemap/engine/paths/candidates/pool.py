@@ -1,4 +1,4 @@
-"""What the three ways of finding candidates share."""
+"""Holds what the three ways of finding candidates share."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
 from noisemap.engine.jit import inline
@@ -20,7 +21,8 @@ BINS = 192
 BIN_ANGLE = 2 * math.pi / BINS
 SHIFTS = np.array([0, 4, 2, 6, 1, 5, 3, 7]) / 8
 DIRECTIONS = np.array([bin_directions(BINS, shift) for shift in SHIFTS])
-# Direct candidates have exact weights and need fewer rays: later rounds draw again from these rounds'.
+# Direct candidates have exact weights and need fewer rays: later rounds draw again from these
+# rounds'.
 DIRECT_ROUNDS = 3
 # Adding these again and again spreads numbers evenly from 0 to 1, so that neighbours take turns.
 GOLDEN, PLASTIC = 0.6180339887498949, 0.7548776662466927
@@ -29,7 +31,7 @@ _LEAST_SINE = 0.02
 
 
 class Bearing(Protocol):
-    """What a receiver sees in one bin."""
+    """Records what a receiver sees in one bin."""
 
     # The steepest wall and the steepest ground.
     wall_u: float
@@ -47,7 +49,7 @@ class Bearing(Protocol):
 
 
 class Direct(Protocol):
-    """A direct candidate in the making: the slivers of one track in one bin."""
+    """Gathers the slivers of one track in one bin into a direct candidate."""
 
     source: int
     along_m: float
@@ -66,15 +68,15 @@ class Direct(Protocol):
 
 
 class Pool(NamedTuple):
-    """Work arrays for finding candidates."""
+    """Holds the work arrays for finding candidates."""
 
-    bearings: NDArray
-    slivers: NDArray
-    crossings: NDArray
-    directs: NDArray
-    candidates: NDArray
+    bearings: Records
+    slivers: Records
+    crossings: Records
+    directs: Records
+    candidates: Records
     # The direct candidates of the first rounds, and how many each has.
-    kept: NDArray
+    kept: Records
     kept_counts: NDArray[np.int64]
     by_bin: NDArray[np.float64]
 
@@ -119,18 +121,21 @@ def add_candidate(
 
 @inline
 def density(source: Source, dx: float, dy: float) -> float:
-    """The length of a source, with its directivity, for each metre across a ray that crosses it."""
+    """Return a source's length, with its directivity, per metre across a ray that crosses it."""
     sine = max(abs(dx * source.uy - dy * source.ux), _LEAST_SINE)
     return directivity(source, sine * sine) / sine
 
 
 @inline
 def spreading(ray: Sight) -> float:
-    """The metres across a ray for each radian, over the squared distance."""
+    """Return the metres across a ray for each radian, over the squared distance."""
     return 1 / (ray.length_m * (1 + ray.slope * ray.slope))
 
 
 @inline
 def reflectance(site: Site, material: int) -> float:
-    """Mostly that at 1 kHz; the lowest band keeps a wall in the draw that absorbs all there."""
+    """Return the share of sound that a material reflects, mostly at 1 kHz.
+
+    A small part is taken at 125 Hz, so that a wall that absorbs all at 1 kHz can still be drawn.
+    """
     return 1 - 0.9 * site.absorption[material, 4] - 0.1 * site.absorption[material, 1]

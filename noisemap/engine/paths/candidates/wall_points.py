@@ -1,4 +1,4 @@
-"""Fixed points on the walls, which stand for them as mirrors at a distance.
+"""Places fixed points on the walls, which stand for them as mirrors at a distance.
 
 A point serves receivers up to its range, and few have a long one: the farther the wall, and the
 less sound it gets, the fewer its points.
@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Records
+from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import Bounds
 from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid, Ray
 from noisemap.engine.jit import inline, kernel
@@ -22,11 +22,11 @@ from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.records import Float32, Int32, dtype_of
 
-# Each round has points of its own. They lie this far apart near by, and on a wall of full importance
-# they are thinned to this angle.
+# Each round has points of its own. They lie this far apart near by, and on a wall of full
+# importance they are thinned to this angle.
 _SPACING_M, _ANGLE = 4.0, 0.016
-# Whatever its importance, a wall keeps a share of its points that falls with the cube of the distance
-# beyond this.
+# Whatever its importance, a wall keeps a share of its points that falls with the cube of the
+# distance beyond this.
 _NEAR_M = 55.0
 # A wall's importance is judged by this many probes, as far as this.
 _PROBES, PROBE_M = 7, 150.0
@@ -55,9 +55,9 @@ class WallPoint(Protocol):
 
 
 def wall_points(
-    edges: NDArray, around: Bounds, reach_m: float
-) -> tuple[NDArray, NDArray[np.int64]]:
-    """Those whose range touches a box, round after round; and where each round's begin."""
+    edges: Records, around: Bounds, reach_m: float
+) -> tuple[Records, NDArray[np.int64]]:
+    """Return the points whose range touches a box, round by round, and where each round begins."""
     box, points = np.array(around), np.zeros(0, dtype_of(WallPoint))
     sizes = [_place_points(edges, box, reach_m, shift, points) for shift in SHIFTS]
     starts, points = np.cumsum([0, *sizes]), np.zeros(sum(sizes), points.dtype)
@@ -68,14 +68,14 @@ def wall_points(
 
 @inline
 def wall_length_m(point: WallPoint, distance_m: float) -> float:
-    """The length of wall that a point stands for, seen from a distance."""
+    """Return the length of wall that a point stands for, seen from a distance."""
     near = _NEAR_M / distance_m
     return point.length_m / min(max(point.thinned_from_m / distance_m, near * near * near), 1.0)
 
 
 @inline
 def scrambled(value: float) -> float:
-    """A number from 0 to 1 that looks random, and depends on the value alone."""
+    """Return a number from 0 to 1 that looks random, and depends on the value alone."""
     bits = np.float64(value).view(np.uint64)
     for _ in range(2):
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
@@ -84,7 +84,7 @@ def scrambled(value: float) -> float:
 
 @kernel
 def _place_points(
-    edges: NDArray, box: NDArray, reach_m: float, shift: float, points: NDArray
+    edges: Records, box: Floats, reach_m: float, shift: float, points: Records
 ) -> int:
     """Count the points whose range touches a box, and fill in as many as ``points`` holds."""
     count, offset = 0, (shift + 0.3) % 1.0
@@ -139,7 +139,7 @@ def _place_points(
 
 @kernel
 def judge_importance(
-    grid: EdgeGrid, rows: NDArray, lines: EdgeGrid, sources: Records, scratch: Scratch
+    grid: EdgeGrid, rows: Rows, lines: EdgeGrid, sources: Records, scratch: Scratch
 ) -> None:
     """Set the importance of these edges, by geometry alone and from their own surroundings."""
     for row in rows:

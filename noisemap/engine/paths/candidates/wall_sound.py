@@ -1,8 +1,6 @@
-"""What a point on a wall gets from the sources, and sends on in one direction."""
+"""Finds what a point on a wall gets from the sources, and sends on in one direction."""
 
 from typing import Protocol
-
-from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
@@ -35,7 +33,7 @@ _CLIMB, _CLIMB_ENDS_M, _FAINT_PROBABILITY = 0.02, 800.0, 0.25
 
 
 class Reflection(Protocol):
-    """Sound of one source that a wall point sends in one direction."""
+    """Describes the sound of one source that a wall point sends in one direction."""
 
     source: Int32
     along_m: Float32
@@ -43,7 +41,8 @@ class Reflection(Protocol):
     leg_m: Float32
     # The metres of source that it stands for, for each metre across the ray.
     density: Float32
-    # The steepest edge from the source, and the steepest beyond the wall; by distance from the source.
+    # The steepest edge from the source, and the steepest beyond the wall; by distance from the
+    # source.
     before_u: Float32
     before_z: Float32
     beyond_u: Float32
@@ -55,7 +54,7 @@ class Reflection(Protocol):
 def find_reflections(
     site: Site,
     scratch: Scratch,
-    crossings: NDArray,
+    crossings: Records,
     reach_m: float,
     point: WallPoint,
     bin: int,
@@ -63,7 +62,8 @@ def find_reflections(
 ) -> int:
     """Fill in up to two rows of ``found``, and return their number.
 
-    Neither depends on sources more than GROUP_M beyond its own, and so on what the tile holds.
+    Neither row depends on sources more than GROUP_M beyond its own, so neither depends on what the
+    tile holds.
     """
     out_x, out_y = _DIRECTIONS[2 * bin + 1, 0], _DIRECTIONS[2 * bin + 1, 1]
     if out_x * point.nx + out_y * point.ny <= 0:
@@ -134,9 +134,9 @@ def _power(site: Site, crossing: Hit, dx: float, dy: float) -> float:
 
 @inline
 def _one_of(
-    site: Site, crossings: NDArray, dx: float, dy: float, variate: float
+    site: Site, crossings: Records, dx: float, dy: float, variate: float
 ) -> tuple[int, float]:
-    """The row of one crossing, drawn in proportion to its power, and the probability of that."""
+    """Draw one crossing in proportion to its power, and return its row and its probability."""
     total = 0.0
     for crossing in crossings:
         total += _power(site, crossing, dx, dy)

@@ -1,1 +1,1 @@
-"""A country's own vehicles, trains and track, read from the user's copy of a catalogue."""
+"""Reads a country's own vehicles, trains and track from the user's copy of a catalogue."""

@@ -1,4 +1,4 @@
-"""The XML catalogues of the Commission's source module of 2014."""
+"""Reads the XML catalogues of the Commission's source module of 2014."""
 
 import math
 import re
@@ -59,7 +59,7 @@ def read_into(found: Catalogue, files: Mapping[str, bytes]) -> None:
             ours: vehicle.get(theirs) for ours, theirs in _REFERENCES.items()
         }
         length = re.fullmatch(r"[\d.]+", vehicle.get("Length", "").strip())
-        # By its code, unless another has that already; and by its id.
+        # A vehicle is named by its code, unless another has that already, and by its id.
         for name in filter(None, (vehicle.get("Code"), vehicle.attrib["ID"])):
             if name not in found.vehicles:
                 found.add_vehicle(
@@ -95,7 +95,7 @@ def _power(entry: ElementTree.Element, table: str) -> Any:
         raise ValueError(
             f"aerodynamic entry {entry.get('ID')} has another Alpha, or no V0, at one height"
         )
-    # Both heights go by one speed here.
+    # Our model has one reference speed for both heights, so B is converted to that of A.
     powers["B"] = [
         level + alphas[1] * math.log10(speeds_kmh[0] / speeds_kmh[1]) for level in powers["B"]
     ]

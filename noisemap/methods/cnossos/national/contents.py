@@ -1,4 +1,4 @@
-"""What a catalogue holds, in the form of a project's own tables."""
+"""Holds the contents of a catalogue, in the form of a project's own tables."""
 
 import re
 from dataclasses import dataclass, field
@@ -27,14 +27,17 @@ def levels(values: Any) -> list[float]:
 
 
 def two_heights(low: Any, high: Any) -> Entry | None:
-    """All zero means that there is no such source."""
+    """Return the levels at heights A and B, or None if all are zero, which means no such source."""
     found = {"A": levels(low), "B": levels(high)}
     return found if any(found["A"] + found["B"]) else None
 
 
 @dataclass
 class Catalogue:
-    """``spectra`` are by our key for their table and then by id; None is a source that is absent."""
+    """Holds the spectra, vehicles, track types and trains of a national catalogue.
+
+    ``spectra`` are by our key for their table and then by id. None is a source that is absent.
+    """
 
     spectra: dict[str, dict[str, Any]] = field(default_factory=dict)
     vehicles: dict[str, Entry] = field(default_factory=dict)
@@ -72,7 +75,7 @@ class Catalogue:
         }
 
     def finish(self) -> None:
-        """Catalogues have no track types, so each transfer function stands for one."""
+        """Make a track type of each track transfer function, as catalogues have no track types."""
         for key, spectrum in self.spectra.get("track_transfer", {}).items():
             self.track_types[key] = {
                 "track_transfer": spectrum,
@@ -80,7 +83,7 @@ class Catalogue:
             }
 
     def completed(self, section: str, entry: Any) -> Any:
-        """A project's own entry, with what it names of the catalogue filled in."""
+        """Return a project's own entry, with what it names of the catalogue filled in."""
         if not isinstance(entry, dict):
             return entry
         if base := getattr(self, section).get(str(entry.get("like"))):
@@ -97,7 +100,7 @@ class Catalogue:
         return entry | named
 
     def entries(self, kind: Any) -> dict[str, Any]:
-        """The vehicles or track types that pass the checks of a project's own."""
+        """Return the vehicles or track types that pass the same checks as a project's own."""
         if kind not in self._checked:
             checked = self._checked[kind] = {}
             for name, entry in getattr(self, kind.section).items():

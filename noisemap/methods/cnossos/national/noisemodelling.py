@@ -1,4 +1,4 @@
-"""NoiseModelling's railway catalogue: JSON files of train sets, vehicles and spectra."""
+"""Reads NoiseModelling's railway catalogue: JSON files of train sets, vehicles and spectra."""
 
 import json
 import re
@@ -43,7 +43,8 @@ def read_into(found: Catalogue, files: Mapping[str, bytes]) -> None:
         for name in parsed
         if name not in spectra and b"RefTransfer" in files[name].replace(b"\0", b"")
     ]
-    # Versions 4 and 5 have two files of spectra whose ids clash, and the vehicles go with the French one.
+    # Versions 4 and 5 have two files of spectra whose ids clash, and the vehicles go with the
+    # French one.
     used = sorted(spectra, key=lambda name: "sncf" not in name.lower())[:1]
     if len(spectra) > 1:
         found.notes.append(
@@ -95,7 +96,10 @@ def _spectrum(table: str, entry: Mapping[str, Any]) -> Any:
 def _add_train(
     found: Catalogue, name: str, counts: Mapping[str, float], units: Mapping[str, Any]
 ) -> None:
-    """Their vehicle is a unit of several coaches, and ours is one coach."""
+    """Add a train, counted in coaches.
+
+    NoiseModelling's vehicle is a unit of several coaches, and ours is one coach.
+    """
 
     def of(key: str, attribute: str) -> float:
         return float(units.get(key, {}).get(attribute) or 0)

@@ -19,7 +19,10 @@ def is_catalogue_file(path: Path) -> bool:
 
 
 def catalogue_files(paths: tuple[Path, ...]) -> list[Path]:
-    """Raises ValueError, as its callers are validators."""
+    """Return the catalogue files among these files and in these folders.
+
+    A path without one raises ValueError, as the callers are validators.
+    """
     files = []
     for path in paths:
         if not path.exists():
