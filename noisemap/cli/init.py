@@ -46,7 +46,7 @@ def init(
         console.report("warning", findings.warnings)
     console.report("note", findings.assumptions)
     console.say(
-        *console.table([[key, f"{found:command}"] for key, found in draft.inputs.items()]), ""
+        *console.table([[key, str(found)] for key, found in draft.inputs.items()]), ""
     )
     steps = [*draft.steps, f'Run: noisemap check "{project_file}"']
     console.say(

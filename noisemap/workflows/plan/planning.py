@@ -187,7 +187,7 @@ def _require_unchanged(job: Job, record: Record) -> None:
     if input_checksums(job.project) != record["inputs"]:
         raise InputError(
             "An input was saved while the plan was made, and that change would count as the "
-            "plan's. Section it again."
+            "plan's. Run it again."
         )
 
 

@@ -32,7 +32,7 @@ _COMPASS = [
 # A line that ends this near a station ends there, if it does so this deep inside the data.
 _TERMINUS_M, _INSIDE_M = 400.0, 300.0
 _SAME_STATION_M = 1000.0
-_MOST_ROUTES, _MOST_ENDS = 8, 24
+_MOST_WAYS, _MOST_ENDS = 8, 24
 # A service is offered if it adds this much track to those before it, or a tenth of all.
 _NEW_TRACK_M = 500.0
 _TRAINS: dict[Mode, tuple[str, ...]] = {
@@ -122,7 +122,7 @@ def blank_services(stations: gpd.GeoDataFrame, lines: Lines, only_freight: bool)
         ]
         if trains and len(ends) > 1:
             places = Places(lines, named, ends, mode)
-            for start, end, passed in _covering_routes(places, ends, stations, mode):
+            for start, end, passed in _covering_ways(places, ends, stations, mode):
                 rows += [
                     {
                         "from": start,
@@ -137,7 +137,7 @@ def blank_services(stations: gpd.GeoDataFrame, lines: Lines, only_freight: bool)
     return pd.DataFrame(rows, columns=[*names, "note_passes"])
 
 
-def _covering_routes(
+def _covering_ways(
     places: Places, ends: list[Place], stations: gpd.GeoDataFrame, mode: Mode
 ) -> list[tuple[str, str, str]]:
     """Choose the pairs of ends whose ways add most track, each with the stations it passes."""
@@ -151,7 +151,7 @@ def _covering_routes(
     is_new = np.ones(len(network), bool)
     chosen: list[tuple[str, str, str]] = []
     least_m = min(_NEW_TRACK_M, network.length_m.sum() / 20)
-    while ways and len(chosen) < _MOST_ROUTES:
+    while ways and len(chosen) < _MOST_WAYS:
         added_m = {pair: network.length_m[path][is_new[path]].sum() for pair, path in ways.items()}
         best = max(added_m, key=added_m.__getitem__)
         if added_m[best] < least_m:
