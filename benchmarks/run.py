@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ["town", "people", "plan", "open_field", "paths", "facades", "scaling", "workers"]
+NAMES = [
+    "town",
+    "people",
+    "plan",
+    "open_field",
+    "paths",
+    "facades",
+    "scaling",
+    "workers",
+    "jump_search",
+]
 
 if __name__ == "__main__":
     outcomes = [importlib.import_module(name).main() for name in sys.argv[1:] or NAMES]

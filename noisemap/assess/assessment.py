@@ -13,7 +13,7 @@ from noisemap.assess import annexes, limits, measurements, open_ends
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
 from noisemap.assess.conformity import conformity_table
 from noisemap.assess.contours import contour_polygons
-from noisemap.assess.doubts import findings_layer
+from noisemap.assess.doubts import findings_layer, report_hidden_facades
 from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
 from noisemap.assess.ranking import worst_stretches
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
@@ -62,6 +62,7 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
             columns[f"{name}_difference"] = rows.set_index("row")["difference_db"]
         out.layers["receivers"] = _with_columns(scene.receivers, columns)
     _add_buildings(job, computed, limit_table, out)
+    out.layers["findings"] = findings_layer(job.findings, scene.crs)
     _add_tables(job, computed, limit_table, out)
     _add_figures(job, computed, out)
     out.tables["conformity"] = conformity_table(job)
@@ -131,6 +132,7 @@ def _add_buildings(
     columns, facades = _level_columns(placed.loudest(levels)), placed.facades
     if len(facades.x):
         columns[["lnight_min", "lden_min"]] = -placed.loudest(-levels[2:]).T.astype(float)
+        report_hidden_facades(buildings.clean, columns["lden"].to_numpy(), job.findings)
         columns["quiet_facade"] = quiet.has_quiet_facade(
             placed, columns["lden"].to_numpy(), *computed.at_quiet_facades
         )

@@ -45,9 +45,7 @@ def init(
     finally:
         console.report("warning", findings.warnings)
     console.report("note", findings.assumptions)
-    console.say(
-        *console.table([[key, str(found)] for key, found in draft.inputs.items()]), ""
-    )
+    console.say(*console.table([[key, str(found)] for key, found in draft.inputs.items()]), "")
     steps = [*draft.steps, f'Run: noisemap check "{project_file}"']
     console.say(
         f"Wrote {project_file}. Next:", *(f"{n}. {step}" for n, step in enumerate(steps, 1))

@@ -26,8 +26,10 @@ class Edge(Protocol):
     # The altitude of the top at each end. For GROUND, the polygon's ground factor less the default.
     za: float
     zb: float
-    # Sound passes freely under this altitude: that of a deck's underside, or minus infinity.
+    # This is the altitude of the underside, or minus infinity for what stands on the ground.
     floor_z: float
+    # For a wall in the air: the share of the sound that the gap under it lets through.
+    gap_share: Float32
     # From 0 to 1: how much sound the wall is likely to get, and so how densely it is sampled.
     importance: float
     # The length of the whole straight wall that this edge is a piece of.

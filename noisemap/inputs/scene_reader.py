@@ -12,6 +12,7 @@ from noisemap.core.geometry import boxes_touch, grown, within_reach_of
 from noisemap.inputs.basemap import read_basemap
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.places import name_of_area, read_area, read_receivers
+from noisemap.inputs.railway.flyovers import report_flyovers
 from noisemap.inputs.railway.reader import read_tracks_in_reach, read_traffic_table, with_traffic
 from noisemap.inputs.surroundings import read_barriers, read_ground, read_sources
 from noisemap.inputs.terrain.reader import TerrainModel, read_terrain
@@ -60,6 +61,8 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     if model:
         tracks, terrain = _on_the_ground(opened, model, tracks, town, heard)
     tracks, flows, flow_lines = with_traffic(opened, tracks, traffic, track_region)
+    if opened.method.obstacles:
+        report_flyovers(tracks, flows["track"].to_numpy(int), terrain.is_given, findings)
     town = town and town.standing_on(terrain, findings)
     people = town and town.populated(area, project.exposure, project._claimed is None, findings)
     basemap = _basemap(opened, region)

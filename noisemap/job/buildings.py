@@ -45,7 +45,8 @@ def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: 
         footprint, point = containing(scene.footprints.shapes, x, y)
         z = scene.terrain.locate(x[point], y[point])[0] + height_m
         roof_z = scene.footprints.clean["top_z"].to_numpy()[footprint]
-        free[point[~(roof_z <= z) | (own_top_z[point] < z)]] = False
+        is_overhead = scene.footprints.clean["floor_z"].to_numpy()[footprint] > z
+        free[point[(~(roof_z <= z) | (own_top_z[point] < z)) & ~is_overhead]] = False
     return free
 
 

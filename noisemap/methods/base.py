@@ -90,6 +90,7 @@ class Setup:
     hours: tuple[float, float, float]
     reach_m: float
     exact: bool
+    grid_height_m: float
     findings: Findings
 
 

@@ -105,6 +105,10 @@ class Inputs(Settings):
                 "timetable; or sources"
             )
         for key, source in self:
-            if source and source.more_paths and key not in ("timetable", "terrain", "basemap"):
+            if (
+                source
+                and source.more_paths
+                and key not in ("timetable", "terrain", "basemap", "buildings")
+            ):
                 raise ValueError(f"{key} takes one file, not a list. Merge them into one")
         return self

@@ -192,5 +192,6 @@ def method_setup(project: Project, findings: Findings) -> Setup:
         hours=project.periods.hours,
         reach_m=project.propagation.max_distance_m,
         exact=project.propagation.exact,
+        grid_height_m=project.grid.height_m,
         findings=findings,
     )

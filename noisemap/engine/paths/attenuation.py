@@ -21,7 +21,7 @@ from noisemap.engine.paths.octaves import (
     spread,
     where_above,
 )
-from noisemap.engine.paths.site import LOW_SOURCE_M, Corner, Path
+from noisemap.engine.paths.site import Corner, Path
 
 _WAVENUMBER = 2 * np.pi * NOMINAL_HZ / 340
 _TERMS = np.array(
@@ -39,16 +39,18 @@ _TERMS = np.array(
 _WAVELENGTH, _FORTY_PER_WAVELENGTH, _PER_K, _FOUR_K2, _W_TOP, _W_SQUARE, _W_LINEAR = range(7)
 _POWER_STEPS = 1024
 _POWER_1_3 = (np.arange(_POWER_STEPS + 2) / _POWER_STEPS) ** 1.3
-_MAX_DIFFRACTION = 10**2.5
+MAX_DIFFRACTION = 10**2.5
 _TINY_M = 1e-3
-# The nearer rail head, from the track's centre line.
-_HALF_GAUGE_M = 0.75
-# Sound bounces between a train and an obstacle up to this many times its height away.
-NEAR_TRAIN_HEIGHTS = 5.0
 
 
 @inline
-def _ray_m(du: float, dz: float, bend: float) -> float:
+def bend_of(distance_m: float) -> float:
+    """Return 1 / (2 Γ) for the rays of a path in favourable conditions, by (2.5.24)."""
+    return 0.5 / max(1000.0, 8 * distance_m)
+
+
+@inline
+def ray_m(du: float, dz: float, bend: float) -> float:
     """Return the length of a ray, an arc of radius Γ = 1 / (2 bend), by the series of (2.5.25)."""
     chord_m2 = du * du + dz * dz
     sine2 = chord_m2 * bend * bend
@@ -56,13 +58,13 @@ def _ray_m(du: float, dz: float, bend: float) -> float:
 
 
 @inline
-def _diffraction(scaled_detour_m: Octaves) -> Octaves:
+def pure_diffraction(scaled_detour_m: Octaves) -> Octaves:
     """Return 10^(Δ_dif/10) of (2.5.21), from C''·δ."""
     return larger(3 + load(_TERMS, _FORTY_PER_WAVELENGTH) * scaled_detour_m, 1.0)
 
 
 @inline
-def _several_edges(between_m: float) -> Octaves:
+def several_edges(between_m: float) -> Octaves:
     """Return C'' of (2.5.23), from the distance between the first edge and the last."""
     if between_m <= 0.3:
         return spread(1.0)
@@ -138,23 +140,19 @@ def _ground(
 
 
 @inline
-def _detour_m(
+def detour_over_m(
     pu: float, pz: float, qu: float, qz: float,
     first: Corner, last: Corner, between_m: float, bend: float,
 ) -> float:  # fmt: skip
     """Return the path difference δ from P to Q over the edges, by (2.5.26) to (2.5.28)."""
-    direct_m = _ray_m(qu - pu, qz - pz, bend)
+    direct_m = ray_m(qu - pu, qz - pz, bend)
     over_m = (
-        _ray_m(first.u - pu, first.z - pz, bend)
-        + between_m
-        + _ray_m(qu - last.u, qz - last.z, bend)
+        ray_m(first.u - pu, first.z - pz, bend) + between_m + ray_m(qu - last.u, qz - last.z, bend)
     )
     if between_m == 0 and (first.u - pu) * (qu - first.u) > 0:
         line_z = pz + (qz - pz) * (first.u - pu) / (qu - pu)
         if first.z < line_z:
-            via_m = _ray_m(first.u - pu, line_z - pz, bend) + _ray_m(
-                qu - first.u, qz - line_z, bend
-            )
+            via_m = ray_m(first.u - pu, line_z - pz, bend) + ray_m(qu - first.u, qz - line_z, bend)
             return 2 * via_m - over_m - direct_m
     return over_m - direct_m
 
@@ -218,10 +216,9 @@ def boundary(
     """
     count = int(path.corners)
     receiver, source = corners[0], corners[count - 1]
-    bend = 0.0
-    if favourable:
-        bend = 0.5 / max(1000.0, 8 * math.sqrt(source.u**2 + (source.z - receiver.z) ** 2))
+    bend = favourable * bend_of(math.sqrt(source.u**2 + (source.z - receiver.z) ** 2))
     links = _convex_chain(corners, count, bend, chain)
+    path.links, path.bend = links, bend
     toward = corners[chain[links - 2]]
     rise = (toward.z - source.z) / math.sqrt(
         (toward.z - source.z) ** 2 + (toward.u - source.u) ** 2
@@ -237,11 +234,11 @@ def boundary(
         ray_z = p.z + (q.z - p.z) * before_m / max(q.u - p.u, 1e-9) + bend * before_m * after_m
         if not path.wall_floor_z <= ray_z <= path.wall_z + 1e-6:
             return spread(0.0), rise
-        via_top_m = _ray_m(before_m, path.wall_z - p.z, bend) + _ray_m(
+        via_top_m = ray_m(before_m, path.wall_z - p.z, bend) + ray_m(
             after_m, path.wall_z - q.z, bend
         )
-        factor = 1 / _diffraction(
-            spread(_ray_m(q.u - p.u, q.z - p.z, bend) - via_top_m)
+        factor = 1 / pure_diffraction(
+            spread(ray_m(q.u - p.u, q.z - p.z, bend) - via_top_m)
         )  # (2.5.37)
 
     blocked, whole_path, between_m = links > 2, spread(0.0), 0.0
@@ -249,14 +246,14 @@ def boundary(
         first, last = corners[chain[1]], corners[chain[links - 2]]
         for link in range(1, links - 2):
             a, b = corners[chain[link]], corners[chain[link + 1]]
-            between_m += _ray_m(b.u - a.u, b.z - a.z, bend)
+            between_m += ray_m(b.u - a.u, b.z - a.z, bend)
     else:
         near_m, far_m, feet_m, path_g, _, _ = _mean_plane(receiver, source)
         whole_path = _ground(near_m, far_m, feet_m, path_g, source_g, favourable)
         if count == 2:
             return factor * whole_path, rise
         first = last = corners[_most_grazing(corners, count, bend)]
-    detour_m = _detour_m(0.0, receiver.z, source.u, source.z, first, last, between_m, bend)
+    detour_m = detour_over_m(0.0, receiver.z, source.u, source.z, first, last, between_m, bend)
     if not blocked and detour_m <= -_TERMS[_WAVELENGTH, 0] / 20:
         return factor * whole_path, rise
 
@@ -267,17 +264,19 @@ def boundary(
     source_ground = _ground(edge_m, height_m, feet_m, path_g, source_g, favourable)
     image_su, image_sz = source.u - 2 * height_m * normal_u, source.z - 2 * height_m * normal_z
 
-    wavelength_m, width = load(_TERMS, _WAVELENGTH), _several_edges(between_m)
-    diffraction = _diffraction(width * detour_m)
-    of_receiver = _detour_m(image_ru, image_rz, source.u, source.z, first, last, between_m, bend)
-    of_source = _detour_m(0.0, receiver.z, image_su, image_sz, first, last, between_m, bend)
+    wavelength_m, width = load(_TERMS, _WAVELENGTH), several_edges(between_m)
+    diffraction = pure_diffraction(width * detour_m)
+    of_receiver = detour_over_m(
+        image_ru, image_rz, source.u, source.z, first, last, between_m, bend
+    )
+    of_source = detour_over_m(0.0, receiver.z, image_su, image_sz, first, last, between_m, bend)
     over_edges = (
-        _side_effect(receiver_ground, diffraction, _diffraction(width * of_receiver))
-        * _side_effect(source_ground, diffraction, _diffraction(width * of_source))
-        / smaller(diffraction, _MAX_DIFFRACTION)
+        _side_effect(receiver_ground, diffraction, pure_diffraction(width * of_receiver))
+        * _side_effect(source_ground, diffraction, pure_diffraction(width * of_source))
+        / smaller(diffraction, MAX_DIFFRACTION)
     )
     if not blocked:  # the Rayleigh criterion, band by band
-        of_both = _detour_m(image_ru, image_rz, image_su, image_sz, first, last, 0.0, bend)
+        of_both = detour_over_m(image_ru, image_rz, image_su, image_sz, first, last, 0.0, bend)
         threshold_m = larger(wavelength_m * -0.05, wavelength_m * 0.25 - of_both)
         over_edges = where_above(detour_m, threshold_m, over_edges, whole_path)
     return factor * over_edges, rise
@@ -295,69 +294,16 @@ def around_edges(
     """Return the ground effect of a whole lateral path, with its uncapped diffraction (2.5.33)."""
     near_m, far_m, feet_m, path_g, _, _ = _mean_plane(corners[0], corners[path.corners - 1])
     ground = _ground(near_m, far_m, feet_m, path_g, source_g, favourable)
-    return ground / _diffraction(_several_edges(between_m) * detour_m)
+    return ground / pure_diffraction(several_edges(between_m) * detour_m)
 
 
 @inline
-def _signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: float) -> float:
+def signed_detour_m(su: float, sz: float, u: float, z: float, ru: float, rz: float) -> float:
     """Return δ over one edge with straight rays.
 
     It is negative if the edge is under the line of sight.
     """
     detour_m = (
-        _ray_m(u - su, z - sz, 0.0) + _ray_m(ru - u, rz - z, 0.0) - _ray_m(ru - su, rz - sz, 0.0)
+        ray_m(u - su, z - sz, 0.0) + ray_m(ru - u, rz - z, 0.0) - ray_m(ru - su, rz - sz, 0.0)
     )
     return -detour_m if (z - sz) * (ru - su) < (rz - sz) * (u - su) else detour_m
-
-
-@inline
-def _from_rail_m(path: Path, u: float) -> float:
-    return max((path.length_m - u) * path.sine - _HALF_GAUGE_M, 0.1)
-
-
-@inline
-def is_near_train(path: Path, u: float, top_z: float) -> bool:
-    return _from_rail_m(path, u) <= NEAR_TRAIN_HEIGHTS * (top_z - path.source_z + LOW_SOURCE_M)
-
-
-@helper
-def between_train_and_barrier(
-    path: Path, rail_z: float, source_m: float, absorption: Octaves, reflections: int
-) -> tuple[Octaves, Octaves]:
-    """Return the gain from bounces between an obstacle and the train's side, (2.5.39) to (2.5.48).
-
-    The second value is the power of all the image sources, relative to the real one's. Both are
-    worked out in the cross-section, from the nearer rail head.
-    """
-    barrier_m, top_m = _from_rail_m(path, path.barrier_u), path.barrier_z - rail_z
-    beyond_m, height_m = path.barrier_u * path.sine, path.receiver_z - rail_z
-    receiver_m = barrier_m + beyond_m
-    total = unreflected = kept = spread(1.0)
-    images = spread(0.0)
-    for n in range(reflections + 1):
-        image_m = -2 * n * barrier_m
-        detour_m = _signed_detour_m(image_m, source_m, barrier_m, top_m, receiver_m, height_m)
-        direct_m2 = (receiver_m - image_m) ** 2 + (height_m - source_m) ** 2
-        loss = _diffraction(spread(detour_m)) * direct_m2
-        if n == 0:
-            unreflected = loss
-            continue
-        over_top = loss
-        raised_m = max(height_m, top_m * (receiver_m - image_m) / (barrier_m - image_m))
-        for i in range(1, n + 1):
-            at_m = -(2 * i - 1) * barrier_m
-            detour_m = _signed_detour_m(image_m, source_m, at_m, top_m, receiver_m, raised_m)
-            loss = loss * _diffraction(spread(-detour_m))
-        kept = kept * (1 - absorption)
-        total, images = total + kept * unreflected / loss, images + kept * over_top / loss
-    return where_above(absorption, 0.8, 1.0, total), images
-
-
-@inline
-def with_bounces(factor: Octaves, gain: Octaves, images: Octaves) -> Octaves:
-    """Apply the gain from bounces, so that no image is heard better than in the open.
-
-    The gain is for straight rays in the cross-section. A slanting or bent ray is screened less, and
-    would otherwise come out up to 16 dB over the free field.
-    """
-    return smaller(factor * gain, factor + images * larger(factor, 1.0))

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Floats
 from noisemap.engine.edges import BARRIER, WALL, Edge, Ray
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.attenuation import around_edges
+from noisemap.engine.paths.attenuation import around_edges, bend_of
 from noisemap.engine.paths.octaves import Octaves, spread
+from noisemap.engine.paths.overhead import choose_side
 from noisemap.engine.paths.profile import find_corners
 from noisemap.engine.paths.site import LEFT, KernelSettings, Receiver, Site, Source
 from noisemap.engine.paths.work import Scratch, cast_into, ground_into
@@ -84,7 +85,7 @@ def _is_among(obstacle: int, obstacles: NDArray[np.int64], count: int) -> bool:
 @inline
 def _pierced(site: Site, scratch: Scratch, source: Source, plane: Plane, favourable: bool) -> int:
     """List in scratch.chain the obstacles that the direct ray meets, and return their number."""
-    bend = favourable * 0.5 / max(1000.0, 8 * plane.length_m * math.sqrt(1 + plane.slope**2))
+    bend = favourable * bend_of(plane.length_m * math.sqrt(1 + plane.slope**2))
     ray = Ray(plane.x, plane.y, plane.tx, plane.ty, 0.0, plane.length_m)
     hits = cast_into(scratch, site.grid, ray, 0.0, scratch.hits, 0)
     count = 0
@@ -218,10 +219,9 @@ def _unfold(
         offset_m, path.leaves_x, path.leaves_y = offset_m + leg_m, -dx, -dy
     path.length_m, path.wall_u, path.sine, path.hits = offset_m, -1.0, 1.0, hit_count
     path.receiver_z, path.source_z = receiver.z - receiver.ground_z, source.z - receiver.ground_z
-    is_in_reach = offset_m <= settings.reach_m
-    return is_in_reach and find_corners(
-        site.grid.edges, scratch, receiver, source, hit_count, ground_count
-    )
+    path.vertices = ground_count
+    choose_side(site.grid.edges, scratch, True)
+    return offset_m <= settings.reach_m and find_corners(site.grid.edges, scratch, receiver, source)
 
 
 @helper

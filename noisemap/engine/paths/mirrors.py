@@ -41,10 +41,12 @@ def share_of_wall(wall: Edge, x: float, y: float) -> float:
 
 @inline
 def reflects_for(wall: Edge, receiver: Receiver) -> bool:
-    """Return whether this is a barrier, or a wall that faces the receiver and is not its facade."""
-    if wall.kind != WALL:
-        return wall.kind == BARRIER
+    """Return whether a wall or barrier faces the receiver, and is not its own facade."""
+    if wall.kind != WALL and wall.kind != BARRIER:
+        return False
     nx, ny, front_m = wall_normal(wall, receiver.x, receiver.y)
+    if wall.kind == BARRIER and front_m < 0:
+        nx, ny, front_m = -nx, -ny, -front_m
     offset_m = math.sqrt(receiver.wall_x**2 + receiver.wall_y**2)
     faces_alike = receiver.wall_x * nx + receiver.wall_y * ny > _OWN_COSINE * offset_m
     return front_m > 0 and not (faces_alike and abs(front_m - offset_m) < _OWN_PLANE_M)

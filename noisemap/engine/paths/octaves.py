@@ -173,3 +173,10 @@ def exp(x: Octaves) -> Octaves:
     whole = _floor(doublings + 0.5)
     rest = (doublings - whole) * math.log(2)
     return _two_to_whole(whole) * (1 + rest * (1 + rest * (0.5 + rest * (1 / 6 + rest * (1 / 24)))))
+
+
+@inline
+def power(x: Octaves, exponent: float) -> Octaves:
+    """Return x, which is 1 or more, raised to an exponent from 0 to 1. It is good to 0.01 dB."""
+    root = sqrt(sqrt(sqrt(sqrt(sqrt(x)))))
+    return exp((root - 1) / (root + 1) * (64 * exponent))

@@ -3,16 +3,14 @@
 import math
 
 from noisemap.core.arrays import Records
-from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Edge, Ray
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Ray
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.attenuation import is_near_train
 from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, MIN_REFLECTOR_WIDTH_M, wall_normal
 from noisemap.engine.paths.site import (
     BRIDGE,
     DIRECT,
     Corner,
     KernelSettings,
-    Path,
     PathId,
     Receiver,
     Site,
@@ -30,8 +28,6 @@ _MIN_BEND = 1e-4
 BRIDGE_DECK_M = 10.0
 # A parapet may stand this far outside the edge that its deck is taken to have.
 _BESIDE_DECK_M = 4.0
-# Sound that meets a wall more than this above the low source comes back above a train 4 m high.
-_HIGHEST_BOUNCE_M = 1.75
 
 
 @inline
@@ -42,10 +38,7 @@ def trace(
     receiver: Receiver,
     which: PathId,
 ) -> bool:
-    """Fill in scratch.path and scratch.corners for a path, and return whether that path exists.
-
-    Corner 0 is the receiver and the last corner the source.
-    """
+    """Fill in scratch.path, and all that a path crosses. Return whether that path can exist."""
     source, (_, along_m, wall_index, on_wall) = site.sources[which.source], which
     path, x, y = scratch.path[0], receiver.x, receiver.y
     source_x, source_y = source.x + along_m * source.ux, source.y + along_m * source.uy
@@ -63,6 +56,8 @@ def trace(
             return False
         path.wall_z = wall.za + on_wall * (wall.zb - wall.za) - receiver.ground_z
         path.wall_floor_z = wall.floor_z - receiver.ground_z
+        if path.wall_z - path.wall_floor_z < MIN_REFLECTOR_HEIGHT_M:
+            return False
 
     last_leg_m = math.sqrt((source_x - turn_x) ** 2 + (source_y - turn_y) ** 2)
     if last_leg_m < _MIN_LENGTH_M:  # straight above the source
@@ -90,9 +85,9 @@ def trace(
         if scratch.tally[0].is_full:
             return False
     path.sine, path.hits = abs(dx * source.uy - dy * source.ux), hit_count
-    path.leaves_x, path.leaves_y = -dx, -dy
+    path.leaves_x, path.leaves_y, path.vertices = -dx, -dy, ground_count
     _pass_underneath(site.grid.edges, scratch, receiver, source)
-    return find_corners(site.grid.edges, scratch, receiver, source, hit_count, ground_count)
+    return True
 
 
 @inline
@@ -107,7 +102,7 @@ def _pass_underneath(edges: Records, scratch: Scratch, receiver: Receiver, sourc
     for index in range(path.hits - 1, -1, -1):
         hit = scratch.hits[index]
         edge = edges[hit.edge]
-        if edge.floor_z == -math.inf:
+        if edge.floor_z == -math.inf or edge.kind == WALL:
             continue
         floor_z = edge.floor_z - receiver.ground_z
         sight_z = path.receiver_z + (path.source_z - path.receiver_z) * hit.u / path.length_m
@@ -121,45 +116,26 @@ def _pass_underneath(edges: Records, scratch: Scratch, receiver: Receiver, sourc
 @inline
 def _set(corner: Corner, u: float, z: float, area: float, moment: float, softness: float) -> None:
     corner.u, corner.z, corner.area, corner.moment, corner.softness = u, z, area, moment, softness
+    corner.facing_edge = -1
 
 
 @inline
-def _faces_the_train(
-    path: Path, source: Source, edge: Edge, u: float, foot_z: float, top_z: float
-) -> bool:
-    """Return whether sound bounces from this edge back to the train.
-
-    A gable wall sends nothing back, and a house up a slope sends it over the train's roof.
-    """
-    if edge.kind != WALL:
-        return edge.kind == BARRIER and is_near_train(path, u, top_z)
-    dx, dy = edge.bx - edge.ax, edge.by - edge.ay
-    is_along = 2 * (dx * source.ux + dy * source.uy) ** 2 >= dx * dx + dy * dy
-    is_low = foot_z < path.source_z + _HIGHEST_BOUNCE_M
-    return is_along and is_low and is_near_train(path, u, top_z)
-
-
-@inline
-def find_corners(
-    edges: Records,
-    scratch: Scratch,
-    receiver: Receiver,
-    source: Source,
-    hit_count: int,
-    ground_count: int,
-) -> bool:
+def find_corners(edges: Records, scratch: Scratch, receiver: Receiver, source: Source) -> bool:
     """Walk along the ground and the roofs, which are hard, noting each convex corner.
 
+    Corner 0 is the receiver and the last corner the source.
     Return False if the reflecting wall is sunk in the ground or in the house next door.
     """
     path, hits, ground, corners = scratch.path[0], scratch.hits, scratch.ground, scratch.corners
+    hit_count, ground_count = path.hits, path.vertices
     datum, ground_factor = receiver.ground_z, receiver.ground_factor
     # Roofs are summed, because the two sides of a shared wall may come in either order.
-    roofs = 1 if receiver.roof >= 0 and receiver.roof != source.roof else 0
+    is_passed = receiver.roof == source.roof or (receiver.roof_is_in_the_air and path.goes_under)
+    roofs = 1 if receiver.roof >= 0 and not is_passed else 0
     roof_sum = roofs * (receiver.roof_z - datum)
     u = z = area = moment = softness = 0.0
     _set(corners[0], 0.0, path.receiver_z, 0.0, 0.0, 0.0)
-    count, next_hit, path.barrier = 1, 0, -1
+    count, next_hit = 1, 0
 
     for vertex in range(1, ground_count):
         vertex_u, vertex_z = ground[vertex, 0], ground[vertex, 1] - datum
@@ -199,10 +175,11 @@ def find_corners(
             else:
                 roofs += hit.sign
                 roof_sum = roof_sum + hit.sign * top_z if roofs else 0.0
-            if roofs <= 0 and _faces_the_train(path, source, edge, u, z, top_z):
-                path.barrier, path.barrier_u, path.barrier_z = hit.edge, u, top_z
             if 1e-6 < u < path.length_m - 1e-6:
-                _set(corners[count], u, top_z, area, moment, softness)
+                corner = corners[count]
+                _set(corner, u, top_z, area, moment, softness)
+                if edge.kind == BARRIER or (edge.kind == WALL and hit.sign < 0):
+                    corner.facing_edge, corner.foot_z = hit.edge, max(z, edge.floor_z - datum)
                 count += 1
         z = vertex_z
         if roofs <= 0 and vertex + 1 < ground_count:

@@ -74,6 +74,7 @@ class Receiver(Protocol):
     # The building that it stands on, or -1, and that one's roof.
     roof: int
     roof_z: float
+    roof_is_in_the_air: int
     # The receiver's offset from its own facade, whose reflection is left out.
     wall_x: float
     wall_y: float
@@ -90,6 +91,8 @@ class KernelSettings(Protocol):
     terrain_slack: float
     reflections: int
     body_reflections: int
+    # The edges from this one on are barriers that a plan values without the annex's two thresholds.
+    first_planned_edge: int
     lateral_paths: int
     exact: int
     # About how many paths are traced in full in each round.
@@ -138,6 +141,10 @@ class Corner(Protocol):
     area: float
     moment: float
     softness: float
+    # This is the edge whose top it is, if that faces the source, and else -1.
+    facing_edge: int
+    # A facing edge stands on the ground, or has its underside, at this altitude.
+    foot_z: float
 
 
 class Path(Protocol):
@@ -153,11 +160,6 @@ class Path(Protocol):
     wall_u: float
     wall_z: float
     wall_floor_z: float
-    # The edge of the obstacle from which sound bounces back to the train, or -1; its distance and
-    # top.
-    barrier: int
-    barrier_u: float
-    barrier_z: float
     # The sine of the angle between the path and the track.
     sine: float
     # The direction in which it leaves the source, in plan.
@@ -167,8 +169,15 @@ class Path(Protocol):
     favourable_day: float
     favourable_evening: float
     favourable_night: float
+    # These count the rows in use of the corners, the hits and the ground.
     corners: int
     hits: int
+    vertices: int
+    # The ray last worked out has this many corners in its chain, and this bend.
+    links: int
+    bend: float
+    # This is 1 while the path is taken to go under all walls in the air.
+    goes_under: int
 
 
 class Tally(Protocol):

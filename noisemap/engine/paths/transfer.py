@@ -9,10 +9,12 @@ from noisemap.core.arrays import Records
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths import octaves
-from noisemap.engine.paths.attenuation import between_train_and_barrier, boundary, with_bounces
+from noisemap.engine.paths.attenuation import boundary
+from noisemap.engine.paths.bounces import bounce_gain
 from noisemap.engine.paths.lateral import lateral_boundary
-from noisemap.engine.paths.octaves import Octaves, load, spread, store
-from noisemap.engine.paths.profile import trace
+from noisemap.engine.paths.octaves import Octaves, larger, load, spread, store
+from noisemap.engine.paths.overhead import choose_side, overhead_factor
+from noisemap.engine.paths.profile import find_corners, trace
 from noisemap.engine.paths.site import (
     AERODYNAMIC,
     AROUND_ROWS,
@@ -90,11 +92,21 @@ def _find_weather(
 
 
 @inline
-def _store_periods(scratch: Scratch, row: int, still: Octaves, favourable: Octaves) -> None:
+def _clear(scratch: Scratch) -> None:
+    for row in range(DIRECTIVITY):
+        store(scratch.transfer, row, 0.0)
+
+
+@inline
+def _store_periods(scratch: Scratch, first: int, still: Octaves, favourable: Octaves) -> None:
+    """Mix both conditions into the three rows from ``first``, wherever that is more than they hold."""
     path = scratch.path[0]
-    store(scratch.transfer, row, still + (favourable - still) * path.favourable_day)
-    store(scratch.transfer, row + 1, still + (favourable - still) * path.favourable_evening)
-    store(scratch.transfer, row + 2, still + (favourable - still) * path.favourable_night)
+    shares = path.favourable_day, path.favourable_evening, path.favourable_night
+    for period in range(3):
+        mixed = still + (favourable - still) * shares[period]
+        store(
+            scratch.transfer, first + period, larger(mixed, load(scratch.transfer, first + period))
+        )
 
 
 @helper
@@ -126,8 +138,7 @@ def lateral_transfer(
         if source.pattern >= 0:
             factor = factor * _pattern(site, scratch.path[0], source, rise)
         still, favourable = (still, factor) if condition else (factor, favourable)
-    for row in range(HIGH, DIRECTIVITY):
-        store(scratch.transfer, row, 0.0)
+    _clear(scratch)
     _find_weather(site, scratch.path[0], receiver, source, 0.0)
     _store_periods(scratch, LOW, still, favourable)
     return distance_m2 if exists else 0.0
@@ -143,11 +154,33 @@ def transfer(
     """
     if not trace(site, scratch, settings, receiver, which):
         return 0.0
-    source, along_m, wall = site.sources[which.source], which.along_m, which.wall
-    path, is_rail = scratch.path[0], source.kind == RAIL
-    _find_weather(site, path, receiver, source, along_m)
-    for row in range(HIGH, DIRECTIVITY):
-        store(scratch.transfer, row, 0.0)
+    path, source, edges = scratch.path[0], site.sources[which.source], site.grid.edges
+    _find_weather(site, path, receiver, source, which.along_m)
+    _clear(scratch)
+    exists = False
+    under, over = choose_side(edges, scratch, False)
+    for goes_under in range(2 if over else 1):
+        if goes_under:
+            under, _ = choose_side(edges, scratch, True)
+        if find_corners(edges, scratch, receiver, source):
+            _attenuate(site, scratch, settings, receiver, which, under > 0)
+            exists = True
+    distance_m2 = max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
+    return distance_m2 if exists else 0.0
+
+
+@inline
+def _attenuate(
+    site: Site,
+    scratch: Scratch,
+    settings: KernelSettings,
+    receiver: Receiver,
+    which: PathId,
+    passes_under: bool,
+) -> None:
+    """Raise scratch.transfer to what gets over the corners just found, from each source height."""
+    path, source, wall = scratch.path[0], site.sources[which.source], which.wall
+    is_rail = source.kind == RAIL
     for high in range(2 if is_rail else 1):
         above_rail_m = HIGH_SOURCE_M if high else LOW_SOURCE_M
         rail_z = path.source_z - LOW_SOURCE_M
@@ -160,12 +193,6 @@ def transfer(
         )
         if wall != DIRECT:
             shared = shared * (1 - load(site.absorption, site.grid.edges[wall].material))
-        gain, images = spread(1.0), spread(0.0)
-        if is_rail and path.barrier >= 0 and path.barrier_u > path.wall_u:
-            absorption = load(site.absorption, site.grid.edges[path.barrier].material)
-            gain, images = between_train_and_barrier(
-                path, rail_z, above_rail_m, absorption, settings.body_reflections
-            )
 
         still = favourable = shared
         still_rise = favourable_rise = 0.0
@@ -173,7 +200,10 @@ def transfer(
             factor, rise = boundary(
                 path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
             )
-            factor = with_bounces(factor, gain, images)
+            if is_rail and settings.body_reflections and octaves.total(factor) > 0:
+                factor = factor * bounce_gain(site, scratch, settings, source)
+            if passes_under:
+                factor = factor * overhead_factor(site.grid.edges, scratch, receiver, source)
             if is_rail and not high:
                 factor = factor * _low_directivity(
                     rise, load(site.spectra, source.spectrum * SPECTRUM_ROWS + DIRECTIVITY)
@@ -189,7 +219,6 @@ def transfer(
             still = still * (1 - min(still_rise, 0.0) ** 2)
             favourable = favourable * (1 - min(favourable_rise, 0.0) ** 2)
             _store_periods(scratch, AERODYNAMIC, still, favourable)
-    return max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
 
 
 @inline
@@ -278,4 +307,5 @@ def dissect(
                 factor, _ = boundary(
                     path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
                 )
+                factor = factor * overhead_factor(site.grid.edges, scratch, receivers[0], source)
             store(boundaries[index], condition, factor)

@@ -23,6 +23,8 @@ class Column:
     also_called: tuple[str, ...] = ()
     # A user's column with a similar name is not pointed out.
     is_quiet: bool = False
+    # The column must be there, but a cell may be empty.
+    may_be_empty: bool = False
     # A column in whose presence this one is not required.
     unless: str = ""
 
@@ -103,6 +105,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("use", "text"),
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True),
+        Column("min_height", high=1000, unit="m"),
         Column("roof_z", low=-500, high=9000, unit="m"),
         Column(
             "floor_space_m2",
@@ -177,8 +180,14 @@ COLUMNS: dict[str, list[Column]] = {
     # A negative count is one that the statistics office keeps secret.
     "census": [
         Column(
-            "residents", required=True, low=-math.inf, in_thousands=True, unless="floor_space_m2"
+            "residents",
+            required=True,
+            low=-math.inf,
+            in_thousands=True,
+            unless="floor_space_m2",
+            may_be_empty=True,
         ),
+        Column("id", "text", is_quiet=True),
         Column("floor_space_m2", in_thousands=True, unit="m2", also_called=("floor_space",)),
         Column("dwellings", low=-math.inf, in_thousands=True),
     ],

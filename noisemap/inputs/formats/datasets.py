@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from noisemap.core.findings import LIKELY_WRONG, Findings, listing, suggestion
 from noisemap.core.geometry import Bounds
 from noisemap.core.text import detect, require_file
 from noisemap.inputs.formats import cells, coercion, integrity, surfaces
+from noisemap.inputs.formats.city_models.reader import is_city_model, read_city_model
 from noisemap.inputs.formats.paths import for_pyogrio
 from noisemap.inputs.formats.raster_files import is_raster
 from noisemap.project.inputs import Input
@@ -287,6 +288,12 @@ def open_dataset(key: str, source: Input, findings: Findings) -> Dataset:
             f"{source.path.name}: an OpenStreetMap extract cannot be an input as it is. "
             f"Run 'noisemap init {source.path.name}' to build tracks and buildings from it."
         )
+    if key == "buildings" and (source.more_paths or is_city_model(source.path)):
+        for path in source.paths:
+            require_file(path)
+        model = source.model_copy(update={"data": read_city_model(source.paths, findings)})
+        origin = listing((path.name for path in source.paths), 2)
+        return replace(_from_frame(key, model, findings), origin=origin)
     layers = list_layers(source.path)
     layer = choose_layer(key, source.path.name, source.layer, list(layers))
     origin = source.path.name if len(layers) == 1 else f"{source.path.name}, layer {layer}"

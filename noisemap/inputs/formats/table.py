@@ -237,7 +237,7 @@ class Table:
             blank = np.isnan(values)
         else:
             values, blank = self._numbers_from_text(column)
-        if column.required:
+        if column.required and not column.may_be_empty:
             remedy = "Write 0 if there are none." if column.low in (0, -np.inf) else "Fill it in."
             self.refuse_cells(blank, column.name, f"is missing. {remedy}")
         if column.zero_is_blank:

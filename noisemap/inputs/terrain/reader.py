@@ -63,13 +63,14 @@ def read_terrain(opened: OpenedInputs, heard: shapely.Geometry, sounding: Shapes
     ``heard`` is the ground that sound can cross, and ``sounding`` are the sources.
     """
     # Imported here: SciPy is slow to load, and most open-field runs have no terrain.
-    from noisemap.inputs.terrain import corridor, raster, vector
+    from noisemap.inputs.terrain import corridor, raster, seams, vector
 
     source, findings, crs = opened.inputs["terrain"], opened.findings, opened.crs
     read: Callable[[Bounds], Terrain] | None = None
     if names := _rasters(source):
         model = raster.open_raster(names, source, crs, findings)
         terrain, outline = corridor.read_in_reach(model, heard, findings), model.outline
+        seams.report_seams(model, terrain, heard, findings)
         read = partial(model.read, findings=Findings())
     else:
         layer = opened.open("terrain")

@@ -5,11 +5,13 @@ from pyproj import CRS
 
 from noisemap.core.arrays import Flags
 from noisemap.core.findings import MINOR, listing
-from noisemap.core.geometry import POINTS, POLYGONS
+from noisemap.core.geometry import POINTS, POLYGONS, only
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import BUILDING_USES
+from noisemap.inputs.formats.crs import metres_per_z
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.inputs.surroundings import fill_band_absorptions, report_guesses
+from noisemap.inputs.town.face_rows import with_faces_joined
 from noisemap.inputs.town.solids import flatten
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
@@ -19,10 +21,12 @@ _ASSIGNMENTS = ("most_exposed", "facade_length", "median")
 
 
 def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) -> Layer:
-    features = layer.read(crs, (POINTS, POLYGONS), region, keep_z=True)
+    features = with_faces_joined(layer.read(crs, (POINTS, POLYGONS), region, keep_z=True))
     table, values, shapes = features.table, features.values, features.shapes
     shapes[:], from_z = flatten(shapes)
     values[from_z.columns] = from_z
+    if values["roof_z"].notna().any():
+        values["roof_z"] *= metres_per_z(layer.dataset)
     values["height"] = values["height"].fillna(values["floors"] * FLOOR_HEIGHT_M)
     uses = values["use"].map(cells.loose_key)
     unknown = ~uses.isin(["", *BUILDING_USES]).to_numpy()
@@ -60,7 +64,8 @@ def read_buildings(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None)
     repair_polygons(features)
     is_footprint = shapely.get_dimensions(shapes) == POLYGONS
     # Flats share an address point; two footprints do not share their ground.
-    copies = duplicate_shapes(shapes)
+    is_aloft = (values["min_height"] > 0).to_numpy()
+    copies = duplicate_shapes(only(shapes, ~is_aloft)) | duplicate_shapes(only(shapes, is_aloft))
     message = (
         "duplicate geometry. Each feature is kept with its residents: delete the copies if they "
         "are one building."

@@ -9,7 +9,7 @@ from pyproj import CRS
 from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, Shapes, cut_overlaps, largest_of_each, only
-from noisemap.inputs.formats.layers import GeoDataset, repair_polygons
+from noisemap.inputs.formats.layers import Features, GeoDataset, repair_polygons
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
@@ -22,6 +22,10 @@ _ABSURD_M2, _CRAMPED_M2 = 8.0, 25.0
 _MANY_PER_POINT = 50.0
 # A polygon is mostly unmapped if the buildings, with this margin, span less than this share of it.
 _MARGIN_M, _MAPPED_SHARE = 50.0, 0.4
+# The buildings were cut short if this margin around all of them covers under this share of a district.
+_BEYOND_ALL_M, _COVERED_SHARE = 200.0, 0.5
+# With this much gross floor for each resident, few homes can be missing.
+_ROOMY_M2 = 60.0
 _NEGLIGIBLE_SHARE = 1e-4
 
 
@@ -38,9 +42,58 @@ def read_census(layer: GeoDataset, crs: CRS, region: shapely.Geometry | None) ->
             f"the census has a negative count of {name}, which is read as withheld. The buildings "
             "there get none, unless they have a figure of their own.",
         )
+        is_empty = values[name].isna().to_numpy() & features.table.valid
+        if values[name].notna().any() or (
+            name == "residents" and values["floor_space_m2"].isna().all()
+        ):
+            features.doubt(
+                "count withheld",
+                is_empty,
+                f"the census has no count of {name}, which is read as unknown. The buildings there "
+                "get none, unless they have a figure of their own. Write 0 if there are none.",
+            )
         values[name] = values[name].mask(secret)
     values["place"] = pd.Series(features.table.places(), dtype=object)
-    return features.finish()
+    return _with_parts_joined(features)
+
+
+def _with_parts_joined(features: Features) -> Layer:
+    """Join the parts of a district that each kept its id and its whole count, so that it counts once."""
+    values, shapes, is_kept = features.values, features.shapes, np.ones(len(features.shapes), bool)
+    counts = values[[*OCCUPANTS, "floor_space_m2"]].fillna(-1)
+    is_lived_in = (counts > 0).any(axis=1)
+    is_part = is_lived_in & (values["id"] != "") & _always_repeat(values["id"], counts)
+    features.doubt(
+        "repeated residents",
+        is_part.to_numpy(),
+        f"census polygons with one id ({listing(values['id'][is_part])}) have the same counts. They "
+        "are taken as parts of one district, which is counted once. If each has that many, give "
+        "them different ids.",
+    )
+    for rows in values.index[is_part].groupby(values["id"][is_part]).values():
+        shapes[rows[0]], is_kept[rows[1:]] = shapely.union_all(shapes[rows]), False
+    # Without an id, a name or a code in another column may show the same, but proves less.
+    is_alike = np.zeros(len(values), bool)
+    for _, column in features.table.frame.select_dtypes(exclude="number").items():
+        names = column.astype(str).reset_index(drop=True)
+        is_alike |= (
+            _always_repeat(names, counts)
+            & column.notna().to_numpy()
+            & names.str.contains(r"[^\d\s.,]|^0")
+        )
+    features.doubt(
+        "repeated residents",
+        is_alike & (counts["residents"] >= FEW_PEOPLE).to_numpy() & ~is_part.to_numpy(),
+        "census polygons with one name have the same counts, and all are counted. If they are parts "
+        "of one district, name that column as the census's id, or dissolve them.",
+    )
+    return features.finish().select(is_kept)
+
+
+def _always_repeat(names: pd.Series, counts: pd.DataFrame) -> Flags:
+    """Return which rows share their name with others, all of which have the same counts."""
+    is_same = counts.groupby(names).transform("nunique").eq(1).all(axis=1)
+    return (names.duplicated(keep=False) & is_same).to_numpy()
 
 
 def share_out(
@@ -133,6 +186,11 @@ def _report_crowding(
         )
         district = census.shapes[row]
         unmapped[row] = spanned.intersection(district).area < _MAPPED_SHARE * district.area
+    # A district that reaches far beyond all buildings has lost some, unless the rest have room for all.
+    covered = shapely.geometrycollections(buildings).convex_hull.buffer(_BEYOND_ALL_M)
+    for row in np.flatnonzero((people >= FEW_PEOPLE) & (room_m3 > 0) & (floor_m2 < _ROOMY_M2)):
+        district = census.shapes[row]
+        unmapped[row] |= covered.intersection(district).area < _COVERED_SHARE * district.area
     text = (
         "the census polygon is far larger than the buildings mapped in it, and all its "
         f"{people[unmapped].sum():,.0f} residents are put into those. Give all its buildings, also "

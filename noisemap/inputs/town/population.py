@@ -10,9 +10,10 @@ import shapely
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import MINOR, Findings, counted
-from noisemap.inputs.town import roofs
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.inputs.town.census import FEW_PEOPLE, share_out
+from noisemap.inputs.town.naming import doubt
+from noisemap.inputs.town.solids import STOREY_M
 from noisemap.project.tables import Exposure
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
@@ -167,7 +168,9 @@ def _heights_m(clean: pd.DataFrame, homes: Flags, findings: Findings) -> Floats:
             f"{homes.sum() - len(known):,} residential buildings have no height or floors. For "
             f"counting people they take the median of the others, {known.median():g} m."
         )
-    return clean["height"].fillna(known.median() if len(known) else np.nan).to_numpy()
+    heights_m = clean["height"].fillna(known.median() if len(known) else np.nan) - clean["open_m"]
+    # Nobody lives in a canopy.
+    return heights_m.mask((clean["open_m"] > 0) & (heights_m < STOREY_M), 0.0).to_numpy()
 
 
 def _volumes_m3(clean: pd.DataFrame, homes: Flags, findings: Findings) -> Floats:
@@ -188,7 +191,7 @@ def _in_whole_building(clean: pd.DataFrame, name: str) -> pd.Series:
 
 def _report_residents(clean: pd.DataFrame, is_address: Flags, findings: Findings) -> None:
     own, whole = clean["residents"].to_numpy(), _in_whole_building(clean, "residents").to_numpy()
-    roofs.doubt(
+    doubt(
         clean,
         "repeated residents",
         ~is_address & (own > 0) & (whole > own),
@@ -198,7 +201,7 @@ def _report_residents(clean: pd.DataFrame, is_address: Flags, findings: Findings
     )
     floors = (clean["height"] / FLOOR_HEIGHT_M).clip(1).to_numpy()
     floor_m2 = shapely.area(np.asarray(clean.geometry.array)) * floors
-    roofs.doubt(
+    doubt(
         clean,
         "too many residents",
         (floor_m2 > 0) & (whole >= FEW_PEOPLE) & (floor_m2 < _CRAMMED_M2 * whole),

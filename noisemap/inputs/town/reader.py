@@ -13,6 +13,7 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import POINTS, POLYGONS, largest_of_each, only, within_reach_of
 from noisemap.inputs.formats.layers import GeoDataset, whole_columns
 from noisemap.inputs.town import roofs
+from noisemap.inputs.town.blocks import obstacles
 from noisemap.inputs.town.buildings import read_buildings
 from noisemap.inputs.town.census import read_census
 from noisemap.inputs.town.population import People, populate
@@ -41,7 +42,7 @@ class Town:
 
     @property
     def footprints(self) -> Layer:
-        return roofs.obstacles(self.buildings)
+        return obstacles(self.buildings)
 
     def standing_on(self, terrain: Terrain, findings: Findings) -> "Town":
         """Return the town with roofs, and with each address point placed in its footprint.
@@ -116,7 +117,7 @@ def read_town(layer: GeoDataset, crs: CRS, census_layer: GeoDataset | None, exte
         anchors = shapely.point_on_surface(buildings.shapes)
         assessed = shapely.intersects(mapped, anchors) & ~shapely.intersects(claimed, anchors)
         assessed |= shapely.is_missing(anchors)
-    if left_out := dataset.feature_count - assessed.sum():
+    if left_out := dataset.feature_count - buildings.clean["rows"][assessed].sum():
         dataset.findings.assume(
             f"{dataset.origin}: {left_out:,} of {dataset.feature_count:,} buildings lie "
             f"{'out of reach' if mapped is None else 'outside the map'}, and are not assessed. "

@@ -8,35 +8,37 @@ import pandas as pd
 import shapely
 
 from noisemap.core.arrays import Flags, Floats
-from noisemap.core.findings import MINOR, Findings, counted, listing
+from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import (
     POLYGONS,
     Shapes,
-    cut_overlaps,
     only,
     outline_pieces,
-    parts_of_kind,
 )
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
+from noisemap.inputs.town.blocks import separated
+from noisemap.inputs.town.naming import doubt, named
 from noisemap.inputs.town.solids import STOREY_M
+from noisemap.inputs.town.undersides import OFF_THE_GROUND_M, raised_parts, solids_in_the_air
+from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.landscape import Terrain
 from noisemap.scene.model import Layer
 
-# This only serves to rank a footprint of unknown height among those that it overlaps.
-_USUAL_HEIGHT_M = 9.0
 # Without terrain, a flat polygon's Z up to this is taken for a height, and above it for an altitude.
 _LOW_Z_M = 30.0
-# A solid whose floor is this far off the terrain is in another datum, or counts from its floor.
-_OFF_THE_GROUND_M = 10.0
+# An annex of unknown height is smaller than this, and than half of the house that it touches.
+_ANNEX_M2, _TOUCHING_M = 50.0, 0.3
+_ANNEX_HEIGHT_M = 3.0
 # A height is suspect if it is a house's height more than the ground's altitude, or out of all proportion.
 _HOUSE_M, _HIGH_GROUND_M, _TOWER_M, _SLENDER = 40.0, 15.0, 40.0, 2.5
 
 
 def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
-    """Add the columns `ground_z`, `top_z` and `covered`.
+    """Add the columns `ground_z`, `top_z`, `floor_z`, `open_m` and `covered`.
 
-    `top_z` is NaN where unknown. `covered` marks footprints wholly inside others: they keep their
-    row, and have no walls.
+    `top_z` is NaN where unknown, and `floor_z` for what stands on the ground. `open_m` is the mean
+    height of the air under a building. `covered` marks footprints wholly inside others: they keep
+    their row, and have no walls.
     """
     clean = buildings.clean.copy()
     is_footprint = shapely.get_dimensions(buildings.shapes) == POLYGONS
@@ -46,7 +48,11 @@ def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
     # Without terrain an altitude has nothing to count from, so a height goes first.
     by_altitude = ~np.isnan(given_z) & (terrain.is_given | np.isnan(heights_m))
     top_z = np.where(by_altitude, given_z, ground_z + heights_m)
-    shape_z = _roofs_of_shapes(clean, np.isnan(top_z), terrain, findings)
+    lower_m = solids_in_the_air(clean, terrain, findings)
+    is_aloft = np.isfinite(lower_m)
+    top_z[is_aloft], by_altitude = np.nan, by_altitude & ~is_aloft
+    shape_z = _roofs_of_shapes(clean, np.isnan(top_z) & ~is_aloft, terrain, findings)
+    shape_z[is_aloft] = (clean["shape_z"] - lower_m)[is_aloft]
     clean["roofs"] = clean["roofs"].where(np.isfinite(shape_z), None)
     clean["top_z"] = top_z = np.where(np.isnan(top_z), shape_z, top_z)
     clean["by_altitude"] = by_altitude
@@ -59,48 +65,73 @@ def with_roofs(buildings: Layer, terrain: Terrain, findings: Findings) -> Layer:
             "for counting people, the height is unknown."
             " Give terrain, or a height column."
         )
-    return replace(buildings, clean=_separated(clean, is_footprint, findings))
+    _add_undersides(clean, lower_m, terrain, findings)
+    _lower_annexes(clean, is_footprint, findings)
+    return replace(buildings, clean=separated(clean, is_footprint, findings))
 
 
-def obstacles(buildings: Layer) -> Layer:
-    """Return the footprints that have walls, with a row for each level of a solid's roof."""
-    has_walls = shapely.get_dimensions(buildings.shapes) == POLYGONS
-    footprints = buildings.select(has_walls & ~buildings.clean["covered"].to_numpy(bool))
-    clean = footprints.clean
-    if clean["roofs"].isna().all():
-        return footprints
-    levels = clean.explode("roofs")
-    rows, levels = levels.index, levels.reset_index(drop=True)
-    shapes, stepped = np.array(levels.geometry.array), levels["roofs"].notna().to_numpy()
-    outlines, level_z = zip(*levels["roofs"][stepped], strict=True)
-    shapes[stepped] = parts_of_kind(shapely.intersection(shapes[stepped], outlines), POLYGONS)
-    levels.loc[stepped, "top_z"] += np.array(level_z) - levels["shape_z"][stepped]
-    cut, rest = cut_overlaps(shapes, (levels["top_z"].fillna(0).to_numpy(),))
-    shapes[cut] = rest
-    levels = levels.set_geometry(gpd.GeoSeries(shapes, crs=clean.crs))
-    original = footprints.original.loc[rows].reset_index(drop=True)
-    return Layer(levels, original).select(~shapely.is_missing(shapes))
+def _add_undersides(
+    clean: gpd.GeoDataFrame, lower_m: Floats, terrain: Terrain, findings: Findings
+) -> None:
+    given_z = clean["ground_z"] + clean["min_height"].where(clean["min_height"] > 0)
+    floor_z = (clean["base_z"] - lower_m).fillna(given_z)
+    is_misplaced = (floor_z >= clean["top_z"]) | (floor_z.notna() & clean["top_z"].isna())
+    doubt(
+        clean,
+        "roof out of place",
+        is_misplaced.to_numpy(),
+        f"min_height is not under a known roof, so the building is taken to be {_ANNEX_HEIGHT_M:g} m "
+        "thick. Give its height, which counts from the ground.",
+        findings,
+    )
+    clean["top_z"] = clean["top_z"].mask(is_misplaced, floor_z + _ANNEX_HEIGHT_M)
+    clean["height"] = clean["height"].mask(
+        is_misplaced | np.isfinite(lower_m), clean["top_z"] - clean["ground_z"]
+    )
+    open_m = (floor_z - clean["ground_z"]).fillna(0.0).to_numpy(copy=True)
+    undersides = np.full(len(clean), None, object)
+    for row in np.flatnonzero(
+        clean["undersides"].notna() & floor_z.isna() & (clean["min_height"] != 0)
+    ):
+        own = clean.iloc[row]
+        undersides[row] = raised_parts(
+            own["undersides"], own["base_z"], own["shape_z"] - own["top_z"], terrain
+        )
+        open_m[row] = (
+            sum(part.area * (z - own["ground_z"]) for part, z in undersides[row] or ())
+            / own.geometry.area
+        )
+    if raised := sum(parts is not None for parts in undersides):
+        findings.assume(
+            f"{counted(raised, 'solid')} with a part in the air: sound passes under that part."
+        )
+    clean["floor_z"], clean["open_m"], clean["undersides"] = floor_z, open_m, undersides
 
 
-def named(clean: pd.DataFrame, which: Flags) -> str:
-    """Name some buildings in few words, as their owner would look for them."""
-    rows = clean[which]
-    if len(rows) == 1:
-        return each_named(clean, which)[0]
-    return f"{rows['origin'].iloc[0]}, features {listing(rows['number'])}"
-
-
-def each_named(clean: pd.DataFrame, which: Flags) -> list[str]:
-    return [
-        f"{origin}, feature {number}" + f" (id {known_as})" * bool(known_as)
-        for origin, number, known_as in clean.loc[which, ["origin", "number", "id"]].to_numpy()
-    ]
-
-
-def doubt(clean: pd.DataFrame, kind: str, which: Flags, text: str, findings: Findings) -> None:
-    if which.any():
-        message = f"{named(clean, which)}: {text}"
-        findings.doubt(kind, message, clean.geometry[which], each_named(clean, which))
+def _lower_annexes(clean: gpd.GeoDataFrame, is_footprint: Flags, findings: Findings) -> None:
+    """Give one storey to each small footprint with no height and no people that leans on a known house."""
+    shapes, is_unknown = clean.geometry.to_numpy(), clean["top_z"].isna().to_numpy()
+    areas_m2, is_lived_in = (
+        shapely.area(shapes),
+        (clean[list(OCCUPANTS)] > 0).any(axis=1).to_numpy(),
+    )
+    small = np.flatnonzero(is_footprint & is_unknown & ~is_lived_in & (areas_m2 < _ANNEX_M2))
+    if not len(small):
+        return
+    annex, house = shapely.STRtree(only(shapes, is_lived_in | ~is_unknown)).query(
+        shapes[small], "dwithin", _TOUCHING_M
+    )
+    is_annex = np.isin(
+        np.arange(len(clean)), small[annex[areas_m2[house] > 2 * areas_m2[small[annex]]]]
+    )
+    if is_annex.any():
+        clean.loc[is_annex, "height"] = _ANNEX_HEIGHT_M
+        clean.loc[is_annex, "top_z"] = clean["ground_z"] + _ANNEX_HEIGHT_M
+        findings.assume(
+            f"{named(clean, is_annex)}: a small footprint with no height and no residents leans on a "
+            f"house. It is taken as an annex {_ANNEX_HEIGHT_M:g} m high, and the house keeps its "
+            "facade above it."
+        )
 
 
 def _ground_z(shapes: Shapes, terrain: Terrain) -> Floats:
@@ -125,7 +156,7 @@ def _roofs_of_shapes(
         clean[name].to_numpy() for name in ("shape_z", "base_z", "ground_z")
     )
     is_solid, above_m = wanted & np.isfinite(base_z), shape_z - ground_z
-    adrift = is_solid & ((np.abs(base_z - ground_z) > _OFF_THE_GROUND_M) | (above_m < STOREY_M))
+    adrift = is_solid & ((np.abs(base_z - ground_z) > OFF_THE_GROUND_M) | (above_m < STOREY_M))
     adrift |= is_solid & ((not terrain.is_given) | ((base_z == 0) & (np.abs(ground_z) > 1)))
     if adrift.any() and terrain.is_given:
         findings.warn(
@@ -181,23 +212,3 @@ def _report_heights(
         "is the roof's altitude, rename the column to roof_z, and give terrain.",
         findings,
     )
-
-
-def _separated(
-    clean: gpd.GeoDataFrame, is_footprint: Flags, findings: Findings
-) -> gpd.GeoDataFrame:
-    """Give shared ground to the taller, then the larger, of two overlapping footprints."""
-    shapes, covered = np.array(clean.geometry.array), np.zeros(len(clean), bool)
-    footprints = only(shapes, is_footprint)
-    heights_m = (clean["top_z"] - clean["ground_z"]).fillna(_USUAL_HEIGHT_M).to_numpy().round(2)
-    rows, rest = cut_overlaps(footprints, (shapely.area(footprints).round(2), heights_m))
-    covered[rows] = shapely.is_missing(rest)
-    shapes[rows] = np.where(covered[rows], shapes[rows], rest)
-    if len(rows):
-        findings.warn(
-            f"{named(clean, clean.index.isin(rows))}: the footprint overlaps a taller or larger "
-            "one, and was repaired by cutting it back (or, if wholly inside, gets no facades). It "
-            "keeps its residents.",
-            MINOR,
-        )
-    return clean.set_geometry(gpd.GeoSeries(shapes, crs=clean.crs)).assign(covered=covered)

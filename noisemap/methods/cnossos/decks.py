@@ -46,6 +46,14 @@ class Spans:
     is_stated: NDArray[np.bool_]
 
 
+def half_widths_m(stated_m: Floats, spread_m: Floats) -> Floats:
+    """Return how far each deck reaches from its centreline, given any stated width."""
+    return (
+        np.where(np.isnan(stated_m), DEFAULT_WIDTH_M + spread_m, np.fmax(stated_m, spread_m + 1))
+        / 2
+    )
+
+
 def spans_of(scene: Scene, findings: Findings) -> Spans:
     tracks = scene.tracks.clean
     rails = rails_of(scene, scene.tracks.shapes)
@@ -54,10 +62,7 @@ def spans_of(scene: Scene, findings: Findings) -> Spans:
     rails = Rails(starts, ends, rails.track[piece])
     spread_m = tracks["spread_m"].to_numpy(float)[rails.track]
     stated_m = tracks["deck_width"].to_numpy(float)[rails.track]
-    half_m = (
-        np.where(np.isnan(stated_m), DEFAULT_WIDTH_M + spread_m, np.fmax(stated_m, spread_m + 1))
-        / 2
-    )
+    half_m = half_widths_m(stated_m, spread_m)
     if not len(starts):
         return Spans(rails, rails.track, half_m, np.isfinite(stated_m))
 

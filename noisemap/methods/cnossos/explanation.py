@@ -184,6 +184,13 @@ def _section(around: site.Site, scratch: Scratch, receiver: np.void) -> dict[str
         "decks": _decks(
             raised[edges["kind"] == DECK], hits["sign"][edges["kind"] == DECK], path["length_m"]
         ),
+        # Buildings in the air are given in the same way.
+        "overhead": [
+            slab
+            for building in np.unique(edges["building"][(edges["kind"] == WALL) & ~is_standing])
+            for own in [edges["building"] == building]
+            for slab in _decks(raised[own], hits["sign"][own], path["length_m"])
+        ],
         "reflector_floor": path["wall_floor_z"] + datum if path["wall_u"] >= 0 else None,
         "reflector": [path["wall_u"], path["wall_z"] + datum] if path["wall_u"] >= 0 else None,
     }

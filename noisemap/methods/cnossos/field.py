@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats, Records
+from noisemap.core.arrays import Flags, Floats, Records
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
 from noisemap.engine.paths import sampling, site
@@ -47,6 +47,7 @@ class PathField(SoundField):
     settings: Records
     reach_m: float
     tile_cells: int
+    grid_height_m: float
     indoor_depth_m = 300.0
     energy_rows = EnergyRows.of(bands=8, major=True, stretches=sampling.STRETCHES_KEPT)
 
@@ -70,14 +71,13 @@ class PathField(SoundField):
             terrain=terrain,
         )
 
-    def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
-        """Return which points are inside a footprint, even of a building lower than the grid."""
-        return (
-            self.obstacles.building_at(x.ravel() + NUDGE_M[0], y.ravel() + NUDGE_M[1]).reshape(
-                x.shape
-            )
-            >= 0
-        )
+    def indoors(self, x: Floats, y: Floats) -> Flags:
+        """Return which cells are in a footprint, even one lower than the grid, and not under it."""
+        east, north = x.ravel() + NUDGE_M[0], y.ravel() + NUDGE_M[1]
+        z = np.zeros(len(east))
+        if np.isfinite(self.obstacles.floor_z).any():
+            z = self.terrain.locate(east, north)[0] + self.grid_height_m
+        return self.obstacles.building_at(east, north, z).reshape(x.shape) >= 0
 
     def energies(self, receivers: Receivers) -> Floats:
         if not len(self.sources):
@@ -101,20 +101,23 @@ class PathField(SoundField):
         """Return which receivers are inside a building and under its roof."""
         x, y = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
         z = self.terrain.locate(x, y)[0] + receivers.height_m
-        return self.obstacles.is_below_roof(self.obstacles.building_at(x, y), z)
+        return self.obstacles.is_below_roof(self.obstacles.building_at(x, y, z), z)
 
     def placed(self, receivers: Receivers) -> Records:
         """Return the receivers as records, moved out of buildings and from under decks."""
         z = self.terrain.locate(receivers.x, receivers.y)[0] + receivers.height_m
         x, y = self.obstacles.decks.out_from_under(receivers.x, receivers.y, z)
         for row in np.flatnonzero(self.enclosed(replace(receivers, x=x, y=y))):
-            x[row], y[row] = self.obstacles.nearest_outside(x[row], y[row])
+            x[row], y[row] = self.obstacles.nearest_outside(x[row], y[row], z[row])
         placed = np.zeros(len(receivers), site.RECEIVER)
         x, y = placed["x"], placed["y"] = x + NUDGE_M[0], y + NUDGE_M[1]
         placed["ground_z"], placed["triangle"] = self.terrain.locate(x, y)
         placed["z"] = placed["ground_z"] + receivers.height_m
         placed["ground_factor"] = self.ground.at(x, y)
-        placed["roof"] = self.obstacles.building_at(x, y)
+        placed["roof"] = self.obstacles.building_at(x, y, placed["z"])
+        placed["roof_is_in_the_air"] = np.append(np.isfinite(self.obstacles.floor_z), 0)[
+            placed["roof"]
+        ]
         placed["roof_z"] = np.append(self.obstacles.roof_z, 0.0)[placed["roof"]]
         if receivers.from_wall_m is not None:
             placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T

@@ -98,7 +98,9 @@ def _placed(scene: Scene, shapes: Shapes, obstacles: Obstacles) -> Records:
         places[:, 2] = scene.terrain.altitudes(places) + given["height"].to_numpy()[row]
     rows = source_rows(starts, ends, site.PLAIN, row, obstacles)
     x, y, _ = (starts + ends).T / 2
-    beneath = np.clip(scene.ground.at(x + 1e-5, y + 1e-5), 0, 1) * (obstacles.building_at(x, y) < 0)
+    beneath = np.clip(scene.ground.at(x + 1e-5, y + 1e-5), 0, 1) * (
+        obstacles.building_at(x, y, scene.terrain.locate(x, y)[0]) < 0
+    )
     stated = given["ground_factor"].to_numpy()[row]
     rows["ground_factor"] = np.where(np.isnan(stated), beneath, stated)
     return rows

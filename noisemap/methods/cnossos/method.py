@@ -43,7 +43,7 @@ def _kernel_settings(setup: Setup) -> Records:
         given.reflection_order,
         given.body_reflections,
     )
-    settings["paths"] = _PATHS
+    settings["paths"], settings["first_planned_edge"] = _PATHS, np.iinfo(np.int64).max
     return settings
 
 
@@ -80,6 +80,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         _kernel_settings(setup),
         setup.reach_m,
         tile_cells,
+        setup.grid_height_m,
     )
     _report(scene, setup, field)
 

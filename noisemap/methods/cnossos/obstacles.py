@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats, Records
+from noisemap.core.arrays import Flags, Floats, Records, Rows
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import (
     Bounds,
@@ -19,6 +19,7 @@ from noisemap.core.geometry import (
     canonical_order,
     containing,
     grown,
+    largest_of_each,
     outline_pieces,
 )
 from noisemap.core.limits import TALLER_THAN_LIKELY_M
@@ -28,7 +29,9 @@ from noisemap.engine.paths.site import index_lines
 from noisemap.engine.paths.work import Workspace
 from noisemap.methods.cnossos.barriers import barrier_edges
 from noisemap.methods.cnossos.catalogue import CnossosSettings
+from noisemap.methods.cnossos.copies import without_copies
 from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
+from noisemap.methods.cnossos.open_sides import with_open_sides
 from noisemap.methods.cnossos.walls import touching, widths_m
 from noisemap.scene.columns import BAND_ABSORPTIONS
 from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
@@ -37,7 +40,9 @@ from noisemap.scene.model import Scene
 LONGEST_PIECE_M = 40.0
 _CELL_M, _SQUARE_M = 32.0, 4000.0
 _OUTSIDE_WALL_M = 0.1
-_SAME_ROOF_GAP_M, _SAME_ROOF_STEP_M = 0.1, 1.0
+# A gap this high under a building lets all sound through. As it closes, it loses as much as the
+# annex's cap on diffraction, so that the building becomes one that stands on the ground.
+_FULL_GAP_M, _CLOSED_GAP_DB = 2.0, 25.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,10 @@ class Obstacles:
     footprints: Shapes
     boxes: Floats
     roof_z: Floats
+    # This is each building's underside, or minus infinity if it stands on the ground.
+    floor_z: Floats
+    # These buildings have a track through them, and are taken as roofs without sides.
+    is_open_sided: Flags
     edges: Records
     absorption: NDArray[np.floating]
     decks: Decks
@@ -71,30 +80,35 @@ class Obstacles:
             self.footprints[keep],
             self.boxes[keep],
             self.roof_z[keep],
+            self.floor_z[keep],
+            self.is_open_sided[keep],
             edges,
             self.absorption[materials],
             self.decks.part(bounds),
         )
         return part, renumbered
 
-    def building_at(self, x: Floats, y: Floats) -> NDArray[np.intp]:
-        """Return the footprint that each point is in, or -1."""
+    def building_at(self, x: Floats, y: Floats, z: Floats) -> Rows:
+        """Return the building that each point is in or above, or -1. One overhead does not count."""
         building = np.full(len(x), -1)
         if len(x):
             near = np.flatnonzero(boxes_touch(self.boxes, (x.min(), y.min(), x.max(), y.max())))
             footprint, point = containing(self.footprints[near], x, y)
-            building[point] = near[footprint]
+            is_reached = z[point] >= self.floor_z[near[footprint]]
+            footprint, point = near[footprint[is_reached]], point[is_reached]
+            highest = largest_of_each(point, self.roof_z[footprint])
+            building[point[highest]] = footprint[highest]
         return building
 
     def is_below_roof(self, building: NDArray[np.intp], z: Floats) -> NDArray[np.bool_]:
         return z < np.append(self.roof_z, -np.inf)[building]
 
-    def nearest_outside(self, x: float, y: float) -> tuple[float, float]:
+    def nearest_outside(self, x: float, y: float, z: float) -> tuple[float, float]:
         """Return the nearest place just clear of all walls."""
         point, radius_m = shapely.Point(x, y), 2.0
         while True:
             around = point.buffer(radius_m)
-            near = self.footprints[boxes_touch(self.boxes, around.bounds)]
+            near = self.footprints[boxes_touch(self.boxes, around.bounds) & (self.floor_z <= z)]
             free = around.difference(
                 shapely.union_all(shapely.buffer(near, _OUTSIDE_WALL_M, quad_segs=2))
             )
@@ -144,7 +158,7 @@ def _between_equal_roofs(edges: Records) -> NDArray[np.bool_]:
     is_forward = (a.real < b.real) | ((a.real == b.real) & (a.imag < b.imag))
     low, high = np.where(is_forward, a, b), np.where(is_forward, b, a)
     keys = pd.DataFrame(np.column_stack([low.real, low.imag, high.real, high.imag, edges["za"]]))
-    is_closed = (edges["kind"] == WALL) & (edges["is_open"] == 0)
+    is_closed = (edges["kind"] == WALL) & (edges["is_open"] == 0) & np.isinf(edges["floor_z"])
     twins = np.zeros(len(edges), bool)
     twins[is_closed] = keys[is_closed].duplicated(keep=False)
     return twins
@@ -157,15 +171,18 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
         [new_edges(np.empty((0, 2)), np.empty((0, 2)), WALL)],
         [np.empty((0, 8))],
     )
+    floor_z, is_open_sided = np.empty(0), np.empty(0, bool)
     if scene.footprints:
         buildings = scene.footprints.clean.iloc[canonical_order(scene.footprints.shapes)]
         footprints = np.asarray(buildings.geometry.array)
         roof_z = _roofs(buildings, scene.terrain, settings, findings)
-        footprints = _with_roofs_joined(footprints, roof_z, scene, findings)
+        footprints, floor_z, is_open_sided = with_open_sides(buildings, roof_z, scene, findings)
         starts, ends, building = outline_pieces(footprints)
         walls = new_edges(starts, ends, WALL)
         walls["za"] = walls["zb"] = roof_z[building]
         walls["building"] = walls["material"] = building
+        walls["floor_z"] = floor_z[building]
+        walls["gap_share"] = _gap_share(floor_z - buildings["ground_z"].to_numpy())[building]
         edges.append(walls)
         rows.append(buildings[BAND_ABSORPTIONS].to_numpy(float))
     elif scene.buildings:
@@ -174,7 +191,9 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
         )
     spans = spans_of(scene, findings)
     if scene.barriers:
-        barriers = barrier_edges(scene, spans, findings)
+        barriers = without_copies(
+            barrier_edges(scene, spans, findings), edges[-1], scene.barriers, findings
+        )
         barriers["material"] += len(footprints)
         edges.append(barriers)
         rows.append(scene.barriers.clean[BAND_ABSORPTIONS].to_numpy(float))
@@ -198,41 +217,19 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
         all_edges["obstacle"] = touching(objects)[all_edges["material"]]
     all_edges["material"] = material_of_row.ravel()[all_edges["material"]]
     return Obstacles(
-        footprints, shapely.bounds(footprints), roof_z, all_edges, materials, decks_of(spans)
+        footprints,
+        shapely.bounds(footprints),
+        roof_z,
+        floor_z,
+        is_open_sided,
+        all_edges,
+        materials,
+        decks_of(spans),
     )
 
 
-def _with_roofs_joined(
-    footprints: Shapes, roof_z: Floats, scene: Scene, findings: Findings
-) -> Shapes:
-    """Return the footprints with the parts of each roof over a track joined.
-
-    Such a roof is often drawn in parts. Each joins the first, and leaves None behind.
-    """
-    tree, footprints = shapely.STRtree(footprints), footprints.copy()
-    covering = np.unique(
-        tree.query(scene.tracks.shapes[scene.flows["track"].unique().astype(int)], "intersects")[1]
-    )
-    host, part = tree.query(footprints[covering], "dwithin", _SAME_ROOF_GAP_M)
-    level = (np.abs(roof_z[covering[host]] - roof_z[part]) <= _SAME_ROOF_STEP_M) & (
-        covering[host] != part
-    )
-    owner = np.arange(len(footprints))
-    for one, other in zip(covering[host][level], part[level], strict=True):
-        one, other = sorted((owner[one], owner[other]))
-        if one != other:
-            footprints[one], footprints[other] = (
-                shapely.union(footprints[one], footprints[other]),
-                None,
-            )
-            owner[owner == other] = one
-    if joined := int(shapely.is_missing(footprints).sum()):
-        findings.warn(
-            f"{counted(joined, 'footprint')} adjoining a roof over a track, and as high: taken as "
-            "part of that roof. Neighbours of another height do screen the track."
-            " If these do too, give them another height."
-        )
-    return footprints
+def _gap_share(gap_m: Floats) -> Floats:
+    return 10 ** (-_CLOSED_GAP_DB / 10 * np.clip(1 - gap_m / _FULL_GAP_M, 0, 1))
 
 
 def _roofs(

@@ -9,6 +9,8 @@ from noisemap.engine.paths import site
 from noisemap.methods.cnossos.obstacles import Obstacles
 
 _LONGEST_PIECE_AT_WALL_M = 1.0
+# No train passes under a roof that is less than this above the rail.
+HEADROOM_M = 3.5
 
 
 def short_pieces(
@@ -45,6 +47,11 @@ def _split(
     return starts[whole] + number * step, starts[whole] + (number + 1) * step, row[whole]
 
 
+def _clear_m(kind: int) -> float:
+    """Return how far above a source an underside must lie for it to be one that the source is under."""
+    return HEADROOM_M - site.LOW_SOURCE_M if kind == site.RAIL else 0.0
+
+
 def source_rows(
     starts: Floats, ends: Floats, kind: int, spectrum: Rows, obstacles: Obstacles
 ) -> Records:
@@ -62,6 +69,8 @@ def source_rows(
     under = obstacles.is_below_roof(footprint, rows["z"][piece]) & ~shapely.touches(
         shapes[piece], obstacles.footprints[footprint]
     )
+    is_too_low = obstacles.floor_z[footprint] < rows["z"][piece] + _clear_m(kind)
+    under &= is_too_low | obstacles.is_open_sided[footprint]
     rows["roof"][piece[under]] = footprint[under]
     rows["on_deck"] = obstacles.decks.carry(*(starts + ends).T / 2)
     return rows

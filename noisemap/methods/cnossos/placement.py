@@ -17,12 +17,10 @@ from noisemap.methods.base import Setup
 from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.fixed import fixed_sources
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles
-from noisemap.methods.cnossos.pieces import short_pieces, source_rows
+from noisemap.methods.cnossos.pieces import HEADROOM_M, short_pieces, source_rows
 from noisemap.scene.model import Scene
 from noisemap.scene.stretches import stretches_of
 
-# No train passes under a roof that is less than this above the rail.
-_HEADROOM_M = 3.5
 _A_WEIGHTS = source.energy(A_WEIGHTING_DB)
 
 
@@ -110,10 +108,13 @@ def _track_rows(
     if (roofed := rows["roof"] >= 0).any():
         findings.warn(
             f"{where(roofed)} run through a building. It is taken as an open-sided roof, which "
-            "does not screen that track; mark the track as a tunnel if it is enclosed."
+            "sound passes under. Give it a min_height, or mark the track as a tunnel if it is enclosed."
         )
-    headroom_m = np.append(obstacles.roof_z, np.inf)[rows["roof"]] - rows["z"] + site.LOW_SOURCE_M
-    if (low := headroom_m < _HEADROOM_M).any():
+    ceiling_z = np.where(
+        obstacles.is_open_sided | np.isinf(obstacles.floor_z), obstacles.roof_z, obstacles.floor_z
+    )
+    headroom_m = np.append(ceiling_z, np.inf)[rows["roof"]] - rows["z"] + site.LOW_SOURCE_M
+    if (low := headroom_m < HEADROOM_M).any():
         worst = np.flatnonzero(low)[largest_of_each(rows["roof"][low], -headroom_m[low])]
         findings.doubt(
             "track through a building",

@@ -1,6 +1,7 @@
 """Traces the paths to receivers, and finds what each possible barrier would do to them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,13 @@ def _thinned(paths: Records, count: int, seed: float) -> tuple[Records, Floats]:
     return paths[is_kept], shares / (shares.sum(axis=0) + 1e-300)
 
 
+def _try(
+    around: site.Site, settings: Records, dormant: Dormant, trials: Trials, scratch: Scratch
+) -> None:
+    trials.rows[:], trials.factors[:] = -1, 1.0
+    try_barriers(around, scratch, settings, dormant, trials)
+
+
 @dataclass(frozen=True)
 class TrialTask:
     """Tries the dormant barriers on the paths to some receivers.
@@ -78,22 +86,21 @@ class TrialTask:
         receiver, paths = np.concatenate(rows), np.concatenate(kept)
         dormant, options = self._near(), self.dormant.heights_m.shape[1]
         edges = np.full((len(paths), SLOTS), -1)
-        factors = np.ones((len(paths), SLOTS, options), np.float32)
+        factors, cautious_factors = np.ones((2, len(paths), SLOTS, options), np.float32)
         if len(dormant.edges):
-            with_dormant = self._with(around, dormant)
-            trials = Trials(placed[receiver], paths, edges, factors)
-
-            def attempt(scratch: Scratch) -> None:
-                edges[:], factors[:] = -1, 1.0
-                try_barriers(with_dormant, scratch, settings, dormant, trials)
-
-            Workspace().run(attempt)
+            with_dormant, cautious = self._with(around, dormant), settings.copy()
+            cautious["first_planned_edge"] = len(around.grid.edges)
+            for given, found_factors in ((settings, factors), (cautious, cautious_factors)):
+                trials = Trials(placed[receiver], paths, edges, found_factors)
+                Workspace().run(partial(_try, with_dormant, given, dormant, trials))
         fields: Any = [
             ("receiver", int),
             ("shares", np.float32, 2),
             ("stretch", np.int64),
             ("pieces", np.int32, SLOTS),
             ("factors", np.float32, (SLOTS, options)),
+            # These count the bounces off the train that the annex's two thresholds leave out.
+            ("cautious_factors", np.float32, (SLOTS, options)),
         ]
         found = np.zeros(len(paths), fields)
         found["receiver"], found["shares"], found["factors"] = (
@@ -101,6 +108,7 @@ class TrialTask:
             np.concatenate(shares),
             factors,
         )
+        found["cautious_factors"] = cautious_factors
         found["stretch"] = np.append(keys, -1)[around.sources["stretch"][paths["source"]]]
         found["pieces"] = np.append(dormant.piece, -1)[edges]
         return found

@@ -54,9 +54,13 @@ def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:
             start_m = at_m
         else:
             axes.fill_between([start_m, at_m], bottom, top_z, color=palettes.BUILDING, zorder=1)
-    for from_m, from_z, from_floor_z, to_m, to_z, to_floor_z in section["decks"]:
-        floor, top = (from_floor_z, to_floor_z), (from_z, to_z)
-        axes.fill_between([from_m, to_m], floor, top, color=_DECK, label="deck", zorder=1)
+    for key, colour, label in (
+        ("decks", _DECK, "deck"),
+        ("overhead", palettes.BUILDING, "in the air"),
+    ):
+        for from_m, from_z, from_floor_z, to_m, to_z, to_floor_z in section[key]:
+            floor, top = (from_floor_z, to_floor_z), (from_z, to_z)
+            axes.fill_between([from_m, to_m], floor, top, color=colour, label=label, zorder=1)
     for at_m, top_z, floor_z in section["parapets"]:
         axes.plot(
             [at_m] * 2, [floor_z, top_z], color=palettes.BARRIER, lw=2.5, solid_capstyle="butt"

@@ -16,12 +16,14 @@ from noisemap.tiling.runner import Runner
 from noisemap.workflows.plan import measures
 from noisemap.workflows.plan.objective import LABELS, objective_of
 from noisemap.workflows.plan.prediction import Prediction, paths_of
+from noisemap.workflows.plan.room import in_a_street
 from noisemap.workflows.plan.search import Search
-from noisemap.workflows.plan.sites import sites_of
+from noisemap.workflows.plan.sites import Sites, sites_of
 
 # The curve's budgets as shares of the one given, and the steps of annealing for each.
 _STEPS = {0.125: 500, 0.25: 500, 0.5: 1000, 0.75: 1000, 1.0: 8000, 1.5: 1000, 2.0: 1000}
 _BLUR_DB = 0.4
+_NO_RELIEF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Choice:
     parts: gpd.GeoDataFrame
     curve: pd.DataFrame
     predicted: float
+    # This much of the predicted relief is owed to the annex's thresholds for bounces off the train.
+    owed_to_thresholds: float
 
 
 def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Choice:
@@ -50,21 +54,21 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
         job.findings.raise_errors()
         offer = sites.offer
         if not len(offer):
-            raise InputError(
-                f"There is no free {settings.shortest_barrier_m:g} m beside the tracks for a barrier. Lower "
-                "plan.shortest_barrier_m, give inputs.candidates, or give the cost of a track measure."
-            )
+            raise _no_site(job, sites)
+        paths, cautious_paths = paths_of(job, objective, sites, runner)
+    with stage("search"):
+        blurred = Prediction(cautious_paths, objective, objective.curve(_BLUR_DB))
+        sharp, cautious = (
+            Prediction(own, objective, objective.curve()) for own in (paths, cautious_paths)
+        )
+        if sharp(offer.everything()) >= sharp(offer.nothing()) - _NO_RELIEF:
+            raise _no_site(job, sites)
         if offer.cheapest() > budget:
             raise InputError(
                 f"--budget {budget:,.0f}: this is too small for anything. The cheapest measure costs "
                 f"{math.ceil(offer.cheapest()):,}. Raise the budget, or check the costs under [plan]."
             )
-        paths = paths_of(job, objective, sites, runner)
-    with stage("search"):
         runner.progress("Choosing measures", 0, len(_STEPS))
-        blurred, sharp = (
-            Prediction(paths, objective, objective.curve(blur_db)) for blur_db in (_BLUR_DB, 0)
-        )
         search, plans = (
             Search(offer, blurred, np.diff(paths.starts) > 0, max(_STEPS) * budget),
             [offer.nothing()],
@@ -81,7 +85,7 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
         }
     )
     chosen = 1 + list(_STEPS).index(1.0)
-    if curve["people_relieved"][chosen] <= 1e-9:
+    if curve["people_relieved"][chosen] <= _NO_RELIEF:
         raise InputError(
             f"--budget {budget:,.0f}: this is too small for anything that lowers the number of {label}. "
             "Raise the budget, or allow other measures under [plan]."
@@ -91,6 +95,24 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
         measures.parts_of(job, sites, plans[chosen], blurred),
         curve,
         curve["people_relieved"][chosen],
+        max(cautious(plans[chosen]) - harmed[chosen], 0.0),
+    )
+
+
+def _no_site(job: Job, sites: Sites) -> InputError:
+    settings = job.project.plan
+    problem = f"There is no free {settings.shortest_barrier_m:g} m beside the tracks for a barrier"
+    if len(sites.offer):
+        problem = (
+            f"There is no site for a measure that lowers the number of {LABELS[settings.objective]}"
+        )
+    streets = "None is put along a tram or a track in a street. " * bool(
+        in_a_street(job.scene.tracks.clean).any()
+    )
+    return InputError(
+        f"{problem}, whatever the budget. Barriers keep clear of buildings, roads, water and "
+        f"inputs.forbidden. {streets}Lower plan.shortest_barrier_m, allow higher barriers, give "
+        "inputs.candidates, or give the cost of a track measure."
     )
 
 
@@ -113,6 +135,11 @@ def _report_assumptions(job: Job) -> None:
     job.findings.assume(
         f"Barriers stand {settings.barrier_distance_m:g} m from the outermost track, absorb "
         f"{settings.barrier_absorption:.0%}, and are at least {settings.shortest_barrier_m:g} "
-        "m long. Land ownership, "
-        "roads, cables and the strength of bridges are not known, unless inputs.forbidden has them."
+        "m long. They keep clear of the base map's roads and water. Land ownership, cables and the "
+        "strength of bridges are not known, unless inputs.forbidden has them."
     )
+    if (street := in_a_street(job.scene.tracks.clean) & job.emission.is_sounding).any():
+        job.findings.warn(
+            f"No barrier is planned along {job.scene.tracks.clean.length[street].sum() / 1000:,.1f} km of "
+            "tram or street track. Where there is room for one, give it in inputs.candidates."
+        )

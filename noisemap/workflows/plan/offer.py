@@ -39,6 +39,10 @@ class Offer:
     def nothing(self) -> Options:
         return np.zeros(len(self), np.int8)
 
+    def everything(self) -> Options:
+        """Return the plan that builds the dearest option on every piece."""
+        return np.nan_to_num(self.costs, posinf=-1).argmax(axis=1).astype(np.int8)
+
     @cached_property
     def chains(self) -> Rows:
         """These are the first piece of each chain, and then the end of the last chain."""

@@ -216,6 +216,13 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
             "a band's edge does this.",
             LIKELY_WRONG,
         )
+    if choice.owed_to_thresholds > _AGREES_WITHIN * abs(relieved):
+        job.findings.warn(
+            f"About {choice.owed_to_thresholds:,.1f} of the {relieved:,.1f} people relieved rest on "
+            "Annex II, which has no bounces between the train and a barrier that absorbs over 80 % or "
+            "is over five times its height away. Real sound has no such step, so expect about "
+            f"{relieved - choice.owed_to_thresholds:,.1f}. The measures were chosen without that gain."
+        )
     change_db = (after.buildings["lden"] - before.buildings["lden"]).to_numpy(float)
     return {
         "objective": name,
@@ -224,6 +231,7 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
         "cost": float(choice.parts["cost"].sum()),
         "relieved": relieved,
         "predicted": float(choice.predicted),
+        "owed_to_thresholds": float(choice.owed_to_thresholds),
         "people_3_db_quieter": float(np.nansum(residents[change_db <= -_NOTICED_DB])),
         "people_1_db_louder": float(np.nansum(residents[change_db >= _LOUDER_DB])),
         "before": before.record["summary"] | {"area_km2_lden_55": None},

@@ -19,8 +19,12 @@ from noisemap.workflows.plan.sites import Sites
 _PATHS, _PATHS_EACH = 500_000, (24, 400)
 
 
-def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> Paths:
-    """Trace the paths to the receivers that count, and return those that a measure can change."""
+def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> tuple[Paths, Paths]:
+    """Trace the paths to the receivers that count, and return those that a measure can change.
+
+    They come twice: as the annex computes them, and cautiously. There a planned barrier gains
+    nothing from lying just past one of the annex's thresholds for bounces off the train.
+    """
     field, placed = job.emission.field, job.building_receivers
     assert isinstance(field, PathField) and placed is not None
     receivers, barriers = placed.receivers[objective.rows], sites.pieces[: len(sites.heights_m)]
@@ -56,13 +60,16 @@ def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> Pa
     path, slot = np.nonzero(pieces >= 0)
     pairs = np.unique(pieces[path, slot].astype(np.int64) * len(pieces) + path)
     piece, path = np.divmod(pairs, max(len(pieces), 1))
-    return Paths(
+    lawful = Paths(
         receiver=found["receiver"].copy(),
         shares=found["shares"].copy(),
         pieces=np.where(pieces < 0, nowhere, pieces),
         factors=np.concatenate([found["factors"], treated], axis=1),
         starts=np.searchsorted(piece, np.arange(nowhere + 1)),
         of_pieces=path,
+    )
+    return lawful, lawful._replace(
+        factors=np.concatenate([found["cautious_factors"], treated], axis=1)
     )
 
 

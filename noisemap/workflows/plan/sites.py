@@ -11,7 +11,7 @@ from shapely.ops import substring
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import counted
-from noisemap.core.geometry import LINES, POINTS, Shapes, loose_ends, simple_parts
+from noisemap.core.geometry import LINES, Shapes
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.surroundings import check_height_from
 from noisemap.job.model import Job
@@ -19,13 +19,8 @@ from noisemap.methods.cnossos.rails import rails_of
 from noisemap.project.tables import PlanSettings
 from noisemap.scene.stretches import stretches_of
 from noisemap.workflows.plan.offer import Offer
+from noisemap.workflows.plan.room import forbidden_zone, free_lines
 
-# Tracks with less than this between their barriers' lines are one railway, with no barrier between.
-_SAME_RAILWAY_M = 20.0
-_FROM_WALLS_M, _FROM_BARRIERS_M, _FROM_CROSSINGS_M, _AROUND_POINTS_M = 1.0, 3.0, 5.0, 8.0
-_DETAIL_M = 0.1
-# Farther than this from a track with trains, or from the homes, a barrier is of no use.
-_FROM_TRAINS_M, _FROM_HOMES_M = 80.0, 800.0
 # Where the rail is this far above the ground beside it, a barrier's height counts from the rail.
 _RAISED_M = 1.5
 # The budget should buy this many pieces, within these lengths.
@@ -50,7 +45,7 @@ class Sites:
 
 def sites_of(job: Job, opened: OpenedInputs, homes: Shapes, budget: float) -> Sites:
     settings = job.project.plan
-    forbidden = _forbidden(opened)
+    forbidden = forbidden_zone(opened)
     barriers = pd.concat(
         [_beside_tracks(job, homes, forbidden, budget), _own(job, opened, forbidden)],
         ignore_index=True,
@@ -81,55 +76,6 @@ def sites_of(job: Job, opened: OpenedInputs, homes: Shapes, budget: float) -> Si
     )
 
 
-def _forbidden(opened: OpenedInputs) -> shapely.Geometry:
-    if "forbidden" not in opened.inputs:
-        return shapely.Polygon()
-    shapes = opened.open("forbidden").read(opened.crs, ()).shapes
-    margin_m = np.where(shapely.get_dimensions(shapes) == POINTS, _AROUND_POINTS_M, _DETAIL_M)
-    margin_m[shapely.get_dimensions(shapes) == LINES] = _FROM_CROSSINGS_M
-    return shapely.union_all(shapely.buffer(shapely.make_valid(shapes), margin_m))
-
-
-def _free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
-    """Return the lines where a barrier can stand: the railway's outline, less all in the way."""
-    scene, distance_m = job.scene, job.project.plan.barrier_distance_m
-    tracks = scene.tracks.clean
-    lines = shapely.force_2d(scene.tracks.shapes)
-    is_open = ~tracks["tunnel"].to_numpy(bool) & ~shapely.is_missing(lines)
-    half_m = distance_m + tracks["spread_m"].to_numpy(float) / 2
-    railway = shapely.union_all(shapely.buffer(lines[is_open], half_m[is_open], quad_segs=4))
-    railway = railway.buffer(_SAME_RAILWAY_M / 2, quad_segs=4).buffer(
-        -_SAME_RAILWAY_M / 2, quad_segs=4
-    )
-    outline = railway.simplify(_DETAIL_M).boundary or shapely.LineString()
-    cells = np.unique(np.round(shapely.get_coordinates(homes) / 200), axis=0) * 200
-    outline &= shapely.union_all(shapely.buffer(shapely.points(cells), _FROM_HOMES_M, quad_segs=3))
-    outline &= shapely.union_all(
-        shapely.buffer(lines[job.emission.is_sounding], _FROM_TRAINS_M, quad_segs=2)
-    )
-
-    merged = shapely.line_merge(shapely.union_all(lines[is_open]))
-    ends = loose_ends(shapely.get_parts(merged), 1.0)[0]
-    at_crossing = is_open & tracks["crossing"].to_numpy(bool)
-    in_the_way = [
-        forbidden,
-        # The outline runs round the end of a track, and so across where the line would go on.
-        *shapely.buffer(ends, half_m[is_open].max(initial=0) + 0.5),
-        *shapely.buffer(lines[at_crossing], half_m[at_crossing] + _FROM_CROSSINGS_M),
-    ]
-    for layer, margin_m in (
-        (scene.footprints or scene.buildings, _FROM_WALLS_M),
-        (scene.barriers, _FROM_BARRIERS_M),
-    ):
-        if layer:
-            near = shapely.STRtree(layer.shapes).query(outline, "dwithin", margin_m)
-            in_the_way += list(shapely.buffer(layer.shapes[near], margin_m))
-    parts = simple_parts(np.array([shapely.line_merge(outline - shapely.union_all(in_the_way))]))[0]
-    return shapely.normalize(
-        parts[shapely.length(parts) >= max(job.project.plan.shortest_barrier_m, 1.0)]
-    )
-
-
 def _beside_tracks(
     job: Job, homes: Shapes, forbidden: shapely.Geometry, budget: float
 ) -> gpd.GeoDataFrame:
@@ -137,7 +83,7 @@ def _beside_tracks(
     if settings.barrier_heights_m:
         affordable_m = budget / (settings.barrier_cost_per_m2 * np.mean(settings.barrier_heights_m))
         piece_m = np.clip(affordable_m / _PIECES_IN_BUDGET, *_PIECE_M)
-        for line in sorted(_free_lines(job, homes, forbidden), key=lambda line: line.bounds):
+        for line in sorted(free_lines(job, homes, forbidden), key=lambda line: line.bounds):
             cuts = np.linspace(0, line.length, max(int(line.length / piece_m), 1) + 1)
             pieces += [substring(line, *ends) for ends in pairwise(cuts)]
             starts += [True] + [False] * (len(cuts) - 2)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
+from noisemap.inputs.formats.city_models.reader import is_city_model
 from noisemap.inputs.formats.crs import horizontal
 from noisemap.inputs.gtfs.files import is_feed
 from noisemap.methods.cnossos.national.reader import is_catalogue_file
@@ -14,6 +15,7 @@ from noisemap.outputs.folder import WRITE_ERRORS
 from noisemap.outputs.gis.geopackage import write_geopackage
 from noisemap.project.inputs import checked_crs
 from noisemap.workflows.starter import noisemodelling, proposals
+from noisemap.workflows.starter.city_model import propose_city_model
 from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, Draft, Proposal
 from noisemap.workflows.starter.osm.convert import convert
 from noisemap.workflows.starter.osm.extract import is_extract
@@ -33,6 +35,8 @@ def start_project(
         raise InputError(f"--crs {crs}: {error}.") from None
     _refuse_to_overwrite(out, [PROJECT_NAME])
     files = expand_folders(paths)
+    city_tiles = list(filter(is_city_model, files))
+    files = [path for path in files if path not in city_tiles]
     catalogue = tuple(filter(is_catalogue_file, files))
     files = [path for path in files if path not in catalogue]
     extracts, feeds = list(filter(is_extract, files)), list(filter(is_feed, files))
@@ -46,6 +50,7 @@ def start_project(
     )
 
     draft = Draft(catalogue=catalogue)
+    propose_city_model(city_tiles, draft, findings, crs)
     propose_terrain(rasters, draft, findings, crs)
     if feeds:
         draft.propose("timetable", Proposal(feeds[0], more_paths=feeds[1:]))
@@ -56,7 +61,7 @@ def start_project(
     findings.raise_errors()
     if "tracks" not in draft.inputs:
         raise InputError(
-            f"{', '.join(path.name for path in files)}: there is no layer of lines to use as "
+            f"{', '.join(path.name for path in files + city_tiles)}: there is no layer of lines to use as "
             "tracks. Add an OpenStreetMap extract, or the railway centrelines in a file or layer "
             "called tracks."
         )

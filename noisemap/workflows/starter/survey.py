@@ -13,6 +13,7 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import LINES, POLYGONS
 from noisemap.core.text import require_file
 from noisemap.inputs.formats import cells
+from noisemap.inputs.formats.city_models.reader import is_city_model
 from noisemap.inputs.formats.crs import crs_of, states_its_crs
 from noisemap.inputs.formats.datasets import list_layers, open_dataset
 from noisemap.inputs.formats.raster_files import RASTER_SUFFIXES
@@ -79,6 +80,7 @@ def expand_folders(paths: Sequence[Path]) -> list[Path]:
                 or is_feed(p)
                 or is_extract(p)
                 or is_catalogue_file(p)
+                or is_city_model(p)
             ]
         files += [file.absolute() for file in matches or [path]]
     shapefiles = {file.with_suffix("") for file in files if file.suffix.lower() == ".shp"}

@@ -12,7 +12,7 @@ from noisemap.methods.cnossos import source
 from noisemap.methods.cnossos.catalogue import TrackType, Vehicle
 from noisemap.scene.columns import BAND_ABSORPTIONS, OCTAVES_HZ
 
-ISO_CASES = [1, 2, 4, 5, 7, 8, 10, 11, 13, 15, 16, 18, 19, 21, 23, 24, 26, 27, 28]
+ISO_CASES = range(1, 29)
 
 
 def altitude(triangles, x, y):

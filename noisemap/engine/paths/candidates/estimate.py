@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from noisemap.engine.jit import inline
+from noisemap.engine.paths.attenuation import bend_of
 
 
 class Crest(NamedTuple):
@@ -64,9 +65,7 @@ class Sight(NamedTuple):
 @inline
 def sight(length_m: float, receiver_z: float, source_z: float) -> Sight:
     length_m = max(length_m, 0.1)
-    return Sight(
-        length_m, receiver_z, (source_z - receiver_z) / length_m, 0.5 / max(1000.0, 8 * length_m)
-    )
+    return Sight(length_m, receiver_z, (source_z - receiver_z) / length_m, bend_of(length_m))
 
 
 @inline

@@ -12,7 +12,7 @@ from noisemap.engine.edges import (
     start_walk,
 )
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.attenuation import NEAR_TRAIN_HEIGHTS
+from noisemap.engine.paths.bounces import NEAR_TRAIN_HEIGHTS
 from noisemap.engine.paths.candidates.division import screens
 from noisemap.engine.paths.candidates.estimate import NO_BOUNCE_M, NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M

@@ -49,6 +49,7 @@ from noisemap.engine.paths.mirrors import (
     share_of_wall,
     wall_normal,
 )
+from noisemap.engine.paths.overhead import is_in_the_air
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.site import KernelSettings, PathId, Receiver, Site
 from noisemap.engine.paths.work import Scratch, cast_into
@@ -165,7 +166,7 @@ def _follow_ray(
                 stride = _HIDDEN_STRIDE if is_hidden else 1
                 if (
                     _takes_turn(ray, stride)
-                    and not _is_party_wall(hits, index, count)
+                    and not _is_party_wall(site.grid.edges, hits, index, count)
                     and reflects_for(edge, receiver)
                 ):
                     _reflect(site, scratch, pool, settings, receiver, ray, hit, crest, stride)
@@ -177,11 +178,12 @@ def _follow_ray(
 
 
 @inline
-def _is_party_wall(hits: Records, index: int, count: int) -> bool:
+def _is_party_wall(edges: Records, hits: Records, index: int, count: int) -> bool:
     """Return whether the ray leaves a building about as high just where it meets this wall."""
     hit = hits[index]
     for other in hits[max(index - 1, 0) : min(index + 2, count)]:
-        if other.sign < 0 < hit.sign and abs(other.u - hit.u) < 1e-3:
+        is_standing = edges[other.edge].kind == WALL and not is_in_the_air(edges[other.edge])
+        if other.sign < 0 < hit.sign and abs(other.u - hit.u) < 1e-3 and is_standing:
             return hit.z < other.z + MIN_REFLECTOR_HEIGHT_M
     return False
 

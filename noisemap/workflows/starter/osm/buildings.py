@@ -10,17 +10,9 @@ from noisemap.core.findings import counted
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.workflows.starter.osm import uses
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
+from noisemap.workflows.starter.osm.undersides import OPEN_SIDED, undersides, with_room_above
 
-_NOT_A_BUILDING = (
-    "no",
-    "roof",
-    "carport",
-    "canopy",
-    "ship",
-    "entrance",
-    "underpass_entrance",
-    "bridge",
-)
+_NOT_A_BUILDING = ("no", "ship", "entrance", "underpass_entrance")
 # Typical figures, chosen here. A free-standing house has about this much floor whatever its plan,
 # on one or two floors, and is about this high with its roof.
 _HOUSE_FLOOR_M2, _LARGEST_HOUSE_M2, _HOUSE_M = 180.0, 400.0, 7.0
@@ -42,13 +34,16 @@ _FLATS_FLOORS, _ROW_HOUSE_FLOORS, _PARTY_WALL_M = 3.0, 2.5, 0.3
 
 
 def buildings(
-    extract: Extract, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame
+    extract: Extract, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame, lines: gpd.GeoDataFrame
 ) -> gpd.GeoDataFrame:
     drawn = areas[areas["building"].notna()]
     stands = ~drawn["building"].isin(_NOT_A_BUILDING) & (tag(drawn, "location") != "underground")
+    has_height = (tag(drawn, "height") + tag(drawn, "min_height")).str.match(r"\s*\d")
+    stands &= has_height | ~drawn["building"].isin(OPEN_SIDED)
     if not stands.all():
         extract.findings.assume(
-            f"{extract.name}: left out {(~stands).sum():,} roofs, underground buildings and the like."
+            f"{extract.name}: left out {(~stands).sum():,} roofs of unknown height, underground "
+            "buildings and the like."
         )
     footprints = drawn[stands].reset_index(drop=True)
     if footprints.empty:
@@ -56,16 +51,23 @@ def buildings(
     way = ids(footprints, "osm_way_id")
     footprints["id"] = ("w" + way).where(way != "", "r" + ids(footprints))
     found = uses.kinds_of(footprints, areas, points)
-    kind, is_home = found["kind"], found["kind"].isin(uses.HOMES)
+    kind = found["kind"].mask(footprints["building"].isin(OPEN_SIDED), uses.SHED)
+    is_home = kind.isin(uses.HOMES)
 
     floors = extract.quantity(footprints, "building:levels", {"": 1.0}, 1, 300)
     height_m = extract.quantity(footprints, "height", LENGTH_UNITS, 1, 1000)
     is_unknown = height_m.isna() & floors.isna()
+    tagged_m = height_m.fillna(
+        (floors * FLOOR_HEIGHT_M).mask(footprints["building"].isin(OPEN_SIDED))
+    )
+    underside_m, is_underside_guessed = undersides(extract, footprints, lines, tagged_m)
     usual_floors, usual_m, is_house = _usual_size(footprints, kind)
     is_house = is_home & (
         (kind == uses.HOUSE) | (is_house & ~(floors > 2) & (footprints.area < _ONE_FAMILY_M2))
     )
-    guessed = np.where(found["is_guessed"], "use", "") + np.where(is_unknown, " height", "")
+    guessed = np.where(found["is_guessed"], "use", "") + np.where(
+        is_unknown | is_underside_guessed, " height", ""
+    )
     columns = {
         **{key: tag(footprints, key) for key in ("id", "name", "building")},
         "address": (
@@ -74,8 +76,12 @@ def buildings(
         "use": np.select(
             [is_home, kind.isin([uses.SCHOOL, uses.HOSPITAL])], ["residential", kind], "other"
         ),
-        "height": height_m.fillna(floors * FLOOR_HEIGHT_M).fillna(usual_m),
-        "floors": floors.mask(is_unknown & is_home, usual_floors),
+        "height": with_room_above(tagged_m, usual_m, underside_m, footprints["building"]),
+        "min_height": underside_m,
+        "floors": (
+            floors.mask(is_unknown & is_home, usual_floors)
+            - (underside_m / FLOOR_HEIGHT_M).fillna(0).round()
+        ).clip(1),
         "assignment": np.where(is_house, "most_exposed", ""),
         "campus_id": found["campus_id"],
         "guessed": np.strings.strip(guessed),
@@ -90,6 +96,11 @@ def buildings(
         f"{counted(hospitals, 'hospital')}, each counted once for its site; kindergartens and "
         "universities are not schools."
     )
+    if underside_m.notna().any():
+        extract.findings.assume(
+            f"{extract.name}: {counted(underside_m.notna().sum(), 'building')} in the air by their "
+            "tags, with a min_height."
+        )
     return gpd.GeoDataFrame(columns, geometry=footprints.geometry)
 
 

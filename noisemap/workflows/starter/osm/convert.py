@@ -39,7 +39,7 @@ def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> No
     makers = {
         "tracks": lambda: railway.tracks(extract, lines[is_track], points),
         "stations": lambda: stations,
-        "buildings": lambda: buildings.buildings(extract, areas, points),
+        "buildings": lambda: buildings.buildings(extract, areas, points, lines),
         "barriers": lambda: surroundings.barriers(extract, lines[is_barrier]),
         "forbidden": lambda: railway.crossings_and_platforms(lines, points, areas),
         "ground": lambda: surroundings.ground(extract, areas),

@@ -1,0 +1,216 @@
+"""Finds the tiles of a city model in files, archives and folders, and joins them into one layer."""
+
+import gzip
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+from xml.etree.ElementTree import ParseError
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.geometry import Shapes
+from noisemap.inputs.formats.city_models.citygml import is_citygml, read_citygml
+from noisemap.inputs.formats.city_models.cityjson import is_cityjson, read_cityjson
+from noisemap.inputs.formats.city_models.objects import CityObject, Tile
+from noisemap.inputs.formats.city_models.placing import crs_named, has_northing_first
+
+SUFFIXES = (".gml", ".citygml", ".xml", ".json", ".jsonl", ".cityjson", ".gz")
+_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open}
+_HEAD_BYTES = 20_000
+_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError)
+_MALFORMED = (ParseError, ValueError, LookupError, TypeError, AttributeError)
+# These are the functions of the German cadastre, ALKIS. The first pattern that fits counts.
+_USES = {
+    r"31001_(1[0-2]\d\d|23[12]0|3100)": "residential",
+    r"31001_302[12]": "school",
+    r"31001_3051": "hospital",
+    r"31001_[1-3]\d{3}|5\d{4}_\d{4}": "other",
+}
+# Its canopies are delivered as solids that reach down to the ground.
+_CANOPY, _CANOPY_THICKNESS_M = "51009_1610", 0.4
+_LOWEST_CANOPY_M = 2.0
+
+
+class Member(NamedTuple):
+    """Names one file of a model, which may lie in an archive, and opens it."""
+
+    name: str
+    opened: Callable[[], AbstractContextManager[IO[bytes]]]
+    read: Callable[[IO[bytes]], Tile]
+
+
+def is_city_model(path: Path) -> bool:
+    """Tell whether a file, an archive or a folder holds CityGML or CityJSON."""
+    with suppress(InputError):
+        return next(_members(path), None) is not None
+    return False
+
+
+def read_city_model(paths: Sequence[Path], findings: Findings) -> gpd.GeoDataFrame:
+    """Return a row for each building and bridge, with its attributes and a multipolygon with Z."""
+    frames, systems = [], {}
+    for path in paths:
+        if not (members := list(_members(path))):
+            raise InputError(
+                f"{path.name}: this is no CityGML or CityJSON, as each file of a list must be. Remove it."
+            )
+        for member in members:
+            tile = _tile(member)
+            if tile.objects:
+                frames.append(_frame(tile.objects))
+                systems[member.name] = crs_named(tile.crs_name)
+    origin = listing((path.name for path in paths), 2)
+    if not frames:
+        raise InputError(
+            f"{origin}: the city model has no buildings. Name the tiles that have them."
+        )
+    model = pd.concat(frames, ignore_index=True)
+    is_copy = model["id"].ne("") & model.assign(
+        box=model.bounds.round(2).apply(tuple, axis=1)
+    ).duplicated(["id", "box"])
+    if is_copy.any():
+        findings.assume(
+            f"{origin}: {counted(is_copy.sum(), 'building')} in more than one tile, and counted once."
+        )
+    model, crs = model[~is_copy].reset_index(drop=True), _one_crs(systems)
+    corners = shapely.get_coordinates(model.geometry.dropna()[:1].array)
+    if crs and len(corners) and has_northing_first(crs, *corners[0]):
+        model["geometry"] = shapely.transform(
+            model.geometry.array, lambda xyz: xyz[:, [1, 0, 2]], include_z=True
+        )
+    _read_functions(model, origin, findings)
+    return model.set_crs(crs) if crs else model
+
+
+def _members(path: Path) -> Iterator[Member]:
+    """Yield the files of a model in a file, a zip or a folder."""
+    if path.is_dir():
+        for inner in sorted(path.iterdir()):
+            yield from _members(inner)
+    elif path.suffix.lower() == ".zip":
+        with _errors(path.name), zipfile.ZipFile(path) as archive:
+            names = sorted(name for name in archive.namelist() if not name.startswith("__MACOSX"))
+        for name in names:
+            yield from _recognised(f"{path.name}/{name}", partial(_zipped, path, name))
+    elif path.is_file():
+        yield from _recognised(path.name, partial(_plain, path))
+
+
+@contextmanager
+def _plain(path: Path) -> Iterator[IO[bytes]]:
+    with _OPENERS.get(path.suffix.lower(), open)(path, "rb") as file:
+        yield file
+
+
+@contextmanager
+def _zipped(path: Path, name: str) -> Iterator[IO[bytes]]:
+    with zipfile.ZipFile(path) as archive, archive.open(name) as file:
+        yield file
+
+
+def _recognised(
+    name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
+) -> Iterator[Member]:
+    if name.lower().endswith(SUFFIXES):
+        with _errors(name), opened() as file:
+            head = file.read(_HEAD_BYTES)
+        if not head.strip() and not name.lower().endswith(".gz"):
+            raise InputError(f"{name}: the file is empty. Download it again, or remove it.")
+        if b"CityModel" in head and is_citygml(head):
+            yield Member(name, opened, read_citygml)
+        elif is_cityjson(head):
+            yield Member(name, opened, read_cityjson)
+
+
+@contextmanager
+def _errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (*_DAMAGE, *_MALFORMED) as error:
+        raise InputError(
+            f"{name}: cannot be read as a city model ({error}). It may be truncated or "
+            "damaged: download it again."
+        ) from None
+
+
+def _tile(member: Member) -> Tile:
+    with _errors(member.name), member.opened() as file:
+        return member.read(file)
+
+
+def _frame(objects: list[CityObject]) -> gpd.GeoDataFrame:
+    rows = [
+        {"id": found.id, "gml_id": found.id, **({"use": "other"} if found.is_bridge else {})}
+        | {name: value for name, value in found.attributes.items() if name not in ("", "geometry")}
+        for found in objects
+    ]
+    return gpd.GeoDataFrame(rows, geometry=_solids(objects))
+
+
+def _solids(objects: list[CityObject]) -> Shapes:
+    faces = [face for found in objects for face in found.faces]
+    rings, solids = [ring for face in faces for ring in face], np.full(len(objects), None, object)
+
+    def owners(groups: Sequence[Sequence[object] | np.ndarray]) -> np.ndarray:
+        return np.repeat(np.arange(len(groups)), list(map(len, groups)))
+
+    if faces:
+        outlines = shapely.linearrings(np.vstack(rings), indices=owners(rings))
+        polygons = shapely.polygons(outlines, indices=owners(faces))
+        shapely.multipolygons(
+            polygons, indices=owners([found.faces for found in objects]), out=solids
+        )
+    return solids
+
+
+def _one_crs(systems: dict[str, CRS | None]) -> CRS | None:
+    stated = {name: crs for name, crs in systems.items() if crs}
+    first = next(iter(stated), None)
+    for name, crs in stated.items():
+        if first and crs.to_2d() != stated[first].to_2d():
+            raise InputError(
+                f"{name}: this tile is in {crs.name}, and {first} in {stated[first].name}. "
+                "Give tiles in one CRS."
+            )
+    return stated[first] if first else None
+
+
+def _read_functions(model: gpd.GeoDataFrame, origin: str, findings: Findings) -> None:
+    """Fill in the use, and open the canopies, where a model has the codes of the German cadastre."""
+    if "function" not in model:
+        return
+    codes = model["function"].fillna("").astype(str)
+    uses = codes.map(
+        lambda code: next(
+            (use for pattern, use in _USES.items() if re.fullmatch(pattern, code)), None
+        )
+    )
+    if uses.isna().all():
+        return
+    model["use"] = model["use"].fillna(uses) if "use" in model else uses
+    is_canopy = (codes == _CANOPY) & model.geometry.notna()
+    if is_canopy.any() and "min_height" not in model:
+        heights_m = model.geometry[is_canopy].map(_lowest_roof_m)
+        model["min_height"] = (heights_m - _CANOPY_THICKNESS_M).where(heights_m > _LOWEST_CANOPY_M)
+    findings.assume(
+        f"{origin}: the use of {counted(uses.notna().sum(), 'building')} is read from the ALKIS code in "
+        f"'function'. {is_canopy.sum():,} of them are canopies, under which sound passes."
+    )
+
+
+def _lowest_roof_m(solid: shapely.Geometry) -> float:
+    """Return the height of a solid's eaves above its floor, or 0 if it is flat."""
+    z = shapely.get_coordinates(solid, include_z=True)[:, 2]
+    above_m = z - z.min()
+    return float(above_m[above_m > above_m.max() / 2].min(initial=above_m.max()))
