@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from helpers import layer, lines
-from places import lden
+from helpers import ORIGIN, layer, lines, points, project, timetable
+
+import noisemap
 
 # An object is moved or raised by this much, or turned so that its ends move by at most that.
 STEP_M, STEP_DEG = 0.05, 0.25
@@ -18,6 +19,7 @@ STEPS = 64
 LARGE_DB = 1.5
 # A receiver is at a shadow's edge if moving it this far up or down makes the same step.
 EDGE_M = 0.5
+_NEARBY_STEPS = 3
 KINDS = ("barrier", "house", "teeth", "canopy", "bank")
 HALF_TRACK_M = 150
 
@@ -130,7 +132,7 @@ def _ground(things):
     )
 
 
-def levels(scene, lift_m=0.0, **cnossos):
+def _project(scene, lift_m=0.0, **cnossos):
     inputs = {"terrain": _ground(scene.things)}
     for key, kinds in (("barriers", KINDS[:1]), ("buildings", KINDS[1:4])):
         if own := [thing for thing in scene.things if thing.kind in kinds]:
@@ -148,8 +150,29 @@ def levels(scene, lift_m=0.0, **cnossos):
         bridge=scene.rail_m > 3,
         bridge_transfer="none",
     )
-    settings = {"exposure": {"facades": False}, "cnossos": cnossos}
-    return lden(track, scene.places, scene.heights_m + lift_m, settings=settings, **inputs)
+    inputs["receivers"] = points(scene.places, height=scene.heights_m + lift_m)
+    return project(
+        track,
+        timetable(train="emu", speed_kmh=120),
+        inputs,
+        method="cnossos",
+        propagation={"ground_factor": 0.5, "exact": True},
+        exposure={"facades": False},
+        cnossos=cnossos,
+    )
+
+
+def levels(scene, lift_m=0.0, **cnossos):
+    return noisemap.run(_project(scene, lift_m, **cnossos)).receivers["lden"].to_numpy()
+
+
+def _edges(scene, row):
+    """Return how many edges the straight ray of the loudest direct path goes over."""
+    x, y = ORIGIN + scene.places[row]
+    found = noisemap.explain(
+        _project(scene, reflection_order=0), x, y, height_m=scene.heights_m[row]
+    )
+    return len(found.record["contributions"][0]["section"]["ray"]) - 2
 
 
 def sweep(scene, random):
@@ -192,8 +215,23 @@ def _within_five_heights(scene):
     return np.array(shares)
 
 
+def _is_thin(scene):
+    """Return which things are under the half metre that the annex asks of a reflector."""
+    return [thing.top_m - thing.detail * (thing.kind == "canopy") < 0.5 for thing in scene.things]
+
+
+def _on_deck_in_doubt(scene):
+    """Return the length of barrier that was put on a deck, if a finding says that this is in doubt.
+
+    A barrier stands on the deck or on the ground, so this reading cannot fade.
+    """
+    report = noisemap.check(_project(scene))
+    is_in_doubt = any("deck" in text for text in report.findings["message"])
+    return [text for text in report.assumptions if is_in_doubt and "on its deck" in text]
+
+
 def jumps_of(seed):
-    """Return the large steps in one scene, each with its cause: "law", "shadow" or "unexplained".
+    """Return the large steps in one scene, each with its cause, which may be "unexplained".
 
     A long change is halved again and again, always into the half in which some level moves most.
     """
@@ -217,7 +255,17 @@ def jumps_of(seed):
         by_law = (
             np.abs(levels(other, body_reflections=0) - levels(scene, body_reflections=0)) < LARGE_DB
         )
-    causes = np.select([by_law, at_edge], ["law", "shadow"], "unexplained")
+    causes = np.select([by_law, at_edge], ["five heights", "shadow"], "unexplained")
+    if _is_thin(scene) != _is_thin(other):
+        plain = [levels(own, reflection_order=0) for own in (scene, other)]
+        causes[np.abs(plain[1] - plain[0]) < LARGE_DB] = "thin face"
+    if _on_deck_in_doubt(scene) != _on_deck_in_doubt(other):
+        causes[:] = "on the deck"
+    # The annex steps from one edge to two by (2.5.23). Bent rays do so at a slightly other place.
+    around = scenes[max(first - _NEARBY_STEPS, 0)], scenes[min(last + _NEARBY_STEPS, STEPS)]
+    for k in np.flatnonzero(is_large & (causes == "unexplained")):
+        if _edges(around[0], k) != _edges(around[1], k):
+            causes[k] = "second edge"
     return [
         Jump(
             seed,

@@ -253,3 +253,26 @@ def test_a_feed_needs_nothing_typed(folder):
     init(folder, LINE, more=[feeds.write(folder / "feed", tables)])
     assert folder.command("run", folder / "new/project.toml", "--out", folder / "out").status == 0
     assert folder.layer("flows").length.sum() == pytest.approx(1400, abs=0.1)
+
+
+def test_what_stands_in_the_air(folder):
+    tagged = {
+        "by height": ({"building": "yes", "height": "12", "min_height": "5"}, 12, 5),
+        "by levels": (
+            {"building": "yes", "building:levels": "4", "building:min_level": "2"},
+            12,
+            6,
+        ),
+        "roof": ({"building": "roof", "height": "5"}, 5, 4.6),
+        "bridge": ({"building": "bridge", "height": "9"}, 9, 6),
+        "on a slope": ({"building": "yes", "height": "10", "layer": "1"}, 10, np.nan),
+    }
+    beside = [
+        (rectangle(40 * n, 30, 20, 10), tags | {"name": name})
+        for n, (name, (tags, _, _)) in enumerate(tagged.items())
+    ]
+    hall = {"building": "train_station", "height": "14", "layer": "1", "name": "over the line"}
+    init(folder, LINE, *beside, (rectangle(-200, -10, 30, 20), hall))
+    found = read(folder, "buildings").set_index("name")[["height", "min_height"]]
+    for name, (_, *expected) in (tagged | {"over the line": (hall, 14, 6)}).items():
+        assert found.loc[name].tolist() == pytest.approx(expected, nan_ok=True), name

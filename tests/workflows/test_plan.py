@@ -51,13 +51,14 @@ def harmed(folder, barriers=None, objective="highly_annoyed"):
 
 
 def test_a_plan_is_proved_buildable_and_beats_the_obvious(folder):
-    village(folder)
+    """The barriers absorb 0.8, so that no rival gains from the annex's threshold there."""
+    village(folder, "barrier_absorption = 0.8")
     figures, barriers = make_plan(folder, 300_000)
     before = harmed(folder)
     assert figures["relieved"] == pytest.approx(before - harmed(folder, barriers))
     assert figures["predicted"] == pytest.approx(figures["relieved"], rel=0.1)
     for height_m, half_m in ((2, 150), (3, 100), (4, 75)):
-        obvious = lines([(-half_m - 3, 4), (half_m - 3, 4)], height=height_m, absorption=0.85)
+        obvious = lines([(-half_m - 3, 4), (half_m - 3, 4)], height=height_m, absorption=0.8)
         assert figures["relieved"] >= before - harmed(folder, obvious)
 
     assert barriers["cost"].tolist() == pytest.approx(
@@ -126,6 +127,46 @@ def test_own_candidates_against_a_run_of_every_choice(folder, objective):
     assert figures["after"][objective] == pytest.approx(least)
 
 
+def test_no_barrier_crosses_a_road_or_a_river_of_the_base_map(folder):
+    ways = lines([(0, -200), (0, 200)], [(-100, -200), (-100, 200)], kind=["road", "river"])
+    ways.to_file(folder / "map.gpkg")
+    village(folder, basemap="map.gpkg")
+    _, barriers = make_plan(folder, 900_000)
+    assert ways.distance(barriers.union_all()).tolist() == pytest.approx([3, 3], abs=0.1)
+
+
+def test_a_barrier_stands_at_the_edge_of_a_narrow_deck(folder):
+    viaduct = straight(600, bridge=True, rail_height=8, deck_width=4.8, bridge_transfer="none")
+    village(folder, tracks=viaduct)
+    figures, barriers = make_plan(folder, 300_000)
+    assert barriers.distance(viaduct.geometry[0]).tolist() == pytest.approx(
+        [2.4] * len(barriers), abs=0.11
+    )
+    assert figures["predicted"] == pytest.approx(figures["relieved"], rel=0.1)
+
+
+def test_a_plan_does_not_gain_from_sitting_just_past_a_threshold(folder):
+    """An absorption of 0.81 switches the annex's bounces off, and one of 0.8 does not."""
+    plans = {}
+    for absorption in (0.8, 0.81):
+        village(folder, f"barrier_absorption = {absorption}\nbarrier_heights_m = [3]")
+        plans[absorption] = make_plan(folder, 300_000)[0]
+    under, over = plans.values()
+    assert under["owed_to_thresholds"] == pytest.approx(0, abs=1e-6)
+    assert over["predicted"] > 1.05 * under["predicted"]
+    assert over["predicted"] - over["owed_to_thresholds"] == pytest.approx(
+        under["predicted"], rel=0.03
+    )
+
+
+def test_own_candidates_are_compared_without_the_thresholds(folder):
+    """The wall that absorbs 0.81 would win by the threshold alone. The other is 0.4 m higher."""
+    own = lines(*([(-150, y), (150, y)] for y in (4, 4.3)), height=[3, 3.4], cost=100)
+    own.assign(absorption=[0.81, 0.8]).to_file(folder / "own.gpkg")
+    village(folder, "barrier_heights_m = []", candidates="own.gpkg")
+    assert make_plan(folder, 100)[1]["height"].tolist() == [3.4]
+
+
 def test_track_measures_only_at_a_price(folder):
     settings = "barrier_heights_m = []\ndamper_cost_per_m = 200\ndamper_reduction_db = 6"
     village(folder, settings, straight(600, correction_db=1))
@@ -145,6 +186,13 @@ def test_track_measures_only_at_a_price(folder):
         (["--budget", 1000], {}, "too small for anything. The cheapest measure costs 5"),
         (["--budget", 0], {}, "too small for anything"),
         (["--budget", 1e6], {"residents": 0}, "no residents"),
+        (["--budget", 1000], {"tracks": straight(600, railway="tram")}, "along a tram"),
+        (["--budget", 1e6], {"tracks": straight(600, track_type="embedded")}, "in a street"),
+        (
+            ["--budget", 1000],
+            {"plan": "shortest_barrier_m = 900", "tracks": straight(400)},
+            "whatever the budget",
+        ),
         (["--budget", 1e6, "--method", "dutch"], {}, "Add --method cnossos"),
         (["--budget", 1e6], {"plan": "barrier_heights_m = []"}, "give the cost of a track measure"),
     ],

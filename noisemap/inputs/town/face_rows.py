@@ -9,7 +9,7 @@ from noisemap.core.arrays import Flags, Rows
 from noisemap.core.findings import counted
 from noisemap.core.geometry import Shapes, components, largest_of_each, only, simple_parts
 from noisemap.inputs.formats.layers import Features
-from noisemap.inputs.town.solids import Faces, faces_of, stacked
+from noisemap.inputs.town.solids import WALL_M2, Faces, faces_of, stacked
 from noisemap.scene.columns import OCCUPANTS
 
 # A wall belongs to a floor or roof whose outline is this near its middle.
@@ -28,7 +28,11 @@ def with_faces_joined(features: Features) -> Features:
     is_kept = np.isin(np.arange(len(shapes)), first)
     building = pd.factorize(building)[0]
     rows = np.bincount(building)
-    groups = values.mask(values.eq("")).groupby(building)
+    given = values.mask(values.eq(""))
+    # A party wall may have gone to the neighbour, so what floors and roofs say goes first.
+    is_wall = shapely.area(shapes) < WALL_M2
+    is_said = (given.notna() & ~is_wall[:, None]).groupby(building).transform("any")
+    groups = given.mask(is_said & is_wall[:, None]).groupby(building)
     joined = groups.first().fillna(values[is_kept].reset_index(drop=True)).astype(values.dtypes)
     for name in (*OCCUPANTS, "floor_space_m2"):
         # A figure that every face repeats is that of the whole building.

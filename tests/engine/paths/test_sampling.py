@@ -47,22 +47,34 @@ def cnossos(tracks, traffic, exposure=None, **inputs_and_settings):
     )
 
 
-@pytest.mark.parametrize("hilly", [False, True])
-def test_a_suburb_is_close_to_exact(tmp_path, hilly):
-    hills = raster(
-        tmp_path, lambda x, y: 100 + 5 * np.sin(x / 150) + 4 * np.sin(y / 60), 4, (700, 500)
-    )
-    places = points(np.random.default_rng(1).uniform(-300, 300, (60, 2)))
-    inputs = {"buildings": suburb(0), "receivers": places, "terrain": hills if hilly else None}
+def railway_in_a_suburb(kind, folder):
+    """Return the tracks, and the inputs other than houses, of one kind of scene."""
+    if kind == "hills":
+        hills = raster(
+            folder, lambda x, y: 100 + 5 * np.sin(x / 150) + 4 * np.sin(y / 60), 4, (700, 500)
+        )
+        return straight(600), {"terrain": hills}
+    if kind == "walls with gaps":
+        walls = lines(*([(x, y), (x + 130, y)] for x in range(-500, 400, 160) for y in (-6, 5)))
+        return straight(600), {"barriers": walls.assign(height=3.5, absorption=0.2)}
+    if kind == "viaduct":
+        return straight(600, bridge=True, rail_height=7, parallel_tracks=2), {}
+    return straight(600), {}
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+@pytest.mark.parametrize("kind", ["flat", "hills", "walls with gaps", "viaduct"])
+def test_a_suburb_is_close_to_exact(tmp_path, kind, seed):
+    tracks, inputs = railway_in_a_suburb(kind, tmp_path)
+    places = points(np.random.default_rng(seed + 1).uniform(-300, 300, (60, 2)))
+    inputs |= {"buildings": suburb(seed), "receivers": places}
     default, exact = (
-        noisemap.run(cnossos(straight(600), FREIGHT, propagation={"exact": e}, **inputs)).receivers[
-            "lden"
-        ]
+        noisemap.run(cnossos(tracks, FREIGHT, propagation={"exact": e}, **inputs)).receivers["lden"]
         for e in (False, True)
     )
     off_db = np.abs(default - exact)
     assert np.percentile(off_db[exact >= 50], 95) < 0.5
-    assert np.percentile(off_db[exact < 50], 95) < 1
+    assert (exact >= 50).all() or np.percentile(off_db[exact < 50], 95) < 1
     assert abs((default - exact).mean()) < 0.1
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import rasterio
 from helpers import CRS, ORIGIN, layer, lines, points, project, sources, timetable
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 from shapely import LineString, Point, box
 
 import noisemap
@@ -24,7 +24,7 @@ def altitude(x, y):
 
 def bumpy_raster(folder):
     x, y = np.meshgrid(np.arange(-249, 250, 2.0), np.arange(249, -250, -2.0))
-    corner = from_origin(ORIGIN[0] - 250, ORIGIN[1] + 250, 2, 2)
+    corner = Affine(2, 0, ORIGIN[0] - 250, 0, -2, ORIGIN[1] + 250)
     with rasterio.open(
         folder / "dem.tif", "w", "GTiff", 250, 250, 1, CRS, corner, "float32"
     ) as out:
@@ -94,6 +94,7 @@ def test_explanations(monkeypatch, tmp_path):
     assert grown == ample and len(ample["contributions"][0]["section"]["ground"]) > 8
 
 
+@pytest.mark.slow
 def test_a_barrier_that_is_tried_on_a_long_path(monkeypatch):
     """Each path crosses 2,200 strips of hard ground, and so more edges than any first size holds."""
     strips = layer(

@@ -218,3 +218,15 @@ def test_a_loose_track_beside_a_viaduct_shares_its_height(tmp_path):
     assert rail(run(tracks, exact=False, terrain=raster(tmp_path, valley)))[1] == approx(
         100.5, abs=0.2
     )
+
+
+@pytest.mark.parametrize(
+    ("upper_z", "expected"),
+    [(None, ["flyover without clearance"]), (102.5, ["flyover without clearance"]), (107, [])],
+)
+def test_a_flyover_needs_room_for_the_train_under_it(upper_z, expected):
+    z = [] if upper_z is None else [upper_z]
+    over = [[(0, a, *z), (0, b, *z)] for a, b in ((-190, -40), (-40, 40), (40, 190))]
+    tracks = lines([(-400, 0), (400, 0)], *over, bridge=[False, False, True, False])
+    result = run(tracks, [(50, 25)], exact=False, terrain=level_ground())
+    assert [kind for kind in kinds(result) if "flyover" in kind] == expected

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
-from helpers import layer, mentions
+from helpers import CRS, ORIGIN, layer, mentions
 from places import along, found_at, kinds, lden, level_ground, rail, raster, run
 from pytest import approx
+from rasterio.transform import Affine
 from shapely import box
 
 BANK = {-150: 100, 9: 100, 15: 104, 21: 100, 150: 100}
@@ -103,3 +105,32 @@ def test_what_is_no_landscape(tmp_path, altitude, z, expected):
 def test_a_mistyped_contour(typed, kind):
     flat = contours(lambda _: [], elevation=[100, 100, typed, 100, 100])
     assert kinds(run(along(), exact=False, terrain=flat)) == [kind]
+
+
+def two_tiles(folder, altitude):
+    """Write a southern and a northern tile that meet at y = 8. ``altitude`` also gets which it is."""
+    for is_north in (False, True):
+        x, y = np.meshgrid(np.arange(-499, 500, 2), 7 + 200 * is_north - np.arange(0, 200, 2))
+        corner = Affine(2, 0, ORIGIN[0] - 500, 0, -2, ORIGIN[1] + 8 + 200 * is_north)
+        with rasterio.open(
+            folder / f"{is_north}.tif", "w", "GTiff", 500, 100, 1, CRS, corner, "float32"
+        ) as out:
+            out.write(np.broadcast_to(altitude(x, y, is_north), x.shape).astype("float32"), 1)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("altitude", "is_found"),
+    [
+        (lambda x, y, north: 100 + 2.3 * north, True),
+        (lambda x, y, north: 100 + y / 8 + np.sin(x / 40) - north, True),
+        (lambda x, y, north: 100 + y / 3, False),
+        (lambda x, y, north: 100 + 2.3 * north * (np.abs(x) < 50), False),
+        (lambda x, y, north: 100 + 2.3 * (y > 30), False),
+    ],
+    ids=["flat", "hilly", "slope", "a short wall on the seam", "a wall in one tile"],
+)
+def test_a_step_along_the_seam_of_two_tiles(tmp_path, altitude, is_found):
+    result = run(along(), exact=False, terrain=two_tiles(tmp_path, altitude))
+    assert ("step in the terrain" in kinds(result)) == is_found
+    assert not is_found or found_at(result)[:, 1] == approx(8, abs=1)

@@ -15,7 +15,6 @@ from helpers import (
     straight,
     timetable,
 )
-from places import lden as exact_lden
 from pyproj import Transformer
 from rasterio.transform import Affine
 from shapely import LineString, box
@@ -112,11 +111,7 @@ def test_rasters_give_the_levels_of_break_lines(tmp_path, section, name, options
 
 def test_points_give_the_levels_of_break_lines():
     spots = [(x, y, z) for x in range(-400, 401, 5) for y, z in zip(*CUTTING, strict=True)]
-    by_points, by_lines = (
-        exact_lden(straight(300), PLACES, terrain=terrain)
-        for terrain in (points(spots), break_lines(CUTTING))
-    )
-    assert by_points == pytest.approx(by_lines, abs=0.02)
+    assert lden(points(spots)) == pytest.approx(lden(break_lines(CUTTING)), abs=0.02)
 
 
 def test_a_cutting_screens():

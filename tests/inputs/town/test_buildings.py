@@ -3,7 +3,6 @@
 import sqlite3
 import struct
 from contextlib import closing
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,18 +13,10 @@ from hypothesis import strategies as st
 from places import along, found_at, kinds, lden, level_ground, run
 from pytest import approx
 from shapely import Point, box
+from solids import faces, solid
 
 FLAT = level_ground()
 BLOCK = box(-300, 20, 300, 32)
-
-
-def faces(plan, base_z, top_z):
-    ring = np.array(plan.exterior.coords)
-    walls = [
-        shapely.Polygon([(*a, base_z), (*b, base_z), (*b, top_z), (*a, top_z)])
-        for a, b in pairwise(ring)
-    ]
-    return [shapely.force_3d(plan, base_z), shapely.force_3d(plan, top_z), *walls]
 
 
 def behind(buildings, terrain=FLAT):
@@ -65,8 +56,8 @@ def test_a_z_on_the_ground_is_no_roof(z, terrain):
 
 def test_a_solid_keeps_its_levels():
     low, high = box(-300, 20, 100, 32), box(100, 20, 300, 32)
-    solid = shapely.MultiPolygon([*faces(low, 100, 103), *faces(high, 100, 125)])
-    assert behind(layer([solid])) == approx(behind(layer([low, high], height=[3, 25])), abs=0.01)
+    stepped = shapely.MultiPolygon([*faces(low, 100, 103), *faces(high, 100, 125)])
+    assert behind(layer([stepped])) == approx(behind(layer([low, high], height=[3, 25])), abs=0.01)
 
 
 def test_a_polyhedral_surface(tmp_path):
@@ -87,6 +78,45 @@ def test_an_annex_leaves_the_facade_above_it():
     bare, built = layer(row, height=10), layer([*row, box(-5, 27, 5, 30)], height=[10, 10, 10, 3])
     with_annex, without = (run(along(), buildings=b).buildings["lden"][1] for b in (built, bare))
     assert with_annex == approx(without, abs=1)
+
+
+def test_an_annex_of_unknown_height_has_one_storey():
+    row = [box(-25, 30, -5, 40), box(-5, 30, 5, 40), box(5, 30, 25, 40), box(-5, 27, 5, 30)]
+    unknown, known = (
+        run(along(), buildings=layer(row, height=[10, 10, 10, annex_m], residents=[0, 4, 0, 0]))
+        for annex_m in (None, 3)
+    )
+    assert unknown.buildings["lden"][1] == approx(known.buildings["lden"][1], abs=0.01)
+    assert mentions(unknown.assumptions, "annex 3 m high")
+
+
+@pytest.mark.parametrize(("hall_m", "expected"), [(None, ["facade hidden"]), (10, [])])
+def test_a_large_footprint_of_unknown_height_before_a_home_is_a_finding(hall_m, expected):
+    row = [box(-45, 30, -5, 40), box(-5, 30, 5, 40), box(5, 30, 45, 40), box(-45, 20, 45, 30)]
+    buildings = layer(row, height=[10, 10, 10, hall_m], residents=[0, 4, 0, 0])
+    assert kinds(run(along(), buildings=buildings)) == expected
+
+
+@pytest.mark.parametrize("ids", [["a"] * 6 + ["b"] * 6, None, range(12)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_row_for_each_face(ids, step):
+    west, east = box(-300, 20, 0, 32), box(0, 20, 300, 32)
+    rows = layer([*faces(west, 100, 103.5), *faces(east, 100, 112)], residents=[2] * 6 + [30] * 6)
+    rows = (rows if ids is None else rows.assign(id=ids))[::step]
+    assert behind(rows) == approx(behind(layer([west, east], height=[3.5, 12])), abs=0.01)
+    found = run(along(), exact=False, buildings=rows, terrain=FLAT).buildings
+    assert sorted(found["residents"]) == [2, 30]
+
+
+def test_solids_that_share_an_id_stay_apart():
+    west, east = box(-300, 20, 0, 32), box(10, 20, 300, 32)
+    rows = layer([solid(west, 100, 104), solid(east, 100, 112)], id="one")
+    assert len(run(along(), exact=False, buildings=rows, terrain=FLAT).buildings) == 2
+
+
+def test_roof_z_is_in_the_vertical_unit_of_its_layer():
+    feet = layer([BLOCK], roof_z=105 / 0.3048006).set_crs("EPSG:3067+6360", allow_override=True)
+    assert behind(feet) == approx(behind(layer([BLOCK], height=5)), abs=0.01)
 
 
 def test_address_points_belong_to_their_footprint():
@@ -137,10 +167,11 @@ def test_a_census_grid_loses_nobody_whatever_the_order(seed):
     assert list(one["residents"]) == approx(list(other["residents"][one.index]))
 
 
-def test_a_withheld_count_is_unknown():
+@pytest.mark.parametrize("withheld", [-9, None])
+def test_a_withheld_count_is_unknown(withheld):
     houses = layer([box(10, 30, 30, 40), box(110, 30, 130, 40)], height=9)
     result = counted(
-        houses, layer([box(0, 0, 100, 100), box(100, 0, 200, 100)], residents=[12, -9])
+        houses, layer([box(0, 0, 100, 100), box(100, 0, 200, 100)], residents=[12, withheld])
     )
     assert list(result.buildings["residents"]) == [12, 0]
     assert kinds(result) == ["count withheld"]
@@ -154,6 +185,7 @@ HOUSES = [box(x, 30, x + 12, 42) for x in range(0, 120, 20)]
     ("district", "residents", "expected"),
     [
         (box(-400, 10, 400, 1500), 4000, ["census beyond the buildings"]),
+        (box(-400, 10, 400, 1500), 60, ["census beyond the buildings"]),
         (box(-400, 10, 400, 1500), 25, []),
         (box(-10, 10, 130, 60), 4000, ["too many residents"]),
     ],
@@ -162,6 +194,21 @@ def test_a_census_that_cannot_be_true(district, residents, expected):
     assert (
         kinds(counted(layer(HOUSES, height=6), layer([district], residents=residents))) == expected
     )
+
+
+@pytest.mark.parametrize(
+    ("columns", "people", "expected"),
+    [
+        ({"id": "D7", "residents": 27}, 27, ["repeated residents"]),
+        ({"id": "D7", "residents": [27, 12]}, 39, []),
+        ({"id": ["D7", "D8"], "residents": 27}, 54, []),
+        ({"district": "Harbour", "residents": 27}, 54, ["repeated residents"]),
+    ],
+)
+def test_a_district_that_repeats_its_count_on_its_parts(columns, people, expected):
+    parts = layer([box(-10, 20, 55, 50), box(58, 20, 130, 50)], **columns)
+    result = counted(layer(HOUSES, height=6), parts)
+    assert (result.buildings["residents"].sum(), kinds(result)) == (approx(people), expected)
 
 
 @pytest.mark.parametrize(

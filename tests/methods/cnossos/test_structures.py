@@ -166,3 +166,37 @@ def test_a_stray_z_of_a_barrier_is_reported(middle_z):
     assert kinds(run(along(), exact=False, terrain=FLAT, barriers=barrier)) == [
         "barrier out of place"
     ]
+
+
+ACROSS = {"at": [(0, -30), (0, 30), (250, -20)], "settings": {"exposure": {"facades": False}}}
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        along(5, x=(400, -400), height=4),
+        along(5.1, height=4),
+        along(5, x=(-100, 300), height=4),
+        along(4.9, height=2),
+    ],
+    ids=["reversed", "beside", "in part", "lower"],
+)
+def test_a_barrier_drawn_twice_counts_once(copy):
+    wall = along(5, height=4)
+    result = run(along(), barriers=pd.concat([copy, wall]), **ACROSS)
+    assert list(result.receivers["lden"]) == approx(
+        lden(along(), barriers=wall, **ACROSS), abs=0.15
+    )
+    assert mentions(result.warnings, "lies on another")
+
+
+@pytest.mark.parametrize("wall_m", [9.9, 10, 10.1])
+@pytest.mark.parametrize("absorption", [0.1, 0.9])
+def test_a_barrier_on_a_facade_is_its_surface(wall_m, absorption):
+    block = layer([box(-400, 10, 400, 20)], height=6)
+    lined = lden(
+        along(), buildings=block, barriers=along(wall_m, height=6, absorption=absorption), **ACROSS
+    )
+    assert lined == approx(
+        lden(along(), buildings=block.assign(absorption=absorption), **ACROSS), abs=0.15
+    )

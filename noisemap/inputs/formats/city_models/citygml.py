@@ -1,6 +1,6 @@
 """Reads the buildings and bridges of a CityGML file, of version 1, 2 or 3.
 
-GDAL's reader of GML keeps one geometry for each building, and so loses its parts.
+GDAL's plain reader of GML loses buildings that have parts, and its full one fetches schemas online.
 """
 
 import re

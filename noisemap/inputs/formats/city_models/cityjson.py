@@ -1,4 +1,7 @@
-"""Reads the buildings and bridges of a CityJSON file, or of a sequence of CityJSON features."""
+"""Reads the buildings and bridges of a CityJSON file, or of a sequence of CityJSON features.
+
+The format's own library, cjio, edits and converts files, but does not hand out their faces.
+"""
 
 import json
 from collections import defaultdict

@@ -8,7 +8,8 @@ from pyproj.exceptions import CRSError
 
 # The German surveying authorities have names of their own.
 _GERMAN_NAMES = {r"ETRS89_UTM(3[123])": 25800, r"DHDN_3GK([2-5])": 31464}
-_MARGIN_DEG = 1.0
+# A zone is often used far beyond its own strip.
+_MARGIN_DEG = 5.0
 
 
 def crs_named(name: str) -> CRS | None:

@@ -37,8 +37,8 @@ _USES = {
     r"31001_3051": "hospital",
     r"31001_[1-3]\d{3}|5\d{4}_\d{4}": "other",
 }
-# Its canopies are delivered as solids that reach down to the ground.
-_CANOPY, _CANOPY_THICKNESS_M = "51009_1610", 0.4
+# Its canopies and carports are delivered as solids that reach down to the ground.
+_CANOPIES, _CANOPY_THICKNESS_M = ("51009_1610", "51009_1611"), 0.4
 _LOWEST_CANOPY_M = 2.0
 
 
@@ -188,9 +188,10 @@ def _one_crs(systems: dict[str, CRS | None]) -> CRS | None:
 
 def _read_functions(model: gpd.GeoDataFrame, origin: str, findings: Findings) -> None:
     """Fill in the use, and open the canopies, where a model has the codes of the German cadastre."""
-    if "function" not in model:
+    name = next((name for name in ("function", "citygml_function") if name in model), None)
+    if name is None:
         return
-    codes = model["function"].fillna("").astype(str)
+    codes = model[name].fillna("").astype(str)
     uses = codes.map(
         lambda code: next(
             (use for pattern, use in _USES.items() if re.fullmatch(pattern, code)), None
@@ -199,13 +200,13 @@ def _read_functions(model: gpd.GeoDataFrame, origin: str, findings: Findings) ->
     if uses.isna().all():
         return
     model["use"] = model["use"].fillna(uses) if "use" in model else uses
-    is_canopy = (codes == _CANOPY) & model.geometry.notna()
+    is_canopy = codes.isin(_CANOPIES) & model.geometry.notna()
     if is_canopy.any() and "min_height" not in model:
         heights_m = model.geometry[is_canopy].map(_lowest_roof_m)
         model["min_height"] = (heights_m - _CANOPY_THICKNESS_M).where(heights_m > _LOWEST_CANOPY_M)
     findings.assume(
         f"{origin}: the use of {counted(uses.notna().sum(), 'building')} is read from the ALKIS code in "
-        f"'function'. {is_canopy.sum():,} of them are canopies, under which sound passes."
+        f"'{name}'. {is_canopy.sum():,} of them are canopies, under which sound passes."
     )
 
 

@@ -94,7 +94,7 @@ def kinds_of(
     open_areas = areas[areas["building"].isna()]
     sites = open_areas[tag(open_areas, "amenity").map(_OF_AMENITY).isin([SCHOOL, HOSPITAL, PUBLIC])]
     site = _smallest_around(footprints, sites)
-    of_site = site.map(tag(sites, "amenity").map(_OF_AMENITY))
+    of_site = site.map(tag(sites, "amenity").map(_OF_AMENITY)).astype(object)
     tagged = tagged.mask(
         tagged.isin([SCHOOL, HOSPITAL]) & by_amenity.isna() & of_site.notna(), of_site
     )
