@@ -70,7 +70,7 @@ def _plot(
     if ax is None:
         from matplotlib import pyplot  # A notebook shows only the figures that pyplot makes.
 
-        ax = pyplot.figure(figsize=(10, 7), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(10, 7), layout="compressed").add_subplot()
     layers = contents.layers
     if contents.store:
         _draw_raster(ax, contents.store, indicator, classes)

@@ -180,16 +180,25 @@ def test_a_canopy_of_the_german_cadastre_is_open(tmp_path):
     [
         (citygml()[:-300], "b.gml: cannot be read as a city model"),
         (citygml().replace("500000.000000000", "east"), "b.gml: cannot be read as a city model"),
+        (citygml().replace("500000.000000000", "NaN"), "b.gml: .*a coordinate is not a number"),
         ("", "b.gml: the file is empty"),
         (citygml(crs="urn:adv:crs:ETRS89_UTM32*DE_DHHN2016_NH"), "b.gml: .* UTM zone 32N"),
     ],
-    ids=["truncated", "no number", "empty", "other CRS"],
+    ids=["truncated", "text", "NaN", "empty", "other CRS"],
 )
 def test_a_bad_tile_is_named(tmp_path, second, words):
     written(tmp_path / "a.gml", citygml())
     written(tmp_path / "b.gml", second)
     with pytest.raises(noisemap.InputError, match=words):
         behind(tmp_path)
+
+
+def test_a_tile_that_is_none_is_reported_and_utf_16_is_read(tmp_path):
+    (tmp_path / "a.gml").write_bytes(citygml({"west": TOWN["west"]}).encode("utf-16"))
+    (tmp_path / "b.json").write_bytes(cityjson({"east": TOWN["east"]}).encode("utf-16"))
+    written(tmp_path / "c.gml", "<html>The server is busy.</html>")
+    result = run(along(), exact=False, terrain=FLAT, buildings=tmp_path)
+    assert len(result.buildings) == 2 and mentions(result.warnings, "c.gml", "left out")
 
 
 @pytest.mark.parametrize(("suffix", "write"), [("gml", citygml), ("json", cityjson)])

@@ -31,7 +31,8 @@ def is_cityjson(head: bytes) -> bool:
 
 
 def read_cityjson(file: IO[bytes]) -> Tile:
-    documents = _documents(file.read().decode("utf-8-sig"))
+    content = file.read()
+    documents = _documents(content.decode(json.detect_encoding(content)))
     first = next(documents)
     transform = first.get("transform", {"scale": 1, "translate": 0})
     metadata, objects = first.get("metadata") or {}, []

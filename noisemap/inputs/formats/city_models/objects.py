@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from noisemap.core.arrays import Floats
 
 # A face is its outer ring and then its holes, each as rows of x, y and z.
@@ -38,4 +40,6 @@ def best_faces(by_lod: Mapping[float, list[Face]]) -> list[Face]:
 def face_of(rings: Iterable[Floats]) -> Sequence[Face]:
     """Return the face that these rings make, or none if its outer ring has no area."""
     given = list(rings)
+    if not all(np.isfinite(ring).all() for ring in given):
+        raise ValueError("a coordinate is not a number")
     return [[ring for ring in given if len(ring) >= 3]] if given and len(given[0]) >= 3 else []

@@ -18,7 +18,7 @@ import shapely
 from pyproj import CRS
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import Shapes
 from noisemap.inputs.formats.city_models.citygml import is_citygml, read_citygml
 from noisemap.inputs.formats.city_models.cityjson import is_cityjson, read_cityjson
@@ -26,6 +26,8 @@ from noisemap.inputs.formats.city_models.objects import CityObject, Tile
 from noisemap.inputs.formats.city_models.placing import crs_named, has_northing_first
 
 SUFFIXES = (".gml", ".citygml", ".xml", ".json", ".jsonl", ".cityjson", ".gz")
+# Files with other suffixes, such as plain .xml, are often only descriptions of the tiles.
+_TILE_SUFFIXES = (".gml", ".citygml", ".city.json", ".jsonl", ".cityjson", ".gz", ".zip")
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open}
 _HEAD_BYTES = 20_000
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError)
@@ -47,13 +49,14 @@ class Member(NamedTuple):
 
     name: str
     opened: Callable[[], AbstractContextManager[IO[bytes]]]
-    read: Callable[[IO[bytes]], Tile]
+    # This is None for a file that is named like a tile, and is none.
+    read: Callable[[IO[bytes]], Tile] | None
 
 
 def is_city_model(path: Path) -> bool:
     """Tell whether a file, an archive or a folder holds CityGML or CityJSON."""
     with suppress(InputError):
-        return next(_members(path), None) is not None
+        return any(member.read for member in _members(path))
     return False
 
 
@@ -61,9 +64,16 @@ def read_city_model(paths: Sequence[Path], findings: Findings) -> gpd.GeoDataFra
     """Return a row for each building and bridge, with its attributes and a multipolygon with Z."""
     frames, systems = [], {}
     for path in paths:
-        if not (members := list(_members(path))):
+        members = list(_members(path))
+        if not any(member.read for member in members):
             raise InputError(
                 f"{path.name}: this is no CityGML or CityJSON, as each file of a list must be. Remove it."
+            )
+        if others := [member.name for member in members if not member.read]:
+            findings.warn(
+                f"{listing(others, 3)}: this is no CityGML or CityJSON, and is left out. If it is a "
+                "tile, its buildings are missing: unpack it, or download it again.",
+                LIKELY_WRONG,
             )
         for member in members:
             tile = _tile(member)
@@ -122,15 +132,19 @@ def _zipped(path: Path, name: str) -> Iterator[IO[bytes]]:
 def _recognised(
     name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
 ) -> Iterator[Member]:
+    head = b""
     if name.lower().endswith(SUFFIXES):
         with _errors(name), opened() as file:
-            head = file.read(_HEAD_BYTES)
+            # Without its zeros, UTF-16 shows the same words.
+            head = file.read(_HEAD_BYTES).replace(b"\0", b"")
         if not head.strip() and not name.lower().endswith(".gz"):
             raise InputError(f"{name}: the file is empty. Download it again, or remove it.")
-        if b"CityModel" in head and is_citygml(head):
-            yield Member(name, opened, read_citygml)
-        elif is_cityjson(head):
-            yield Member(name, opened, read_cityjson)
+    if b"CityModel" in head and is_citygml(head):
+        yield Member(name, opened, read_citygml)
+    elif is_cityjson(head):
+        yield Member(name, opened, read_cityjson)
+    elif name.lower().endswith(_TILE_SUFFIXES):
+        yield Member(name, opened, None)
 
 
 @contextmanager
@@ -145,6 +159,8 @@ def _errors(name: str) -> Iterator[None]:
 
 
 def _tile(member: Member) -> Tile:
+    if not member.read:
+        return Tile("", [])
     with _errors(member.name), member.opened() as file:
         return member.read(file)
 
