@@ -61,9 +61,12 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     if model:
         tracks, terrain = _on_the_ground(opened, model, tracks, town, heard)
     tracks, flows, flow_lines = with_traffic(opened, tracks, traffic, track_region)
+    with_trains = flows["track"].unique().astype(int)
     if opened.method.obstacles:
-        report_flyovers(tracks, flows["track"].to_numpy(int), terrain.is_given, findings)
-    town = town and town.standing_on(terrain, findings)
+        report_flyovers(tracks, with_trains, terrain.is_given, findings)
+    town = town and town.standing_on(terrain, findings).with_track_roofs(
+        tracks.clean.iloc[with_trains], terrain.is_given, findings
+    )
     people = town and town.populated(area, project.exposure, project._claimed is None, findings)
     basemap = _basemap(opened, region)
     credits = dict.fromkeys(

@@ -13,6 +13,7 @@ from noisemap.core.geometry import POINTS, POLYGONS, containing, only
 from noisemap.job.facades import OFFSET_M, Facades, place_facades
 from noisemap.project.tables import Exposure
 from noisemap.scene.model import Receivers, Scene
+from noisemap.scene.track_roofs import ROOF_THICKNESS_M
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class BuildingReceivers:
 
 
 def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: Floats) -> Flags:
-    """Flag the points in front of walls that are outside every footprint, or above a lower one.
+    """Flag the points in front of walls that are outside every footprint, or above or under it.
 
     Above a lower neighbour, the wall must itself reach up to the point: two low garages have no
     wall between their roofs. A building of unknown height counts as tall.
@@ -44,8 +45,10 @@ def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: 
     if scene.footprints:
         footprint, point = containing(scene.footprints.shapes, x, y)
         z = scene.terrain.locate(x[point], y[point])[0] + height_m
-        roof_z = scene.footprints.clean["top_z"].to_numpy()[footprint]
-        is_overhead = scene.footprints.clean["floor_z"].to_numpy()[footprint] > z
+        covers = scene.footprints.clean.iloc[footprint]
+        roof_z = covers["top_z"].to_numpy()
+        is_overhead = covers["floor_z"].to_numpy() > z
+        is_overhead |= covers["is_track_roof"].to_numpy(bool) & ~(roof_z - ROOF_THICKNESS_M <= z)
         free[point[(~(roof_z <= z) | (own_top_z[point] < z)) & ~is_overhead]] = False
     return free
 

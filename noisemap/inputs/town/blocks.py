@@ -21,8 +21,8 @@ from noisemap.inputs.town.naming import named
 from noisemap.inputs.town.solids import WALL_M2
 from noisemap.scene.model import Layer
 
-# This only serves to rank a footprint of unknown height among those that it overlaps.
-_USUAL_HEIGHT_M = 9.0
+# This only serves to compare a footprint of unknown height with what it overlaps.
+USUAL_HEIGHT_M = 9.0
 
 
 def _cut_overlaps_by_kind(
@@ -79,7 +79,7 @@ def separated(clean: gpd.GeoDataFrame, is_footprint: Flags, findings: Findings) 
     """Give shared ground to the taller, then the larger, of two overlapping footprints."""
     shapes, covered = np.array(clean.geometry.array), np.zeros(len(clean), bool)
     footprints = only(shapes, is_footprint)
-    heights_m = (clean["top_z"] - clean["ground_z"]).fillna(_USUAL_HEIGHT_M).to_numpy().round(2)
+    heights_m = (clean["top_z"] - clean["ground_z"]).fillna(USUAL_HEIGHT_M).to_numpy().round(2)
     rows, rest = _cut_overlaps_by_kind(
         footprints,
         clean["floor_z"].notna().to_numpy(),

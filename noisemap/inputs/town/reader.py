@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
@@ -13,14 +14,16 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import POINTS, POLYGONS, largest_of_each, only, within_reach_of
 from noisemap.inputs.formats.layers import GeoDataset, whole_columns
 from noisemap.inputs.town import roofs
-from noisemap.inputs.town.blocks import obstacles
+from noisemap.inputs.town.blocks import USUAL_HEIGHT_M, obstacles
 from noisemap.inputs.town.buildings import read_buildings
 from noisemap.inputs.town.census import read_census
+from noisemap.inputs.town.naming import named
 from noisemap.inputs.town.population import People, populate
 from noisemap.project.tables import Exposure
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.landscape import Terrain
 from noisemap.scene.model import Layer
+from noisemap.scene.track_roofs import openness, tracks_through
 
 # Wider than any rounding of a region's outline, and than a building on its edge.
 MARGIN_M = 200.0
@@ -62,6 +65,25 @@ class Town:
             (clean["use"] == "") & clean["residents"].isna(), clean["use"].to_numpy()[host]
         )
         return replace(self, buildings=buildings, assessed=self.assessed[host])
+
+    def with_track_roofs(
+        self, tracks: pd.DataFrame, has_terrain: bool, findings: Findings
+    ) -> "Town":
+        """Return the town with `is_track_roof`. Nobody is put into such a roof, unless its row says so."""
+        clean, shapes = self.buildings.clean.copy(), self.buildings.shapes
+        stands = (shapely.area(shapes) > 0) & clean["floor_z"].isna().to_numpy()
+        roof_z = clean["top_z"].fillna(clean["ground_z"] + USUAL_HEIGHT_M).to_numpy()
+        building, inside = tracks_through(only(shapes, stands), roof_z, tracks, has_terrain)
+        rows = [row for row in set(building) if openness(shapes[row], inside[building == row]) == 1]
+        clean["is_track_roof"] = is_roof = np.isin(np.arange(len(clean)), rows)
+        is_empty = is_roof & (clean["use"] == "") & clean[list(OCCUPANTS)].isna().all(axis=1)
+        clean["use"] = clean["use"].mask(is_empty, "other")
+        if is_empty.any():
+            findings.assume(
+                f"{named(clean, is_empty.to_numpy())}: a track runs through the footprint, so it is "
+                "taken to be no home. If it is one, give it a use or residents."
+            )
+        return replace(self, buildings=replace(self.buildings, clean=clean))
 
     def populated(
         self,

@@ -42,7 +42,9 @@ def solids_in_the_air(clean: pd.DataFrame, terrain: Terrain, findings: Findings)
     datum_m = _usual_offsets_m(
         shapes, base_z - ground_z, top_z - base_z >= _HOUSE_M, terrain.is_given
     )
-    clear_m = base_z - _highest_ground_z(shapes, terrain) - np.nan_to_num(datum_m)
+    # A canopy may follow a gradient, while a house on a slope has its floor at any ground level.
+    under_z = np.where(is_thin, ground_z, _highest_ground_z(shapes, terrain))
+    clear_m = base_z - under_z - np.nan_to_num(datum_m)
     highest_m = np.where(is_thin | np.isfinite(datum_m), _HIGHEST_CANOPY_M, OFF_THE_GROUND_M)
     floats = (clear_m > STOREY_M) & (clear_m < highest_m)
     if terrain.is_given:

@@ -37,6 +37,42 @@ def test_a_solid_in_the_air_has_its_floor_as_underside(floor_m, top_m):
     assert heard(by_shape, **options) == approx(heard(by_columns, **options), abs=0.01)
 
 
+@pytest.mark.parametrize("roof", [faces(PLATFORM, 105.2, 105.6), faces(PLATFORM, 0, 105.6)[1:2]])
+def test_pillars_do_not_close_a_canopy(roof):
+    pillars = [faces(box(x - 0.2, 5.8, x + 0.2, 6.2), 100, 105.2) for x in range(-480, 481, 20)]
+    whole = shapely.MultiPolygon([face for part in (roof, *pillars) for face in part])
+    assert heard(layer([whole])) == approx(heard(), abs=0.3)
+
+
+def test_a_canopy_that_follows_a_gradient():
+    def tilted(shape):
+        return shapely.transform(
+            shape, lambda p: p + np.outer(p[:, 0], [0, 0, 0.012]), include_z=True
+        )
+
+    slope = layer([tilted(shapely.Point(x, y, 100)) for x in (-900, 900) for y in (-900, 900)])
+    short = box(-150, 3, 150, 9)
+    assert heard(layer([tilted(solid(short, 105.2, 105.6))]), terrain=slope) == approx(
+        heard(layer([short], height=5.6, min_height=5.2), terrain=slope), abs=0.01
+    )
+
+
+def test_a_roof_over_a_track_takes_neither_the_people_nor_the_facade_of_a_home():
+    census, shapes = layer([box(-200, -20, 200, 50)], residents=15), [box(-10, 20, 10, 30)]
+    station = layer([*shapes, box(-30, -5, 30, 20)], height=[9, 6])
+    found, stated = (
+        run(along(), buildings=buildings, census=census).buildings
+        for buildings in (station, station.assign(min_height=[0, 5.6]))
+    )
+    assert list(found["residents"]) == [15, 0]
+    assert found["lden"][0] == approx(stated["lden"][0], abs=0.01)
+
+
+def test_a_home_as_high_as_the_roof_beside_it_still_screens():
+    station = layer([box(-400, 9, 400, 20), box(-400, -5, 400, 9)], height=6, residents=[50, 0])
+    assert heard(station) == approx(heard(station[:1]), abs=1)
+
+
 def test_a_thick_solid_in_the_air_is_a_finding_and_can_be_stood_on_the_ground():
     walkway = layer([solid(PLATFORM, 106, 110)])
     assert kinds(run(along(), buildings=walkway, terrain=FLAT, settings=PLAIN)) == [

@@ -155,6 +155,37 @@ def test_tiles_that_share_a_building(tmp_path, form):
     assert len(result.buildings) == 2 and mentions(result.assumptions, "counted once")
 
 
+def test_tiles_packed_inside_a_zip(tmp_path):
+    with zipfile.ZipFile(tmp_path / "inner.zip", "w") as inner:
+        inner.writestr("west.gml", citygml({"west": TOWN["west"]}))
+    with zipfile.ZipFile(tmp_path / "outer.zip", "w") as outer:
+        outer.write(tmp_path / "inner.zip", "inner.zip")
+        outer.writestr("east.GML.gz", gzip.compress(citygml({"east": TOWN["east"]}).encode()))
+    assert behind(tmp_path / "outer.zip") == approx(behind(AS_FOOTPRINTS), abs=0.01)
+
+
+def surface(lod, size, numbers):
+    return (
+        f'<b:{lod}><gml:Polygon><gml:exterior><gml:LinearRing><gml:posList srsDimension="{size}">'
+        f"{numbers}</gml:posList></gml:LinearRing></gml:exterior></gml:Polygon></b:{lod}>"
+    )
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        '<gen:doubleAttribute name="Height"><gen:value>25</gen:value></gen:doubleAttribute>',
+        '<gen:stringAttribute name="ID"><gen:value>x</gen:value></gen:stringAttribute>',
+        surface("lod0FootPrint", 2, "0 0 1 0 1 1 0 1 0 0"),
+        surface("lod1MultiSurface", 3, " ".join(map(str, corners(faces(EAST, 0, 140)[1]).ravel()))),
+    ],
+    ids=["height", "id", "flat footprint", "coarser outline"],
+)
+def test_nothing_else_in_a_building_overrules_the_faces_of_its_parts(tmp_path, more):
+    model = written(tmp_path / "town.gml", citygml(more=more))
+    assert behind(model) == approx(behind(AS_FOOTPRINTS), abs=0.01)
+
+
 def test_attributes_are_columns(tmp_path):
     more = (
         '<gen:intAttribute name="residents"><gen:value>12</gen:value></gen:intAttribute>'

@@ -60,6 +60,23 @@ def test_a_solid_keeps_its_levels():
     assert behind(layer([stepped])) == approx(behind(layer([low, high], height=[3, 25])), abs=0.01)
 
 
+@pytest.mark.parametrize("upper", [BLOCK, box(-300, 20, 100, 32)])
+def test_a_part_that_stands_on_another_hides_its_roof(upper):
+    stacked = shapely.MultiPolygon([*faces(BLOCK, 100, 104), *faces(upper, 104, 105.5)])
+    expected = layer([upper, BLOCK - upper], height=[5.5, 4])[: 1 + (upper != BLOCK)]
+    assert behind(layer([stacked])) == approx(behind(expected), abs=0.01)
+
+
+def test_many_small_steps_of_a_roof_are_not_one_level():
+    plans, heights_m = (
+        [box(x, 20, x + 100, 32) for x in range(-300, 300, 100)],
+        np.arange(6) * 1.8 + 4,
+    )
+    parts = [faces(plan, 100, 100 + top_m) for plan, top_m in zip(plans, heights_m, strict=True)]
+    whole = shapely.MultiPolygon([face for part in parts for face in part])
+    assert behind(layer([whole])) == approx(behind(layer(plans, height=heights_m)), abs=0.01)
+
+
 def test_a_polyhedral_surface(tmp_path):
     path = tmp_path / "city.gpkg"
     layer([shapely.MultiPolygon(faces(BLOCK, 100, 105))]).to_file(path, SPATIAL_INDEX="NO")

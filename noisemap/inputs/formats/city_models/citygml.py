@@ -12,7 +12,14 @@ from xml.etree.ElementTree import Element, iterparse
 import numpy as np
 
 from noisemap.core.arrays import Floats
-from noisemap.inputs.formats.city_models.objects import CityObject, Face, Tile, best_faces, face_of
+from noisemap.inputs.formats.city_models.objects import (
+    CityObject,
+    Part,
+    Tile,
+    best_lods,
+    face_of,
+    with_parts,
+)
 
 _OBJECTS = ("Building", "Bridge")
 _PARTS = ("BuildingPart", "BridgePart")
@@ -35,9 +42,8 @@ def read_citygml(file: IO[bytes]) -> Tile:
         crs_name, name = crs_name or element.get("srsName", ""), _name(element)
         if name in _OBJECTS:
             own_id = next((value for key, value in element.items() if key.endswith("}id")), "")
-            objects.append(
-                CityObject(own_id, name == "Bridge", dict(_attributes(element)), _faces(element))
-            )
+            whole = _whole(element)
+            objects.append(CityObject(own_id, name == "Bridge", whole.attributes, whole.faces))
         if name in (*_OBJECTS, "cityObjectMember", "appearanceMember"):
             element.clear()
     return Tile(crs_name, objects)
@@ -58,31 +64,31 @@ def _attributes(building: Element) -> Iterator[tuple[str, str]]:
             yield _name(child), (child.text or "").strip()
 
 
-def _faces(building: Element) -> list[Face]:
-    """Return the faces of a building and of its parts, each at its own best level of detail."""
-    by_lod: dict[float, list[Face]] = defaultdict(list)
-    of_parts: list[Face] = []
+def _whole(building: Element) -> Part:
+    """Return a building with its parts, each at its own best level of detail."""
+    polygons: dict[float, list[Element]] = defaultdict(list)
+    parts: list[Part] = []
 
     def visit(element: Element, lod: int | None) -> None:
         for child in element:
             name = _name(child)
             if name in _PARTS:
-                of_parts.extend(_faces(child))
+                parts.append(_whole(child))
             elif name in _FACES and lod is not None:
-                by_lod[lod] += face_of(
-                    _ring(ring) for side in child for ring in side if _name(ring) == "LinearRing"
-                )
+                polygons[lod].append(child)
             elif not _SKIPPED.search(name):
                 visit(child, int(found[1]) if (found := _LOD.match(name)) else lod)
 
     visit(building, None)
-    if of_parts:  # A building's own footprint would only repeat that of its parts.
-        by_lod.pop(0, None)
-    return best_faces(by_lod) + of_parts
+    lods = best_lods(polygons, (lod for part in parts for lod in part.lods))
+    faces = [face for lod in lods for one in polygons[lod] for face in face_of(_rings(one))]
+    return with_parts(Part(dict(_attributes(building)), faces, lods), parts)
 
 
-def _ring(ring: Element) -> Floats:
-    text = " ".join(
-        part.text or "" for part in ring if _name(part) in ("posList", "pos", "coordinates")
-    )
-    return np.array(text.replace(",", " ").split(), float).reshape(-1, 3)
+def _rings(polygon: Element) -> Iterator[Floats]:
+    for ring in (ring for side in polygon for ring in side if _name(ring) == "LinearRing"):
+        lists = [part for part in ring if _name(part) in ("posList", "pos", "coordinates")]
+        numbers = " ".join(part.text or "" for part in lists).replace(",", " ").split()
+        size = 2 if any(part.get("srsDimension") == "2" for part in lists) else 3
+        corners = np.array(numbers, float).reshape(-1, size)
+        yield corners if size == 3 else np.pad(corners, ((0, 0), (0, 1)))

@@ -11,7 +11,15 @@ from typing import IO, Any
 import numpy as np
 
 from noisemap.core.arrays import Floats
-from noisemap.inputs.formats.city_models.objects import CityObject, Face, Tile, best_faces, face_of
+from noisemap.inputs.formats.city_models.objects import (
+    CityObject,
+    Face,
+    Part,
+    Tile,
+    best_lods,
+    face_of,
+    with_parts,
+)
 
 Json = dict[str, Any]
 _PARTS = ("BuildingPart", "BridgePart", "BridgeConstructiveElement", "BridgeConstructionElement")
@@ -40,13 +48,10 @@ def read_cityjson(file: IO[bytes]) -> Tile:
         vertices = np.array(document.get("vertices", []), float).reshape(-1, 3)
         vertices = vertices * transform["scale"] + transform["translate"]
         known = document.get("CityObjects", {})
-        objects += [
-            CityObject(
-                key, found["type"] == "Bridge", _attributes(found), _faces(found, known, vertices)
-            )
-            for key, found in known.items()
-            if found["type"] in ("Building", "Bridge")
-        ]
+        for key, found in known.items():
+            if found["type"] in ("Building", "Bridge"):
+                attributes, faces, _ = _whole(found, known, vertices)
+                objects.append(CityObject(key, found["type"] == "Bridge", attributes, faces))
     return Tile(
         metadata.get("referenceSystem") or str(metadata.get("crs", {}).get("epsg", "")), objects
     )
@@ -64,8 +69,8 @@ def _attributes(found: Json) -> dict[str, object]:
     return {name: value for name, value in given.items() if isinstance(value, str | int | float)}
 
 
-def _faces(found: Json, known: Json, vertices: Floats) -> list[Face]:
-    """Return the faces of an object and of its parts, each at its own best level of detail."""
+def _whole(found: Json, known: Json, vertices: Floats) -> Part:
+    """Return an object with its parts, each at its own best level of detail."""
     by_lod: dict[float, list[Face]] = defaultdict(list)
     for geometry in found.get("geometry") or ():
         if geometry["type"] in _DEPTHS:
@@ -74,12 +79,8 @@ def _faces(found: Json, known: Json, vertices: Floats) -> list[Face]:
                 surfaces = [inner for outer in surfaces for inner in outer]
             for rings in surfaces:
                 by_lod[float(geometry["lod"])] += face_of(vertices[ring] for ring in rings)
-    parts = (known[key] for key in found.get("children", ()) if key in known)
-    of_parts = [
-        face for part in parts if part["type"] in _PARTS for face in _faces(part, known, vertices)
-    ]
-    # A building's own footprint would only repeat that of its parts.
-    return (
-        best_faces({lod: faces for lod, faces in by_lod.items() if lod >= 1 or not of_parts})
-        + of_parts
-    )
+    children = (known[key] for key in found.get("children", ()) if key in known)
+    parts = [_whole(child, known, vertices) for child in children if child["type"] in _PARTS]
+    lods = best_lods(by_lod, (lod for part in parts for lod in part.lods))
+    faces = [face for lod in lods for face in by_lod[lod]]
+    return with_parts(Part(_attributes(found), faces, lods), parts)

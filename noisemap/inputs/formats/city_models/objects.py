@@ -1,6 +1,6 @@
 """Describes a building of a city model, whatever its format."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,14 @@ class CityObject(NamedTuple):
     faces: list[Face]
 
 
+class Part(NamedTuple):
+    """Holds a building or one of its parts, and the levels of detail that its faces were read at."""
+
+    attributes: dict[str, object]
+    faces: list[Face]
+    lods: list[float]
+
+
 class Tile(NamedTuple):
     """Holds one file of a model. ``crs_name`` is spelled as in the file, or is empty."""
 
@@ -29,11 +37,28 @@ class Tile(NamedTuple):
     objects: list[CityObject]
 
 
-def best_faces(by_lod: Mapping[float, list[Face]]) -> list[Face]:
-    """Return the faces of the level of detail that suits a noise map best. LoD 2.2 goes before 2.1."""
-    lods = [lod for lod, faces in by_lod.items() if faces]
-    return (
-        by_lod[min(lods, key=lambda lod: (_PREFERRED_LODS.index(int(lod)), -lod))] if lods else []
+def best_lods(own: Iterable[float], of_parts: Iterable[float]) -> list[float]:
+    """Return the level of detail at which a building's own faces are read, or none.
+
+    They are not read if they are only a coarser outline of its parts. LoD 2.2 goes before 2.1.
+    """
+
+    def rank(lod: float) -> int:
+        return _PREFERRED_LODS.index(int(lod))
+
+    parts_rank = min(map(rank, of_parts), default=len(_PREFERRED_LODS))
+    best = sorted(own, key=lambda lod: (rank(lod), -lod))[:1]
+    return [lod for lod in best if rank(lod) <= parts_rank]
+
+
+def with_parts(own: Part, parts: Sequence[Part]) -> Part:
+    """Return a building with the faces of its parts, and with their function if they agree on one."""
+    functions = {part.attributes.get("function") for part in parts}
+    inherited = {"function": functions.pop()} if len(functions) == 1 and all(functions) else {}
+    return Part(
+        inherited | own.attributes,
+        [face for part in (own, *parts) for face in part.faces],
+        [lod for part in (own, *parts) for lod in part.lods],
     )
 
 

@@ -1,15 +1,10 @@
-"""Finds the tiles of a city model in files, archives and folders, and joins them into one layer."""
+"""Joins the tiles of a city model into one layer."""
 
-import gzip
 import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import IO, Any, NamedTuple
-from xml.etree.ElementTree import ParseError
 
 import geopandas as gpd
 import numpy as np
@@ -20,18 +15,15 @@ from pyproj import CRS
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
 from noisemap.core.geometry import Shapes
-from noisemap.inputs.formats.city_models.citygml import is_citygml, read_citygml
-from noisemap.inputs.formats.city_models.cityjson import is_cityjson, read_cityjson
-from noisemap.inputs.formats.city_models.objects import CityObject, Tile
+from noisemap.inputs.formats.cells import loose_key
+from noisemap.inputs.formats.city_models.objects import CityObject
 from noisemap.inputs.formats.city_models.placing import crs_named, has_northing_first
+from noisemap.inputs.formats.city_models.tiles import members_of
+from noisemap.scene.track_roofs import ROOF_THICKNESS_M
 
-SUFFIXES = (".gml", ".citygml", ".xml", ".json", ".jsonl", ".cityjson", ".gz")
-# Files with other suffixes, such as plain .xml, are often only descriptions of the tiles.
-_TILE_SUFFIXES = (".gml", ".citygml", ".city.json", ".jsonl", ".cityjson", ".gz", ".zip")
-_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open}
-_HEAD_BYTES = 20_000
-_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError)
-_MALFORMED = (ParseError, ValueError, LookupError, TypeError, AttributeError)
+_OWN_COLUMNS = {
+    loose_key(name) for name in ("id", "gml_id", "geometry", "height", "floors", "roof_z")
+}
 # These are the functions of the German cadastre, ALKIS. The first pattern that fits counts.
 _USES = {
     r"31001_(1[0-2]\d\d|23[12]0|3100)": "residential",
@@ -40,23 +32,14 @@ _USES = {
     r"31001_[1-3]\d{3}|5\d{4}_\d{4}": "other",
 }
 # Its canopies and carports are delivered as solids that reach down to the ground.
-_CANOPIES, _CANOPY_THICKNESS_M = ("51009_1610", "51009_1611"), 0.4
+_CANOPIES = ("51009_1610", "51009_1611")
 _LOWEST_CANOPY_M = 2.0
-
-
-class Member(NamedTuple):
-    """Names one file of a model, which may lie in an archive, and opens it."""
-
-    name: str
-    opened: Callable[[], AbstractContextManager[IO[bytes]]]
-    # This is None for a file that is named like a tile, and is none.
-    read: Callable[[IO[bytes]], Tile] | None
 
 
 def is_city_model(path: Path) -> bool:
     """Tell whether a file, an archive or a folder holds CityGML or CityJSON."""
     with suppress(InputError):
-        return any(member.read for member in _members(path))
+        return any(member.read for member in members_of(path))
     return False
 
 
@@ -64,7 +47,7 @@ def read_city_model(paths: Sequence[Path], findings: Findings) -> gpd.GeoDataFra
     """Return a row for each building and bridge, with its attributes and a multipolygon with Z."""
     frames, systems = [], {}
     for path in paths:
-        members = list(_members(path))
+        members = list(members_of(path))
         if not any(member.read for member in members):
             raise InputError(
                 f"{path.name}: this is no CityGML or CityJSON, as each file of a list must be. Remove it."
@@ -76,7 +59,7 @@ def read_city_model(paths: Sequence[Path], findings: Findings) -> gpd.GeoDataFra
                 LIKELY_WRONG,
             )
         for member in members:
-            tile = _tile(member)
+            tile = member.tile()
             if tile.objects:
                 frames.append(_frame(tile.objects))
                 systems[member.name] = crs_named(tile.crs_name)
@@ -103,75 +86,19 @@ def read_city_model(paths: Sequence[Path], findings: Findings) -> gpd.GeoDataFra
     return model.set_crs(crs) if crs else model
 
 
-def _members(path: Path) -> Iterator[Member]:
-    """Yield the files of a model in a file, a zip or a folder."""
-    if path.is_dir():
-        for inner in sorted(path.iterdir()):
-            yield from _members(inner)
-    elif path.suffix.lower() == ".zip":
-        with _errors(path.name), zipfile.ZipFile(path) as archive:
-            names = sorted(name for name in archive.namelist() if not name.startswith("__MACOSX"))
-        for name in names:
-            yield from _recognised(f"{path.name}/{name}", partial(_zipped, path, name))
-    elif path.is_file():
-        yield from _recognised(path.name, partial(_plain, path))
-
-
-@contextmanager
-def _plain(path: Path) -> Iterator[IO[bytes]]:
-    with _OPENERS.get(path.suffix.lower(), open)(path, "rb") as file:
-        yield file
-
-
-@contextmanager
-def _zipped(path: Path, name: str) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive, archive.open(name) as file:
-        yield file
-
-
-def _recognised(
-    name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]]
-) -> Iterator[Member]:
-    head = b""
-    if name.lower().endswith(SUFFIXES):
-        with _errors(name), opened() as file:
-            # Without its zeros, UTF-16 shows the same words.
-            head = file.read(_HEAD_BYTES).replace(b"\0", b"")
-        if not head.strip() and not name.lower().endswith(".gz"):
-            raise InputError(f"{name}: the file is empty. Download it again, or remove it.")
-    if b"CityModel" in head and is_citygml(head):
-        yield Member(name, opened, read_citygml)
-    elif is_cityjson(head):
-        yield Member(name, opened, read_cityjson)
-    elif name.lower().endswith(_TILE_SUFFIXES):
-        yield Member(name, opened, None)
-
-
-@contextmanager
-def _errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (*_DAMAGE, *_MALFORMED) as error:
-        raise InputError(
-            f"{name}: cannot be read as a city model ({error}). It may be truncated or "
-            "damaged: download it again."
-        ) from None
-
-
-def _tile(member: Member) -> Tile:
-    if not member.read:
-        return Tile("", [])
-    with _errors(member.name), member.opened() as file:
-        return member.read(file)
-
-
 def _frame(objects: list[CityObject]) -> gpd.GeoDataFrame:
     rows = [
         {"id": found.id, "gml_id": found.id, **({"use": "other"} if found.is_bridge else {})}
-        | {name: value for name, value in found.attributes.items() if name not in ("", "geometry")}
+        | {_column_of(name): value for name, value in found.attributes.items() if name}
         for found in objects
     ]
     return gpd.GeoDataFrame(rows, geometry=_solids(objects))
+
+
+@cache
+def _column_of(attribute: str) -> str:
+    """Rename an attribute that would be taken for the id, or that would overrule the faces."""
+    return f"model_{attribute}" if loose_key(attribute) in _OWN_COLUMNS else attribute
 
 
 def _solids(objects: list[CityObject]) -> Shapes:
@@ -219,7 +146,7 @@ def _read_functions(model: gpd.GeoDataFrame, origin: str, findings: Findings) ->
     is_canopy = codes.isin(_CANOPIES) & model.geometry.notna()
     if is_canopy.any() and "min_height" not in model:
         heights_m = model.geometry[is_canopy].map(_lowest_roof_m)
-        model["min_height"] = (heights_m - _CANOPY_THICKNESS_M).where(heights_m > _LOWEST_CANOPY_M)
+        model["min_height"] = (heights_m - ROOF_THICKNESS_M).where(heights_m > _LOWEST_CANOPY_M)
     findings.assume(
         f"{origin}: the use of {counted(uses.notna().sum(), 'building')} is read from the ALKIS code in "
         f"'{name}'. {is_canopy.sum():,} of them are canopies, under which sound passes."

@@ -6,11 +6,11 @@ import pandas as pd
 import shapely
 
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.scene.track_roofs import ROOF_THICKNESS_M
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, tag
 
 # These have no walls. One of unknown height is left out, since sound passes under it.
 OPEN_SIDED = ("roof", "canopy", "carport", "bridge")
-_ROOF_THICKNESS_M = 0.4
 # A building over a street or a track leaves this much room, unless its tags say otherwise.
 _CLEARANCE_M = 6.0
 # It spans a line if most of it lies this near that line.
@@ -32,7 +32,7 @@ def undersides(
     is_roof = footprints["building"].isin(OPEN_SIDED) & ~is_bridge
     given_m = given_m.mask(
         is_roof & ~given_m.between(0.1, height_m.fillna(np.inf), "left"),
-        height_m - _ROOF_THICKNESS_M,
+        height_m - ROOF_THICKNESS_M,
     )
     is_guessed = given_m.isna() & (is_bridge | _spans_a_line(footprints, lines))
     underside_m = given_m.mask(is_guessed, np.fmin(_CLEARANCE_M, height_m - FLOOR_HEIGHT_M / 2))
@@ -45,7 +45,7 @@ def with_room_above(
 ) -> pd.Series:
     """Fill in the unknown heights, leaving a roof or a storey above each underside."""
     thickness_m = np.where(
-        kind.isin(OPEN_SIDED) & (kind != "bridge"), _ROOF_THICKNESS_M, FLOOR_HEIGHT_M
+        kind.isin(OPEN_SIDED) & (kind != "bridge"), ROOF_THICKNESS_M, FLOOR_HEIGHT_M
     )
     least_m = underside_m + thickness_m
     return height_m.fillna(np.fmax(least_m, usual_m.mask(kind.isin(OPEN_SIDED))))
