@@ -158,9 +158,11 @@ class _Report:
             'nothing. If its height counts from the rail, write height_from = "rail".',
         )
         edge_m = np.append(spans.half_width_m, np.inf)[span.piece]
+        # Just past the end of a bridge, the track that goes on shows how far out the barrier stands.
+        aside_m = np.minimum(span.distance_m, rail.distance_m)
         self._doubt(
             "barrier out of place",
-            on_deck & (span.distance_m > edge_m + _BEYOND_STATED_M),
+            on_deck & (aside_m > edge_m + _BEYOND_STATED_M),
             "the barrier lies outside a deck of default width, and was put on it. Give the tracks "
             'a deck_width, or write height_from = "ground".',
         )

@@ -64,6 +64,14 @@ def test_a_barrier_along_a_bridge_stands_on_its_deck(side_m):
     assert lden(VIADUCT, barriers=on_ground, **options) == approx(lden(VIADUCT, **options), abs=0.3)
 
 
+@pytest.mark.parametrize(("side_m", "expected"), [(3.5, []), (5.5, ["barrier out of place"])])
+def test_a_barrier_that_goes_on_past_the_ends_of_bridges(side_m, expected):
+    pieces = [[(x, 0), (x + 37, 0)] for x in range(-370, 370, 37)]
+    tracks = lines(*pieces, bridge=[False, True] * 10, rail_height=1.4)
+    wall = layer([LineString([(-370, side_m), (370, side_m)]).segmentize(2)], height=3)
+    assert kinds(run(tracks, exact=False, barriers=wall)) == expected
+
+
 def test_a_wall_that_crosses_under_a_bridge_stays_on_the_ground():
     wall = lines([(20, -40), (20, 40)], height=3)
     assert not mentions(run(VIADUCT, terrain=FLAT, barriers=wall).assumptions, "stand on its deck")
