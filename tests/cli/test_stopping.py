@@ -43,6 +43,7 @@ def test_a_signal_leaves_only_the_finished_tiles(folder, name, options):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_cut_kernel_cache_is_compiled_again(tmp_path, suffix):
     script = (
         "import numpy as np; from noisemap.engine import edges;"

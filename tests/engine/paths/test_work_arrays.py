@@ -86,6 +86,7 @@ def test_the_importance_of_walls(monkeypatch, tmp_path):
     assert np.array_equal(grown, ample) and len(set(ample)) > 3
 
 
+@pytest.mark.slow
 def test_explanations(monkeypatch, tmp_path):
     wanted = village(bumpy_raster(tmp_path))
     ample, grown = with_each_size(

@@ -32,6 +32,7 @@ def test_our_cluster_listens_on_loopback_only(client):
 
 
 @pytest.mark.parametrize(("method", "spacing_m"), [("dutch", 1), ("cnossos", 10)])
+@pytest.mark.slow
 def test_the_same_rasters_also_when_a_worker_is_killed(
     folder, client, monkeypatch, method, spacing_m
 ):
