@@ -16,6 +16,8 @@ from helpers import HEADER, LEVELS, ORIGIN, points
 
 from noisemap.outputs import files
 
+pytestmark = pytest.mark.slow
+
 SMALL = "[propagation]\nmax_distance_m = 300\n"
 
 

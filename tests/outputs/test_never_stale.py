@@ -14,6 +14,8 @@ from helpers import HEADER, bounds
 
 from noisemap.outputs import record
 
+pytestmark = pytest.mark.slow
+
 GRID = f"[grid]\nspacing_m = 2\nbounds = {bounds(-600, -600, 600, 600)}"
 
 

@@ -26,6 +26,8 @@ from noisemap.outputs.design.page import lay_out
 from noisemap.outputs.design.palettes import PALETTES
 from noisemap.outputs.documents import report_map
 
+pytestmark = pytest.mark.slow
+
 NASTY = '=1+1 </script><script>alert(1)</script> & "Łódź\'s" $x^$ [% 1+1 %]'
 SYSTEM_PYTHON = "/usr/bin/python3"
 # A cell centre 25 m from the track, where Lden is 68.88 dB and Lnight 61.85 dB.
@@ -364,7 +366,6 @@ def test_sheets_cover_the_noise_and_name_what_fits(town):
     assert all(np.diff(numbers).min(initial=3) >= 3 for numbers in named)
 
 
-@pytest.mark.slow
 def test_the_atlas_in_qgis(town, tmp_path):
     found = in_qgis(town[0], tmp_path, layouts=5)
     atlas, count = (

@@ -7,6 +7,8 @@ from helpers import HEADER, lines
 
 from noisemap.tiling.tile_cache import TileCache
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = "[propagation]\nmax_distance_m = 300\n"
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from helpers import HEADER, ROOT, dutch_loss_db, points, polish_loss_db, straight
 
+pytestmark = pytest.mark.slow
+
 MICROPHONES = [(7.5, 1.4), (25, 1.2), (75, 4), (200, 1.8)]
 COLUMNS = ["Event", "Train type", "L_AE", "Distance", "Height", "Speed", "Length", "Vehicles"]
 

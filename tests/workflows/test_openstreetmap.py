@@ -14,6 +14,8 @@ from pypdf import PdfReader
 
 import noisemap
 
+pytestmark = pytest.mark.slow
+
 RAIL = {"railway": "rail"}
 LINE = ([(-900, 0), (900, 0)], RAIL)
 

@@ -15,6 +15,8 @@ import noisemap
 from noisemap.workflows.plan.offer import Offer
 from noisemap.workflows.plan.search import Search
 
+pytestmark = pytest.mark.slow
+
 ROW = [box(x, 22, x + 14, 32) for x in range(-60, 60, 20)]
 SCATTERED = [
     box(x, y, x + 10, y + 10)
@@ -105,7 +107,6 @@ def test_barriers_keep_clear(folder):
 @pytest.mark.parametrize(
     "objective", ["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"]
 )
-@pytest.mark.slow
 def test_own_candidates_against_a_run_of_every_choice(folder, objective):
     own = lines(
         [(-150, 4), (0, 4)], [(0, 4), (150, 4)], [(-400, -4), (-200, -4)], [(-100, -4), (100, -4)],
@@ -128,7 +129,6 @@ def test_own_candidates_against_a_run_of_every_choice(folder, objective):
     assert figures["after"][objective] == pytest.approx(least)
 
 
-@pytest.mark.slow
 def test_no_barrier_crosses_a_road_or_a_river_of_the_base_map(folder):
     ways = lines([(0, -200), (0, 200)], [(-100, -200), (-100, 200)], kind=["road", "river"])
     ways.to_file(folder / "map.gpkg")
@@ -137,7 +137,6 @@ def test_no_barrier_crosses_a_road_or_a_river_of_the_base_map(folder):
     assert ways.distance(barriers.union_all()).tolist() == pytest.approx([3, 3], abs=0.1)
 
 
-@pytest.mark.slow
 def test_a_barrier_stands_at_the_edge_of_a_narrow_deck(folder):
     viaduct = straight(600, bridge=True, rail_height=8, deck_width=4.8, bridge_transfer="none")
     village(folder, tracks=viaduct)
@@ -148,7 +147,6 @@ def test_a_barrier_stands_at_the_edge_of_a_narrow_deck(folder):
     assert figures["predicted"] == pytest.approx(figures["relieved"], rel=0.1)
 
 
-@pytest.mark.slow
 def test_a_plan_does_not_gain_from_sitting_just_past_a_threshold(folder):
     """An absorption of 0.81 switches the annex's bounces off, and one of 0.8 does not."""
     plans = {}

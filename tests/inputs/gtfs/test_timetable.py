@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 import noisemap
 from noisemap.inputs.gtfs import files
 
+pytestmark = pytest.mark.slow
+
 STOPS = {
     "W": (-20_000, 500),
     "A": (-1500, 20),

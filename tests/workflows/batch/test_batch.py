@@ -7,6 +7,8 @@ from shapely import Point, box
 
 from noisemap.workflows.batch.names import folder_names
 
+pytestmark = pytest.mark.slow
+
 
 def batch(folder, *options):
     outcome = folder.command("batch", folder / "b.toml", "--out", folder / "out", *options)
