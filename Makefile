@@ -10,6 +10,9 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto
 
+test-all: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto -m ""
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

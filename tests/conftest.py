@@ -32,6 +32,6 @@ def folder(tmp_path, capsys):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.skipped and os.environ.get("NOISEMAP_NO_SKIPS"):
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("NOISEMAP_NO_SKIPS"):
         report.outcome = "failed"
     return report

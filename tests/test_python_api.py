@@ -174,6 +174,7 @@ def test_explain():
     assert math.isnan(silent.lden) and silent.parts.empty
 
 
+@pytest.mark.slow
 def test_a_plan_from_data_frames_needs_no_folder(tmp_path, monkeypatch):
     monkeypatch.delattr(tempfile, "mkdtemp")
     settings = {

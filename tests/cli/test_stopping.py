@@ -15,6 +15,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs process groups
 @pytest.mark.parametrize(
     ("name", "options"), [("SIGTERM", ["--threads", "1"]), ("SIGINT", ["--workers", "2"])]
 )
+@pytest.mark.slow
 def test_a_signal_leaves_only_the_finished_tiles(folder, name, options):
     folder.project(f"[grid]\nspacing_m = 0.5\nbounds = {bounds(-2000, -2000, 2000, 2000)}")
     temporary, work = folder / "temporary", folder / "out/.noisemap"

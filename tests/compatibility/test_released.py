@@ -124,6 +124,7 @@ def test_a_map_of_an_old_batch_loads_without_its_geopackage(release, folder):
 
 
 @pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name, indirect=True)
+@pytest.mark.slow
 class TestPlansAndTheOtherCommands:
     def test_the_project_of_a_plan_gives_what_was_proved(self, release, folder):
         proved = json.loads((folder / "old/plan/run.json").read_text(encoding="utf-8"))["plan"]

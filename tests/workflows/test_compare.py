@@ -4,6 +4,8 @@ import pytest
 import rasterio
 from helpers import HEADER, bounds, points, straight
 
+pytestmark = pytest.mark.slow
+
 GRID = f"bounds = {bounds(0, 0, 200, 200)}"
 
 

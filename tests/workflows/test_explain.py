@@ -8,6 +8,8 @@ from shapely import Point, box
 
 from noisemap.methods.registry import METHODS
 
+pytestmark = pytest.mark.slow
+
 TRAINS = "\n".join(
     f'[trains.{name}]\nlike = "{name}"\negyptian = {{ system = "turbine", disc_brake_percent = 0 }}\n'
     'british = { stock = "mk3", diesel = true }\nkorean = { stock = "tongil" }'

@@ -11,6 +11,8 @@ from shapely import box
 
 import noisemap
 
+pytestmark = pytest.mark.slow
+
 
 def init(folder, *arguments):
     outcome = folder.command("init", *arguments, "--out", folder / "new")

@@ -16,6 +16,8 @@ from shapely import LineString, MultiLineString, Polygon, box
 import noisemap
 from noisemap.core import limits
 
+pytestmark = pytest.mark.slow
+
 FEET = "+proj=tmerc +lon_0=27 +k=0.9996 +x_0=500000 +ellps=GRS80 +towgs84=0,0,0 +units=us-ft"
 
 
