@@ -17,12 +17,10 @@ from noisemap.core.geometry import (
     only,
     parts_of_kind,
 )
+from noisemap.inputs.town.buildings import USUAL_HEIGHT_M
 from noisemap.inputs.town.naming import named
 from noisemap.inputs.town.solids import WALL_M2
 from noisemap.scene.model import Layer
-
-# This only serves to compare a footprint of unknown height with what it overlaps.
-USUAL_HEIGHT_M = 9.0
 
 
 def _cut_overlaps_by_kind(

@@ -17,6 +17,8 @@ from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
 
 FLOOR_HEIGHT_M = 3.0
+# This stands in for an unknown height where buildings are compared, or weighed by their volume.
+USUAL_HEIGHT_M = 9.0
 _ASSIGNMENTS = ("most_exposed", "facade_length", "median")
 
 

@@ -10,7 +10,7 @@ import shapely
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.findings import MINOR, Findings, counted
-from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M, USUAL_HEIGHT_M
 from noisemap.inputs.town.census import FEW_PEOPLE, share_out
 from noisemap.inputs.town.naming import doubt
 from noisemap.inputs.town.solids import STOREY_M
@@ -19,7 +19,6 @@ from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
 
 _USUAL_RESIDENTS_PER_DWELLING = 2.2
-_USUAL_HEIGHT_M = 9.0
 # Less floor than a bed takes.
 _CRAMMED_M2 = 4.0
 # A total that is farther from the estimate is likely that of another area.
@@ -180,7 +179,7 @@ def _volumes_m3(clean: pd.DataFrame, homes: Flags, findings: Findings) -> Floats
     """
     plan_m2 = np.nan_to_num(shapely.area(np.asarray(clean.geometry.array)))
     plan_m2[plan_m2 == 0] = np.median(plan_m2[plan_m2 > 0]) if plan_m2.any() else 1.0
-    heights_m = np.nan_to_num(_heights_m(clean, homes, findings), nan=_USUAL_HEIGHT_M)
+    heights_m = np.nan_to_num(_heights_m(clean, homes, findings), nan=USUAL_HEIGHT_M)
     return plan_m2 * heights_m * homes
 
 

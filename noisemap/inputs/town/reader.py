@@ -14,8 +14,8 @@ from noisemap.core.findings import Findings
 from noisemap.core.geometry import POINTS, POLYGONS, largest_of_each, only, within_reach_of
 from noisemap.inputs.formats.layers import GeoDataset, whole_columns
 from noisemap.inputs.town import roofs
-from noisemap.inputs.town.blocks import USUAL_HEIGHT_M, obstacles
-from noisemap.inputs.town.buildings import read_buildings
+from noisemap.inputs.town.blocks import obstacles
+from noisemap.inputs.town.buildings import USUAL_HEIGHT_M, read_buildings
 from noisemap.inputs.town.census import read_census
 from noisemap.inputs.town.naming import named
 from noisemap.inputs.town.population import People, populate

@@ -15,7 +15,7 @@ from noisemap.inputs.formats.city_models.citygml import is_citygml, read_citygml
 from noisemap.inputs.formats.city_models.cityjson import is_cityjson, read_cityjson
 from noisemap.inputs.formats.city_models.objects import Tile
 
-SUFFIXES = (".gml", ".citygml", ".xml", ".json", ".jsonl", ".cityjson", ".gz")
+_SUFFIXES = (".gml", ".citygml", ".xml", ".json", ".jsonl", ".cityjson", ".gz")
 # Files with other suffixes, such as plain .xml, are often only descriptions of the tiles.
 _TILE_SUFFIXES = (".gml", ".citygml", ".city.json", ".jsonl", ".cityjson", ".gz", ".zip")
 _HEAD_BYTES, _DEEPEST_ARCHIVE = 20_000, 2
@@ -71,7 +71,7 @@ def _recognised(name: str, opened: Opener, depth: int = 0) -> Iterator[Member]:
         return
     if lower.endswith(".gz"):
         opened = partial(_gunzipped, opened)
-    if lower.endswith(SUFFIXES):
+    if lower.endswith(_SUFFIXES):
         with _errors(name), opened() as file:
             # Without its zeros, UTF-16 shows the same words.
             head = file.read(_HEAD_BYTES).replace(b"\0", b"")
