@@ -13,6 +13,7 @@ NAMES = [
     "scaling",
     "workers",
     "jump_search",
+    "routing",
 ]
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
 from noisemap.core.settings import Number, Settings
-from noisemap.scene.columns import PERIODS
+from noisemap.scene.columns import PERIODS, Mode
 from noisemap.scene.model import Receivers, Scene
 
 # Method I's track types, with its number b. Every broadband method takes these names.
@@ -62,6 +62,10 @@ class TrainType(Settings):
     length_m: Number | None = Field(None, gt=0, le=10_000)
     # The top speed, for trains of a timetable and for services that give none.
     speed_kmh: Number | None = Field(None, ge=1, le=600)
+    # These choose its tracks when it is routed.
+    mode: Mode | None = None
+    carries: Literal["passengers", "freight"] | None = None
+    traction: Literal["electric", "diesel"] | None = None
 
 
 def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floats:

@@ -30,6 +30,7 @@ from noisemap.project.tables import (
     Periods,
     PlanSettings,
     Propagation,
+    Railway,
     Reportnet,
     Timetable,
 )
@@ -62,6 +63,7 @@ class ProjectSettings(_MethodTables):
     grid: GridSettings = GridSettings()
     periods: Periods = Periods()
     timetable: Timetable = Timetable()
+    railway: Railway = Railway()
     propagation: Propagation = Propagation()
     exposure: Exposure = Exposure()
     limits: Limits = Limits()

@@ -1,6 +1,7 @@
 """These are the tables of a project file that all methods share."""
 
 from typing import Annotated, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import (
     Field,
@@ -8,6 +9,7 @@ from pydantic import (
     model_validator,
 )
 
+from noisemap.core.findings import suggestion
 from noisemap.core.settings import Day, Integer, Number, Settings
 
 
@@ -68,6 +70,17 @@ class Timetable(Settings):
     trains: dict[str, str] = Field(default_factory=dict)
     speed_limit_kmh: SpeedLimits = SpeedLimits()
     running_side: Literal["right", "left"] | None = None
+    time_zone: str | None = None
+    slow_at_stations: bool = False
+
+    @field_validator("time_zone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in (known := available_timezones()):
+            raise ValueError(
+                f'this is no known zone. {suggestion(name, known)}Write it as in "Europe/Berlin"'
+            )
+        return name
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -76,6 +89,11 @@ class Timetable(Settings):
                 f"first_day, {self.first_day}, is after last_day, {self.last_day}. Swap them"
             )
         return self
+
+
+class Railway(Settings):
+    find_switches: bool = False
+    find_curves: bool = False
 
 
 class Propagation(Settings):

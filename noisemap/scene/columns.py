@@ -1,5 +1,12 @@
 """These names of periods, bands and columns are shared by inputs, methods and outputs."""
 
+from enum import IntEnum
+from typing import Literal
+
+Mode = Literal["rail", "metro", "tram"]
+# Annex II 2.3 takes no train as slower than this. Its figure for trams also holds for light metros.
+MINIMUM_SPEED_KMH: dict[Mode, float] = {"rail": 50.0, "metro": 30.0, "tram": 30.0}
+
 PERIODS = ("day", "evening", "night")
 OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
@@ -11,3 +18,12 @@ WORKING_HOURS = [f"{period}_h" for period in PERIODS]
 # Columns of the receivers, by the level that each is compared with.
 MEASURED = {name: f"{name}_measured" for name in ("lday", "levening", "lnight", "lden", "l24h")}
 IDLE_HOURS = [f"idle_{period}_h" for period in PERIODS]
+
+
+class LimitSource(IntEnum):
+    """Says where the speed limit of a routed train comes from."""
+
+    TRACK = 0
+    NEIGHBOURS = 1
+    DEFAULT = 2
+    TIMETABLE = 3

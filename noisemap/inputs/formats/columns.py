@@ -76,7 +76,15 @@ COLUMNS: dict[str, list[Column]] = {
         # For routing. Users' layers may have columns of these names that mean something else.
         *[
             Column(name, "text", is_quiet=True)
-            for name in ("railway", "service", "usage", "traffic_mode", "direction")
+            for name in (
+                "railway",
+                "service",
+                "usage",
+                "traffic_mode",
+                "direction",
+                "electrified",
+                "layer",
+            )
         ],
         *[
             Column(f"{way}_kmh", low=1, high=600, unit="km/h", zero_is_blank=True, is_quiet=True)

@@ -1,198 +1,187 @@
-"""Works out on how many of a feed's days each GTFS service runs."""
+"""Reads the days on which each GTFS service runs, and chooses the days that a mean is taken over."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from datetime import date
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
+from noisemap.inputs.gtfs.days import Days, Span, by_day, on_dates, weekly
 from noisemap.inputs.gtfs.files import Feed
 from noisemap.project.tables import Timetable
 
 _WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _ADDED, _REMOVED = 1, 2
-# A week with under this share of the busiest week's trips is thin; so many of them drag the mean down.
-_THIN, _MANY_THIN = 0.5, 0.1
+# A week with under this share of the busiest week's trips is thin.
+_THIN_SHARE = 0.5
+# This share of thin days drags the mean down enough to warn of it.
+_MANY_THIN_SHARE = 0.1
+# A timetable year has 52 or 53 weeks. A longer calendar may be one that was left open.
+_LONGEST_TIMETABLE_DAYS = 400
+_WHOLE_WEEKS_OF_A_YEAR_DAYS = 364
+# A long calendar is used whole if its mean is at least this share of its busiest year's.
+_EVEN_SHARE = 0.9
+# A mode whose days are under this share of the feed's may be seasonal.
+_SEASONAL_SHARE = 2 / 3
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Holds the days on which each GTFS service runs. Days are ordinals.
+    """Holds each GTFS service's days, and the days that its rows speak for.
 
-    ``weeks`` has `first`, `last` and the weekdays by service. ``changes`` has `service_id`, `day`,
-    and 1 or -1 as `change` where that differs from the week's rule.
+    ``faults`` has a message by service. ``stated`` are the dates of feed_info.txt, if it has any.
     """
 
-    first: int
-    last: int
-    weeks: pd.DataFrame
-    changes: pd.DataFrame
+    name: str
+    days: Mapping[str, Days]
+    covered: Mapping[str, Days]
+    faults: pd.Series
+    stated: Span
 
-    def __len__(self) -> int:
-        return self.last - self.first + 1
+    def span_of(self, services: Collection[str]) -> Span | None:
+        """Return the days that these services cover, or None if there are none.
 
-    def __str__(self) -> str:
-        first, last = map(date.fromordinal, (self.first, self.last))
-        return (
-            f"{first:%A} {first} alone"
-            if first == last
-            else f"the {len(self):,} days from {first} to {last}"
-        )
+        Outside the stated dates, the publisher does not vouch for the timetable being whole.
+        """
+        covered = reduce(or_, (self.covered.get(service, 0) for service in services), 0)
+        if not covered:
+            return None
+        span = Span.of(covered)
+        return span.within(self.stated) if span.within(self.stated).length else span
 
-    def _spans(self) -> tuple[Floats, Floats]:
-        return np.maximum(self.weeks["first"], self.first), np.minimum(
-            self.weeks["last"], self.last
-        )
-
-    def _changes(self) -> pd.DataFrame:
-        return self.changes[self.changes["day"].between(self.first, self.last)]
-
-    def share_of_days(self, services: pd.Series) -> Floats:
-        first, last = self._spans()
-        days = sum(
-            self.weeks[name] * np.maximum((last - 1 - weekday) // 7 - (first - 2 - weekday) // 7, 0)
-            for weekday, name in enumerate(_WEEKDAYS)
-        )
-        by_service = (
-            pd.concat([days, self._changes().set_index("service_id")["change"]])
-            .groupby(level=0)
-            .sum()
-        )
-        return services.map(by_service).astype(float).fillna(0).to_numpy() / len(self)
-
-    def trips_by_day(self, trips_by_service: pd.Series) -> Floats:
-        (first, last), daily = self._spans(), np.zeros(len(self))
-        trips = trips_by_service.reindex(self.weeks.index).fillna(0) * (first <= last)
-        for weekday, name in enumerate(_WEEKDAYS):
-            steps = np.zeros(len(self) + 1)
-            for day, sign in ((first, 1), (last + 1, -1)):
-                np.add.at(
-                    steps,
-                    np.clip(day - self.first, 0, len(self)).astype(int),
-                    sign * trips * self.weeks[name],
-                )
-            offset = (weekday + 1 - self.first) % 7
-            daily[offset::7] = steps.cumsum()[offset:-1:7]
-        changes = self._changes()
-        added = changes["change"] * changes["service_id"].map(trips_by_service).astype(
-            float
-        ).fillna(0)
-        return daily + np.bincount((changes["day"] - self.first).astype(int), added, len(self))
+    def trips_by_day(self, services: pd.Series, span: Span) -> Floats:
+        """Return the number of trips on each day. ``services`` has one entry for each trip."""
+        counts: Counter[Days] = Counter()
+        for service, trips in services.value_counts().items():
+            counts[self.days.get(service, 0)] += trips
+        return by_day(counts, span)
 
 
-def read_calendar(
-    feed: Feed, services: Collection[str], settings: Timetable, findings: Findings
-) -> Calendar:
-    """Read a feed's calendar for the days that it covers and the settings ask for.
-
-    ``services`` are those of all trips, buses too: together they show which days the feed covers.
-    """
+def read_calendar(feed: Feed, services: Collection[str]) -> Calendar:
     feed.require("calendar", "calendar_dates")
+    days: dict[str, Days] = {}
+    covered: dict[str, Days] = {}
 
     def in_use(rows: pd.DataFrame) -> pd.Series:
         return rows["service_id"].isin(services)
 
     rows = feed.table("calendar", ["service_id", *_WEEKDAYS, "start_date", "end_date"], keep=in_use)
-    weeks = pd.DataFrame(
-        {name: feed.numbers("calendar", rows[name]) == 1 for name in _WEEKDAYS}, rows["service_id"]
-    )
-    weeks["first"], weeks["last"] = (
-        feed.days("calendar", rows[name]) for name in ("start_date", "end_date")
-    )
-    weeks = weeks.reset_index().drop_duplicates().set_index("service_id")
+    parsed = [feed.days("calendar", rows[name]) for name in ("start_date", "end_date")]
+    parsed += [feed.numbers("calendar", rows[name]) for name in _WEEKDAYS]
+    faults = [column.faults.rename(index=rows["service_id"]) for column in parsed]
+    values = np.column_stack([column.values for column in parsed])
+    for service, (first, last, *week) in zip(rows["service_id"], values, strict=True):
+        on_weekdays = weekly(tuple(flag == 1 for flag in week))
+        span = Span(int(first), int(last)).days if np.isfinite(first + last) and on_weekdays else 0
+        days[service] = days.get(service, 0) | (span & on_weekdays)
+        covered[service] = covered.get(service, 0) | span
+
     rows = feed.table("calendar_dates", ["service_id", "date", "exception_type"], keep=in_use)
-    kind = feed.numbers("calendar_dates", rows["exception_type"])
-    feed.refuse(
+    rows = rows.drop_duplicates(["service_id", "date"], keep="last")
+    kind = feed.numbers("calendar_dates", rows["exception_type"]).values
+    day, bad_days = feed.days("calendar_dates", rows["date"])
+    bad_kinds = feed.faults(
         "calendar_dates",
         rows["exception_type"],
         ~np.isin(kind, [_ADDED, _REMOVED]),
         "is not 1 or 2. Correct it in the feed.",
     )
-    dates = pd.DataFrame(
-        {
-            "service_id": rows["service_id"],
-            "day": feed.days("calendar_dates", rows["date"]),
-            "runs": kind == _ADDED,
-        }
-    )
-    dates = dates.drop_duplicates(["service_id", "day"], keep="last").reset_index(drop=True)
-    dates["change"] = dates["runs"].astype(int) - _runs_by_rule(dates, weeks)
+    faults += [bad.rename(index=rows["service_id"]) for bad in (bad_days, bad_kinds)]
+    ordinals = np.nan_to_num(day).astype(int)
+    for service, own in rows.groupby("service_id").indices.items():
+        added, removed = (on_dates(ordinals[own][kind[own] == k]) for k in (_ADDED, _REMOVED))
+        days[service] = (days.get(service, 0) | added) & ~removed
+        covered[service] = covered.get(service, 0) | added
 
-    weekly = weeks[weeks[_WEEKDAYS].any(axis=1)]
-    days = np.concatenate([weekly["first"], weekly["last"], dates["day"][dates["runs"]]])
-    if not len(days):
-        raise InputError(
-            f"{feed.name}: its calendars have no day on which a trip runs. Download it again."
-        )
-    first, last = _wanted_days(
-        feed, *_within_stated(feed, int(days.min()), int(days.max())), settings, findings
-    )
-    return Calendar(first, last, weeks, dates[dates["change"] != 0])
+    info = feed.table("feed_info", [], ["feed_start_date", "feed_end_date"])[:1]
+    start, end = (feed.days("feed_info", info[name], may_be_empty=True).values for name in info)
+    stated = Span(int(np.nanmax([1, *start])), int(np.nanmin([2**31, *end])))
+    return Calendar(feed.name, days, covered, pd.concat(faults), stated)
 
 
-def _runs_by_rule(dates: pd.DataFrame, weeks: pd.DataFrame) -> NDArray[np.int64]:
-    """Return 1 for each date on which its service runs by the weekly rule, and else 0."""
-    both = dates.join(weeks, on="service_id", how="inner")
-    on_weekday = both[_WEEKDAYS].to_numpy(bool)[
-        np.arange(len(both)), (both["day"].astype(int) - 1) % 7
-    ]
-    return dates.index.isin(
-        both.index[on_weekday & both["day"].between(both["first"], both["last"])]
-    ).astype(int)
+def days_of_the_mean(
+    calendar: Calendar, mode: str, services: pd.Series, settings: Timetable, findings: Findings
+) -> Span | None:
+    """Return the days over which a mode's trains are averaged, or None if none are wanted.
 
-
-def _within_stated(feed: Feed, first: int, last: int) -> tuple[int, int]:
-    """Narrow the first and last day to the dates of feed_info.txt, if they overlap.
-
-    Outside those dates, the publisher does not vouch for the timetable being whole.
+    ``services`` has one entry for each of the mode's trips in the whole feed. Other modes do not
+    count, since their timetables often end on another day.
     """
-    stated = feed.table("feed_info", [], ["feed_start_date", "feed_end_date"])[:1]
-    start, end = (feed.days("feed_info", stated[name], may_be_empty=True) for name in stated)
-    within = int(np.nanmax([first, *start])), int(np.nanmin([last, *end]))
-    return within if within[0] <= within[1] else (first, last)
+    own, whole = calendar.span_of(set(services)), calendar.span_of(calendar.covered.keys())
+    if own is None or whole is None:
+        raise InputError(
+            f"{calendar.name}: its calendars have no day on which a trip of mode {mode} runs. Check "
+            "that they have the service_id of its trips, or download it again."
+        )
+    if settings.first_day or settings.last_day:
+        return _wanted_days(calendar.name, own, whole, settings, findings)
+    if own.length < _SEASONAL_SHARE * whole.length and whole.length <= _LONGEST_TIMETABLE_DAYS:
+        findings.warn(
+            f"{calendar.name}: its trips of mode {mode} cover {own}, and are averaged over those "
+            f"days, though the feed covers {whole}. If they run only in that season, set "
+            "timetable.first_day and last_day to the feed's days."
+        )
+    if own.length <= _LONGEST_TIMETABLE_DAYS:
+        return own
+    year = _busiest_year(calendar.trips_by_day(services, own), own)
+    if year != own:
+        findings.assume(
+            f"{calendar.name}: the calendars of mode {mode} run from {own}, but the timetable is "
+            f"full only from {year}. Those days are used (timetable.first_day and last_day)."
+        )
+    return year
 
 
 def _wanted_days(
-    feed: Feed, first: int, last: int, settings: Timetable, findings: Findings
-) -> tuple[int, int]:
-    start = settings.first_day.toordinal() if settings.first_day else first
-    end = settings.last_day.toordinal() if settings.last_day else last
-    covered = f"{feed.name} covers {date.fromordinal(first)} to {date.fromordinal(last)}"
-    if max(start, first) > min(end, last):
-        raise InputError(
-            f"{covered}, which has no day from timetable.first_day to last_day. Change or remove "
-            "those, or use another feed."
-        )
-    if start < first or end > last:
+    name: str, own: Span, whole: Span, settings: Timetable, findings: Findings
+) -> Span | None:
+    wanted = Span(
+        settings.first_day.toordinal() if settings.first_day else own.first,
+        settings.last_day.toordinal() if settings.last_day else own.last,
+    )
+    if not wanted.within(whole).length:
+        return None
+    if wanted.within(whole) != wanted:
         findings.warn(
-            f"{covered} only. The other days from timetable.first_day to last_day are left out of its mean."
+            f"{name} covers {whole} only. The other days from timetable.first_day to last_day are "
+            "left out of its mean."
         )
-    return max(start, first), min(end, last)
+    return wanted.within(whole)
 
 
-def report_thin_days(
-    calendar: Calendar, trips_by_service: pd.Series, name: str, findings: Findings
-) -> None:
+def _busiest_year(daily: Floats, span: Span) -> Span:
+    """Return the full weeks of the busiest year, or the whole span if that is about as busy."""
+    sums = np.convolve(daily, np.ones(_WHOLE_WEEKS_OF_A_YEAR_DAYS), "valid")
+    if daily.mean() >= _EVEN_SHARE * sums.max() / _WHOLE_WEEKS_OF_A_YEAR_DAYS:
+        return span
+    start = int(sums.argmax())
+    full = np.flatnonzero(~_is_thin(daily[start : start + _WHOLE_WEEKS_OF_A_YEAR_DAYS]))
+    return Span(span.first + start + int(full[0]), span.first + start + int(full[-1]))
+
+
+def _is_thin(daily: Floats) -> Flags:
+    by_week = pd.Series(daily).rolling(7, center=True).mean().bfill().ffill()
+    return (by_week < _THIN_SHARE * by_week.max()).to_numpy()
+
+
+def report_thin_days(daily: Floats, span: Span, name: str, findings: Findings) -> None:
     """Warn if many days have under half of the usual trips.
 
-    Feeds often trail off, with a few services that run on for years.
+    Feeds often trail off, with a few services that run on for months.
     """
-    daily = calendar.trips_by_day(trips_by_service)
-    weekly = pd.Series(daily).rolling(7, center=True).mean().bfill().ffill()
-    is_thin = (weekly < _THIN * weekly.max()).to_numpy()
-    if is_thin.mean() > _MANY_THIN:
-        first, last = (
-            date.fromordinal(calendar.first + int(day)) for day in np.flatnonzero(~is_thin)[[0, -1]]
-        )
+    is_thin = _is_thin(daily)
+    if is_thin.mean() > _MANY_THIN_SHARE:
+        full = Span(*(span.first + int(day) for day in np.flatnonzero(~is_thin)[[0, -1]]))
         lost_db = 10 * np.log10(daily[~is_thin].mean() / daily.mean())
         findings.warn(
-            f"{name}: on {counted(int(is_thin.sum()), 'day')} of {len(calendar):,} it has under half "
+            f"{name}: on {counted(int(is_thin.sum()), 'day')} of {span.length:,} it has under half "
             f"of its usual trains, which lowers levels by {lost_db:.1f} dB. "
-            f"Full weeks run from {first} to {last}; if the feed is incomplete on the others, set "
+            f"Full weeks run from {full}; if the feed is incomplete on the others, set "
             "timetable.first_day and last_day."
         )

@@ -1,13 +1,15 @@
-"""Reads the tables of a GTFS feed, from a zip archive or a folder, a chunk at a time."""
+"""Reads the tables of a GTFS feed, a chunk at a time.
+
+A faulty cell is handed back with its message and raises nothing. Only the caller can tell whether
+it concerns the town.
+"""
 
 import warnings
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
-from pathlib import Path, PurePosixPath
-from typing import IO
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,71 +17,67 @@ import pandas as pd
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.text import require_file
+from noisemap.inputs.gtfs.archives import ARCHIVE_ERRORS, MARK, Folder, feed_folders
 
 _CHUNK_ROWS = 200_000
-_MARK = "stop_times.txt"
+DAY_S = 86_400
 
 
-def _members(path: Path) -> dict[str, str]:
-    """Return the files of a feed by their names in lower case. A zip may hold them in a folder."""
-    if path.is_dir():
-        return {file.name.lower(): file.name for file in path.iterdir() if file.is_file()}
-    with zipfile.ZipFile(path) as archive:
-        names = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
-    folder = next((name.parent for name in names if name.name.lower() == _MARK), None)
-    return {name.name.lower(): str(name) for name in names if name.parent == folder}
+class Parsed(NamedTuple):
+    """Holds a column's values, with NaN for a faulty cell, and those cells' messages by line."""
+
+    values: Floats
+    faults: pd.Series
 
 
-def is_feed(path: Path) -> bool:
+def refuse(faults: pd.Series) -> None:
+    """Raise InputError with the first of these messages, if there are any."""
+    if len(faults):
+        more = f" The feed has {len(faults) - 1:,} more such faults near the tracks."
+        raise InputError(faults.iloc[0] + more * (len(faults) > 1))
+
+
+@contextmanager
+def _errors(origin: str) -> Iterator[None]:
     try:
-        return (path.is_dir() or path.suffix.lower() == ".zip") and _MARK in _members(path)
-    except (OSError, zipfile.BadZipFile):
-        return False
+        with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
+            yield
+    except ARCHIVE_ERRORS as error:
+        raise InputError(
+            f"{origin}: cannot be read as GTFS ({str(error).strip()}). Give the feed's zip or "
+            "folder; if this is it, download it again."
+        ) from None
+
+
+def open_feeds(path: Path, encoding: str | None, opened: ExitStack) -> list["Feed"]:
+    require_file(path)
+    with _errors(path.name):
+        folders = list(feed_folders(path, opened))
+    if not folders:
+        raise InputError(
+            f"{path.name}: this is no GTFS feed, as it has no {MARK}. Give the zip as "
+            "downloaded, or the folder with its .txt files."
+        )
+    return [
+        Feed(f"{path.name}/{place}" if len(folders) > 1 else path.name, folder, encoding)
+        for place, folder in folders
+    ]
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    """Strip the blanks with which some feeds pad their ids. Each distinct text is stripped once."""
+    codes, distinct = pd.factorize(column)
+    stripped = np.array([text.strip() for text in distinct] + [""], object)
+    return pd.Series(stripped[codes], column.index, object)
 
 
 class Feed:
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
-        require_file(path)
-        self.path, self.name, self._encoding = path, path.name, encoding or "utf-8-sig"
-        with self._errors(self.name):
-            self._members = _members(path)
-        if _MARK not in self._members:
-            raise InputError(
-                f"{self.name}: this is no GTFS feed, as it has no {_MARK}. Give the zip as "
-                "downloaded, or the folder with its .txt files."
-            )
+    def __init__(self, name: str, folder: Folder, encoding: str | None = None) -> None:
+        self.name, self._encoding = name, encoding or "utf-8-sig"
+        self._files = {file.name.lower(): file for file in folder.iterdir() if file.is_file()}
 
     def has(self, table: str) -> bool:
-        return f"{table}.txt" in self._members
-
-    @staticmethod
-    @contextmanager
-    def _errors(origin: str) -> Iterator[None]:
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
-                yield
-        except (
-            OSError,
-            EOFError,
-            RuntimeError,
-            ValueError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            raise InputError(
-                f"{origin}: cannot be read as GTFS ({str(error).strip()}). Give the feed's zip or "
-                "folder; if this is it, download it again."
-            ) from None
-
-    @contextmanager
-    def _opened(self, table: str) -> Iterator[IO[bytes]]:
-        member = self._members[f"{table}.txt"]
-        if self.path.is_dir():
-            with (self.path / member).open("rb") as file:
-                yield file
-        else:
-            with zipfile.ZipFile(self.path) as archive, archive.open(member) as packed:
-                yield packed
+        return f"{table}.txt" in self._files
 
     def chunks(
         self, table: str, required: Sequence[str], optional: Sequence[str] = ()
@@ -91,7 +89,7 @@ class Feed:
         wanted, origin = [*required, *optional], f"{self.name}, {table}.txt"
         if not self.has(table):
             return
-        with self._errors(origin), self._opened(table) as file:
+        with _errors(origin), self._files[f"{table}.txt"].open("rb") as file:
             try:
                 reader = pd.read_csv(
                     file, dtype=object, na_filter=False, index_col=False, skipinitialspace=True,
@@ -107,7 +105,9 @@ class Feed:
                         f"{origin}: there is no column {', '.join(missing)}, which GTFS requires. "
                         "Download the feed again, or add it."
                     )
-                yield chunk.reindex(columns=wanted, fill_value="")
+                ids = [name for name in chunk if name.endswith(("_id", "_station", "_timezone"))]
+                trimmed = {name: _trimmed(chunk[name]) for name in ids}
+                yield chunk.assign(**trimmed).reindex(columns=wanted, fill_value="")
 
     def table(
         self, table: str, required: Sequence[str], optional: Sequence[str] = (),
@@ -124,12 +124,13 @@ class Feed:
             names = " or ".join(f"{table}.txt" for table in tables)
             raise InputError(f"{self.name}: {names} is missing. Download the whole feed again.")
 
-    def refuse(self, table: str, column: pd.Series, bad: Flags, remedy: str) -> None:
-        if bad.any():
-            row, more = column.index[bad][0], f" (and {bad.sum() - 1:,} more)" * int(bad.sum() > 1)
-            raise InputError(
-                f"{self.name}, {table}.txt, line {row}{more}: {column.name} = {column[row]!r} {remedy}"
-            )
+    def faults(self, table: str, column: pd.Series, bad: Flags, problem: str) -> pd.Series:
+        """Return a message for each bad cell, by line."""
+        messages = [
+            f"{self.name}, {table}.txt, line {line}: {column.name} = {cell!r} {problem}"
+            for line, cell in column[bad].items()
+        ]
+        return pd.Series(messages, column.index[bad], object)
 
     def _parsed(
         self,
@@ -138,32 +139,32 @@ class Feed:
         parse: Callable[[pd.Series], pd.Series],
         form: str,
         may_be_empty: bool,
-    ) -> Floats:
+    ) -> Parsed:
         codes, distinct = pd.factorize(column)
         texts = pd.Series(distinct, dtype=object).str.strip()
         values = parse(texts).to_numpy(float, na_value=np.nan)
         bad = ~np.isfinite(values) & ~((texts == "").to_numpy() & may_be_empty)
-        self.refuse(table, column, bad[codes], f"is not {form}. Correct it in the feed.")
-        return values[codes]
+        faults = self.faults(table, column, bad[codes], f"is not {form}. Correct it in the feed.")
+        return Parsed(np.where(bad, np.nan, values)[codes], faults)
 
-    def numbers(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Floats:
+    def numbers(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Parsed:
         return self._parsed(
             table, column, lambda texts: pd.to_numeric(texts, "coerce"), "a number", may_be_empty
         )
 
-    def seconds(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Floats:
+    def seconds(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Parsed:
         """Parse times into seconds from the midnight that begins the service day.
 
         So 25:10:00 is a valid time.
         """
 
         def parse(texts: pd.Series) -> pd.Series:
-            parts = texts.str.extract(r"^(\d+):([0-5]?\d)(?::([0-5]?\d|60))?$").astype(float)
+            parts = texts.str.extract(r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d|60))?$").astype(float)
             return 3600 * parts[0] + 60 * parts[1] + parts[2].fillna(0)
 
         return self._parsed(table, column, parse, "a time such as 25:10:00", may_be_empty)
 
-    def days(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Floats:
+    def days(self, table: str, column: pd.Series, may_be_empty: bool = False) -> Parsed:
         """Parse dates into ordinals.
 
         This avoids pandas, whose dates may end before a feed's 31 December 9999.

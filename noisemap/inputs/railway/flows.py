@@ -13,7 +13,7 @@ from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.inputs.railway.tracks import source_lines
 from noisemap.inputs.routing.lines import is_running_line
 from noisemap.project.model import Project, train_types
-from noisemap.scene.columns import IDLE_HOURS, PERIODS
+from noisemap.scene.columns import IDLE_HOURS, MINIMUM_SPEED_KMH, PERIODS, LimitSource
 from noisemap.scene.model import Layer
 
 # No shorter part of a track gets traffic of its own.
@@ -92,40 +92,61 @@ def _part(shape: shapely.Geometry, start_m: float, end_m: float) -> shapely.Geom
     return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
 
 
+def with_speeds(routed: pd.DataFrame, project: Project) -> pd.DataFrame:
+    """Give each passage its `speed_kmh`: the least of its own, its limit and what a halt allows."""
+    trains, is_open = train_types(project), routed["speed_kmh"].isna()
+    of_type_kmh = routed["train"].map({name: train.speed_kmh for name, train in trains.items()})
+    # A service's own speed is better than a default limit.
+    is_used = is_open | (routed["limit_source"] != LimitSource.DEFAULT)
+    speeds_kmh = pd.concat(
+        [
+            routed["speed_kmh"].fillna(of_type_kmh.astype(float)),
+            routed["limit_kmh"].where(is_used),
+            routed["slowed_kmh"],
+        ],
+        axis=1,
+    )
+    return routed.assign(
+        speed_kmh=speeds_kmh.min(axis=1),
+        limit_source=routed["limit_source"].where(is_used, LimitSource.TRACK),
+        has_type_speed=is_open & of_type_kmh.notna(),
+    )
+
+
 def routed_flows(
     tracks: Layer, routed: pd.DataFrame, project: Project, findings: Findings
 ) -> pd.DataFrame:
-    """Return one row for each part and flow, with its speed."""
-    under = tracks.clean.iloc[routed["track"]].set_axis(routed.index)
-    limit_kmh = (
-        under["forward_kmh"]
-        .where(routed["is_forward"], under["backward_kmh"])
-        .fillna(under["max_speed_kmh"])
-    )
-    defaults = project.timetable.speed_limit_kmh
-    default_kmh = routed["mode"].map(dict(defaults)).astype(float)
-    default_kmh = default_kmh.where(is_running_line(under), default_kmh.clip(upper=defaults.siding))
-    is_open, trains = routed["speed_kmh"].isna(), train_types(project)
-    top_kmh = routed["speed_kmh"].fillna(
-        routed["train"].map(lambda name: trains[name].speed_kmh).astype(float)
-    )
-    if (defaulted := is_open & limit_kmh.isna() & ~under["tunnel"]).any():
-        used = default_kmh[defaulted]
-        length_km = under.length[defaulted].groupby(routed["track"]).first().sum() / 1000
-        findings.assume(
-            f"{length_km:,.1f} km of track with routed trains have no max_speed_kmh, and take a limit "
-            f"of {listing(f'{kmh:g}' for kmh in sorted(used))} km/h (timetable.speed_limit_kmh)."
-        )
+    """Return one row for each part and flow, and say what their speeds rest on."""
+    lengths_m = tracks.clean.length.mask(tracks.clean["tunnel"], 0.0).to_numpy()
+    for source, text in (
+        (LimitSource.NEIGHBOURS, "take the limit of the tracks before and after them"),
+        (LimitSource.TIMETABLE, "take a limit that fits the timetable's running time"),
+        (LimitSource.DEFAULT, "take a limit from timetable.speed_limit_kmh"),
+    ):
+        own = routed[(routed["limit_source"] == source) & (lengths_m[routed["track"]] > 0)]
+        if len(own):
+            speeds = " to ".join(
+                f"{kmh:g}" for kmh in own["limit_kmh"].agg(["min", "max"]).unique()
+            )
+            findings.assume(
+                f"{lengths_m[own['track'].unique()].sum() / 1000:,.1f} km of track with routed trains "
+                f"have no max_speed_kmh, and {text}: {speeds} km/h."
+            )
+    trains = train_types(project)
     tops = [
         f"{name} {trains[name].speed_kmh:g}"
-        for name in routed["train"][is_open].unique()
-        if trains[name].speed_kmh
+        for name in routed["train"][routed["has_type_speed"]].unique()
     ]
+    slowing = (
+        f"slow down for stations, to {MINIMUM_SPEED_KMH['rail']:g} km/h, or "
+        f"{MINIMUM_SPEED_KMH['tram']:g} for trams and metros"
+        if project.timetable.slow_at_stations
+        else "do not slow down for stations"
+    )
     findings.assume(
         "Routed trains run at the track's limit, or at their own speed_kmh if that is lower"
-        f"{f' ({listing(tops, 10)})' * bool(tops)}. They do not slow down for stations."
+        f"{f' ({listing(tops, 10)})' * bool(tops)}. They {slowing} (timetable.slow_at_stations)."
     )
-    routed = routed.assign(speed_kmh=np.fmin(top_kmh, limit_kmh.fillna(default_kmh.where(is_open))))
     return routed.groupby(["track", *_ALIKE], dropna=False)[list(PERIODS)].sum().reset_index()
 
 

@@ -11,7 +11,14 @@ from noisemap.core.findings import counted
 from noisemap.core.geometry import LINES
 from noisemap.inputs.formats.layers import open_layer, whole_columns
 from noisemap.inputs.opened import OpenedInputs
-from noisemap.inputs.railway.flows import cut_for, flows_layer, on_tracks, routed_flows, sounding
+from noisemap.inputs.railway.flows import (
+    cut_for,
+    flows_layer,
+    on_tracks,
+    routed_flows,
+    sounding,
+    with_speeds,
+)
 from noisemap.inputs.railway.tracks import read_tracks
 from noisemap.inputs.railway.traffic import no_traffic, read_traffic
 from noisemap.project.inputs import Input
@@ -94,7 +101,7 @@ def with_traffic(
                 _measure_whole_sections(opened, tracks)
                 idling = idling[table.columns].fillna({"speed_kmh": _ANY_SPEED_KMH})
                 table = pd.concat([table, idling]) if len(table) else idling
-            tracks, passages = cut_for(tracks, passages)
+            tracks, passages = cut_for(tracks, with_speeds(passages, project))
             routed = routed_flows(tracks, passages, project, findings)
     flows = on_tracks(tracks, table, routed, findings)
     lines = flows_layer(tracks, flows, project.periods.hours) if is_routed else None

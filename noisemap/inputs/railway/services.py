@@ -17,14 +17,17 @@ from noisemap.inputs.railway.traffic import (
     typed_rows,
     without_blank_rows,
 )
+from noisemap.inputs.railway.train_kinds import BY_NAME, TrainKind, kind_of
 from noisemap.inputs.routing.breaks import describe_break
-from noisemap.inputs.routing.lines import OWN_KINDS, Lines, Mode
+from noisemap.inputs.routing.costs import Runner
+from noisemap.inputs.routing.lines import OWN_KINDS, Lines
 from noisemap.inputs.routing.places import Names, Place, Places
-from noisemap.inputs.routing.reports import Gap, report_gaps, running_side
-from noisemap.inputs.routing.router import Ends, Move, Router, gaps_crossed
+from noisemap.inputs.routing.reports import Gap, gaps_crossed, report_gaps, running_side
+from noisemap.inputs.routing.router import Ends, Move, Router
+from noisemap.inputs.routing.speeds import Leg, speed_limits
 from noisemap.project.inputs import Input
 from noisemap.project.model import Project, train_types
-from noisemap.scene.columns import IDLE_HOURS
+from noisemap.scene.columns import IDLE_HOURS, Mode
 
 _OWN_COLUMNS = ["from", "to", "via", "both_ways"]
 
@@ -90,7 +93,7 @@ class _WayFinder:
         self._lines, self._stations, self._named = lines, stations, places
         self._project, self._findings = project, findings
         self._places: dict[Mode, Places] = {}
-        self._routers: dict[tuple[Mode, bool], Router] = {}
+        self._routers: dict[Runner, Router] = {}
         self.gaps: set[Gap] = set()
 
     def of(
@@ -100,29 +103,49 @@ class _WayFinder:
 
         A train tries the tracks of its own mode first. Raises InputError if there is no way.
         """
-        own = self._project.trains.get(train)
-        like = (own.like or train) if own else train
+        kind = kind_of(train, train_types(self._project)[train], self._project)
+        self._report_guess(train, kind)
         problems = []
-        for mode in sorted(OWN_KINDS, key=lambda mode: mode not in like.casefold()):
+        for mode in sorted(OWN_KINDS, key=lambda mode: mode != kind.runner.mode):
             try:
-                return mode, list(self._ways(calls, mode, "freight" in like.casefold(), both_ways))
+                ways = list(self._ways(calls, kind.runner._replace(mode=mode), both_ways))
             except InputError as error:
                 problems.append(error)
+                continue
+            if mode != kind.runner.mode:
+                self._findings.warn(
+                    f"Train type '{train}' has no way from {calls[0].name!r} to {calls[-1].name!r} on "
+                    f"tracks of its mode, {kind.runner.mode}, and takes those of {mode}. Look at the "
+                    "flows, and correct its mode or the tracks' railway column."
+                )
+            return mode, ways
         raise next((error for error in problems if isinstance(error, _NoWay)), problems[0])
 
-    def _router(self, mode: Mode, is_freight: bool) -> tuple[Places, Router]:
+    def _report_guess(self, train: str, kind: TrainKind) -> None:
+        table = self._lines.table
+        has_choice = (
+            table["kind"].nunique() > 1
+            or table["traffic_mode"].isin(["freight", "passenger"]).any()
+        )
+        if kind.guessed_from == BY_NAME or (kind.guessed_from and has_choice):
+            self._findings.warn(
+                f"Train type '{train}' does not declare its mode and cargo, which choose its tracks. By "
+                f"{kind.guessed_from}, it runs as with {kind.declaration}. Write those, or the right "
+                f"ones, under [trains.{train}]."
+            )
+
+    def _router(self, runner: Runner) -> tuple[Places, Router]:
+        mode = runner.mode
         if mode not in self._places:
             self._places[mode] = Places(self._lines, self._stations, self._named, mode)
         network = self._places[mode].network
-        if (mode, is_freight) not in self._routers:
+        if runner not in self._routers:
             side = running_side(network, self._project.timetable, self._findings)
-            self._routers[mode, is_freight] = Router(network, mode, side, is_freight)
-        return self._places[mode], self._routers[mode, is_freight]
+            self._routers[runner] = Router(network, runner, side)
+        return self._places[mode], self._routers[runner]
 
-    def _ways(
-        self, calls: list[Place], mode: Mode, is_freight: bool, both_ways: bool
-    ) -> Iterator[pd.DataFrame]:
-        places, router = self._router(mode, is_freight)
+    def _ways(self, calls: list[Place], runner: Runner, both_ways: bool) -> Iterator[pd.DataFrame]:
+        places, router = self._router(runner)
         stops = [places.arrivals(place) for place in calls]
         for place, stop in zip(calls, stops, strict=True):
             if not len(stop.pieces):
@@ -145,9 +168,14 @@ class _WayFinder:
                 router.follow(_moves(router, back[::-1]))
                 or [path[::-1] ^ 1 for path in there[::-1]]
             )
-        for path in map(np.concatenate, paths):
-            self.gaps.update(gaps_crossed(router.network, path))
-            yield router.network.passages(path)
+        # Freight does not halt at the stations that only show its way.
+        halts = [places.is_halt(place) for place in calls]
+        halts[1:-1] = [is_halt and not runner.is_freight for is_halt in halts[1:-1]]
+        for way, at in zip(paths, (halts, halts[::-1]), strict=False):
+            self.gaps.update(gaps_crossed(router.network, np.concatenate(way)))
+            legs = [Leg(path, *ends) for path, ends in zip(way, pairwise(at), strict=True)]
+            parts = speed_limits(router.network, legs, runner.mode, self._project.timetable)
+            yield router.network.passages(parts.drop(columns="leg"))
 
 
 class _NoWay(InputError):
@@ -158,7 +186,7 @@ def _moves(router: Router, stops: list[Ends]) -> list[Move]:
     moves = [Move(stops[0].reversed, stops[1])]
     for stop, following in pairwise(stops[1:]):
         onward = np.union1d(router.graph[stop.pieces].indices, stop.pieces ^ 1)
-        moves.append(Move(Ends(onward, np.zeros(len(onward))), following, goes_on=True))
+        moves.append(Move(Ends(onward, np.zeros(len(onward))), following))
     return moves
 
 

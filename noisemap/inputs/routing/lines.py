@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,7 @@ from noisemap.core.findings import listing
 from noisemap.core.geometry import Shapes
 from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.layers import Features
-
-Mode = Literal["rail", "metro", "tram"]
+from noisemap.scene.columns import Mode
 
 # By mode: the kinds of track that are its own, and those that it may share. Trams are often mapped
 # as narrow gauge, and feeds call a suburban railway a metro, or a tram-train a tram.
@@ -37,6 +36,10 @@ _DIRECTIONS = {"forward": 1, "forward_only": 1, "backward": -1, "backward_only":
 _STOP_RADIUS_M: dict[Mode, float] = {"rail": 400.0, "metro": 250.0, "tram": 60.0}
 _STATION_WIDTH_M: dict[Mode, float] = {"rail": 60.0, "metro": 40.0, "tram": 25.0}
 _ON_SHARED_TRACK_M = 30.0
+_WIRED = {
+    **dict.fromkeys(["yes", "contact_line", "rail", "4th_rail", "true", "1"], 1.0),
+    **dict.fromkeys(["no", "false", "0"], 0.0),
+}
 # A stop keeps this far from a line's end, so that there is track on both sides of it.
 _FROM_END_M = 0.1
 
@@ -60,7 +63,8 @@ class Lines:
 
     ``table`` has a row for each line: the feature's `number` and `id`, and the length of its
     earlier parts as `from_m`; `kind`, `is_running` and `traffic_mode`; the usual `direction`, as 1,
-    -1, 0 for both or NaN; and `is_one_way`.
+    -1, 0 for both or NaN; `is_one_way`; the limits `forward_kmh` and `backward_kmh`; `wires`, as 1, 0
+    or NaN; and `tunnel` and `dead_end`.
     """
 
     shapes: Shapes
@@ -93,29 +97,39 @@ class Lines:
     def are_of(self, kinds: tuple[str, ...]) -> Flags:
         return self.table["kind"].isin(kinds).to_numpy()
 
-    def berths(self, stops: Floats, mode: Mode) -> Berths:
-        """Return where trains can call for these stops.
-
-        That is on the mode's own tracks or, failing those, on a shared one right beside the stop.
-        """
+    def berths_within(self, stops: Floats, radius_m: float) -> Berths:
+        """Return the nearest place to each stop on every track in this radius."""
         points = shapely.points(stops)
-        stop, line = self.tree.query(points, "dwithin", _STOP_RADIUS_M[mode])
+        stop, line = self.tree.query(points, "dwithin", radius_m)
         distance_m = shapely.distance(points[stop], self.shapes[line])
-        is_own = self.are_of(OWN_KINDS[mode])[line]
-        is_shared = self.are_of(SHARED_KINDS[mode])[line] & (distance_m < _ON_SHARED_TRACK_M)
-        keep = is_own | (is_shared & ~np.isin(stop, stop[is_own]))
-        stop, line, distance_m = stop[keep], line[keep], distance_m[keep]
         at_m = shapely.line_locate_point(self.shapes[line], points[stop])
         inside_m = np.minimum(_FROM_END_M, self.lengths_m[line] / 3)
         within_m = np.clip(at_m, inside_m, self.lengths_m[line] - inside_m)
         found = Berths(stop, line, within_m, distance_m, within_m != at_m)
-        found = found.select(~self._goes_on_nearer(found, points, at_m))
+        return found.select(~self._goes_on_nearer(found, points, at_m))
+
+    def nearest_berths(self, found: Berths, width_m: float) -> Berths:
+        """Keep the berths that are at most this much farther than their stop's nearest running line."""
         # A siding beside the station building must not put the running lines out of range.
         running = self.table["is_running"].to_numpy()[found.line]
         by_stop = pd.Series(found.distance_m).groupby(found.stop)
         nearest_m = by_stop.obj.where(running).groupby(found.stop).transform("min")
-        limit_m = nearest_m.fillna(by_stop.transform("min")).to_numpy() + _STATION_WIDTH_M[mode]
-        return found.select(found.distance_m <= limit_m)
+        return found.select(
+            found.distance_m <= nearest_m.fillna(by_stop.transform("min")).to_numpy() + width_m
+        )
+
+    def berths(self, stops: Floats, mode: Mode) -> Berths:
+        """Return where a service can call for these stations.
+
+        That is on the mode's own tracks or, failing those, on a shared one right beside the station.
+        """
+        found = self.berths_within(stops, _STOP_RADIUS_M[mode])
+        is_own = self.are_of(OWN_KINDS[mode])[found.line]
+        is_shared = self.are_of(SHARED_KINDS[mode])[found.line]
+        is_shared &= (found.distance_m < _ON_SHARED_TRACK_M) & ~np.isin(
+            found.stop, found.stop[is_own]
+        )
+        return self.nearest_berths(found.select(is_own | is_shared), _STATION_WIDTH_M[mode])
 
     def _goes_on_nearer(self, found: Berths, points: Shapes, at_m: Floats) -> Flags:
         """Mark the berths where a line ends short of the stop, and the next one comes closer."""
@@ -123,7 +137,9 @@ class Lines:
         places = shapely.points(self.points(found.line[ends], at_m[ends]))
         end, other = self.tree.query(places, "dwithin", 0.05)
         other_m = shapely.distance(points[found.stop[ends[end]]], self.shapes[other])
-        nearer = ends[end[other_m < found.distance_m[ends[end]] - 0.01]]
+        kind = self.table["kind"].to_numpy()
+        is_alike = kind[other] == kind[found.line[ends[end]]]
+        nearer = ends[end[is_alike & (other_m < found.distance_m[ends[end]] - 0.01)]]
         return np.isin(np.arange(len(at_m)), nearer)
 
 
@@ -136,9 +152,9 @@ def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray[np.int64]) -
     """Split the features into lines for routing. ``tracks`` has their typed columns."""
     parts, row = shapely.get_parts(shapely.force_2d(shapes), return_index=True)
     lengths_m = pd.Series(shapely.length(parts))
-    kind, direction, traffic_mode = (
+    kind, direction, traffic_mode, electrified = (
         tracks[name].map(cells.loose_key).to_numpy(object)[row]
-        for name in ("railway", "direction", "traffic_mode")
+        for name in ("railway", "direction", "traffic_mode", "electrified")
     )
     table = pd.DataFrame(
         {
@@ -150,6 +166,12 @@ def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray[np.int64]) -
             "traffic_mode": traffic_mode,
             "direction": pd.Series(direction).map(_DIRECTIONS).astype(float),
             "is_one_way": np.isin(direction, ["forward_only", "backward_only"]),
+            **{
+                name: tracks[name].fillna(tracks["max_speed_kmh"]).to_numpy(float)[row]
+                for name in ("forward_kmh", "backward_kmh")
+            },
+            "wires": pd.Series(electrified).map(_WIRED).astype(float),
+            **{name: tracks[name].to_numpy(bool)[row] for name in ("tunnel", "dead_end")},
         }
     )
     keep = (lengths_m > 0).to_numpy()

@@ -32,8 +32,8 @@ class Network:
     """Holds the graph of the tracks, with the turns that a train can make.
 
     Each piece has its ``line``, ``start_m`` and ``end_m`` along it, and the nodes ``tail`` and
-    ``head``. ``arcs`` has `before`, `after`, `extra_m` and `is_possible`. ``cut_nodes`` are at the
-    given cuts.
+    ``head``. ``arcs`` has `before`, `after`, `turn` in degrees, `extra_m` and `is_possible`.
+    ``cut_nodes`` are at the given cuts.
     """
 
     def __init__(self, lines: Lines, cut_line: Rows, cut_at_m: Floats) -> None:
@@ -62,6 +62,11 @@ class Network:
         return self.lines.table[column].to_numpy()[self.line]
 
     @cached_property
+    def limit_kmh(self) -> Floats:
+        """Return each piece's speed limit in its own direction, or NaN."""
+        return np.where(self.sense > 0, self.of_line("forward_kmh"), self.of_line("backward_kmh"))
+
+    @cached_property
     def _by_head(self) -> dict[int, Rows]:
         return pd.Series(self.head).groupby(self.head).indices
 
@@ -75,6 +80,16 @@ class Network:
     @cached_property
     def middles(self) -> Shapes:
         return shapely.points(self.lines.points(self.line, (self.start_m + self.end_m) / 2))
+
+    def course(self, pieces: Rows, step_m: float) -> tuple[Floats, Rows]:
+        """Return points along these pieces, at most a step apart, and the piece of each."""
+        counts = np.ceil(self.length_m[pieces] / step_m).astype(int)
+        row, number = counting_up(counts)
+        piece = pieces[row]
+        at_m = (
+            self.start_m[piece] + (self.end_m - self.start_m)[piece] * (number + 0.5) / counts[row]
+        )
+        return self.lines.points(self.line[piece], at_m), piece
 
     def _arcs(self) -> pd.DataFrame:
         ends = pd.DataFrame({"node": self.tail, "piece": np.arange(len(self))})
@@ -98,7 +113,7 @@ class Network:
         )
         gap_m = np.hypot(*(self.end_points[one ^ 1] - self.end_points[other ^ 1]).T)
         extra_m = _SLIP_M * is_slip + (_GAP_M + _PER_GAP_METRE * gap_m) * (gap_m > NOTICED_GAP_M)
-        arcs = pd.DataFrame({"before": one ^ 1, "after": other, "extra_m": extra_m})
+        arcs = pd.DataFrame({"before": one ^ 1, "after": other, "turn": turn, "extra_m": extra_m})
         return arcs.assign(is_possible=(turn <= sharpest) | same_line)
 
     @cached_property
@@ -123,18 +138,22 @@ class Network:
         votes_m = np.nansum(self.rightness * self.sense * self.of_line("direction") * self.length_m)
         return None if votes_m == 0 else "right" if votes_m > 0 else "left"
 
-    def passages(self, pieces: Rows) -> pd.DataFrame:
-        """Return pieces as parts of the features.
+    def passages(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Place parts of pieces on the features.
 
-        The columns are `number`, `track_id`, `from_m`, `to_m` and `is_forward`.
+        ``runs`` has `piece`, and `enters_m` and `leaves_m` along it. Those give way to `number`,
+        `track_id`, `from_m`, `to_m` and `is_forward`.
         """
-        table = self.lines.table.iloc[self.line[pieces]]
-        ends_m = (
-            np.sort([self.start_m[pieces], self.end_m[pieces]], axis=0) + table["from_m"].to_numpy()
-        )
-        columns = {"number": table["number"].to_numpy(), "track_id": table["id"].to_numpy(object)}
-        return pd.DataFrame(
-            columns | {"from_m": ends_m[0], "to_m": ends_m[1], "is_forward": self.sense[pieces] > 0}
+        piece, within = runs["piece"].to_numpy(int), ["enters_m", "leaves_m"]
+        table = self.lines.table.iloc[self.line[piece]]
+        ends_m = self.start_m[piece] + self.sense[piece] * runs[within].to_numpy().T
+        from_m, to_m = np.sort(ends_m, axis=0) + table["from_m"].to_numpy()
+        return runs.drop(columns=["piece", *within]).assign(
+            number=table["number"].to_numpy(),
+            track_id=table["id"].to_numpy(object),
+            from_m=from_m,
+            to_m=to_m,
+            is_forward=self.sense[piece] > 0,
         )
 
     def place(self, piece: int) -> str:

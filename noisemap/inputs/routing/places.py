@@ -13,9 +13,10 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import listing, suggestion
 from noisemap.inputs.formats import cells
 from noisemap.inputs.routing.exits import exits_of
-from noisemap.inputs.routing.lines import Berths, Lines, Mode
+from noisemap.inputs.routing.lines import Berths, Lines
 from noisemap.inputs.routing.network import Network
 from noisemap.inputs.routing.router import Ends, arrivals_at
+from noisemap.scene.columns import Mode
 
 _ABBREVIATIONS = {
     "hbf": "hauptbahnhof",
@@ -135,6 +136,12 @@ class Places:
         last = own[np.bincount(network.head[own])[network.head[own]] == 1]
         pieces = last if len(last) else own  # A ring has no end.
         return Ends(pieces, np.zeros(len(pieces)))
+
+    def is_halt(self, place: Place) -> bool:
+        """Tell whether a place is a station, and not a track or the end of a line."""
+        points = self._points[np.flatnonzero(self._names == place.name)]
+        from_exits_m = np.linalg.norm(self._exits.points[:, None] - points, axis=2)
+        return not place.is_track and not (from_exits_m < _AT_EXIT_M).any()
 
     def beside(self, piece: int) -> Ends:
         """Return the ways to where a named track ends, on it or on its neighbours."""

@@ -5,8 +5,9 @@ from collections.abc import Collection
 import numpy as np
 import shapely
 
+from noisemap.core.arrays import Rows
 from noisemap.core.findings import Findings, counted
-from noisemap.inputs.routing.network import Network
+from noisemap.inputs.routing.network import NOTICED_GAP_M, Network
 from noisemap.project.tables import Timetable
 
 Gap = tuple[float, float, float, float]
@@ -21,6 +22,13 @@ def running_side(network: Network, settings: Timetable, findings: Findings) -> s
             f"On double track with no direction, trains keep {side} (timetable.running_side)."
         )
     return side
+
+
+def gaps_crossed(network: Network, path: Rows) -> list[Gap]:
+    """Return both ends of each gap in the data that a way leads over."""
+    before, after = network.end_points[path[:-1]], network.end_points[path[1:] ^ 1]
+    is_gap = np.hypot(*(after - before).T) > NOTICED_GAP_M
+    return list(map(tuple, np.hstack([before, after])[is_gap].tolist()))
 
 
 def report_gaps(gaps: Collection[Gap], origin: str, findings: Findings) -> None:

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Rows
 from noisemap.core.geometry import components, largest_of_each
 from noisemap.inputs.formats.columns import COLUMNS
+from noisemap.inputs.routing.costs import Runner
 from noisemap.inputs.routing.exits import exits_of
-from noisemap.inputs.routing.lines import Lines, Mode
+from noisemap.inputs.routing.lines import Lines
 from noisemap.inputs.routing.network import Network
 from noisemap.inputs.routing.places import Place, Places
 from noisemap.inputs.routing.router import Move, Router
-from noisemap.scene.columns import IDLE_HOURS
+from noisemap.scene.columns import IDLE_HOURS, Mode
 
 LINE_END = "line end"
 _COMPASS = [
@@ -142,7 +143,7 @@ def _covering_ways(
 ) -> list[tuple[str, str, str]]:
     """Choose the pairs of ends whose ways add most track, each with the stations it passes."""
     network, arrivals = places.network, {end: places.arrivals(end) for end in ends}
-    router = Router(network, mode, network.usual_side() or "right")
+    router = Router(network, Runner(mode), network.usual_side() or "right")
     ways = {
         (start.name, end.name): paths[0]
         for start, end in combinations(ends, 2)

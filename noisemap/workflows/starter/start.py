@@ -8,7 +8,7 @@ from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.city_models.reader import is_city_model
 from noisemap.inputs.formats.crs import horizontal
-from noisemap.inputs.gtfs.files import is_feed
+from noisemap.inputs.gtfs.archives import is_feed
 from noisemap.methods.cnossos.national.reader import is_catalogue_file
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.folder import WRITE_ERRORS

@@ -23,7 +23,7 @@ from noisemap.inputs.formats.table_files import (
     read_cells,
 )
 from noisemap.inputs.formats.workbooks import sheet_names
-from noisemap.inputs.gtfs.files import is_feed
+from noisemap.inputs.gtfs.archives import is_feed
 from noisemap.methods.cnossos.national.reader import is_catalogue_file
 from noisemap.project.inputs import Input
 from noisemap.workflows.starter.looks import other_than_tracks

@@ -161,12 +161,14 @@ def test_a_shape_shows_which_line_is_taken_or_none(tmp_path):
 def test_without_a_shape_the_stopping_trains_show_it(tmp_path):
     trips = {"fast R all": "W 11:00 E 11:30", "slow R all": "W 20:00 C 20:20 E 20:40"}
     flows = run(tmp_path, trips, TWO_LINES, STOPS | {"C": (500, 720)}).flows
-    assert flows[["track_id", "day", "evening"]].to_numpy().tolist() == [["2", 1, 1]]
+    assert flows[["track_id", "day", "evening"]].drop_duplicates().to_numpy().tolist() == [
+        ["2", 1, 1]
+    ]
 
 
 def test_missing_track_is_reported_with_its_share(tmp_path):
     tracks = lines([(-3000, 0), (-200, 0)], [(200, 0), (3000, 0)])
-    trips = at("08:00") | {f"w{n} R all": "W 11:00 A 11:20" for n in range(3)}
+    trips = at("08:00") | {f"w{n} R all": f"W 1{n}:00 A 1{n}:20" for n in range(3)}
     result = run(tmp_path, trips, tracks)
     assert mentions(result.warnings, "25.0% none for a part", "A to B")
     assert list(result.findings["kind"]) == ["trains without a track"]
@@ -190,8 +192,8 @@ def test_forms_of_a_feed_and_several_feeds(tmp_path):
         feeds.write(tmp_path / "b.zip", untidy, "gtfs/", "utf-8-sig"),
     ]
     result = routed(straight(), {"timetable": paths})
-    assert trains_over(result.flows, *MIDDLE) == [2, 2, 0]
-    assert mentions(result.warnings, "several feeds have trains of R")
+    assert trains_over(result.flows, *MIDDLE) == [1, 1, 0]
+    assert mentions(result.assumptions, "b.zip: 2.0 trains a day of R stand in another feed too")
 
 
 @pytest.mark.parametrize(

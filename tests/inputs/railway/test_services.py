@@ -154,9 +154,9 @@ def test_speeds():
     def speeds(row):
         return run(tracks, row).flows["speed_kmh"].tolist()
 
-    assert speeds(way(1, 4)) == [140, 60, 100, 120]
-    assert speeds(way(4, 1)) == [140, 60, 100, 80]
-    assert speeds(way(1, 4, speed_kmh=110)) == [110, 60, 110, 110]
+    assert speeds(way(1, 4)) == [140, 60, 90, 120]
+    assert speeds(way(4, 1)) == [140, 60, 70, 80]
+    assert speeds(way(1, 4, speed_kmh=110)) == [110, 60, 90, 110]
     assert speeds(way(1, 4, both_ways=True))[3] == 100
 
 

@@ -42,6 +42,7 @@ def tracks(extract: Extract, ways: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -
         **{key: tag(ways, key) for key in ("name", "ref", "railway", "service", "usage")},
         "traffic_mode": tag(ways, "railway:traffic_mode"),
         "direction": direction,
+        **{key: tag(ways, key) for key in ("electrified", "layer")},
         "max_speed_kmh": both_kmh.fillna(usual_kmh).fillna(np.fmax(forward_kmh, backward_kmh)),
         "forward_kmh": forward_kmh,
         "backward_kmh": backward_kmh,
