@@ -26,7 +26,6 @@ _KIND_COST_FACTORS: dict[Mode, dict[str, float]] = {
 _LIGHT_RAIL_COST_FACTORS = {True: 1.0, False: 2.0}
 # Each metre between a stop and the track at which a train calls costs this much.
 STOP_DISTANCE_COST_FACTOR = 4.0
-REVERSING_M = 500.0
 
 
 class Runner(NamedTuple):

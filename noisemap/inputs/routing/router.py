@@ -9,13 +9,14 @@ from scipy.sparse import csgraph, csr_array
 
 from noisemap.core.arrays import Floats, Rows
 from noisemap.inputs.routing.costs import (
-    REVERSING_M,
     STOP_DISTANCE_COST_FACTOR,
     Runner,
     cost_factors,
 )
 from noisemap.inputs.routing.lines import OWN_KINDS, SHARED_KINDS, Berths
 from noisemap.inputs.routing.network import Network
+
+_REVERSING_M = 500.0
 
 
 class Ends(NamedTuple):
@@ -108,5 +109,5 @@ class Router:
 
     def _link_m(self, arrivals: Rows, departures: Rows) -> Floats:
         """Return the cost of going on from each arrival at a stop to each departure."""
-        link_m = np.where(arrivals[:, None] ^ 1 == departures, REVERSING_M, np.inf)
+        link_m = np.where(arrivals[:, None] ^ 1 == departures, _REVERSING_M, np.inf)
         return np.where(self.graph[arrivals][:, departures].toarray() > 0, 0.0, link_m)

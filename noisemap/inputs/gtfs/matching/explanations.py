@@ -257,14 +257,16 @@ class Explainer:
         )
         is_shown = after - before > 1
         direct_m = float(np.hypot(*np.diff(places[before : after + 1], axis=0).T).sum())
-        share = _SHOWN_PASSING_SHARE if is_shown else _PASSING_SHARE
+        share = float(
+            np.interp(is_shown * passed.likelihood, [0, 1], [_PASSING_SHARE, _SHOWN_PASSING_SHARE])
+        )
         by_m = direct_m + min(share * direct_m + surprise_m, _MOST_PASSING_SHARE * direct_m)
         cosine = _SHOWN_PASSING_COSINE if is_shown else _PASSING_COSINE
         back, ahead = (
             side._replace(misfit_m=np.where(side.cosine > cosine, side.misfit_m, np.inf))
             for side in map(self._outside.toward, places[[before, after]])
         )
-        return back, ahead, OUTSIDE_COST_FACTOR * by_m + is_shown * surprise_m
+        return back, ahead, OUTSIDE_COST_FACTOR * by_m + is_shown * passed.likelihood * surprise_m
 
     def _detour_by_exits_m(self, places: Floats, before: int, after: int) -> float:
         if after - before > 1:

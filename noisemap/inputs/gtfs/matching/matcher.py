@@ -117,7 +117,7 @@ class Matcher:
         )
         self._stops = dict(zip(patterns, calls, strict=True))
         names = np.array([name for pattern in patterns for name in pattern.names], object)[first]
-        self._slower = SlowerTrains(calls, self._points, names)
+        self._slower = SlowerTrains(self._stops, self._points, names)
         self.network, self._platforms = network_for(lines, self._points, mode)
         self._scale, outside = weights.SCALES[mode], Outside(self.network, mode)
         self._ways = Ways(
@@ -187,13 +187,15 @@ class Matcher:
                     yield from self._past_misplaced_stops(trip, hops[number : number + count])
 
     def _passed(self, trip: _Trip, hop: Hop, goes_outside: bool) -> Passed:
-        stops = np.empty(0, int)
+        stops, start, end = np.empty(0, int), trip.stops[hop.start], trip.stops[hop.end]
         if goes_outside and not hop.rider.course and self._explainer.may_pass(hop):
-            stops = self._slower.passed_between(
-                trip.stops[hop.start], trip.stops[hop.end], hop.running_s
-            )
+            stops = self._slower.passed_between(start, end, hop.running_s)
         is_on = [self._platforms.get(stop, NO_PLATFORMS).on_own > 0 for stop in stops]
-        return Passed(self._points[stops], np.array(is_on, bool))
+        return Passed(
+            self._points[stops],
+            np.array(is_on, bool),
+            self._slower.likelihood(start, stops, end, hop.running_s),
+        )
 
     def _past_misplaced_stops(self, trip: _Trip, hops: list[Hop]) -> Steps:
         start, end = trip.platforms[hops[0].start], trip.platforms[hops[-1].end]

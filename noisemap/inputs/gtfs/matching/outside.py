@@ -32,15 +32,17 @@ _SAME_LINE_M, _FASTER_FACTOR, _OPEN_LINE_KMH = 20_000.0, 1.25, 120.0
 _NEAR_EXIT_M = 1000.0
 # Each metre between an exit and a shape, beyond the shape's tolerance, costs this much.
 _OFF_SHAPE_COST_FACTOR = 8.0
-# Heading for the next stop of the slower trains is likelier than any other way, by this.
-_KNOWN_LINE_M = 1000.0
+# From a stop of the slower trains on, a line is known to exist. Each metre then costs this much
+# less, up to this length.
+_KNOWN_LINE_SAVING, _KNOWN_LINE_M = 0.3, 30_000.0
 # A line comes back into the data within this distance, and its two ends face each other this well.
 _WIDEST_GAP_M, _GAP_COSINE = 20_000.0, np.cos(np.radians(120))
-# A line may also head for a later one of this many.
+# An exit may head for any of the next so many of those stops.
 _STOPS_AHEAD = 3
-# Leaving far from the last stop that slower trains have on the tracks costs up to this share of the
-# way outside, of which at most this length counts.
-_OTHER_LINE_SHARE, _OTHER_LINE_M = 0.1, 50_000.0
+# An exit costs this much for each metre by which it lies off the slower trains' way through their
+# last stop on the tracks. That is capped at a share of the way outside, up to the given length.
+_OTHER_LINE_COST_FACTOR = 2.0
+_OTHER_LINE_SHARE, _OTHER_LINE_M = 0.25, 30_000.0
 
 
 class Toward(NamedTuple):
@@ -57,10 +59,12 @@ class Passed(NamedTuple):
 
     points: Floats
     is_on_tracks: Flags
+    # How well the running time fits their way, from 0 to 1.
+    likelihood: float
 
     @property
     def reversed(self) -> "Passed":
-        return Passed(self.points[::-1], self.is_on_tracks[::-1])
+        return Passed(self.points[::-1], self.is_on_tracks[::-1], self.likelihood)
 
 
 class Outside:
@@ -146,21 +150,28 @@ class Outside:
         targets = np.vstack([passed.points[last + 1 :][:_STOPS_AHEAD], beyond])
         distance_m, misfit_m, _ = self.toward(targets)
         if last >= 0:
-            by_exit_m = self.toward(passed.points[last]).distance_m + distance_m
-            aside_m = by_exit_m - np.hypot(*(targets - passed.points[last]).T)[:, None]
-            misfit_m += np.minimum(
-                aside_m, _OTHER_LINE_SHARE * min(distance_m[-1].min(), _OTHER_LINE_M)
+            call = passed.points[last]
+            from_call_m, from_start_m = self.toward(np.array([call, inside])).distance_m
+            misses_m = np.hypot(*(call - inside)) + from_call_m - from_start_m
+            turns_off_m = from_call_m + distance_m - np.hypot(*(targets - call).T)[:, None]
+            most_m = (
+                passed.likelihood * _OTHER_LINE_SHARE * min(distance_m[-1].min(), _OTHER_LINE_M)
             )
-        distance_m += np.hypot(*(beyond - targets).T)[:, None]
-        misfit_m[1:] += _KNOWN_LINE_M
+            misfit_m += np.minimum(_OTHER_LINE_COST_FACTOR * (misses_m + turns_off_m), most_m)
+        known_m = np.hypot(*(beyond - targets).T)[:, None]
+        distance_m += known_m
+        winding_m = (OUTSIDE_COST_FACTOR - 1) * distance_m
+        winding_m -= passed.likelihood * _KNOWN_LINE_SAVING * np.minimum(known_m, _KNOWN_LINE_M)
         misfit_m -= np.hypot(*(beyond - inside))
         if course:
             along = self.along(course, is_back)
-            # Winding counts the same for both, or the shorter of shape and straight line would win.
             misfit_m += weights.EXIT_OFF_SHAPE.in_metres(self._scale)
+            # A shape has its bends in its length already.
             longer_m = course.line.length - np.hypot(*(beyond - inside))
-            distance_m = np.vstack([distance_m, along.distance_m - longer_m])
-            misfit_m = np.vstack([misfit_m, along.misfit_m + longer_m - course.line.length])
-        costs_m = OUTSIDE_COST_FACTOR * distance_m + misfit_m
+            along_m = (OUTSIDE_COST_FACTOR - 1) * (along.distance_m - longer_m)
+            winding_m = np.vstack([winding_m, along_m])
+            distance_m = np.vstack([distance_m, along.distance_m])
+            misfit_m = np.vstack([misfit_m, along.misfit_m - course.line.length])
+        costs_m = distance_m + winding_m + misfit_m
         best = costs_m.argmin(axis=0), np.arange(costs_m.shape[1])
-        return costs_m[best], (OUTSIDE_COST_FACTOR - 1) * distance_m[best]
+        return costs_m[best], winding_m[best]

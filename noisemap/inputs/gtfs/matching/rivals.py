@@ -16,7 +16,7 @@ from noisemap.inputs.gtfs.matching.ways import Ways
 _STEP_M = 25.0
 # Little is known of the lines beyond the data, so ways to different exits differ by this anyway.
 # It grows with the way outside, up to this length.
-_BEYOND_EXITS, _BEYOND_M = weights.Price(0.1, 0.08), 30_000.0
+_BEYOND_EXITS, _BEYOND_M = weights.Price(0.1, 0.15), 30_000.0
 # The other tracks of a line may go on this much farther than the one by which a train leaves.
 _STAGGER_M = 2000.0
 # Searches are shared between trips whose costs agree when they are rounded to this.

@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from noisemap.core.arrays import Flags, Floats, Rows
-from noisemap.inputs.gtfs.matching.weights import CHANGING_TRACK, FOREIGN_BERTH, SCALES, Scale
-from noisemap.inputs.routing.costs import REVERSING_M, STOP_DISTANCE_COST_FACTOR
+from noisemap.inputs.gtfs.matching.weights import (
+    CHANGING_TRACK,
+    FOREIGN_BERTH,
+    REVERSING,
+    SCALES,
+    Scale,
+)
+from noisemap.inputs.routing.costs import STOP_DISTANCE_COST_FACTOR
 from noisemap.inputs.routing.lines import OWN_KINDS, Berths, Lines
 from noisemap.inputs.routing.network import Network
 from noisemap.scene.columns import Mode
@@ -68,7 +74,9 @@ def _platforms(
     )
     is_one_track = node[:, None] == node
     is_jump = ~is_one_track & (headings @ headings.T > _REVERSING_COSINE)
-    moves_m = np.where(is_one_track, REVERSING_M, CHANGING_TRACK.in_metres(scale) * ~is_jump)
+    moves_m = np.where(
+        is_one_track, REVERSING.in_metres(scale), CHANGING_TRACK.in_metres(scale) * ~is_jump
+    )
     np.fill_diagonal(moves_m, 0)
     return Platforms(
         tuple(pieces),

@@ -55,8 +55,9 @@ EXIT_OFF_SHAPE = Price(1.5)
 # The map lacks a switch: a train turns where there is none, or reverses onto another track.
 UNMAPPED_TURN = Price(2.0)
 CHANGING_TRACK = Price(1.5)
-# A train reverses at a stop where the timetable gives the driver no time to change ends.
-HASTY_REVERSING, CHANGING_ENDS_S = Price(1.0), 120.0
+# A train reverses at a stop. The second is added where the driver has no time to change ends.
+REVERSING = Price(0.75)
+HASTY_REVERSING, CHANGING_ENDS_S = Price(0.75), 180.0
 # This is for each minute by which a way is too slow for the timetable, up to half of LOST.
 LATE_MINUTE = Price(1.0)
 # Explanations that differ by less than this are about equally good.
