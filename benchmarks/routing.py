@@ -5,6 +5,7 @@ outside, so each train must find its exits. The figure is the share of train-kil
 within 50 m of where the yardstick has them, of all that either has.
 """
 
+import subprocess
 import sys
 import tempfile
 import zipfile
@@ -18,7 +19,6 @@ from scipy.spatial import KDTree
 from town import TOWNS
 
 import noisemap
-from noisemap.cli.app import main as command
 
 WINDOWS = 8
 SIDE_M = {
@@ -80,13 +80,16 @@ def without_shapes(feed, copy):
     return copy
 
 
+def tracks_of(town, scratch):
+    """Return the GeoPackage that `init` makes of a town's extract."""
+    arguments = "init", TOWNS / town / f"{town}.osm.pbf", "--out", scratch / town
+    subprocess.run([sys.executable, "-m", "noisemap", *arguments], check=True, capture_output=True)
+    return scratch / town / "data.gpkg"
+
+
 def measure(town, scratch):
     source = TOWNS / town
-    try:
-        command(["init", str(source / f"{town}.osm.pbf"), "--out", str(scratch / town)])
-    except SystemExit as stop:
-        assert not stop.code
-    tracks = gpd.read_file(scratch / town / "data.gpkg", layer="tracks")
+    tracks = gpd.read_file(tracks_of(town, scratch), layer="tracks")
     feed = without_shapes(source / "gtfs.zip", scratch / f"{town}.zip")
     expected, sums = flows(tracks, source / "gtfs.zip"), np.zeros(2)
     points, weights = train_metres(expected, shapely.box(*tracks.total_bounds))

@@ -14,6 +14,7 @@ NAMES = [
     "workers",
     "jump_search",
     "routing",
+    "official",
 ]
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from noisemap.core.frames import with_results
 from noisemap.core.indicators import INDICATORS, level_of, levels_db
 from noisemap.job import quiet
 from noisemap.job.model import Computed, Job
-from noisemap.scene.columns import ABOVE_GROUND, OCCUPANTS
+from noisemap.scene.columns import ABOVE_GROUND, FOUND, OCCUPANTS
 from noisemap.scene.model import Layer
 from noisemap.tiling.runner import in_threads
 from noisemap.tiling.tile_store import Levels, TileStore
@@ -78,6 +78,8 @@ def scene_layers(job: Job) -> Layers:
     scene, columns = job.scene, job.emission.track_columns
     if job.method.obstacles:
         columns = columns.join(scene.tracks.clean[ABOVE_GROUND])
+    if FOUND in scene.tracks.clean:
+        columns = columns.join(scene.tracks.clean[["joints_per_100m", "curve_radius", FOUND]])
     layers = {"tracks": _with_columns(scene.tracks, columns)}
     if scene.flow_lines is not None:
         layers["flows"] = scene.flow_lines

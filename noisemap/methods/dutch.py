@@ -228,7 +228,7 @@ def report_unmodelled(flows: pd.DataFrame, findings: Findings) -> None:
         ids = tracks["track_id"][affected & uncorrected]
         if len(ids):
             findings.warn(
-                f"{counted(len(ids), 'track')} ({listing(ids)}) {what} put the measured surcharge "
+                f"{counted(ids.nunique(), 'track')} ({listing(ids)}) {what} put the measured surcharge "
                 "in correction_db."
             )
     plain = tracks["track_type"].isin(["concrete_sleepers", "wooden_sleepers"])

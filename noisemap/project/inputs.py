@@ -91,6 +91,7 @@ class Inputs(Settings):
     timetable: Input | None = None
     services: Input | None = None
     stations: Input | None = None
+    switches: Input | None = None
     basemap: Input | None = None
     candidates: Input | None = None
     forbidden: Input | None = None

@@ -13,6 +13,10 @@ BAND_ABSORPTIONS = [f"absorption_{hz}" for hz in OCTAVES_HZ]
 BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
 # Columns of the tracks: the least and the greatest height of the rail above the terrain as given.
 ABOVE_GROUND = ["above_ground_min_m", "above_ground_max_m"]
+# This column of the tracks says what was found from their geometry: joints, a curve or a turnout.
+FOUND = "found"
+# Annex II 2.3.2 gives jointed track this many joints, and lets trains squeal in curves from this length.
+JOINTED_PER_100M, SHORTEST_SQUEALING_CURVE_M = 1.0, 50.0
 OCCUPANTS = ("residents", "dwellings")
 WORKING_HOURS = [f"{period}_h" for period in PERIODS]
 # Columns of the receivers, by the level that each is compared with.

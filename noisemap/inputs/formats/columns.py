@@ -106,6 +106,7 @@ COLUMNS: dict[str, list[Column]] = {
         *_TRAINS,
     ],
     "stations": [Column("name", "text", required=True)],
+    "switches": [Column("radius", in_thousands=True, low=5, unit="m", zero_is_blank=True)],
     "buildings": [
         Column("id", "text"),
         Column("residents", in_thousands=True),

@@ -1,23 +1,16 @@
-"""Puts all traffic on the tracks, which are cut wherever a routed flow begins or ends."""
-
-from itertools import pairwise
+"""Puts all traffic on the tracks, each flow with its speed."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from shapely.ops import substring
 
-from noisemap.core.arrays import Floats
 from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
-from noisemap.inputs.railway.tracks import source_lines
 from noisemap.inputs.routing.lines import is_running_line
 from noisemap.project.model import Project, train_types
 from noisemap.scene.columns import IDLE_HOURS, MINIMUM_SPEED_KMH, PERIODS, LimitSource
 from noisemap.scene.model import Layer
 
-# No shorter part of a track gets traffic of its own.
-_SHORTEST_M = 1.0
 # Routed rows that agree in these are one flow.
 _ALIKE = [
     "train",
@@ -30,66 +23,15 @@ _ALIKE = [
 ]
 
 
-def cut_for(tracks: Layer, routed: pd.DataFrame) -> tuple[Layer, pd.DataFrame]:
-    """Return the tracks in parts, and the routed traffic with the row of its part as `track`."""
-    clean = tracks.clean
-    routed = routed[routed["number"].isin(clean["number"][clean.length > 0])]
-    changes_m = _changes_m(routed)
-    parts = []
-    for row, (number, shape) in enumerate(zip(clean["number"], tracks.shapes, strict=True)):
-        ends_m = _cuts_m(changes_m.get(number, ()), shape.length) if shape else [0.0, 0.0]
-        parts += [
-            (
-                row,
-                number,
-                (start_m + end_m) / 2,
-                shape if len(ends_m) == 2 else _part(shape, start_m, end_m),
-            )
-            for start_m, end_m in pairwise(ends_m)
-        ]
-    table = pd.DataFrame(parts, columns=["row", "number", "middle_m", "shape"])
-    if len(table) > len(tracks):
-        shapes = table["shape"].to_numpy(object)
-        clean = (
-            clean.iloc[table["row"]]
-            .reset_index(drop=True)
-            .set_geometry(gpd.GeoSeries(shapes, crs=clean.crs))
-        )
-        clean["source_lines"] = source_lines(shapes, clean)
-        tracks = Layer(clean, tracks.original.iloc[table["row"]].reset_index(drop=True))
-    on_parts = routed.merge(table[["number", "middle_m"]].reset_index(names="track"), on="number")
-    return tracks, on_parts[
-        on_parts["middle_m"].between(on_parts["from_m"], on_parts["to_m"], "left")
-    ]
-
-
-def _changes_m(routed: pd.DataFrame) -> dict[int, Floats]:
-    """Return for each feature the places along it at which any flow changes."""
+def flow_changes_m(routed: pd.DataFrame) -> pd.DataFrame:
+    """Return by `number` the places `at_m` at which any flow changes."""
     keys = ["number", "at_m", "is_forward", *_ALIKE]
     steps = pd.concat(
         routed.assign(at_m=routed[end].round(3), **{name: sign * routed[name] for name in PERIODS})
         for end, sign in (("from_m", 1), ("to_m", -1))
     )
     net = steps.groupby(keys, dropna=False)[list(PERIODS)].sum()
-    places = net[(net.abs() > 1e-9).any(axis=1)].reset_index()
-    return {number: np.unique(at_m) for number, at_m in places.groupby("number")["at_m"]}
-
-
-def _cuts_m(changes_m: Floats | tuple[()], length_m: float) -> list[float]:
-    cuts_m = [0.0]
-    for at_m in changes_m:
-        if cuts_m[-1] + _SHORTEST_M < at_m < length_m - _SHORTEST_M:
-            cuts_m.append(at_m)
-    return [*cuts_m, length_m]
-
-
-def _part(shape: shapely.Geometry, start_m: float, end_m: float) -> shapely.Geometry:
-    lines, before_m = [], 0.0
-    for line in shapely.get_parts(shape):
-        if min(end_m - before_m, line.length) - max(start_m - before_m, 0) > 0.01:
-            lines.append(substring(line, max(start_m - before_m, 0), end_m - before_m))
-        before_m += line.length
-    return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
+    return net[(net.abs() > 1e-9).any(axis=1)].reset_index()[["number", "at_m"]]
 
 
 def with_speeds(routed: pd.DataFrame, project: Project) -> pd.DataFrame:

@@ -12,13 +12,16 @@ from noisemap.core.geometry import LINES
 from noisemap.inputs.formats.layers import open_layer, whole_columns
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.railway.flows import (
-    cut_for,
+    flow_changes_m,
     flows_layer,
     on_tracks,
     routed_flows,
     sounding,
     with_speeds,
 )
+from noisemap.inputs.railway.layout import columns
+from noisemap.inputs.railway.layout.survey import Layout, survey
+from noisemap.inputs.railway.parts import cut_into_parts, on_parts
 from noisemap.inputs.railway.tracks import read_tracks
 from noisemap.inputs.railway.traffic import no_traffic, read_traffic
 from noisemap.project.inputs import Input
@@ -73,7 +76,7 @@ def read_traffic_table(opened: OpenedInputs, in_reach: TracksInReach) -> pd.Data
 
 
 class Traffic(NamedTuple):
-    """Holds the tracks and their flows, as in Scene. Tracks are cut where a routed flow changes."""
+    """Holds the tracks and their flows, as in Scene. Tracks are cut into parts."""
 
     tracks: Layer
     flows: pd.DataFrame
@@ -84,28 +87,59 @@ def with_traffic(
     opened: OpenedInputs, tracks: Layer, table: pd.DataFrame, region: shapely.Geometry | None
 ) -> Traffic:
     """Put the trains of the traffic table, the services and the timetables on the tracks."""
-    project, findings, routed = opened.project, opened.findings, None
+    project, findings = opened.project, opened.findings
     is_routed = bool(project.inputs.services or project.inputs.timetable)
+    passages = pd.DataFrame()
     if is_routed:
-        from noisemap.inputs.railway.routed import (
-            read_routed,  # It needs SciPy, which loads slowly.
+        table, passages = _with_routed(opened, tracks, table, region)
+    changes = [flow_changes_m(passages)] if len(passages) else []
+    layout = _layout(opened, tracks)
+    if layout and (project.railway.find_switches or project.railway.find_curves):
+        used = columns.wanted(layout, project.railway)
+        tracks = columns.with_layout(
+            cut_into_parts(tracks, [*changes, columns.changes_m(used)]), used
         )
-
-        passages = read_routed(opened, region)
-        _report_sources(opened, table, passages)
-        if len(passages):
-            idling = passages[passages[IDLE_HOURS].any(axis=1)].assign(
-                **dict.fromkeys(PERIODS, 0.0)
-            )
-            if len(idling):
-                _measure_whole_sections(opened, tracks)
-                idling = idling[table.columns].fillna({"speed_kmh": _ANY_SPEED_KMH})
-                table = pd.concat([table, idling]) if len(table) else idling
-            tracks, passages = cut_for(tracks, with_speeds(passages, project))
-            routed = routed_flows(tracks, passages, project, findings)
+    else:
+        tracks = cut_into_parts(tracks, changes)
+    routed = (
+        routed_flows(tracks, on_parts(passages, tracks), project, findings)
+        if len(passages)
+        else None
+    )
     flows = on_tracks(tracks, table, routed, findings)
     lines = flows_layer(tracks, flows, project.periods.hours) if is_routed else None
-    return Traffic(tracks, sounding(tracks, flows, findings, opened.method.idling), lines)
+    flows = sounding(tracks, flows, findings, opened.method.idling)
+    if layout:
+        columns.report_layout(layout, tracks, flows, project.railway, opened.method, findings)
+    return Traffic(tracks, flows, lines)
+
+
+def _layout(opened: OpenedInputs, tracks: Layer) -> Layout | None:
+    """Return the joints and curves that the tracks' own columns do not give, also if none are wanted."""
+    if (
+        not shapely.length(tracks.shapes[~shapely.is_missing(tracks.shapes)]).any()
+        or opened.findings.errors
+    ):
+        return None
+    return columns.where_not_given(survey(opened, tracks.shapes), tracks)
+
+
+def _with_routed(
+    opened: OpenedInputs, tracks: Layer, table: pd.DataFrame, region: shapely.Geometry | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the traffic table with the idling of the services, and the passages of all routed trains."""
+    from noisemap.inputs.railway.routed import read_routed  # It loads slowly.
+
+    passages = read_routed(opened, region)
+    _report_sources(opened, table, passages)
+    if passages.empty:
+        return table, passages
+    idling = passages[passages[IDLE_HOURS].any(axis=1)].assign(**dict.fromkeys(PERIODS, 0.0))
+    if len(idling):
+        _measure_whole_sections(opened, tracks)
+        idling = idling[table.columns].fillna({"speed_kmh": _ANY_SPEED_KMH})
+        table = pd.concat([table, idling]) if len(table) else idling
+    return table, with_speeds(passages, opened.project)
 
 
 def _report_sources(opened: OpenedInputs, table: pd.DataFrame, passages: pd.DataFrame) -> None:

@@ -98,6 +98,8 @@ def read_tracks(
     values["source_lines"] = source_lines(shapes, values)
     # The spread is the distance between the centres of the outer tracks.
     values["spread_m"] = ((values["parallel_tracks"] - 1) * values["track_spacing"]).fillna(0.0)
+    # Only a curve that is found from the geometry comes with its length.
+    values["curve_length_m"] = np.nan
     values["number"] = table.frame.index
     values[ABOVE_GROUND[0]] = values[ABOVE_GROUND[1]] = values["rail_height"]
     values["section_m"] = pd.Series(shapely.length(shapes)).groupby(values["id"]).transform("sum")

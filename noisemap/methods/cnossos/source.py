@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from noisemap.core.arrays import Floats
 from noisemap.methods.cnossos.catalogue import TrackType, Vehicle
 from noisemap.methods.cnossos.spectra import THIRD_OCTAVES_HZ, wavelengths_mm
+from noisemap.scene.columns import MINIMUM_SPEED_KMH, SHORTEST_SQUEALING_CURVE_M
 
 LOW, BRIDGE, HIGH, AERODYNAMIC = range(4)
 AERODYNAMIC_ABOVE_KMH = 200.0
-MIN_CURVE_LENGTH_M = 50.0
 # The frequency term of the low source's vertical directivity (2.3.16).
 DIRECTIVITY_TERM = np.log10((THIRD_OCTAVES_HZ + 600) / 200)
 
@@ -35,7 +35,7 @@ def energy(level_db: ArrayLike) -> Floats:
 
 
 def minimum_speed_kmh(vehicle: Vehicle) -> float:
-    return 30.0 if vehicle.tram else 50.0
+    return MINIMUM_SPEED_KMH["tram" if vehicle.tram else "rail"]
 
 
 def squeal_db(vehicle: Vehicle, traits: LocalTraits) -> float:
@@ -44,7 +44,7 @@ def squeal_db(vehicle: Vehicle, traits: LocalTraits) -> float:
         return 5.0 if radius_m <= 200 else 0.0
     if traits.turnout:
         return 8.0 if radius_m <= 300 else 0.0
-    if traits.curve_length_m < MIN_CURVE_LENGTH_M:
+    if traits.curve_length_m < SHORTEST_SQUEALING_CURVE_M:
         return 0.0
     return 8.0 if radius_m <= 300 else 5.0 if radius_m <= 500 else 0.0
 

@@ -13,11 +13,10 @@ from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.methods.base import Setup, TrainType, resized_parts, spec_of
 from noisemap.methods.cnossos import source, spectra
 from noisemap.methods.cnossos.catalogue import CnossosSettings, CnossosTrain, Vehicle
-from noisemap.scene.columns import IDLE_HOURS, PERIODS
+from noisemap.scene.columns import IDLE_HOURS, JOINTED_PER_100M, PERIODS, SHORTEST_SQUEALING_CURVE_M
 from noisemap.scene.model import Scene
 
 _MIN_IDLING_H = 0.5
-_JOINTED_PER_100M = 1.0
 _SQUEAL_RADIUS_M = 500.0
 _SAME_CURVE_M = 0.25
 
@@ -152,12 +151,12 @@ def _traits_by_track(
     track_types = settings.all_track_types()
     tracks = scene.flows.drop_duplicates("track").set_index("track")
     has_joint = tracks["jointed"] | tracks["crossing"] | tracks["turnout"]
-    joints_per_100m = tracks["joints_per_100m"].fillna(has_joint * _JOINTED_PER_100M)
+    joints_per_100m = tracks["joints_per_100m"].fillna(has_joint * JOINTED_PER_100M)
     curve_lengths_m = _curve_lengths_m(scene)
     traits_by_track, bridges = {}, bridge_transfers(tracks, settings)
     for track in tracks.itertuples():
         radius_m = np.nan_to_num(track.curve_radius, nan=np.inf)
-        is_short = curve_lengths_m[track.Index] < source.MIN_CURVE_LENGTH_M
+        is_short = curve_lengths_m[track.Index] < SHORTEST_SQUEALING_CURVE_M
         traits_by_track[track.Index] = source.LocalTraits(
             joints_per_100m[track.Index] / 100,
             radius_m,
@@ -177,11 +176,11 @@ def _traits_by_track(
          "Mono-block sleepers on medium pads stand in; give measured spectra under [cnossos.track_types]."),
         (has_joint & tracks["joints_per_100m"].isna(), findings.assume, "with joints, a turnout or "
          "a crossing, taken as one joint per 100 m. The column joints_per_100m sets another figure."),
-        (curve_lengths_m[tracks.index] < source.MIN_CURVE_LENGTH_M, findings.assume, "in a curve "
+        (curve_lengths_m[tracks.index] < SHORTEST_SQUEALING_CURVE_M, findings.assume, "in a curve "
          "under 50 m long, where trains do not squeal unless it is a turnout."),
     ):  # fmt: skip
         if len(ids := tracks["track_id"][affected]):
-            report(f"{counted(len(ids), 'track')} ({listing(ids)}) {message}")
+            report(f"{counted(ids.nunique(), 'track')} ({listing(ids)}) {message}")
     return traits_by_track
 
 
@@ -192,11 +191,14 @@ def _curve_lengths_m(scene: Scene) -> Floats:
     """
     shapes, lengths_m = scene.tracks.shapes, np.full(len(scene.tracks), np.inf)
     curved = np.flatnonzero(
-        (scene.tracks.clean["curve_radius"] <= _SQUEAL_RADIUS_M) & ~shapely.is_missing(shapes)
+        (scene.tracks.clean["curve_radius"] <= _SQUEAL_RADIUS_M)
+        & scene.tracks.clean["curve_length_m"].isna()
+        & ~shapely.is_missing(shapes)
     )
     if len(curved):
         joined = shapely.union_all(shapely.buffer(shapes[curved], _SAME_CURVE_M, quad_segs=2))
         curves = shapely.get_parts(parts_of_kind(np.array([joined]), POLYGONS))
         curve = shapely.STRtree(curves).nearest(shapes[curved])
         lengths_m[curved] = np.bincount(curve, shapely.length(shapes[curved]))[curve]
-    return lengths_m
+    found_m = scene.tracks.clean["curve_length_m"].to_numpy(float)
+    return np.where(np.isnan(found_m), lengths_m, found_m)

@@ -27,6 +27,10 @@ evening_h = {_PERIODS.evening_h:g}
 night_h = {_PERIODS.night_h:g}
 day_starts_h = {_PERIODS.day_starts_h:g}
 
+[railway]
+find_switches = true  # impact noise at switches and crossings, from the tracks' geometry
+find_curves = true  # curve radii, for squeal. A track's own columns go first
+
 [propagation]
 max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receiver is left out
 ground_factor = {_GROUND_FACTOR}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
@@ -44,13 +48,17 @@ _TIMETABLE = """\
 # first_day = 2026-01-01  # default: the days that the feed covers
 # last_day = 2026-12-31
 # trains = { S1 = "emu", rail = "intercity" }  # by route name or mode; 'check' lists the guesses
+# slow_at_stations = true  # default: trains keep the line's speed through their stops
 """
 _OWN_TRAIN = """\
-# Add your own like this; 'noisemap methods' lists the categories.
+# Add your own like this; 'noisemap methods' lists the categories and the vehicles.
 # [trains.my_freight]
+# mode = "rail"  # or "metro" or "tram"; with carries, it chooses the tracks
+# carries = "freight"  # or "passengers"
 # vehicles = 20
 # length_m = 300
-# dutch = { category = 4 }"""
+# dutch = { category = 4 }
+# cnossos = { parts = [{ vehicle = "wagon_cast_iron", count = 20 }] }"""
 
 
 def method_and_reason(draft: Draft) -> tuple[str, str]:

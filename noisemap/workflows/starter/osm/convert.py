@@ -38,12 +38,15 @@ def convert(path: Path, draft: Draft, findings: Findings, crs: CRS | None) -> No
     is_barrier = ~is_track & tag(lines, "barrier").isin(surroundings.KINDS)
     makers = {
         "tracks": lambda: railway.tracks(extract, lines[is_track], points),
+        "switches": lambda: railway.switches(extract, points, lines[is_track]),
         "stations": lambda: stations,
         "buildings": lambda: buildings.buildings(extract, areas, points, lines),
         "barriers": lambda: surroundings.barriers(extract, lines[is_barrier]),
         "forbidden": lambda: railway.crossings_and_platforms(lines, points, areas),
         "ground": lambda: surroundings.ground(extract, areas),
     }
+    if "tracks" in draft.inputs:
+        del makers["switches"]  # They would not lie on the user's own tracks.
     layers = {key: make() for key, make in makers.items() if key not in draft.inputs}
     track_km = lines[is_track].length.sum() / 1000
     if track_km > _NETWORK_KM and 0 < len(layers.get("buildings", ())) < track_km:

@@ -7,7 +7,7 @@ import pandas as pd
 from noisemap.core.findings import counted, listing
 from noisemap.inputs.routing.lines import lines_of
 from noisemap.inputs.routing.network import has_track_beside
-from noisemap.workflows.starter.osm.extract import SPEED_UNITS, Extract, ids, tag
+from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, SPEED_UNITS, Extract, ids, tag
 
 KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
 LINES = f"railway IN {(*KINDS, 'platform')}"
@@ -49,6 +49,7 @@ def tracks(extract: Extract, ways: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -
         "track_type": in_street.map({True: "embedded", False: None}),
         "rail_height": np.where(in_street, 0.0, np.nan),
         "jointed": tag(ways, "railway:rail") == "jointed",
+        "curve_radius": extract.quantity(ways, "railway:radius", LENGTH_UNITS, 5, 100_000),
         "bridge": ~tag(ways, "bridge").isin(["", "no"]),
         "tunnel": tunnel,
         "dead_end": ways.index.isin(ways.sindex.query(buffers, "dwithin", distance=0.01)[1]),
@@ -90,6 +91,18 @@ def _parallel_tracks(extract: Extract, layer: gpd.GeoDataFrame, stated: pd.Serie
             "but have another drawn beside them, so each counts as one."
         )
     return stated.round().where((stated > 1) & ~drawn_apart)
+
+
+def switches(
+    extract: Extract, points: gpd.GeoDataFrame, ways: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """Return the tagged switches and crossings on the tracks, also those whose other track is not mapped."""
+    found = points[tag(points, "railway").isin(["switch", "railway_crossing"])]
+    found = found[tag(found, "railway:switch") != "abandoned"]
+    found = found.iloc[np.unique(found.sindex.query(ways.geometry, "dwithin", distance=0.01)[1])]
+    radius_m = extract.quantity(found, "railway:radius", LENGTH_UNITS, 5, 100_000)
+    columns = {"kind": tag(found, "railway"), "radius": radius_m}
+    return gpd.GeoDataFrame(columns, geometry=found.geometry).reset_index(drop=True)
 
 
 def _kind_of_stop(features: gpd.GeoDataFrame) -> pd.Series:
