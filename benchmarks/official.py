@@ -41,10 +41,8 @@ def receivers_of(sites):
 def highest_lden(data, receivers, mode, method="cnossos", railway=True, **timetable):
     """Return each site's highest Lden from the trains of one mode."""
     inputs = {key: {"path": data, "layer": key} for key in ("tracks", "switches")}
-    inputs |= dict.fromkeys(
-        ("ground", "buildings", "barriers")[: 1 if method == "dutch" else 3],
-        OFFICIAL / "scene.gpkg",
-    )
+    keys = ["ground"] if method == "dutch" else ["ground", "buildings", "barriers"]
+    inputs |= dict.fromkeys(keys, OFFICIAL / "scene.gpkg")
     result = noisemap.run(
         noisemap.Project(
             method=method,
@@ -69,7 +67,8 @@ def compare(title, lden_db, from_db):
     bands = np.floor(off_db / BAND_DB + 0.5).abs()
     unmapped = lden_db[from_db.reindex(lden_db.index).isna()]
     print(
-        f"{title:58} {len(off_db):4} sites  {off_db.mean():+5.1f} dB  sd {off_db.std():.1f}  same band "
+        f"{title:58} {len(off_db):4} sites  {off_db.mean():+5.1f} dB  median {off_db.median():+.1f}  "
+        f"sd {off_db.std():.1f}  same band "
         f"{(bands == 0).mean():4.0%}  within one {(bands <= 1).mean():4.0%}  "
         f"quiet too {(unmapped < LOWEST_DB).mean():4.0%} of {len(unmapped)}",
         flush=True,

@@ -26,7 +26,7 @@ def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -
     levels_db = emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy()
     energy = np.nan_to_num(10 ** (levels_db / 10)) @ lden_weights(job.project.periods.hours)
     over = np.nan_to_num(buildings["people_over_limit"].to_numpy(float))
-    stretches = stretches_of(tracks.shapes, np.flatnonzero((energy > 0) & over.any()))
+    stretches = stretches_of(tracks, np.flatnonzero((energy > 0) & over.any()))
     people: NDArray = np.zeros(len(stretches.lines))
     if len(people):
         building, stretch, weight = (

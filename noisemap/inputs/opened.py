@@ -7,7 +7,9 @@ from pyproj import CRS
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings
+from noisemap.core.text import require_file
 from noisemap.inputs.formats import crs as crs_tools
+from noisemap.inputs.formats.contents import holds_raster
 from noisemap.inputs.formats.layers import GeoDataset, open_layer, require_near
 from noisemap.methods.registry import METHODS
 from noisemap.project.inputs import Input
@@ -17,6 +19,17 @@ Read = TypeVar("Read")
 
 _NEED_OBSTACLES = ("barriers", "terrain", "sources")
 _READ_APART = {"traffic", "services", "timetable", "terrain", "basemap", "candidates", "forbidden"}
+
+
+def _is_grid(source: Input) -> bool:
+    for path in source.paths:
+        require_file(path)
+    is_grid = bool(source.paths) and all(map(holds_raster, source.paths))
+    if source.more_paths and not is_grid:
+        raise InputError(
+            "inputs.census: a list must be the tiles of one raster. Merge polygons into one file."
+        )
+    return is_grid
 
 
 class OpenedInputs:
@@ -29,6 +42,7 @@ class OpenedInputs:
         self.project, self.findings, self.method = project, findings, METHODS[project.method]
         self.inputs = self._usable_inputs()
         self.layers: dict[str, GeoDataset] = {}
+        self.census_grid: Input | None = None
         self._open_layers()
         # After an error here, any CRS will do to find the faults in the layers' columns.
         self.crs = next((layer.crs for layer in self.layers.values()), crs_tools.WGS84)
@@ -67,7 +81,10 @@ class OpenedInputs:
             key=lambda key: (key != "tracks", key != "sources", key),
         ):
             with self.findings.collecting():
-                self.layers[key] = self.open(key)
+                if key == "census" and _is_grid(self.inputs[key]):
+                    self.census_grid = self.inputs[key]
+                else:
+                    self.layers[key] = self.open(key)
 
     def open(self, key: str) -> GeoDataset:
         layer, anchor = open_layer(key, self.inputs[key], self.findings), self.anchor

@@ -166,7 +166,9 @@ def _town(opened: OpenedInputs, region: Region, mapped: Region, area: Region) ->
         window=shapely.box(*bounds) if bounds and settings.only_within_bounds else None,
         claimed=None if claimed is None else claimed.to_crs(opened.crs).union_all(),
     )
-    reader = partial(read_town, census_layer=opened.layers.get("census"), extent=extent)
+    reader = partial(
+        read_town, census_layer=opened.layers.get("census", opened.census_grid), extent=extent
+    )
     return opened.read("buildings", reader)
 
 

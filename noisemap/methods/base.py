@@ -16,7 +16,7 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
 from noisemap.core.settings import Number, Settings
-from noisemap.scene.columns import PERIODS, Mode
+from noisemap.scene.columns import HAS_FOUND_JOINTS, PERIODS, Mode
 from noisemap.scene.model import Receivers, Scene
 
 # Method I's track types, with its number b. Every broadband method takes these names.
@@ -227,14 +227,21 @@ class Method:
     # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.
     obstacles: bool = False
     idling: bool = False
+    # The keys of [railway] that change its levels.
+    finds: tuple[str, ...] = ()
     # Whether the directive accepts it today.
     prescribed: bool = False
 
     def report_unused(self, scene: Scene, findings: Findings) -> None:
+        # What was found from the geometry is reported where it is found.
+        flows = scene.flows.assign(
+            joints_per_100m=scene.flows["joints_per_100m"].mask(
+                scene.flows[HAS_FOUND_JOINTS].astype(bool)
+            ),
+            curve_radius=scene.flows["curve_radius"].where(scene.flows["curve_length_m"].isna()),
+        )
         given = [
-            name
-            for name, unset in _OPTIONAL.items()
-            if (scene.flows[name].fillna(unset) != unset).any()
+            name for name, unset in _OPTIONAL.items() if (flows[name].fillna(unset) != unset).any()
         ]
         given += ["ground"] * bool(len(scene.ground.shapes) or scene.ground.default != 1)
         if unused := [name for name in given if name not in self.uses]:

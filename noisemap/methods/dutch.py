@@ -29,6 +29,7 @@ from noisemap.methods.base import (
 )
 from noisemap.methods.broadband import emission_from, slant_distance_m
 from noisemap.methods.open_ground import Terms
+from noisemap.scene.columns import HAS_FOUND_JOINTS
 from noisemap.scene.model import Scene
 
 SOURCE_ABOVE_RAIL_M = 0.25
@@ -199,8 +200,10 @@ def _tabulated_db(name: str, category: int, flows: pd.DataFrame, findings: Findi
                 weight,
             )
 
-    correction_db = track_correction_db(category, flows["track_type"], flows["jointed"])
     known_types = _table("dutch_track_corrections").loc[category].dropna().index
+    # Track type b = 3 also stands for the track within 50 m of a switch.
+    at_switch = flows[HAS_FOUND_JOINTS].astype(bool) & ("jointed" in known_types)
+    correction_db = track_correction_db(category, flows["track_type"], flows["jointed"] | at_switch)
     for (track_type, jointed), group in flows[np.isnan(correction_db)].groupby(
         ["track_type", "jointed"]
     ):
@@ -232,7 +235,7 @@ def report_unmodelled(flows: pd.DataFrame, findings: Findings) -> None:
                 "in correction_db."
             )
     plain = tracks["track_type"].isin(["concrete_sleepers", "wooden_sleepers"])
-    ids = tracks["track_id"][tracks["jointed"] & ~plain]
+    ids = tracks["track_id"][(tracks["jointed"] | tracks[HAS_FOUND_JOINTS]) & ~plain]
     if len(ids):
         findings.assume(
             f"The Dutch tables know joints only on sleepers in ballast. For {listing(ids)}, the "
@@ -257,7 +260,16 @@ METHOD = Method(
     validity="open, level ground with no screening, to 1000 m from the track "
     "(compared with measurements to 200 m)",
     valid_to_m=1000.0,
-    uses=("track_type", "jointed", "crossing", "braking_share", "ground", "bridge", "curve_radius"),
+    uses=(
+        "track_type",
+        "jointed",
+        "crossing",
+        "braking_share",
+        "ground",
+        "bridge",
+        "curve_radius",
+    ),
+    finds=("find_switches",),
     takes="category or emission_db, vehicles, speed, braking, track_type, jointed, crossing, ground",
     departures=(
         "Eq. 7 has its inner brackets back",

@@ -81,6 +81,7 @@ METHOD = Method(
     validity="the Alexandria lines it was fitted to, over open ground, to 25 m from the track",
     valid_to_m=25.0,
     uses=("track_type", "bridge", "crossing", "curve_radius", "embankment", "cutting_depth"),
+    finds=("find_curves",),
     takes="system, disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, "
     "curve_radius, embankment, cutting_depth",
     departures=(

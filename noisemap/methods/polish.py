@@ -110,6 +110,7 @@ METHOD = Method(
     "(as far as it was compared with measurements)",
     valid_to_m=200.0,
     uses=dutch.METHOD.uses,
+    finds=dutch.METHOD.finds,
     takes="power_db, length and speed, or else all that Method I takes; gamma, alpha_per_m",
     departures=("the default gamma and alpha_per_m are derived, as the paper gives none",),
     train_model=PolishTrain,

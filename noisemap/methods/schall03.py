@@ -94,6 +94,7 @@ METHOD = Method(
     valid_from_m=5.0,
     valid_to_m=2000.0,
     uses=("track_type", "bridge", "crossing", "curve_radius"),
+    finds=("find_curves",),
     takes="disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, curve_radius",
     departures=(
         "no rail bonus and no rounding up",

@@ -109,7 +109,7 @@ class Inputs(Settings):
             if (
                 source
                 and source.more_paths
-                and key not in ("timetable", "terrain", "basemap", "buildings")
+                and key not in ("timetable", "terrain", "basemap", "buildings", "census")
             ):
                 raise ValueError(f"{key} takes one file, not a list. Merge them into one")
         return self

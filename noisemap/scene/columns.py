@@ -15,6 +15,7 @@ BAND_POWERS = [f"lw_{hz}" for hz in OCTAVES_HZ]
 ABOVE_GROUND = ["above_ground_min_m", "above_ground_max_m"]
 # This column of the tracks says what was found from their geometry: joints, a curve or a turnout.
 FOUND = "found"
+HAS_FOUND_JOINTS = "has_found_joints"
 # Annex II 2.3.2 gives jointed track this many joints, and lets trains squeal in curves from this length.
 JOINTED_PER_100M, SHORTEST_SQUEALING_CURVE_M = 1.0, 50.0
 OCCUPANTS = ("residents", "dwellings")

@@ -46,6 +46,17 @@ def opened_raster(name: str) -> Iterator[rasterio.DatasetReader]:
         yield raster
 
 
+@contextmanager
+def raster_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RASTER_ERRORS as error:
+        raise InputError(
+            f"{name}: cannot be read as a raster ({error.__cause__ or error}). It may be "
+            "truncated. Copy or export it again, best as a GeoTIFF."
+        ) from None
+
+
 def _opens(name: str) -> bool:
     try:
         with opened_raster(name) as raster:
@@ -107,7 +118,7 @@ def short_name(name: str) -> str:
     return re.split(r"[/\\]", name)[-1]
 
 
-def with_layer(name: str, layer: str | None) -> str:
+def with_layer(name: str, layer: str | None, key: str = "terrain") -> str:
     """Return GDAL's name for the wanted raster, as a GeoPackage or NetCDF file may hold several."""
     with opened_raster(name) as raster:
         parts = {
@@ -115,12 +126,10 @@ def with_layer(name: str, layer: str | None) -> str:
         }
     if not parts:
         return name
-    chosen = [
-        part for key, part in parts.items() if key.casefold() == (layer or "terrain").casefold()
-    ]
+    chosen = [part for own, part in parts.items() if own.casefold() == (layer or key).casefold()]
     if not chosen:
         raise InputError(
             f"{short_name(name)}: it holds the rasters {listing(parts, 20)}. Name one in the project, "
-            f'as in terrain = {{ path = "{short_name(name)}", layer = "{next(iter(parts))}" }}.'
+            f'as in {key} = {{ path = "{short_name(name)}", layer = "{next(iter(parts))}" }}.'
         )
     return chosen[0]

@@ -12,6 +12,9 @@ from noisemap.core.geometry import counting_up
 from noisemap.inputs.gtfs.files import DAY_S, Feed, refuse
 from noisemap.inputs.gtfs.routes import Route
 
+# The very quickest run may be a slip in the feed.
+_QUICK_SHARE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
@@ -30,6 +33,11 @@ class Pattern:
     def running_time_s(self, start: int, end: int) -> float:
         """Return the usual time from leaving one call to reaching a later one."""
         return float(self._usual_s[0, end] - self._usual_s[1, start])
+
+    def quickest_s(self, start: int, end: int) -> float:
+        """Return the running time of the quick runs, which shows best what the track allows."""
+        times_s = self.arrivals_s[:, end] - self.departures_s[:, start]
+        return float(np.quantile(times_s, _QUICK_SHARE, method="lower"))
 
     def halt_s(self, call: int) -> float:
         return -self.running_time_s(call, call)

@@ -15,7 +15,7 @@ from noisemap.inputs.formats.columns import (
     DEFAULT_TRACK_TYPE,
 )
 from noisemap.inputs.formats.layers import GeoDataset, duplicate_shapes
-from noisemap.scene.columns import ABOVE_GROUND
+from noisemap.scene.columns import ABOVE_GROUND, HAS_FOUND_JOINTS
 from noisemap.scene.model import Layer
 
 # Higher than almost any viaduct: such values are usually altitudes.
@@ -99,7 +99,7 @@ def read_tracks(
     # The spread is the distance between the centres of the outer tracks.
     values["spread_m"] = ((values["parallel_tracks"] - 1) * values["track_spacing"]).fillna(0.0)
     # Only a curve that is found from the geometry comes with its length.
-    values["curve_length_m"] = np.nan
+    values["curve_length_m"], values[HAS_FOUND_JOINTS] = np.nan, False
     values["number"] = table.frame.index
     values[ABOVE_GROUND[0]] = values[ABOVE_GROUND[1]] = values["rail_height"]
     values["section_m"] = pd.Series(shapely.length(shapes)).groupby(values["id"]).transform("sum")

@@ -19,8 +19,8 @@ ACCELERATION: dict[Mode, float] = {"rail": 0.6, "metro": 1.0, "tram": 1.0}
 ROUNDING_S = 60.0
 # Timetables have time in hand, so a train runs up to this much faster than it needs to.
 _PADDING_FACTOR = 1.3
-# A line winds this much between two places that are beyond the data.
-WINDING_FACTOR = 1.15
+# Beyond the data, a line is usually this much longer than the straight one, and at most the second.
+WINDING_FACTOR, _MOST_WINDING_FACTOR = 1.15, 1.6
 # A train that takes longer than this speed needs is more likely waiting than crawling.
 _SLOWEST_CRUISE_KMH = 30.0
 _GUESS_STEP_KMH = 5.0
@@ -106,8 +106,9 @@ def _bounded(
         known_s = 3.6 * (length_m / limit_kmh)[~is_guessed].sum()
         left_s = max(leg.running_s + ROUNDING_S - known_s, leg.running_s / 4)
         least_kmh = max(least_kmh, 3.6 * (whole_m - length_m[~is_guessed].sum()) / left_s)
+    longest_m = inside_m + _MOST_WINDING_FACTOR * leg.outside_m
     cruise_kmh = max(
-        _cruising_kmh(whole_m, leg.running_s - ROUNDING_S, ACCELERATION[mode]), least_kmh
+        _cruising_kmh(longest_m, leg.running_s - ROUNDING_S, ACCELERATION[mode]), least_kmh
     )
     most_kmh = max(_PADDING_FACTOR * cruise_kmh, _SLOWEST_CRUISE_KMH)
     least_kmh, most_kmh = (

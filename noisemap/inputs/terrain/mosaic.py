@@ -1,7 +1,7 @@
 """Joins tiles into one virtual raster, and finds where a mosaic has no tile."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -14,6 +14,7 @@ from noisemap.core.geometry import Bounds
 from noisemap.inputs.formats.raster_files import (
     RASTER_ERRORS,
     opened_raster,
+    raster_errors,
     short_name,
     with_layer,
 )
@@ -28,17 +29,6 @@ class _Tile(NamedTuple):
     crs: rasterio.CRS | None
     # The scale, offset and unit of its values.
     values: tuple[float, float, str]
-
-
-@contextmanager
-def raster_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except RASTER_ERRORS as error:
-        raise InputError(
-            f"{name}: cannot be read as a raster ({error.__cause__ or error}). It may be "
-            "truncated. Copy or export it again, best as a GeoTIFF."
-        ) from None
 
 
 def require_altitudes(raster: rasterio.DatasetReader, name: str) -> None:

@@ -28,9 +28,9 @@ from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.engine.terrain import FLAT
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.datasets import Dataset
-from noisemap.inputs.formats.raster_files import opened_raster
+from noisemap.inputs.formats.raster_files import opened_raster, raster_errors
 from noisemap.inputs.terrain import faults
-from noisemap.inputs.terrain.mosaic import joined, raster_errors, require_altitudes, tile_outlines
+from noisemap.inputs.terrain.mosaic import joined, require_altitudes, tile_outlines
 from noisemap.project.inputs import Input
 from noisemap.scene.landscape import Terrain
 

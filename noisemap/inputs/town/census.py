@@ -11,6 +11,7 @@ from noisemap.core.findings import Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, Shapes, cut_overlaps, largest_of_each, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, repair_polygons
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.inputs.town.census_grid import IS_ON_EDGE, fitted_to_homes
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.model import Layer
 
@@ -113,6 +114,9 @@ def share_out(
     totals, inside_m3 = census.clean[name].fillna(0.0).to_numpy(), share * volumes_m3[building]
     taken = np.bincount(polygon, share * np.nan_to_num(own[building]), len(totals))
     rest, room_m3 = np.maximum(totals - taken, 0), np.bincount(polygon, inside_m3, len(totals))
+    homeless, is_grid = rest * (room_m3 == 0), IS_ON_EDGE in census.clean
+    if is_grid:
+        rest, homeless = fitted_to_homes(census, rest, room_m3.astype(float), findings)
     per_m3 = np.divide(rest, room_m3, out=np.zeros(len(rest)), where=room_m3 > 0)
     shared = np.bincount(building, inside_m3 * per_m3[polygon], len(shapes))
     findings.assume(
@@ -125,24 +129,30 @@ def share_out(
             f"{name}."
             " Add the missing polygons."
         )
-    if (used_up := (rest == 0) & (room_m3 > 0) & (totals > 0)).any():
+    if (used_up := (taken >= totals) & (room_m3 > 0) & (totals > 0)).any():
         findings.warn(
             f"{listing(census.clean['place'][used_up], 3)}: the buildings' own {name} reach the "
             "polygon's figure, so its other buildings get none."
             " Check both figures."
         )
-    stranded = (room_m3 == 0) & (rest > 0)
+    stranded = homeless > _NEGLIGIBLE_SHARE * is_grid
     if area is not None:
         stranded &= shapely.intersects(area, shapely.point_on_surface(census.shapes))
     text = (
-        f"{rest[stranded].sum():,.0f} {name} have no residential building in reach without a "
+        f"{homeless[stranded].sum():,.0f} {name} have no residential building in reach without a "
         "figure of its own. They get no level, and are counted under the lowest band. If 0 in the "
         "buildings means unknown, empty those cells; if polygons overlap, delete the copies."
     )
-    _doubt(census, "census without buildings", stranded, rest, text, findings)
-    if name == "residents":
+    if is_grid:
+        text = (
+            f"{homeless[stranded].sum():,.0f} residents of the population grid have no home near their "
+            "cell. They get no level, and are counted under the lowest band. Look for missing "
+            "buildings, and for homes whose use is not residential."
+        )
+    _doubt(census, "census without buildings", stranded, homeless, text, findings)
+    if name == "residents" and not is_grid:
         _report_crowding(census, rest, room_m3, polygon, shapes[building], findings)
-    return np.where(np.isnan(own), shared, own), float(rest[stranded].sum())
+    return np.where(np.isnan(own), shared, own), float(homeless[stranded].sum())
 
 
 def _overlaps(polygons: Shapes, buildings: Shapes) -> tuple[Rows, Rows, Floats]:

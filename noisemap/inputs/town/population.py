@@ -87,7 +87,9 @@ def populate(
         elif (
             name == "residents"
             and clean["dwellings"].notna().any()
-            and clean["floor_space_m2"].isna().all()
+            and (
+                clean["floor_space_m2"].isna() | clean["guessed"].str.contains("floor_space")
+            ).all()
         ):
             each = settings.residents_per_dwelling or _USUAL_RESIDENTS_PER_DWELLING
             clean[name], unplaced[name] = (
@@ -135,8 +137,9 @@ def _scale_estimate(
     estimate = clean["residents"][in_total].sum()
     if basis and not total:
         findings.warn(
-            f"No residents are given, so they are estimated {basis}. Add a residents column or a "
-            "census layer, or scale them with exposure.total_residents."
+            f"No residents are given, so they are estimated {basis}. Such estimates have been off by half "
+            "for a town, and by several times for an old quarter. Add a residents column or a "
+            "census, which may be a free population grid, or scale them with exposure.total_residents."
         )
     elif basis and total and estimate:
         clean["residents"] *= total / estimate

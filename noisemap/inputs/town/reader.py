@@ -17,8 +17,10 @@ from noisemap.inputs.town import roofs
 from noisemap.inputs.town.blocks import obstacles
 from noisemap.inputs.town.buildings import USUAL_HEIGHT_M, read_buildings
 from noisemap.inputs.town.census import read_census
+from noisemap.inputs.town.census_grid import read_grid
 from noisemap.inputs.town.naming import named
 from noisemap.inputs.town.population import People, populate
+from noisemap.project.inputs import Input
 from noisemap.project.tables import Exposure
 from noisemap.scene.columns import OCCUPANTS
 from noisemap.scene.landscape import Terrain
@@ -27,6 +29,8 @@ from noisemap.scene.track_roofs import openness, tracks_through
 
 # Wider than any rounding of a region's outline, and than a building on its edge.
 MARGIN_M = 200.0
+# The coarsest population grids have cells of 1 km, whose diagonal is shorter than this.
+_WHOLE_CELL_M = 1500.0
 # Addresses are often put at the entrance, and so may lie this far outside the wall.
 _ENTRANCE_M = 0.5
 
@@ -115,23 +119,34 @@ class Extent(NamedTuple):
     claimed: shapely.Geometry | None
 
 
-def read_town(layer: GeoDataset, crs: CRS, census_layer: GeoDataset | None, extent: Extent) -> Town:
-    """Read the buildings and the census, and mark the buildings that are assessed."""
+def read_town(
+    layer: GeoDataset, crs: CRS, census_layer: GeoDataset | Input | None, extent: Extent
+) -> Town:
+    """Read the buildings and the census, and mark the buildings that are assessed.
+
+    A census that is a plain input is a population raster.
+    """
     region, mapped, area, window, claimed = extent
     dataset, census = layer.dataset, None
     if dataset.feature_count <= limits.READ_WHOLE_FEATURES:
         region, mapped = None, area
     if window is not None:
         mapped = window if area is None else window.intersection(area)
-    if census_layer:
+    if isinstance(census_layer, GeoDataset):
         with dataset.findings.collecting():
             # With nothing mapped everyone is counted, also those whose building is not read.
             census = read_census(census_layer, crs, None if mapped is None else region)
     if region is not None:
         # A census polygon is shared among all its buildings, also those out of reach.
         touched = census.shapes[shapely.intersects(region, census.shapes)] if census else []
-        region = within_reach_of(np.array([region, *touched]), MARGIN_M)
+        region = within_reach_of(
+            np.array([region, *touched]),
+            _WHOLE_CELL_M if isinstance(census_layer, Input) else MARGIN_M,
+        )
     buildings = read_buildings(layer, crs, region)
+    if isinstance(census_layer, Input) and not shapely.is_missing(buildings.shapes).all():
+        with dataset.findings.collecting():
+            census = read_grid(census_layer, buildings.shapes, crs, dataset.findings)
 
     assessed = np.ones(len(buildings), bool)
     if mapped is not None:

@@ -151,6 +151,7 @@ METHOD = Method(
         "curve_radius",
         "ground",
     ),
+    finds=("find_switches", "find_curves"),
     takes="vehicles, speed, idling, track_type, joints, curves, bridges; "
     "ground, terrain, buildings, barriers, fixed sources",
     departures=("lateral paths of point sources only with lateral_paths = true",),

@@ -92,7 +92,7 @@ def _track_rows(
         points[:, 2] += site.LOW_SOURCE_M
     rows = source_rows(starts, ends, site.RAIL, track, obstacles)
     rows["is_major"] = tracks["major"].to_numpy(bool)[track]
-    rows["stretch"] = stretches_of(scene.tracks.shapes, np.unique(track)).key_at(
+    rows["stretch"] = stretches_of(scene.tracks, np.unique(track)).key_at(
         track, (starts + ends)[:, :2] / 2
     )
     track_types = setup.settings.all_track_types()

@@ -34,6 +34,12 @@ CHANGES = (
 )
 # Kinds of doubt, in colours that no band has.
 DOUBTS = ("#e6007e", "#00b7eb", "#7b2ff7", "#39d353", "#1b3fff", "#00897b", "#ff9ff3")
+# Each is a label, a colour and a width in millimetres.
+JOINTS_AND_CURVES = (
+    ("Joints in a curve", "#7b2ff7", 1.0),
+    ("Near a switch or crossing", "#00a0d2", 0.7),
+    ("Curve or turnout", "#e6007e", 0.7),
+)
 PLANNED = "#0a7d3c"
 QUIET, FLOW, SILENT_TRACK = "#c9cdd2", "#00798c", "#9aa1a9"
 _TRAINS_A_DAY = (0, 5, 10, 25, 50, 100, 200, 400, math.inf)

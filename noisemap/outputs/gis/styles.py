@@ -25,6 +25,7 @@ from noisemap.outputs.design.symbols import (
 )
 from noisemap.project.model import Project
 from noisemap.scene.basemap import KINDS, LAYER_NAMES
+from noisemap.scene.columns import FOUND
 
 Shape = Literal["marker", "line", "fill", "raster", "picture"]
 _SHAPE_IF_EMPTY: dict[str, Shape] = {
@@ -179,6 +180,24 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         size_mm=0.25,
         layouts=both,
     )
+    if FOUND in layers.get("tracks", ()):
+        found = [
+            Class(0, label, colour, width_mm)
+            for label, colour, width_mm in palettes.JOINTS_AND_CURVES
+        ]
+        both_found, joints, curve = (each.label for each in found)
+        by_found = (
+            f"CASE WHEN \"{FOUND}\" LIKE 'joints %' THEN '{both_found}' WHEN \"{FOUND}\" = 'joints' THEN "
+            f"'{joints}' WHEN \"{FOUND}\" <> '' THEN '{curve}' END"
+        )
+        add(
+            "tracks",
+            "Joints and curves found",
+            "Railway",
+            found,
+            "tracks_found",
+            expression=by_found,
+        )
     if "flows" in layers:
         widths = palettes.flow_classes(layers["flows"]["all_trains"])
         classes = [

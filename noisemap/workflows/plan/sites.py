@@ -153,7 +153,7 @@ def _treatments(settings: PlanSettings) -> list[tuple[str, float, float]]:
 
 def _stretches(job: Job, are_wanted: bool) -> gpd.GeoDataFrame:
     tracks = job.scene.tracks
-    found = stretches_of(tracks.shapes, np.flatnonzero(job.emission.is_sounding & are_wanted))
+    found = stretches_of(tracks, np.flatnonzero(job.emission.is_sounding & are_wanted))
     of_track = tracks.clean.iloc[found.track]
     columns = {
         # As objects, since a float column would lose digits of a key.

@@ -7,6 +7,7 @@ from pathlib import Path
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
 from noisemap.inputs.formats.city_models.reader import is_city_model
+from noisemap.inputs.formats.contents import holds_raster
 from noisemap.inputs.formats.crs import horizontal
 from noisemap.inputs.gtfs.archives import is_feed
 from noisemap.methods.cnossos.national.reader import is_catalogue_file
@@ -19,9 +20,10 @@ from noisemap.workflows.starter.city_model import propose_city_model
 from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, Draft, Proposal
 from noisemap.workflows.starter.osm.convert import convert
 from noisemap.workflows.starter.osm.extract import is_extract
+from noisemap.workflows.starter.population import holds_people, propose_population
 from noisemap.workflows.starter.project_text import method_and_reason, project_text
 from noisemap.workflows.starter.survey import expand_folders, survey
-from noisemap.workflows.starter.terrain import holds_raster, propose_terrain
+from noisemap.workflows.starter.terrain import propose_terrain
 from noisemap.workflows.starter.timetable import add_blank_tables
 
 
@@ -51,13 +53,20 @@ def start_project(
 
     draft = Draft(catalogue=catalogue)
     propose_city_model(city_tiles, draft, findings, crs)
-    propose_terrain(rasters, draft, findings, crs)
+    grids = list(filter(holds_people, rasters))
+    propose_terrain([path for path in rasters if path not in grids], draft, findings, crs)
     if feeds:
         draft.propose("timetable", Proposal(feeds[0], more_paths=feeds[1:]))
     found = noisemodelling.convert(found, draft, findings, per_hour)
     proposals.propose_inputs(found, draft, findings, has_extract=bool(extracts))
     for extract in extracts:
         convert(extract, draft, findings, horizontal(crs) if crs else None)
+    if "buildings" in draft.inputs:
+        propose_population(grids, draft, findings, crs)
+    elif grids:
+        findings.warn(
+            f"{grids[0].name}: its people need buildings to live in, so it is not used. Add buildings."
+        )
     findings.raise_errors()
     if "tracks" not in draft.inputs:
         raise InputError(

@@ -1,30 +1,26 @@
 """Proposes the terrain from the rasters among a user's files."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
+
+import rasterio
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
-from noisemap.inputs.formats.datasets import list_layers
-from noisemap.inputs.formats.raster_files import opened_raster, rasters_in, with_layer
-from noisemap.inputs.formats.table_files import TEXT_SUFFIXES
-from noisemap.inputs.terrain.mosaic import raster_errors, require_altitudes
+from noisemap.inputs.formats.raster_files import (
+    opened_raster,
+    raster_errors,
+    rasters_in,
+    with_layer,
+)
+from noisemap.inputs.terrain.mosaic import require_altitudes
 from noisemap.workflows.starter.draft import Draft, Proposal
 
 _M_PER_DEGREE = 111_000
 
 
-def holds_raster(path: Path) -> bool:
-    """Tell whether a file or folder holds a raster and no vector layer.
-
-    Text files do not count, since a table of numbers may well open as a raster.
-    """
-    if (path.suffix.lower() in TEXT_SUFFIXES and not path.is_dir()) or not rasters_in(path):
-        return False
-    with suppress(InputError):
-        return not list_layers(path)
-    return True
+def cell_size_m(raster: rasterio.DatasetReader) -> float:
+    return raster.res[0] * (_M_PER_DEGREE if raster.crs and raster.crs.is_geographic else 1)
 
 
 def propose_terrain(
@@ -46,9 +42,7 @@ def propose_terrain(
                     raise InputError(
                         f"{path.name}: its values are bytes, as in a picture or a shaded relief."
                     )
-                cell_m = raster.res[0] * (
-                    _M_PER_DEGREE if raster.crs and raster.crs.is_geographic else 1
-                )
+                cell_m = cell_size_m(raster)
                 models.setdefault((float(f"{cell_m:.3g}"), str(raster.crs or "")), []).append(path)
         except InputError as error:
             findings.warn(f"{error} It is not used.")

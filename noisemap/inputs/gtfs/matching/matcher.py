@@ -261,9 +261,19 @@ class Matcher:
         # A train goes by its departure; from outside by its arrival, or by when it passes.
         share = before_m / max(whole_m, 1) if ride.leaves else float(ride.enters)
         position = min(hop.start + share * (hop.end - hop.start), np.nextafter(hop.end, 0))
+        # Nothing tells how far a train goes between leaving the data and coming back.
+        is_timed = np.isfinite(hop.running_s) and not gaps
+        running_s = trip.pattern.quickest_s(hop.start, hop.end) if is_timed else np.nan
         for number, (part, length_m) in enumerate(zip(parts, lengths_m, strict=True)):
             halts = number == 0 and not ride.enters, number == len(gaps) and not ride.leaves
-            found.legs.append(Leg(part, *halts, hop.running_s, whole_m - length_m))
+            found.legs.append(
+                Leg(
+                    part,
+                    *halts,
+                    running_s,
+                    max(whole_m, hop.direct_m * (before_m + after_m > 0)) - length_m,
+                )
+            )
             found.positions.append(position)
         found.is_guessed |= (
             ride.enters and ride.leaves and not hop.rider.course and trip.rider.only_passes

@@ -9,7 +9,12 @@ from noisemap.inputs.railway.layout.survey import Layout
 from noisemap.inputs.railway.parts import on_parts
 from noisemap.methods.base import Method
 from noisemap.project.tables import Railway
-from noisemap.scene.columns import FOUND, JOINTED_PER_100M, SHORTEST_SQUEALING_CURVE_M
+from noisemap.scene.columns import (
+    FOUND,
+    HAS_FOUND_JOINTS,
+    JOINTED_PER_100M,
+    SHORTEST_SQUEALING_CURVE_M,
+)
 from noisemap.scene.model import Layer
 
 
@@ -35,22 +40,27 @@ def wanted(layout: Layout, settings: Railway) -> Layout:
 def changes_m(layout: Layout) -> pd.DataFrame:
     """Return by `number` the places `at_m` at which the joints or the curve change."""
     steps = pd.concat(
-        spans.assign(at_m=spans[end].round(2), step=sign)
-        for spans in (layout.joints.assign(curve_radius=0.0), layout.curves)
+        spans.assign(at_m=spans[end].round(2), step=sign, name=name, value=spans[name])
+        for spans, name in zip(layout, ("joints_per_100m", "curve_radius"), strict=True)
         for end, sign in (("from_m", 1), ("to_m", -1))
     )
-    net = steps.groupby(["number", "at_m", "curve_radius"])["step"].sum()
+    net = steps.groupby(["number", "at_m", "name", "value"])["step"].sum()
     return net[net != 0].reset_index()[["number", "at_m"]]
 
 
 def with_layout(tracks: Layer, layout: Layout) -> Layer:
     """Fill in `joints_per_100m`, `curve_radius` and `curve_length_m`, and say so in `found`."""
     clean = tracks.clean.copy()
-    # Each joint is spread over 100 m, so their number is the density.
-    joints = np.bincount(on_parts(layout.joints, tracks)["track"], minlength=len(clean))
+    joints = (
+        on_parts(layout.joints, tracks)
+        .groupby("track")["joints_per_100m"]
+        .max()
+        .reindex(clean.index)
+    )
     clean["joints_per_100m"] = clean["joints_per_100m"].mask(
         joints > 0, joints + JOINTED_PER_100M * clean["jointed"]
     )
+    clean[HAS_FOUND_JOINTS] = joints > 0
     curves = on_parts(layout.curves, tracks)
     # Where a turnout lies in a curve, the one that squeals most counts.
     curves = curves.assign(is_short=curves["curve_length_m"] < SHORTEST_SQUEALING_CURVE_M)
@@ -82,24 +92,14 @@ def report_layout(
 ) -> None:
     """Say what was found on the tracks with trains, or what the project leaves out."""
     with_trains = tracks.clean.iloc[flows["track"].unique().astype(int)]
-    for key, spans, what, column in (
-        (
-            "find_switches",
-            layout.joints,
-            "within 50 m of a switch or a crossing of tracks",
-            "joints_per_100m",
-        ),
-        (
-            "find_curves",
-            layout.curves,
-            "in curves and turnouts of 500 m radius or less",
-            "curve_radius",
-        ),
+    for key, spans, what in (
+        ("find_switches", layout.joints, "within 50 m of a switch or a crossing of tracks"),
+        ("find_curves", layout.curves, "in curves and turnouts of 500 m radius or less"),
     ):
         if not (length_km := _covered_m(spans, with_trains).sum() / 1000):
             continue
         text = f"{length_km:,.2f} km of track with trains lie {what}"
-        if column not in method.uses:
+        if key not in method.finds:
             findings.assume(f"{text}. This method has no term for that; cnossos has.")
         elif getattr(settings, key):
             findings.assume(

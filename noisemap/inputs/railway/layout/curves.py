@@ -19,18 +19,13 @@ _WIDEST_TURNOUT_M, _FASTEST_TURNOUT_KMH = 300.0, 60.0
 
 
 def plain_curves(onward: Onward) -> pd.DataFrame:
-    network, rows = onward.network, []
     vertices = _Vertices(onward)
-    for stroke in onward.strokes():
-        to_m = network.length_m[stroke].cumsum()
-        from_m = to_m - network.length_m[stroke]
-        for curve in curves_of(*vertices.of(stroke, from_m)):
-            for k in np.flatnonzero((to_m > curve.from_m) & (from_m < curve.to_m)):
-                within_m = (
-                    max(curve.from_m, from_m[k]) - from_m[k],
-                    min(curve.to_m, to_m[k]) - from_m[k],
-                )
-                rows.append((stroke[k], *within_m, curve.radius_m, curve.length_m))
+    rows = [
+        (*part, curve.radius_m, curve.length_m)
+        for stroke in onward.strokes()
+        for curve in curves_of(*vertices.of(stroke))
+        for part in onward.parts(stroke, curve.from_m, curve.to_m)
+    ]
     return pd.DataFrame(rows, columns=CURVE_COLUMNS, dtype=float)
 
 
@@ -43,12 +38,12 @@ class _Vertices:
             np.append(0, np.hypot(*np.diff(own, axis=0).T).cumsum()) for own in self._points
         ]
 
-    def of(self, stroke: Rows, from_m: Floats) -> tuple[Floats, Floats]:
+    def of(self, stroke: Rows) -> tuple[Floats, Floats]:
         """Return the vertices of a stroke, and the distance along it to each."""
         network, ends = self._network, self._network.end_points
         points, at_m = [ends[stroke[:1] ^ 1]], [np.zeros(1)]
-        for piece, start_m in zip(stroke, from_m, strict=True):
-            line, sense = network.line[piece], network.sense[piece]
+        for piece in stroke:
+            line, sense, start_m = network.line[piece], network.sense[piece], at_m[-1][-1]
             within_m = ((self._at_m[line] - network.start_m[piece]) * sense)[::sense]
             is_inner = (within_m > 0.01) & (within_m < network.length_m[piece] - 0.01)
             points += [self._points[line][::sense][is_inner], ends[[piece]]]

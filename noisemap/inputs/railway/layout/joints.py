@@ -1,5 +1,6 @@
 """Finds the switches and the crossings on one level, and the track on which their impacts sound."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import shapely
 
 from noisemap.core.arrays import Flags, Floats, Rows
-from noisemap.core.geometry import POINTS, Shapes, simple_parts
+from noisemap.core.geometry import POINTS, Shapes, counting_up, simple_parts
 from noisemap.inputs.railway.layout.onward import Onward
 from noisemap.inputs.routing.lines import Lines
 
@@ -81,23 +82,53 @@ def junctions(onward: Onward, levels: Levels) -> Flags:
 
 
 def impact_zones(onward: Onward, is_joint: Flags) -> pd.DataFrame:
-    """Return the parts of pieces that are in reach of a joint, once for each joint.
+    """Return the parts of pieces on which impacts sound, with their `joints_per_100m`.
 
     A joint counts where a train that runs straight on would meet it. So the switches of a yard do
     not sound on the main line beside it.
     """
-    network, frames = onward.network, []
-    pieces = np.arange(len(network))
-
-    def add(own: Rows, nodes: Rows, away_m: Floats) -> None:
-        keep = is_joint[nodes] & (away_m < IMPACT_REACH_M)
-        length_m = network.length_m[own[keep]]
-        enters_m = np.maximum(length_m - (IMPACT_REACH_M - away_m[keep]), 0)
-        frames.append(
-            pd.DataFrame({"piece": own[keep], "enters_m": enters_m, "leaves_m": length_m})
+    network, strokes, rows = onward.network, list(onward.strokes()), []
+    lasts = np.array([[stroke[0] ^ 1, stroke[-1]] for stroke in strokes]).ravel()
+    beyond_m: list[list[float]] = [[] for _ in lasts]
+    for row, pieces, gone_m in onward.walk(onward.after[lasts], 3 * IMPACT_REACH_M):
+        has_joint = is_joint[network.head[pieces]]
+        for own, at_m in zip(
+            row[has_joint], (gone_m + network.length_m[pieces])[has_joint], strict=True
+        ):
+            beyond_m[own].append(at_m)
+    for stroke, before_m, after_m in zip(strokes, beyond_m[::2], beyond_m[1::2], strict=True):
+        ends_m = np.append(0, network.length_m[stroke].cumsum())
+        own_m = ends_m[is_joint[np.append(network.tail[stroke[0]], network.head[stroke])]]
+        joints_m = np.concatenate(
+            [-np.array(before_m[::-1]), own_m, ends_m[-1] + np.array(after_m)]
         )
+        for from_m, to_m, density in joint_densities(joints_m):
+            rows += [(*part, density) for part in onward.parts(stroke, from_m, to_m)]
+    return pd.DataFrame(
+        rows, columns=["piece", "enters_m", "leaves_m", "joints_per_100m"], dtype=float
+    )
 
-    add(pieces, network.head, np.zeros(len(pieces)))
-    for rows, ahead, gone_m in onward.walk(onward.after, IMPACT_REACH_M):
-        add(rows, network.head[ahead], gone_m + network.length_m[ahead])
-    return pd.concat(frames)
+
+def joint_densities(joints_m: Floats) -> list[tuple[float, float, float]]:
+    """Return from where to where a line has how many joints per 100 m. ``joints_m`` are in order.
+
+    The density of a series holds from 50 m before its first joint to 50 m after its last. It is
+    100 m over the mean spacing, and at most the number of joints. Where series overlap, the densest
+    counts.
+    """
+    first, extra = counting_up(
+        np.searchsorted(joints_m, joints_m + 2 * IMPACT_REACH_M) - np.arange(len(joints_m))
+    )
+    first_m, last_m = joints_m[first], joints_m[first + extra]
+    by_spacing = 2 * IMPACT_REACH_M * extra / np.maximum(last_m - first_m, 1e-9)
+    densities = by_spacing.clip(1, extra + 1).round(1)
+    from_m, to_m = first_m - IMPACT_REACH_M, last_m + IMPACT_REACH_M
+    cuts_m = np.union1d(from_m, to_m)
+    middles_m = (cuts_m[:-1, None] + cuts_m[1:, None]) / 2
+    densest = (densities * ((from_m < middles_m) & (middles_m < to_m))).max(axis=1, initial=0)
+    changes = np.flatnonzero(np.diff(densest, prepend=0, append=0))
+    return [
+        (cuts_m[start], cuts_m[end], densest[start])
+        for start, end in pairwise(changes)
+        if densest[start]
+    ]

@@ -75,6 +75,13 @@ class Onward:
             points[rows[row], column] = network.lines.points(network.line[on[row]], at_m)
         return points
 
+    def parts(self, stroke: Rows, from_m: float, to_m: float) -> Iterator[tuple[int, float, float]]:
+        """Yield the pieces between two distances along a stroke, each with the part's two ends."""
+        length_m = self.network.length_m[stroke]
+        start_m = length_m.cumsum() - length_m
+        for k in np.flatnonzero((start_m + length_m > from_m) & (start_m < to_m)):
+            yield stroke[k], max(from_m - start_m[k], 0), min(to_m - start_m[k], length_m[k])
+
     def strokes(self) -> Iterator[Rows]:
         """Yield the longest runs of pieces that follow each other straight on from both sides."""
         pieces = np.arange(len(self.after))

@@ -25,7 +25,7 @@ _ON_TRACK_M, _SAME_SWITCH_M = 1.5, 15.0
 class Layout(NamedTuple):
     """Holds parts of features by `number`, `from_m` and `to_m`.
 
-    ``joints`` has a row for each joint in reach. ``curves`` has `curve_radius`, and the whole
+    ``joints`` has `joints_per_100m`. ``curves`` has `curve_radius`, and the whole
     curve's length as `curve_length_m`, which is infinite for a turnout since any length counts there.
     """
 

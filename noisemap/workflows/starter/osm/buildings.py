@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from noisemap.core.findings import counted
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
+from noisemap.project.tables import Exposure
 from noisemap.workflows.starter.osm import uses
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
 from noisemap.workflows.starter.osm.undersides import OPEN_SIDED, undersides, with_room_above
@@ -28,6 +29,9 @@ _HEIGHTS_M = {
 _SMALL_HALL_M2, _SMALL_HALL_M = 200.0, 4.5
 # Up to this size it has one dwelling to a floor.
 _ONE_FAMILY_M2 = 200.0
+_HIGHER_THAN_A_HALL_M = 15.0
+# Dwellings reach this far in from a wall with windows. A core beyond that matters from this share.
+_DAYLIGHT_M, _TELLING_CORE_SHARE = 8.0, 0.1
 # Other homes have more floors as buildings cover more of the land around them.
 _AROUND_M, _COVER, _FLOORS = 75.0, [0.2, 0.45], [2.0, 4.0]
 _FLATS_FLOORS, _ROW_HOUSE_FLOORS, _PARTY_WALL_M = 3.0, 2.5, 0.3
@@ -50,12 +54,13 @@ def buildings(
         return footprints
     way = ids(footprints, "osm_way_id")
     footprints["id"] = ("w" + way).where(way != "", "r" + ids(footprints))
-    found = uses.kinds_of(footprints, areas, points)
-    kind = found["kind"].mask(footprints["building"].isin(OPEN_SIDED), uses.SHED)
-    is_home = kind.isin(uses.HOMES)
-
     floors = extract.quantity(footprints, "building:levels", {"": 1.0}, 1, 300)
     height_m = extract.quantity(footprints, "height", LENGTH_UNITS, 1, 1000)
+    # A hall may be as high as several floors, so a height alone must be greater to tell of them.
+    known_floors = floors.fillna(height_m.where(height_m >= _HIGHER_THAN_A_HALL_M) / FLOOR_HEIGHT_M)
+    found = uses.kinds_of(footprints, known_floors, areas, points)
+    kind = found["kind"].mask(footprints["building"].isin(OPEN_SIDED), uses.SHED)
+    is_home = kind.isin(uses.HOMES)
     is_unknown = height_m.isna() & floors.isna()
     tagged_m = height_m.fillna(
         (floors * FLOOR_HEIGHT_M).mask(footprints["building"].isin(OPEN_SIDED))
@@ -84,8 +89,13 @@ def buildings(
         ).clip(1),
         "assignment": np.where(is_house, "most_exposed", ""),
         "campus_id": found["campus_id"],
-        "guessed": np.strings.strip(guessed),
     }
+    home_floors = columns["floors"].fillna(tagged_m / FLOOR_HEIGHT_M).where(is_home)
+    columns["floor_space_m2"] = _reduced_floor_space_m2(
+        footprints, home_floors, found["has_shop_floor"]
+    )
+    guessed = guessed + np.where(columns["floor_space_m2"].notna(), " floor_space", "")
+    columns["guessed"] = np.strings.strip(guessed)
     schools, hospitals = (
         found["campus_id"][kind == use].nunique() for use in (uses.SCHOOL, uses.HOSPITAL)
     )
@@ -104,6 +114,21 @@ def buildings(
     return gpd.GeoDataFrame(columns, geometry=footprints.geometry)
 
 
+def _reduced_floor_space_m2(
+    footprints: gpd.GeoDataFrame, floors: pd.Series, has_shop_floor: pd.Series
+) -> pd.Series:
+    """Return the dwellings' floor space where a shop or a deep plan takes from it, and else NaN."""
+    core_m2 = footprints.geometry.where(floors.notna()).buffer(-_DAYLIGHT_M).area
+    space_m2 = (
+        (footprints.area - core_m2)
+        * (floors - has_shop_floor).clip(1)
+        * Exposure().dwelling_share_of_floor
+    )
+    return space_m2.where(
+        has_shop_floor | (core_m2 > _TELLING_CORE_SHARE * footprints.area)
+    ).round()
+
+
 def _usual_size(
     footprints: gpd.GeoDataFrame, kind: pd.Series
 ) -> tuple[pd.Series, pd.Series, pd.Series]:
@@ -115,8 +140,10 @@ def _usual_size(
     homes = footprints[kind.isin(uses.HOMES)]
     one, other = homes.sindex.query(homes.geometry, "dwithin", distance=_PARTY_WALL_M)
     is_attached = footprints.index.isin(homes.index[one[one != other]])
-    is_house = ~is_attached & (areas_m2 < _LARGEST_HOUSE_M2)
-    floors = floors.mask(kind == uses.HOUSE, floors.clip(upper=_ROW_HOUSE_FLOORS))
+    is_house = ~is_attached & (areas_m2 < _LARGEST_HOUSE_M2) & (kind != uses.TERRACE).to_numpy()
+    floors = floors.mask(
+        kind.isin([uses.HOUSE, uses.TERRACE]), floors.clip(upper=_ROW_HOUSE_FLOORS)
+    )
     floors = floors.mask(is_house & (kind != uses.FLATS), np.clip(_HOUSE_FLOOR_M2 / areas_m2, 1, 2))
     floors = floors.mask(kind == uses.FLATS, floors.clip(_FLATS_FLOORS)).round(1)
     height_m = kind.map(_HEIGHTS_M).mask(

@@ -18,7 +18,8 @@ HOUSE, FLATS, HOME, SHED, HALL, PUBLIC, CHURCH = (
     "church",
 )
 SCHOOL, HOSPITAL = "school", "hospital"
-HOMES = (HOUSE, FLATS, HOME)
+TERRACE = "terrace"
+HOMES = (HOUSE, TERRACE, FLATS, HOME)
 
 
 def _by_word(words_by_kind: dict[str, str]) -> dict[str, str]:
@@ -58,6 +59,19 @@ _LARGE_SHOPS = (
     "car_repair",
     "garden_centre",
 )
+# These may take just the ground floor of a building with so many floors.
+_ON_GROUND_FLOOR = {
+    "shop": ("supermarket", "doityourself", "furniture", "car", "car_repair"),
+    "amenity": (
+        "kindergarten",
+        "library",
+        "community_centre",
+        "place_of_worship",
+        "police",
+        "cinema",
+    ),
+}
+_FLATS_ABOVE_FROM_FLOORS = 3
 _VISITED = ("hotel", "museum", "hostel", "motel")
 _OF_LAND = _by_word({
     HALL: "industrial railway port quarry landfill farmland meadow forest orchard vineyard",
@@ -68,24 +82,36 @@ _OF_LAND = _by_word({
 _MIXED_LAND, _MIXED_UP_TO_M2 = ("commercial", "retail", "farmyard"), 250.0
 # A shed is tiny or narrow; or small, with a building so many times its size this near.
 _TINY_M2, _NARROW_M, _SMALL_M2, _LARGER, _NEAR_M = 28.0, 4.0, 65.0, 1.6, 12.0
-# No block of flats is both this large and this deep.
+# A small building is a house in a row from this size, if it adjoins two that are about as large.
+_ROW_HOUSE_M2, _PARTY_WALL_M = 35.0, 0.3
+# With a house number or an upper floor, even one of this size and width is a house.
+_SMALLEST_HOUSE_M2, _NARROWEST_HOUSE_M = 20.0, 3.0
+# A house that is larger than this, and so many times as long as deep, is a whole row of them.
+_ONE_HOUSE_M2, _ROW_LENGTH_FACTOR = 150.0, 2.5
+# A building that is both this large and this deep is a hall, unless it has several floors.
 _HALL_M2, _HALL_DEPTH_M = 600.0, 24.0
 # Without a mapped site, buildings of a school or a hospital belong together if they are this near.
 _CAMPUS_M = {SCHOOL: 60.0, HOSPITAL: 200.0}
 
 
 def kinds_of(
-    footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, points: gpd.GeoDataFrame
+    footprints: gpd.GeoDataFrame,
+    floors: pd.Series,
+    areas: gpd.GeoDataFrame,
+    points: gpd.GeoDataFrame,
 ) -> pd.DataFrame:
-    """Return each building's `kind`, `is_guessed` and `campus_id`.
+    """Return each building's `kind`, `is_guessed`, `has_shop_floor` and `campus_id`.
 
-    A kind is guessed where no tag of the building's own gives it.
+    A kind is guessed where no tag of the building's own gives it. ``floors`` are those by its tags.
     """
     building = tag(footprints, "building")
     by_building = building.map(_OF_BUILDING).mask(
         ~building.isin([*_OF_BUILDING, *_SAYS_NOTHING]), PUBLIC
     )
-    by_amenity = _by_activity(footprints)
+    is_tall = floors >= _FLATS_ABOVE_FROM_FLOORS
+    may_have_flats = is_tall & (by_building.isna() | by_building.isin(HOMES))
+    has_own_shop = may_have_flats & _is_on_ground_floor(footprints)
+    by_amenity = _by_activity(footprints).mask(has_own_shop)
     is_sensitive = by_amenity.isin([SCHOOL, HOSPITAL]) & ~by_building.isin([SHED])
     # building=school is also what a former school, or a kindergarten, is built as.
     is_reused = by_building.isin([SCHOOL, HOSPITAL]) & by_amenity.notna()
@@ -98,14 +124,22 @@ def kinds_of(
     tagged = tagged.mask(
         tagged.isin([SCHOOL, HOSPITAL]) & by_amenity.isna() & of_site.notna(), of_site
     )
-    kind = tagged.fillna(_by_shape(footprints).where(lambda guess: guess == SHED)).fillna(of_site)
-    kind = kind.fillna(_by_points(footprints, points)).fillna(_by_land(footprints, open_areas))
-    kind = kind.fillna(_by_shape(footprints)).fillna(HOME)
+    by_shape, is_shop = _by_shape(footprints, floors), _is_on_ground_floor(points)
+    by_shops, by_points = (_by_points(footprints, points[which]) for which in (is_shop, ~is_shop))
+    land = _land_around(footprints, open_areas)
+    kind = tagged.fillna(by_shape.where(by_shape == SHED)).fillna(of_site).fillna(by_points)
+    kind = kind.fillna(by_shops.mask(is_tall))
+    is_business = land.isin(_MIXED_LAND) & (footprints.area > _MIXED_UP_TO_M2)
+    is_over_shops = is_tall & (land == "retail")
+    kind = kind.fillna(land.map(_OF_LAND).astype(object).mask(is_business & ~is_over_shops, HALL))
+    kind = kind.fillna(by_shape.mask(is_tall & (tag(footprints, "office") == ""))).fillna(HOME)
+    kind = kind.mask((kind == HOUSE) & _is_a_row(footprints), TERRACE)
     site = site.where(of_site == kind).astype(float)
     return pd.DataFrame(
         {
             "kind": kind,
             "is_guessed": tagged.isna(),
+            "has_shop_floor": may_have_flats & (has_own_shop | by_shops.notna() | is_over_shops),
             "campus_id": _campuses(footprints, kind, site),
         }
     )
@@ -115,6 +149,12 @@ def _by_activity(features: gpd.GeoDataFrame) -> pd.Series:
     kind = tag(features, "amenity").map(_OF_AMENITY).astype(object)
     kind = kind.mask(kind.isna() & tag(features, "shop").isin(_LARGE_SHOPS), HALL)
     return kind.mask(kind.isna() & tag(features, "tourism").isin(_VISITED), PUBLIC)
+
+
+def _is_on_ground_floor(features: gpd.GeoDataFrame) -> pd.Series:
+    return pd.concat(
+        [tag(features, key).isin(kinds) for key, kinds in _ON_GROUND_FLOOR.items()], axis=1
+    ).any(axis=1)
 
 
 def _by_points(footprints: gpd.GeoDataFrame, points: gpd.GeoDataFrame) -> pd.Series:
@@ -135,26 +175,51 @@ def _smallest_around(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> p
     )
 
 
-def _by_land(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> pd.Series:
+def _land_around(footprints: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> pd.Series:
     lands = areas[tag(areas, "landuse").isin([*_OF_LAND, *_MIXED_LAND, "residential"])]
-    land = _smallest_around(footprints, lands).map(lands["landuse"])
-    is_business = land.isin(_MIXED_LAND) & (footprints.area > _MIXED_UP_TO_M2)
-    return land.map(_OF_LAND).astype(object).mask(is_business, HALL)
+    return _smallest_around(footprints, lands).map(lands["landuse"])
 
 
-def _by_shape(footprints: gpd.GeoDataFrame) -> pd.Series:
-    shapes, areas_m2 = footprints.geometry.to_numpy(), footprints.area.to_numpy()
-    # The short side of the rectangle that has the same area and outline.
-    quarter_m = footprints.length.to_numpy() / 4
-    depth_m = quarter_m - np.sqrt(np.maximum(quarter_m**2 - areas_m2, 0))
-    small = np.flatnonzero(areas_m2 < _SMALL_M2)
-    one, other = shapely.STRtree(shapes).query(shapes[small], "dwithin", _NEAR_M)
-    is_annex = np.isin(
-        np.arange(len(shapes)), small[one[areas_m2[other] > _LARGER * areas_m2[small[one]]]]
+def _depths_m(footprints: gpd.GeoDataFrame) -> pd.Series:
+    """Return the short side of the rectangle that has the same area and outline."""
+    quarter_m = footprints.length / 4
+    return quarter_m - np.sqrt(np.maximum(quarter_m**2 - footprints.area, 0))
+
+
+def _is_a_row(footprints: gpd.GeoDataFrame) -> pd.Series:
+    is_long = (
+        footprints.area
+        > _ROW_LENGTH_FACTOR
+        * shapely.minimum_clearance(footprints.minimum_rotated_rectangle().array) ** 2
     )
-    is_shed = (areas_m2 < _TINY_M2) | (depth_m < _NARROW_M) | is_annex
+    return (footprints.area > _ONE_HOUSE_M2) & (
+        is_long | (tag(footprints, "building") == "terrace")
+    )
+
+
+def _by_shape(footprints: gpd.GeoDataFrame, floors: pd.Series) -> pd.Series:
+    shapes, areas_m2 = footprints.geometry.to_numpy(), footprints.area.to_numpy()
+    depth_m, small = _depths_m(footprints).to_numpy(), np.flatnonzero(areas_m2 < _SMALL_M2)
+    one, other = shapely.STRtree(shapes).query(shapes[small], "dwithin", _NEAR_M)
+    one, rows = small[one], np.arange(len(shapes))
+    is_larger = areas_m2[other] > _LARGER * areas_m2[one]
+    is_shed = (areas_m2 < _TINY_M2) | (depth_m < _NARROW_M) | np.isin(rows, one[is_larger])
+
+    is_alike = (
+        (one != other) & ~is_larger & (np.minimum(areas_m2[one], areas_m2[other]) >= _ROW_HOUSE_M2)
+    )
+    one, other = one[is_alike], other[is_alike]
+    adjoins = shapely.dwithin(shapes[one], shapes[other], _PARTY_WALL_M)
+    row = components(len(shapes), one[adjoins], other[adjoins])
+    is_in_a_row = (np.bincount(row)[row] >= 3) & (depth_m >= _NARROW_M) & (floors != 1).to_numpy()
+    is_lived_in = ((tag(footprints, "addr:housenumber") != "") | (floors >= 2)).to_numpy()
+    is_lived_in = is_lived_in & (areas_m2 >= _SMALLEST_HOUSE_M2) & (depth_m >= _NARROWEST_HOUSE_M)
     is_hall = (areas_m2 > _HALL_M2) & (depth_m > _HALL_DEPTH_M)
-    return pd.Series(None, footprints.index, object).mask(is_hall, HALL).mask(is_shed, SHED)
+    return (
+        pd.Series(None, footprints.index, object)
+        .mask(is_hall, HALL)
+        .mask(is_shed & ~is_in_a_row & ~is_lived_in, SHED)
+    )
 
 
 def _campuses(footprints: gpd.GeoDataFrame, kind: pd.Series, site: pd.Series) -> pd.Series:
