@@ -3,7 +3,7 @@
 import zipfile
 
 import numpy as np
-from helpers import CRS, ORIGIN
+from helpers import CRS, ORIGIN, checked
 from pyproj import Transformer
 
 WEEK = "monday,tuesday,wednesday,thursday,friday,saturday,sunday"
@@ -43,6 +43,31 @@ def tables(stops, trips, routes=None, shapes=None, **others):
             for order, xy in enumerate(points)
         )
     return {name: text for name, text in (found | others).items() if text is not None}
+
+
+def runs(route, calls, starts=("08:00",), service="all", shape=""):
+    """Trips for `tables`. ``calls`` are such as "A B+4 C+9", with the minutes after the start."""
+    trips = {}
+    for start in starts:
+        first = 60 * int(start[:2]) + int(start[3:])
+        parts = (call.partition("+") for call in calls.split())
+        trips[f"{route}_{service}_{start}_{calls[0]} {route} {service} {shape}"] = " ".join(
+            "{} {:02}:{:02}".format(stop, *divmod(first + int(after or 0), 60))
+            for stop, _, after in parts
+        )
+    return trips
+
+
+def calendar(**spans):
+    """Services that run daily, each from a first to a last day."""
+    rows = (f"{name},1,1,1,1,1,1,1,{first},{last}\n" for name, (first, last) in spans.items())
+    return f"service_id,{WEEK},start_date,end_date\n" + "".join(rows)
+
+
+def check(folder, tracks, *of_feeds, **settings):
+    """Each feed is given by its tables."""
+    paths = [write(folder / f"feed{number}.zip", own) for number, own in enumerate(of_feeds, 1)]
+    return checked(tracks, {"timetable": paths}, **settings)
 
 
 def write(path, tables, inside="", encoding="utf-8"):

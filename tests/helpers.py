@@ -172,6 +172,22 @@ def routed(tracks, inputs, **settings):
     return noisemap.run(noisemap.Project(inputs=inputs, **{"grid": {"enabled": False}, **settings}))
 
 
+def checked(tracks, inputs, **settings):
+    """What `check` makes of these tracks and their trains."""
+    inputs = {"tracks": tracks, **inputs}
+    return noisemap.check(noisemap.Project(inputs=inputs, grid={"enabled": False}, **settings))
+
+
+def crossing(features, x, y=0, reach_m=9):
+    """The features over a short line from south to north."""
+    section = layer([shapely.LineString([(x, y - reach_m), (x, y + reach_m)])]).geometry[0]
+    return features[features.intersects(section)]
+
+
+def trains_at(report, *place):
+    return crossing(report.layers["flows"], *place)[["day", "evening", "night"]].sum().sum()
+
+
 def trains_over(flows, start, end):
     """The trains by day, evening and night over a line across the tracks."""
     section = layer([shapely.LineString([start, end])]).geometry[0]

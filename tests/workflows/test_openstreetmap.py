@@ -278,3 +278,52 @@ def test_what_stands_in_the_air(folder):
     found = read(folder, "buildings").set_index("name")[["height", "min_height"]]
     for name, (_, *expected) in (tagged | {"over the line": (hall, 14, 6)}).items():
         assert found.loc[name].tolist() == pytest.approx(expected, nan_ok=True), name
+
+
+def test_homes_in_deep_blocks_over_shops_and_in_terraces(folder):
+    def house(x, y, width, depth, levels=None, building="yes", **tags):
+        return rectangle(x, y, width, depth), {
+            "building": building,
+            **({"building:levels": levels} if levels else {}),
+            **tags,
+        }
+
+    buildings = {
+        "deep": [house(0, 50, 40, 30, 8)],
+        "hall": [house(100, 50, 40, 30, 1)],
+        "over a shop": [house(200, 50, 40, 12, 7), ([(210, 55)], {"shop": "supermarket"})],
+        "shop": [house(300, 50, 40, 12, 1), ([(310, 55)], {"shop": "supermarket"})],
+        "hotel": [house(400, 50, 40, 12, 7), ([(410, 55)], {"tourism": "hotel"})],
+        "row": [house(500 + 5 * number, 50, 5, 9) for number in range(3)],
+        "garages": [house(500 + 3 * number, 90, 3, 6) for number in range(3)],
+        "church": [house(500, 66, 20, 15, building="church")],
+        "terrace": [house(600, 50, 36, 9, building="terrace")],
+    }
+    features = [
+        (points, tags | {"name": name}) for name, own in buildings.items() for points, tags in own
+    ]
+    init(folder, LINE, *features)
+    result = fill_in_and_run(folder, method="dutch")
+    residents = result.buildings.groupby("name")["residents"].sum()
+    # Dwellings take 80 % of a floor, reach 8 m in from the walls, and have 40 m2 for each resident.
+    floor_m2 = {
+        "deep": 8 * (1200 - 24 * 14),
+        "over a shop": 6 * 480,
+        "row": 3 * 2 * 45,
+        "terrace": 2 * 324,
+    }
+    assert residents[residents > 0].to_dict() == pytest.approx(
+        {name: m2 * 0.8 / 40 for name, m2 in floor_m2.items()}, rel=0.01
+    )
+    assert read(folder, "buildings").set_index("name")["assignment"]["terrace"] == ""
+
+
+def test_switches_and_curves_are_on_and_take_their_tags(folder):
+    switch = ([(0, 0)], {"railway": "switch", "railway:radius": "190"})
+    unmapped_leg = ([(-500, 0)], {"railway": "switch"})
+    removed = ([(500, 0)], {"railway": "switch", "railway:switch": "abandoned"})
+    line = ([(-900, 0), (-500, 0), (0, 0), (500, 0), (900, 0)], RAIL | {"electrified": "no"})
+    init(folder, switch, unmapped_leg, removed, line, ([(0, 0), (900, 45)], RAIL))
+    tracks = fill_in_and_run(folder).tracks
+    assert tracks.length[tracks["joints_per_100m"] == 1].sum() == pytest.approx(250, abs=0.1)
+    assert tracks["curve_radius"].dropna().tolist() == [190]

@@ -117,13 +117,21 @@ def read_calls(feed: Feed, trip_ids: pd.Index, stops: pd.DataFrame, around: Boun
 
 
 def _lie_near(faults: pd.DataFrame, calls: Records, points: Floats, around: Bounds) -> Flags:
-    """Mark the faulty calls that lie near the tracks, or between two calls on either side of them."""
+    """Mark the faulty calls that lie near the tracks. One with no place lies between its neighbours."""
     is_near = np.zeros(len(faults), bool)
     firsts, ends = (
         np.searchsorted(calls["trip"], faults["trip"], side) for side in ("left", "right")
     )
     for row in np.flatnonzero(ends > firsts):
         own, order = calls[firsts[row] : ends[row]], faults["order"].iloc[row]
+        place = (
+            points[faults["stop"].iloc[row]]
+            if faults["stop"].iloc[row] >= 0
+            else np.full(2, np.nan)
+        )
+        if np.isfinite(place).all():
+            is_near[row] = boxes_touch(np.tile(place, 2)[None], around)[0]
+            continue
         if np.isfinite(order):
             first = max(int(np.searchsorted(own["order"], order)) - 1, 0)
             own = own[first : np.searchsorted(own["order"], order, "right") + 1]
@@ -141,7 +149,7 @@ def _set_calls_aside(
     # An unknown stop is row -1, so both tables get one more row for it.
     points = np.vstack([stops[["x", "y"]].to_numpy(), [np.nan, np.nan]])
     of_stops = np.append(stops["fault"].to_numpy(object), np.array([None]))
-    faults = [pd.DataFrame({"trip": np.empty(0, int), "order": np.empty(0), "message": ""})]
+    faults = [pd.DataFrame(np.empty(0, _CALL)).assign(message="")]
     for chunk in feed.chunks(
         "stop_times", ["trip_id", "stop_id", "stop_sequence"], ["arrival_time", "departure_time"]
     ):
@@ -162,8 +170,7 @@ def _set_calls_aside(
             found.append(parsed.faults)
         if len(messages := pd.concat(found)):
             faulty = calls[chunk.index.get_indexer(messages.index)]
-            columns = {"trip": faulty["trip"], "order": faulty["order"], "message": messages}
-            faults.append(pd.DataFrame(columns))
+            faults.append(pd.DataFrame(faulty).assign(message=messages.to_numpy()))
         calls = calls[np.isfinite(points[calls["stop"]].sum(axis=1) + calls["order"])]
         np.minimum.at(boxes[:, :2], calls["trip"], points[calls["stop"]])
         np.maximum.at(boxes[:, 2:], calls["trip"], points[calls["stop"]])

@@ -1,4 +1,4 @@
-"""Made-up feeds whose counts can be worked out by hand, and two real ones counted by another program."""
+"""Made-up feeds whose counts can be worked out by hand, and real ones counted by another program."""
 
 import zipfile
 
@@ -231,8 +231,7 @@ def test_chunks_do_not_change_the_counts(tmp_path, monkeypatch):
     assert counts(tmp_path, at("08:00", "09:00", "20:00", "02:00", "03:00")) == [2, 1, 2]
 
 
-def flows_between(reference, folder, town, stops, half_width_m, train):
-    """What crosses the line half-way between two stops, from left to right."""
+def town_flows(reference, folder, town):
     source = reference / "towns" / town
     if not (folder / "new").exists():
         outcome = folder.command(
@@ -243,8 +242,13 @@ def flows_between(reference, folder, town, stops, half_width_m, train):
             folder.command("check", folder / "new/project.toml", "--out", folder / "out").status
             == 0
         )
-    flows = folder.layer("flows")
-    with zipfile.ZipFile(source / "gtfs.zip") as feed:
+    return folder.layer("flows")
+
+
+def flows_between(reference, folder, town, stops, half_width_m, train):
+    """What crosses the line half-way between two stops, from left to right."""
+    flows = town_flows(reference, folder, town)
+    with zipfile.ZipFile(reference / "towns" / town / "gtfs.zip") as feed:
         known = pd.read_csv(feed.open("stops.txt"))
     places = gpd.GeoSeries.from_xy(known["stop_lon"], known["stop_lat"], crs=4326).to_crs(flows.crs)
     a, b = (
@@ -274,3 +278,33 @@ def test_heidelberg(reference, folder):
     assert trams == pytest.approx(
         np.array([[64.77, 15.80, 10.21], [65.36, 14.57, 12.31]]), rel=0.001
     )
+
+
+def test_porto(reference, folder):
+    metro = flows_between(reference, folder, "porto", ["^Lapa", "^Trindade"], 300, "metro")
+    assert metro.sum(axis=0) == pytest.approx([468.8, 130.0, 70.0], abs=0.05)
+
+
+def test_sao_paulo(reference, folder):
+    def between(*arguments):
+        return flows_between(reference, folder, "sao-paulo", *arguments).sum(axis=0)
+
+    assert between(["^Luz$", "^Brás$"], 500, "emu") == pytest.approx([276, 87, 83], abs=0.5)
+    assert between(["^São Bento$", "^Sé$"], 200, "metro") == pytest.approx([993, 302, 125], abs=0.5)
+    assert between(["^Ana Rosa$", "^Chácara Klabin$"], 400, "metro").sum() == pytest.approx(
+        1362, abs=0.5
+    )
+
+
+def test_cologne(reference, folder):
+    flows = town_flows(reference, folder, "cologne")
+
+    def at(lon, lat):
+        x, y = gpd.GeoSeries.from_xy([lon], [lat], crs=4326).to_crs(flows.crs)[0].coords[0]
+        section = shapely.LineString([(x - 150, y), (x + 150, y)])
+        return flows[flows.intersects(section)][["day", "evening", "night"]].sum().to_numpy()
+
+    assert at(6.909, 50.852) == pytest.approx([37.2, 9.2, 7.8], abs=0.05)
+    # The airport loop has only the trains that call there, and the main line at Porz the others.
+    assert at(7.048, 50.915).sum() == pytest.approx(11.4, abs=0.05)
+    assert at(7.07, 50.878).sum() == pytest.approx(73.6, rel=0.01)

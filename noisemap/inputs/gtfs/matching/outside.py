@@ -37,6 +37,8 @@ _OFF_SHAPE_COST_FACTOR = 8.0
 _KNOWN_LINE_SAVING, _KNOWN_LINE_M = 0.3, 30_000.0
 # A line comes back into the data within this distance, and its two ends face each other this well.
 _WIDEST_GAP_M, _GAP_COSINE = 20_000.0, np.cos(np.radians(120))
+# That is less of a surprise where both ends lie on the outline of the data: depths, and shares.
+_GAP_SURPRISE_BY_DEPTH = (100.0, 600.0), (0.2, 1.0)
 # An exit may head for any of the next so many of those stops.
 _STOPS_AHEAD = 3
 # An exit costs this much for each metre by which it lies off the slower trains' way through their
@@ -107,9 +109,9 @@ class Outside:
         """Return the arcs over which a train may leave the data and come back, with their `extra_m`."""
         exits, across = self.exits, self.across
         costs_m = OUTSIDE_COST_FACTOR * across.distance_m + across.misfit_m + across.misfit_m.T
+        at_edge = np.interp(np.add.outer(exits.depth_m, exits.depth_m), *_GAP_SURPRISE_BY_DEPTH)
         costs_m += (
-            weights.GAP.surprises * self._scale.surprise_m
-            + weights.GAP.per_metre * across.distance_m
+            at_edge * weights.GAP.in_metres(self._scale) + weights.GAP.per_metre * across.distance_m
         )
         fits = np.minimum(across.cosine, across.cosine.T) > _GAP_COSINE
         fits &= (exits.group[:, None] != exits.group) & (across.distance_m < _WIDEST_GAP_M)

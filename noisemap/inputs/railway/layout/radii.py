@@ -36,10 +36,7 @@ class Curve(NamedTuple):
 
 def curves_of(points: Floats, at_m: Floats) -> list[Curve]:
     """Return the curves of up to 500 m radius. ``at_m`` is the distance along the line to each point."""
-    line = shapely.linestrings(np.column_stack([points, at_m]))
-    kept = shapely.get_coordinates(
-        shapely.simplify(line, _tolerance_m(line), preserve_topology=False), include_z=True
-    )
+    kept = _telling_vertices(shapely.linestrings(np.column_stack([points, at_m])))
     if len(kept) < 3:
         return []
     at_m, (lengths_m, turns) = kept[:, 2], _chords(kept[:, :2])
@@ -59,6 +56,25 @@ def curves_of(points: Floats, at_m: Floats) -> list[Curve]:
     return curves
 
 
+def _telling_vertices(line: shapely.Geometry) -> Floats:
+    tolerance_m = _tolerance_m(line)
+    kept = shapely.get_coordinates(
+        shapely.simplify(line, tolerance_m, preserve_topology=False), include_z=True
+    )
+    # Douglas and Peucker's method may keep a point from the middle of a straight piece.
+    while len(kept) > 2 and (offsets_m := np.abs(_offsets_m(kept[:, :2]))).min() < tolerance_m / 2:
+        kept = np.delete(kept, offsets_m.argmin() + 1, axis=0)
+    return kept
+
+
+def _offsets_m(points: Floats) -> Floats:
+    """Return how far each inner vertex lies to the side of the straight line between its neighbours."""
+    before, across = points[1:-1] - points[:-2], points[2:] - points[:-2]
+    return (before[:, 0] * across[:, 1] - before[:, 1] * across[:, 0]) / np.maximum(
+        np.hypot(*across.T), 1e-9
+    )
+
+
 def _chords(points: Floats) -> tuple[Floats, Floats]:
     """Return the length of each straight piece, and the turn in radians from each to the next."""
     steps = np.diff(points, axis=0)
@@ -67,13 +83,7 @@ def _chords(points: Floats) -> tuple[Floats, Floats]:
 
 def _tolerance_m(line: shapely.Geometry) -> float:
     """Widen the tolerance for a shaky line, on which many vertices lie to the left and right in turn."""
-    lengths_m, turns = _chords(shapely.get_coordinates(shapely.remove_repeated_points(line, 0.01)))
-    offsets_m = (
-        np.sin(turns)
-        * lengths_m[:-1]
-        * lengths_m[1:]
-        / np.maximum(lengths_m[:-1] + lengths_m[1:], 1e-9)
-    )
+    offsets_m = _offsets_m(shapely.get_coordinates(shapely.remove_repeated_points(line, 0.01)))
     if len(offsets_m) < 8:
         return _TOLERANCE_M
     shakes_m = np.minimum(np.abs(offsets_m[:-1]), np.abs(offsets_m[1:])) * (
