@@ -22,8 +22,18 @@ def methods() -> None:
             | track_types
         )
     trains = [
-        [name, f"{train.vehicles:g}", f"{train.length_m:g}", train.description]
+        [
+            name,
+            str(train.mode),
+            str(train.carries),
+            f"{train.vehicles:g}",
+            f"{train.length_m:g}",
+            train.description,
+        ]
         for name, train in built_in_trains().items()
     ]
-    console.say("Built-in train types", *indented([["train", "vehicles", "length_m", ""], *trains]))
+    console.say(
+        "Built-in train types",
+        *indented([["train", "mode", "carries", "vehicles", "length_m", ""], *trains]),
+    )
     console.say("", "Track types", *indented([list(item) for item in track_types.items()]))

@@ -229,7 +229,7 @@ def _coinciding(every: Sequence[Runs]) -> Iterator[tuple[Runs, int, Runs, int, i
     modes = pd.factorize(np.array([runs.pattern.route.mode for runs in ranked]))[0][calls["rank"]]
     fits = (feeds[one] != feeds[other]) & (modes[one] == modes[other])
     first, second = (calls.iloc[rows[fits]].reset_index(drop=True) for rows in (one, other))
-    pairs = first.join(second, rsuffix="_2").assign(
+    pairs = first.join(second.add_suffix("_2")).assign(
         late_days=((first["time_s"] - second["time_s"]) / DAY_S).round().astype(int)
     )
     agreeing = pairs.groupby(["rank", "run", "rank_2", "run_2", "late_days"])[["call", "call_2"]]

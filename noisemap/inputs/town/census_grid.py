@@ -64,8 +64,9 @@ def read_grid(source: Input, buildings: Shapes, crs: CRS, findings: Findings) ->
         )
     if _DENSITY.search(tiles[0].name) and abs(cell_m2 / _SQUARE_KILOMETRE_M2 - 1) > 0.05:
         findings.warn(
-            f"{name}: its name suggests people per square kilometre, but it is read as people per cell. "
-            f"That would be {_SQUARE_KILOMETRE_M2 / max(cell_m2, 1):,.1f} times too many: use the grid of counts.",
+            f"{name}: its name suggests people per square kilometre, but it is read as people per "
+            f"cell. That would be {_SQUARE_KILOMETRE_M2 / max(cell_m2, 1):,.1f} times too many: "
+            "use the grid of counts.",
             LIKELY_WRONG,
         )
     columns = {
