@@ -1,4 +1,4 @@
-"""Two made-up towns of 2 km2, where sampling is hardest: low terraces, and a suburb on hills."""
+"""Made-up towns of 2 km2, where sampling is hardest: low terraces, and suburbs on hills."""
 
 from pathlib import Path
 
@@ -25,6 +25,13 @@ def write_project(folder: Path, track_ids, inputs: dict[str, Path | str]) -> Pat
     text = f"method = 'cnossos'\n[inputs]\n{''.join(lines)}[propagation]\nground_factor = 0.5\n"
     (folder / "project.toml").write_text(text, encoding="utf-8")
     return folder / "project.toml"
+
+
+def write_terrain(path: Path, altitudes, north_west, cell_m: float, crs) -> None:
+    corner = rasterio.Affine(cell_m, 0, north_west[0], 0, -cell_m, north_west[1])
+    rows, columns = altitudes.shape
+    with rasterio.open(path, "w", "GTiff", columns, rows, 1, crs, corner, "float32") as raster:
+        raster.write(altitudes, 1)
 
 
 def _write(folder: Path, layer: str, shapes, **columns) -> dict[str, str]:
@@ -64,30 +71,52 @@ def terraces(folder: Path) -> Path:
     return write_project(folder, (0, 1), inputs)
 
 
-def hills(folder: Path) -> Path:
-    """With a 2 m terrain model, cuttings, embankments and two barriers."""
-    random = np.random.default_rng(2)
+def narrow_terraces(folder: Path) -> Path:
+    """Short rows with narrow passages and back extensions. Nothing was tuned on this town."""
+    random = np.random.default_rng(11)
+
+    def rows():
+        houses = []
+        for y in range(-130, 130, 30):
+            x = -130.0
+            while x < 130:
+                for _ in range(random.integers(3, 9)):
+                    house = shapely.box(x, y, x + 5, y + 8)
+                    houses.append(house | shapely.box(x, y + 8, x + 3, y + 11))
+                    x += 5
+                x += random.choice([1.5, 3, 10])
+        return houses
+
+    inputs = _town(folder, random, rows, lambda count: random.choice([6, 6, 6, 7.5], count))
+    return write_project(folder, (0, 1), inputs)
+
+
+def fine_hills(folder: Path) -> Path:
+    """Other houses, on a model of 1 m. Nothing was tuned on this town."""
+    return hills(folder, 12, 1.0, 2.5)
+
+
+def hills(folder: Path, seed: int = 2, cell_m: float = 2.0, phase: float = 1.0) -> Path:
+    """With a terrain model as from a laser scan, cuttings, embankments and two barriers."""
+    random = np.random.default_rng(seed)
 
     def detached():
         plots = np.mgrid[-130:130:26, -130:130:30].reshape(2, -1).T
         corners = (plots + random.uniform(0, 5, plots.shape))[random.random(len(plots)) < 0.75]
         return shapely.box(*corners.T, *(corners + random.uniform(8, [15, 12], corners.shape)).T)
 
-    x, y = np.meshgrid(np.arange(-1999, 2000, 2.0), np.arange(1999, -2000, -2.0))
+    centres_m = np.arange(cell_m / 2 - 2000, 2000, cell_m)
+    x, y = np.meshgrid(centres_m, centres_m[::-1])
     land = (
         200
-        + 14 * np.sin(x / 260 + 1) * np.cos(y / 330)
+        + 14 * np.sin(x / 260 + phase) * np.cos(y / 330)
         + np.abs(y) / 20
-        + 3 * np.sin(x / 70) * np.sin(y / 55 + 1)
+        + 3 * np.sin(x / 70) * np.sin(y / 55 + phase)
     )
     aside_m = np.abs(y - 2 - np.interp(x, *np.array(TRACKS[0].coords).T))
-    bed, slope_m = 200 + 9 * np.sin(x / 260 + 1), np.maximum(aside_m - 6, 0) / 1.5
+    bed, slope_m = 200 + 9 * np.sin(x / 260 + phase), np.maximum(aside_m - 6, 0) / 1.5
     altitudes = np.clip(land, bed - slope_m, bed + slope_m) + random.normal(0, 0.04, x.shape)
-    corner = rasterio.Affine(2, 0, ORIGIN[0] - 2000, 0, -2, ORIGIN[1] + 2000)
-    with rasterio.open(
-        folder / "hills.tif", "w", "GTiff", *x.shape, 1, CRS, corner, "float32"
-    ) as raster:
-        raster.write(altitudes, 1)
+    write_terrain(folder / "hills.tif", altitudes, np.add(ORIGIN, (-2000, 2000)), cell_m, CRS)
     walls = [
         shapely.LineString([(-500, -6), (100, -6)]),
         shapely.LineString([(-200, 10), (400, 10)]),

@@ -135,6 +135,13 @@ def test_a_switch_sounds_for_50_m_on_each_leg(main, branch):
     assert joint_metres(found(lines(main, branch))) == {1: 100, 2: 50}
 
 
+@pytest.mark.parametrize("size_m", [0.03, 0.3])
+def test_a_speck_of_track_at_a_switch_adds_no_joints(size_m):
+    speck = [(0, 0), (size_m, 0.01), (size_m, -0.01), (0, 0)]
+    metres = joint_metres(found(lines(MAIN, BRANCH, speck)))
+    assert (metres[1], metres[2]) == (100, 50)
+
+
 @pytest.mark.parametrize("vertex", [[], [(0, 0)]])
 @pytest.mark.parametrize(
     ("columns", "metres"),

@@ -89,18 +89,17 @@ def impact_zones(onward: Onward, is_joint: Flags) -> pd.DataFrame:
     """
     network, strokes, rows = onward.network, list(onward.strokes()), []
     lasts = np.array([[stroke[0] ^ 1, stroke[-1]] for stroke in strokes]).ravel()
-    beyond_m: list[list[float]] = [[] for _ in lasts]
+    # These are by node, so that a joint on a small ring counts once.
+    beyond_m: list[dict[int, float]] = [{} for _ in lasts]
     for row, pieces, gone_m in onward.walk(onward.after[lasts], 3 * IMPACT_REACH_M):
-        has_joint = is_joint[network.head[pieces]]
-        for own, at_m in zip(
-            row[has_joint], (gone_m + network.length_m[pieces])[has_joint], strict=True
-        ):
-            beyond_m[own].append(at_m)
+        nodes, ends_m = network.head[pieces], gone_m + network.length_m[pieces]
+        for k in np.flatnonzero(is_joint[nodes]):
+            beyond_m[row[k]].setdefault(nodes[k], ends_m[k])
     for stroke, before_m, after_m in zip(strokes, beyond_m[::2], beyond_m[1::2], strict=True):
         ends_m = np.append(0, network.length_m[stroke].cumsum())
         own_m = ends_m[is_joint[np.append(network.tail[stroke[0]], network.head[stroke])]]
         joints_m = np.concatenate(
-            [-np.array(before_m[::-1]), own_m, ends_m[-1] + np.array(after_m)]
+            [-np.array([*before_m.values()])[::-1], own_m, ends_m[-1] + [*after_m.values()]]
         )
         for from_m, to_m, density in joint_densities(joints_m):
             rows += [(*part, density) for part in onward.parts(stroke, from_m, to_m)]
@@ -124,8 +123,10 @@ def joint_densities(joints_m: Floats) -> list[tuple[float, float, float]]:
     densities = by_spacing.clip(1, extra + 1).round(1)
     from_m, to_m = first_m - IMPACT_REACH_M, last_m + IMPACT_REACH_M
     cuts_m = np.union1d(from_m, to_m)
-    middles_m = (cuts_m[:-1, None] + cuts_m[1:, None]) / 2
-    densest = (densities * ((from_m < middles_m) & (middles_m < to_m))).max(axis=1, initial=0)
+    starts, stops = np.searchsorted(cuts_m, [from_m, to_m])
+    series, step = counting_up(stops - starts)
+    densest = np.zeros(max(len(cuts_m) - 1, 0))
+    np.maximum.at(densest, starts[series] + step, densities[series])
     changes = np.flatnonzero(np.diff(densest, prepend=0, append=0))
     return [
         (cuts_m[start], cuts_m[end], densest[start])

@@ -13,7 +13,7 @@ from noisemap.inputs.routing.network import Network
 _HEADING_M = 15.0
 # Pieces between the same nodes are one track, drawn twice, if their middles are this near.
 _SAME_TRACK_M = 1.0
-# A loose piece this short is where a line was drawn too far.
+# A piece this short that ends loose, or where it began, is where a line was drawn too far.
 _OVERSHOOT_M = 2.5
 
 
@@ -27,7 +27,7 @@ class Onward:
     def __init__(self, network: Network) -> None:
         self.network, count = network, len(network)
         is_loose = np.bincount(network.head)[network.head] == 1
-        is_stub = is_loose & (network.length_m < _OVERSHOOT_M)
+        is_stub = (is_loose | (network.head == network.tail)) & (network.length_m < _OVERSHOOT_M)
         original = self._originals()
         self.is_leg = (original == np.arange(count)) & ~is_stub & ~is_stub[np.arange(count) ^ 1]
         arcs = network.arcs[network.arcs["is_possible"]]
