@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records
-from noisemap.engine.jit import inline, kernel
+from noisemap.engine.jit import kernel
+from noisemap.engine.lanes import LANES
 from noisemap.engine.records import Float32, Int32, dtype_of
 
 WALL, BARRIER, GROUND, DECK = range(4)
@@ -59,6 +60,10 @@ EDGE, HIT = dtype_of(Edge), dtype_of(Hit)
 # Receivers are moved by this, so that none lies exactly on an edge or in line with one.
 NUDGE_M = (1.37e-5, 0.83e-5)
 
+# The rows of a block: both ends, from the cell's south-west corner; the lower of the two tops; and
+# the underside, which is infinite for an edge that screens nothing.
+AX, AY, BX, BY, TOP, FLOOR, BLOCK_ROWS = range(7)
+
 _EDGES_PER_CELL = 4.0
 _MIN_CELL_M = 8.0
 _MARGIN_M = 1e-3
@@ -71,11 +76,11 @@ class EdgeGrid(NamedTuple):
     cell_m: float
     columns: int
     rows: int
-    # Cell k lists members[starts[k]:starts[k + 1]]; ends repeats their coordinates, to be read in
-    # order.
+    # Cell k has the blocks from starts[k] to starts[k + 1]. A block has a lane for each of eight
+    # edges, whose rows are in ``members``; -1 fills it up.
     starts: NDArray[np.int32]
     members: NDArray[np.int32]
-    ends: NDArray[np.float64]
+    blocks: NDArray[np.float32]
 
 
 def index_edges(edges: Records, cell_m: float | None = None) -> EdgeGrid:
@@ -93,12 +98,30 @@ def index_edges(edges: Records, cell_m: float | None = None) -> EdgeGrid:
     starts = np.zeros(columns * rows + 2, np.int32)
     in_cells = (ends - np.tile(low, 2)) / cell_m
     _register(in_cells, _MARGIN_M / cell_m, columns, starts, np.empty(0, np.int32))
-    np.cumsum(starts, out=starts)
-    members = np.empty(starts[-1], np.int32)
-    _register(in_cells, _MARGIN_M / cell_m, columns, starts, members)
-    return EdgeGrid(
-        edges, float(low[0]), float(low[1]), cell_m, columns, rows, starts, members, ends[members]
-    )
+    starts = np.cumsum(-(-starts // LANES), dtype=np.int32)
+    members = np.full(LANES * starts[-1], -1, np.int32)
+    _register(in_cells, _MARGIN_M / cell_m, columns, LANES * starts, members)
+    blocks = np.full((starts[-1], BLOCK_ROWS, LANES), np.nan, np.float32)
+    x0, y0 = low.tolist()
+    grid = EdgeGrid(edges, x0, y0, cell_m, columns, rows, starts[1:], members, blocks)
+    _fill_blocks(grid)
+    return grid
+
+
+@kernel
+def _fill_blocks(grid: EdgeGrid) -> None:
+    for cell in range(grid.columns * grid.rows):
+        west = grid.x0 + cell % grid.columns * grid.cell_m
+        south = grid.y0 + cell // grid.columns * grid.cell_m
+        for member in range(LANES * grid.starts[cell], LANES * grid.starts[cell + 1]):
+            if grid.members[member] < 0:
+                break
+            edge = grid.edges[grid.members[member]]
+            own = grid.blocks[member // LANES, :, member % LANES]
+            own[AX], own[AY] = edge.ax - west, edge.ay - south
+            own[BX], own[BY] = edge.bx - west, edge.by - south
+            own[TOP] = min(edge.za, edge.zb)
+            own[FLOOR] = math.inf if edge.kind == GROUND or edge.is_open else edge.floor_z
 
 
 @kernel
@@ -122,134 +145,3 @@ def _register(
                     starts[cell + 1] += 1
                 else:
                     starts[cell + 2] += 1
-
-
-class Ray(NamedTuple):
-    """A ray in plan leaves a point along a unit vector, and counts between two distances."""
-
-    x: float
-    y: float
-    dx: float
-    dy: float
-    from_m: float
-    to_m: float
-
-
-class Walk(NamedTuple):
-    """Tracks a ray on its way through the cells. It is in ``cell`` from ``at_m`` on."""
-
-    at_m: float
-    to_m: float
-    cell: int
-    # The distances at which it enters the next column and row, and from each to the next.
-    next_x_m: float
-    next_y_m: float
-    step_x_m: float
-    step_y_m: float
-    # What a new column and a new row add to the cell's number.
-    cell_x: int
-    cell_y: int
-
-
-@inline
-def start_walk(grid: EdgeGrid, ray: Ray) -> Walk:
-    x, y, dx, dy, from_m, to_m = ray
-    # A ray along an axis would give 0 x infinity.
-    per_x, per_y = 1.0 / (dx if dx != 0 else 1e-30), 1.0 / (dy if dy != 0 else 1e-30)
-    west_m, south_m, cell_m = grid.x0 - x, grid.y0 - y, grid.cell_m
-    x1, x2 = west_m * per_x, (west_m + grid.columns * cell_m) * per_x
-    y1, y2 = south_m * per_y, (south_m + grid.rows * cell_m) * per_y
-    at_m, to_m = max(from_m, min(x1, x2), min(y1, y2)), min(to_m, max(x1, x2), max(y1, y2))
-    start_m = min(at_m, to_m)
-    column = min(max(int((start_m * dx - west_m) / cell_m), 0), grid.columns - 1)
-    row = min(max(int((start_m * dy - south_m) / cell_m), 0), grid.rows - 1)
-    return Walk(
-        at_m,
-        to_m,
-        row * grid.columns + column,
-        (west_m + (column + (per_x > 0)) * cell_m) * per_x,
-        (south_m + (row + (per_y > 0)) * cell_m) * per_y,
-        cell_m * abs(per_x),
-        cell_m * abs(per_y),
-        1 if per_x > 0 else -1,
-        grid.columns if per_y > 0 else -grid.columns,
-    )
-
-
-@inline
-def is_under_way(walk: Walk, grid: EdgeGrid) -> bool:
-    return walk.at_m < walk.to_m and 0 <= walk.cell < grid.columns * grid.rows
-
-
-@inline
-def leaves_at_m(walk: Walk) -> float:
-    return max(min(walk.next_x_m, walk.next_y_m, walk.to_m), walk.at_m)
-
-
-@inline
-def advanced(walk: Walk) -> Walk:
-    """Return the walk as it enters the next cell."""
-    new_column = walk.next_x_m < walk.next_y_m
-    return Walk(
-        leaves_at_m(walk),
-        walk.to_m,
-        walk.cell + (walk.cell_x if new_column else walk.cell_y),
-        walk.next_x_m + (walk.step_x_m if new_column else 0.0),
-        walk.next_y_m + (0.0 if new_column else walk.step_y_m),
-        walk.step_x_m,
-        walk.step_y_m,
-        walk.cell_x,
-        walk.cell_y,
-    )
-
-
-@inline
-def members_of(grid: EdgeGrid, cell: int) -> range:
-    """Return the range of a cell's members.
-
-    It is unsigned, which spares each look-up the test for a negative index.
-    """
-    return range(np.uint64(grid.starts[cell]), np.uint64(grid.starts[cell + 1]))
-
-
-@inline
-def crossing(grid: EdgeGrid, member: int, ray: Ray) -> tuple[float, float, float]:
-    """Return how far along a ray's line an edge crosses it, or -1.
-
-    The other two values say how far left of the line each end of the edge lies.
-    """
-    x, y, dx, dy = ray.x, ray.y, ray.dx, ray.dy
-    ax, ay = grid.ends[member, 0] - x, grid.ends[member, 1] - y
-    bx, by = grid.ends[member, 2] - x, grid.ends[member, 3] - y
-    side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-    # Edges that share a vertex agree on its side, so a ray cannot slip between them.
-    if (side_a > 0) == (side_b > 0):
-        return -1.0, side_a, side_b
-    return (ax * by - ay * bx) / (side_b - side_a), side_a, side_b
-
-
-@inline
-def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -> int:
-    """Append a ray's crossings to ``hits`` in order, and return the new count.
-
-    ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
-    """
-    walk = start_walk(grid, ray)
-    while is_under_way(walk, grid):
-        leave_m, first = leaves_at_m(walk), count
-        for member in members_of(grid, walk.cell):
-            u, side_a, side_b = crossing(grid, member, ray)
-            if not walk.at_m <= u < leave_m:  # It is missed, or belongs to another cell.
-                continue
-            if count == len(hits):
-                return count
-            slot = count
-            while slot > first and hits[slot - 1].u > u + offset_m:
-                hits[slot] = hits[slot - 1]
-                slot -= 1
-            hit, edge = hits[slot], grid.edges[grid.members[member]]
-            hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a / (side_b - side_a)
-            hit.edge, hit.sign, hit.passed = grid.members[member], 1 if side_b > 0 else -1, 0
-            count += 1
-        walk = advanced(walk)
-    return count

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import Bounds, Shapes, as_lines, boxes_touch, containing, outline_pieces
 from noisemap.engine.edges import EDGE, GROUND
-from noisemap.engine.terrain import BLOCK_CELLS, FLAT, Surface, locate
+from noisemap.engine.pyramid import LARGEST_BLOCK_CELLS
+from noisemap.engine.terrain import FLAT, Surface, locate
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _span(
     """Return the range of cells, along one axis of a raster, that covers these ends."""
     low, high = (math.floor((end_m - origin_m) / cell_m) - first for end_m in ends_m)
     # Whole blocks, so that a ray strides alike in every part.
-    block = BLOCK_CELLS[-1]
+    block = LARGEST_BLOCK_CELLS
     low = max(min(low - 1, count - 2) + first, first) // block * block - first
     high = -(-(high + 3 + first) // block) * block + 1 - first
     return max(low, 0), min(max(high, low + 2, 2), count)

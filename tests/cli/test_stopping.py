@@ -48,7 +48,7 @@ def test_a_signal_leaves_only_the_finished_tiles(folder, name, options):
 def test_a_cut_kernel_cache_is_compiled_again(tmp_path, suffix):
     script = (
         "import numpy as np; from noisemap.engine import edges;"
-        "print(edges.index_edges(np.ones(2, edges.EDGE)).members.tolist())"
+        "print(edges.index_edges(np.ones(2, edges.EDGE)).members[:2].tolist())"
     )
 
     def members():

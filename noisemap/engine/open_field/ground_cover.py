@@ -8,17 +8,11 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Rows
 from noisemap.engine.bearings import bin_of
-from noisemap.engine.edges import (
-    NUDGE_M,
-    EdgeGrid,
-    Ray,
-    advanced,
-    is_under_way,
-    leaves_at_m,
-    start_walk,
-)
+from noisemap.engine.edges import NUDGE_M, EdgeGrid
 from noisemap.engine.jit import helper, inline, vector_sum
+from noisemap.engine.lanes import LANES
 from noisemap.engine.open_field.point_kernel import ENERGY, LENGTH, UX, UY, Sources, X, Y, look_up
+from noisemap.engine.rays import Ray, advanced, is_under_way, leaves_at_m, start_walk
 
 # The laws are smooth in the square root of the ground factor. Each has a table for these, and a
 # path's "softness" is its place among them.
@@ -30,7 +24,6 @@ _STEP, _EXACT_STEP = 0.11, 0.005
 _BINS, _RING_SHIFT, _RINGS = 128, 52 - 3, 8 * 40
 _FIRST_RING = int(np.float64(1.0).view(np.int64)) >> _RING_SHIFT
 # Outlines are tested this many at a time, without a branch.
-_LANES = 8
 
 
 class MixedGround(NamedTuple):
@@ -65,12 +58,9 @@ def mixed_ground(boundaries: EdgeGrid, at_roots: Floats, exact: bool, nodes: int
 
 def _by_column(grid: EdgeGrid) -> tuple[Floats, NDArray[np.uint64]]:
     """Return the outlines by column, each cell padded to whole vectors, and the cells' starts."""
-    counts = np.diff(grid.starts)
-    first = np.append(0, np.cumsum(-(-counts // _LANES) * _LANES))
-    outlines = np.zeros((5, first[-1]))
-    slots = np.arange(len(grid.members)) + np.repeat(first[:-1] - grid.starts[:-1], counts)
-    outlines[:4, slots], outlines[4, slots] = grid.ends.T, grid.edges["za"][grid.members]
-    return outlines, first.astype(np.uint64)
+    columns = [grid.edges[name] for name in ("ax", "ay", "bx", "by", "za")]
+    outlines = np.pad(columns, ((0, 0), (0, 1)))[:, grid.members]
+    return np.ascontiguousarray(outlines), LANES * grid.starts.astype(np.uint64)
 
 
 @vector_sum
@@ -95,7 +85,7 @@ def _along(
             change = outlines[4, member] * (((side_b > 0) - (side_a > 0)) * counts)
             changes += change
             moment_m += change * (u if counts else 0.0)
-        walk = advanced(walk)
+        walk = advanced(walk, ground.boundaries)
     return at_start + changes - moment_m / length_m, at_start + changes
 
 

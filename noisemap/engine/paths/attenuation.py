@@ -10,17 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records
+from noisemap.engine import lanes
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.lanes import larger, load, smaller, spread, where_above
 from noisemap.engine.paths import octaves
-from noisemap.engine.paths.octaves import (
-    NOMINAL_HZ,
-    Octaves,
-    larger,
-    load,
-    smaller,
-    spread,
-    where_above,
-)
+from noisemap.engine.paths.octaves import NOMINAL_HZ, Octaves
 from noisemap.engine.paths.site import Corner, Path
 
 _WAVENUMBER = 2 * np.pi * NOMINAL_HZ / 340
@@ -131,10 +125,10 @@ def _ground(
     cf_per_k = (
         load(_TERMS, _PER_K)
         * feet_m
-        * (1 + 3 * w_dp * octaves.exp(0 - octaves.sqrt(w_dp)))
+        * (1 + 3 * w_dp * octaves.exp(0 - lanes.sqrt(w_dp)))
         / (1 + w_dp)
     )
-    root = octaves.sqrt(2 * cf_per_k)
+    root = lanes.sqrt(2 * cf_per_k)
     near_q, far_q = (near_m - root) * near_m + cf_per_k, (far_m - root) * far_m + cf_per_k
     return smaller(load(_TERMS, _FOUR_K2) * (1 / (feet_m * feet_m)) * near_q * far_q, ceiling)
 
@@ -160,7 +154,7 @@ def detour_over_m(
 @inline
 def _side_effect(ground: Octaves, diffraction: Octaves, of_image: Octaves) -> Octaves:
     """Return Δ_ground of one side, by (2.5.31) and (2.5.32)."""
-    amplitude = 1 + (octaves.sqrt(ground) - 1) * octaves.sqrt(diffraction / of_image)
+    amplitude = 1 + (lanes.sqrt(ground) - 1) * lanes.sqrt(diffraction / of_image)
     return where_above(amplitude, 0.0, amplitude * amplitude, ground)
 
 
@@ -173,7 +167,9 @@ def _convex_chain(corners: Records, count: int, bend: float, chain: NDArray[np.i
     chain[0], links = 0, 1
     receiver, source = corners[0], corners[count - 1]
     sight = (source.z - receiver.z) / source.u + bend * source.u
-    for index in range(1, count):
+    index = 0
+    while index < count - 1:
+        index = corners[index].following or index + 1
         u = corners[index].u
         z = corners[index].z + bend * u * u
         if index < count - 1 and z <= receiver.z + sight * u:
@@ -187,6 +183,13 @@ def _convex_chain(corners: Records, count: int, bend: float, chain: NDArray[np.i
         chain[links] = index
         links += 1
     return links
+
+
+@inline
+def skip_hidden_corners(path: Path, corners: Records, chain: NDArray[np.int64]) -> None:
+    """Link the corners of the low source's straight path. No higher or bent path touches another."""
+    for link in range(1, _convex_chain(corners, int(path.corners), 0.0, chain)):
+        corners[chain[link - 1]].following = chain[link]
 
 
 @inline

@@ -9,8 +9,10 @@ the path, along that path's own rays. docs/cnossos.md gives the rules in words.
 import math
 from typing import NamedTuple
 
+from noisemap.engine import lanes
 from noisemap.engine.edges import Edge
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.lanes import larger, load, smaller, spread, where_above
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.attenuation import (
     MAX_DIFFRACTION,
@@ -21,7 +23,7 @@ from noisemap.engine.paths.attenuation import (
     several_edges,
     signed_detour_m,
 )
-from noisemap.engine.paths.octaves import Octaves, larger, load, smaller, spread, where_above
+from noisemap.engine.paths.octaves import Octaves
 from noisemap.engine.paths.site import LOW_SOURCE_M, KernelSettings, Site, Source
 from noisemap.engine.paths.work import Scratch
 
@@ -116,7 +118,7 @@ def _with_images(
 ) -> Octaves:
     """Return the energy of the source and its images together, relative to the source's."""
     total = kept = spread(1.0)
-    if octaves.total(reflected) == 0:
+    if lanes.total(reflected) == 0:
         return total
     gap_u = section.wall_m / max(scratch.path[0].sine, _LEAST_SINE)
     of_source, distance_m2 = _over_the_wall(section, 0.0), _distance_m2(section, 0.0)

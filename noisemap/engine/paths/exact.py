@@ -5,7 +5,7 @@ Point sources go this way at any precision.
 
 from typing import NamedTuple
 
-from noisemap.core.arrays import Records
+from noisemap.core.arrays import Floats, Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import Edge
 from noisemap.engine.jit import helper, inline
@@ -16,8 +16,10 @@ from noisemap.engine.paths.mirrors import (
     specular_point,
     wall_normal,
 )
+from noisemap.engine.paths.overshoot import overshoots
 from noisemap.engine.paths.site import (
     DIRECT,
+    GROUP_LINES,
     LEFT,
     RIGHT,
     KernelSettings,
@@ -88,6 +90,8 @@ def _add_path_from(
     if on_wall == NO_REFLECTION:
         return
     which = PathId(index, along_m, wall, on_wall)
+    if wall != DIRECT and overshoots(site, receiver, which):
+        return
     distance_m2 = transfer(site, scratch, settings, receiver, which)
     if distance_m2:
         scale = weight * distance_m2 if weight else 1.0
@@ -106,6 +110,43 @@ def _add_lateral_paths(
     for side in (LEFT, RIGHT):
         if lateral_transfer(site, scratch, settings, receiver, site.sources[index], side):
             add_path(site, scratch, settings, sums, PathId(index, 0.0, side, 0.0), (1.0, 1.0, 1.0))
+
+
+@inline
+def _may_show(circle: Floats, receiver: Receiver, mirror: Mirror, reach_m: float) -> bool:
+    """Return whether any of a circle's image may show in the wall, within reach."""
+    nx, ny, wall_m, from_x, from_y, to_x, to_y = mirror
+    x, y = mirrored(circle[0] - receiver.x, circle[1] - receiver.y, nx, ny, wall_m)
+    right_m2, left_m2, radius_m2 = from_y * x - from_x * y, to_x * y - to_y * x, circle[2] ** 2
+    return (
+        (x * x + y * y < (reach_m + circle[2]) ** 2)
+        & (x * nx + y * ny + circle[2] > wall_m)
+        & (right_m2 * abs(right_m2) < radius_m2 * (from_x**2 + from_y**2))
+        & (left_m2 * abs(left_m2) < radius_m2 * (to_x**2 + to_y**2))
+    )
+
+
+@inline
+def _add_line(
+    site: Site, scratch: Scratch, settings: KernelSettings, receiver: Receiver, sums: Sums,
+    slivers: Records, index: int, wall: int, mirror: Mirror,
+) -> None:  # fmt: skip
+    source = site.sources[index]
+    line = Line(
+        source.x - receiver.x, source.y - receiver.y, source.ux, source.uy, 0.0, source.length_m
+    )
+    if wall != DIRECT:
+        line = _image(source, receiver, mirror)
+    if line.from_m >= line.to_m:
+        return
+    rise_m = source.z + 0.5 * source.length_m * source.slope - receiver.z
+    count = cut_into_slivers(
+        source, line, rise_m, settings.reach_m, _DIRECTIONS, 0.0, _RADIAL_SHARE, slivers
+    )
+    scratch.tally[0].is_full |= count == len(slivers)
+    for sliver in slivers[:count]:
+        point = index, sliver.along_m, sliver.weight
+        _add_path_from(site, scratch, settings, receiver, sums, point, wall)
 
 
 @helper
@@ -131,25 +172,11 @@ def add_every_path(
                 _add_path_from(site, scratch, settings, receiver, sums, (index, 0.0, 0.0), wall)
                 if wall == DIRECT and settings.lateral_paths:
                     _add_lateral_paths(site, scratch, settings, receiver, sums, index)
-        for index in range(len(site.lines.edges) if settings.exact else 0):
-            source = site.sources[index]
-            line = Line(
-                source.x - receiver.x,
-                source.y - receiver.y,
-                source.ux,
-                source.uy,
-                0.0,
-                source.length_m,
-            )
-            if wall != DIRECT:
-                line = _image(source, receiver, mirror)
-            if line.from_m >= line.to_m:
-                continue
-            rise_m = source.z + 0.5 * source.length_m * source.slope - receiver.z
-            count = cut_into_slivers(
-                source, line, rise_m, settings.reach_m, _DIRECTIONS, 0.0, _RADIAL_SHARE, slivers
-            )
-            scratch.tally[0].is_full |= count == len(slivers)
-            for sliver in slivers[:count]:
-                point = index, sliver.along_m, sliver.weight
-                _add_path_from(site, scratch, settings, receiver, sums, point, wall)
+        for group in range(len(site.line_groups) if settings.exact else 0):
+            if wall == DIRECT or _may_show(
+                site.line_groups[group], receiver, mirror, settings.reach_m
+            ):
+                for index in range(
+                    GROUP_LINES * group, min(GROUP_LINES * (group + 1), len(site.lines.edges))
+                ):
+                    _add_line(site, scratch, settings, receiver, sums, slivers, index, wall, mirror)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
-from noisemap.engine.edges import BARRIER, GROUND, Ray
+from noisemap.engine.edges import BARRIER, GROUND
 from noisemap.engine.jit import helper, inline, kernel
 from noisemap.engine.paths.mirrors import NO_REFLECTION, mirrored, specular_point, wall_normal
 from noisemap.engine.paths.site import (
@@ -24,6 +24,7 @@ from noisemap.engine.paths.site import (
 )
 from noisemap.engine.paths.transfer import path_id, transfer, transmitted
 from noisemap.engine.paths.work import Scratch, cast_into
+from noisemap.engine.rays import Ray
 
 # A path's slots: the pieces that it crosses, from the source on; and the one across the track, with
 # what that reflects while the first is absent and while it is built.

@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
-from noisemap.engine.edges import BARRIER, WALL, Edge, Ray
+from noisemap.engine.edges import BARRIER, WALL, Edge
+from noisemap.engine.ground_profile import Leg
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.lanes import spread
 from noisemap.engine.paths.attenuation import around_edges, bend_of
-from noisemap.engine.paths.octaves import Octaves, spread
+from noisemap.engine.paths.octaves import Octaves
 from noisemap.engine.paths.overhead import choose_side
 from noisemap.engine.paths.profile import find_corners
 from noisemap.engine.paths.site import LEFT, KernelSettings, Receiver, Site, Source
 from noisemap.engine.paths.work import Scratch, cast_into, ground_into
-from noisemap.engine.terrain import Leg
+from noisemap.engine.rays import Ray
 
 # The path turns this far outside a corner, so that running along a wall is not crossing it.
 _CLEAR_M = 1e-3

@@ -10,8 +10,9 @@ import math
 from noisemap.core.arrays import Records
 from noisemap.engine.edges import WALL, Edge
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.lanes import larger, smaller, spread
 from noisemap.engine.paths.attenuation import MAX_DIFFRACTION, pure_diffraction, signed_detour_m
-from noisemap.engine.paths.octaves import Octaves, larger, smaller, spread
+from noisemap.engine.paths.octaves import Octaves
 from noisemap.engine.paths.site import Receiver, Source
 from noisemap.engine.paths.work import Scratch
 

@@ -3,7 +3,8 @@
 import math
 
 from noisemap.core.arrays import Records
-from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL, Ray
+from noisemap.engine.edges import BARRIER, DECK, GROUND, WALL
+from noisemap.engine.ground_profile import Leg
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.mirrors import MIN_REFLECTOR_HEIGHT_M, MIN_REFLECTOR_WIDTH_M, wall_normal
 from noisemap.engine.paths.site import (
@@ -17,7 +18,7 @@ from noisemap.engine.paths.site import (
     Source,
 )
 from noisemap.engine.paths.work import Scratch, cast_into, ground_into
-from noisemap.engine.terrain import Leg
+from noisemap.engine.rays import Ray
 
 # The path turns this far in front of a reflecting wall, which is then no obstacle.
 OFF_WALL_M = 2e-3
@@ -116,7 +117,7 @@ def _pass_underneath(edges: Records, scratch: Scratch, receiver: Receiver, sourc
 @inline
 def _set(corner: Corner, u: float, z: float, area: float, moment: float, softness: float) -> None:
     corner.u, corner.z, corner.area, corner.moment, corner.softness = u, z, area, moment, softness
-    corner.facing_edge = -1
+    corner.facing_edge, corner.following = -1, 0
 
 
 @inline

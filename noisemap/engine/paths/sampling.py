@@ -25,8 +25,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records, Rows
+from noisemap.engine import lanes
 from noisemap.engine.jit import inline, kernel
-from noisemap.engine.paths import octaves
+from noisemap.engine.lanes import load, store
 from noisemap.engine.paths.candidates.direct import add_direct_candidates
 from noisemap.engine.paths.candidates.far_walls import (
     SQUARE_M,
@@ -38,7 +39,6 @@ from noisemap.engine.paths.candidates.near_walls import look_around
 from noisemap.engine.paths.candidates.pool import SHIFTS, Pool, new_pool
 from noisemap.engine.paths.draw import add_drawn_paths
 from noisemap.engine.paths.exact import add_every_path
-from noisemap.engine.paths.octaves import load, store
 from noisemap.engine.paths.precision import (
     is_precise_enough,
     judge_round,
@@ -220,7 +220,7 @@ def _average(sums: Sums, traced: int, rounds: int) -> None:
 def _lden_energy(sums: Sums, settings: KernelSettings) -> float:
     weights, energy = (settings.lden_day, settings.lden_evening, settings.lden_night), 0.0
     for row in range(ENERGY_ROWS):
-        energy += weights[row % 3] * octaves.total(load(sums.energies, row))
+        energy += weights[row % 3] * lanes.total(load(sums.energies, row))
     return energy
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Records
+from noisemap.core.arrays import Floats, Records
 from noisemap.engine.edges import EDGE, EdgeGrid, index_edges
 from noisemap.engine.records import dtype_of
 from noisemap.engine.terrain import Surface
@@ -22,6 +22,7 @@ ENERGY_ROWS = 6
 # Keeps the level finite at a source.
 MIN_DISTANCE_M2 = 0.25**2
 _LINE_CELL_M = 96.0
+GROUP_LINES = 16
 # These take the place of a reflecting wall, for the direct path and the two lateral paths.
 DIRECT, LEFT, RIGHT = -1, -2, -3
 # A source's directivity is a row of gains for each degree clockwise from its axis, and then for
@@ -145,6 +146,8 @@ class Corner(Protocol):
     facing_edge: int
     # A facing edge stands on the ground, or has its underside, at this altitude.
     foot_z: float
+    # This is the next corner that a path may bend at.
+    following: int
 
 
 class Path(Protocol):
@@ -203,6 +206,8 @@ class Site(NamedTuple):
     # Points come after the lines. ``lines`` has the lines as edges, whose z is the distance along.
     sources: Records
     lines: EdgeGrid
+    # For each GROUP_LINES lines in turn: x, y and radius of a circle around them.
+    line_groups: Floats
     spectra: NDArray[np.float32]
     absorption: NDArray[np.float32]  # per material
     air_per_m: NDArray[np.float32]
@@ -222,6 +227,13 @@ def index_lines(sources: Records) -> EdgeGrid:
         edges[f"b{axis}"] = lines[axis] + lines[f"u{axis}"] * lines["length_m"]
     edges["zb"] = lines["length_m"]
     return index_edges(edges, _LINE_CELL_M)
+
+
+def group_lines(lines: EdgeGrid) -> Floats:
+    firsts = np.arange(0, len(lines.edges), GROUP_LINES)
+    a, b = (np.column_stack([lines.edges[end + axis] for axis in "xy"]) for end in "ab")
+    low, high = (pick.reduceat(pick(a, b), firsts) for pick in (np.minimum, np.maximum))
+    return np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2 + 1])
 
 
 class PathId(NamedTuple):

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records
+from noisemap.engine import lanes
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.lanes import larger, load, spread, store
 from noisemap.engine.paths import octaves
-from noisemap.engine.paths.attenuation import boundary
+from noisemap.engine.paths.attenuation import boundary, skip_hidden_corners
 from noisemap.engine.paths.bounces import bounce_gain
 from noisemap.engine.paths.lateral import lateral_boundary
-from noisemap.engine.paths.octaves import Octaves, larger, load, spread, store
+from noisemap.engine.paths.octaves import Octaves
 from noisemap.engine.paths.overhead import choose_side, overhead_factor
 from noisemap.engine.paths.profile import find_corners, trace
 from noisemap.engine.paths.site import (
@@ -163,6 +165,7 @@ def transfer(
         if goes_under:
             under, _ = choose_side(edges, scratch, True)
         if find_corners(edges, scratch, receiver, source):
+            skip_hidden_corners(path, scratch.corners, scratch.chain)
             _attenuate(site, scratch, settings, receiver, which, under > 0)
             exists = True
     distance_m2 = max(path.length_m**2 + (path.source_z - path.receiver_z) ** 2, MIN_DISTANCE_M2)
@@ -200,7 +203,7 @@ def _attenuate(
             factor, rise = boundary(
                 path, scratch.corners, scratch.chain, source.ground_factor, condition == 1
             )
-            if is_rail and settings.body_reflections and octaves.total(factor) > 0:
+            if is_rail and settings.body_reflections and lanes.total(factor) > 0:
                 factor = factor * bounce_gain(site, scratch, settings, source)
             if passes_under:
                 factor = factor * overhead_factor(site.grid.edges, scratch, receiver, source)
@@ -232,7 +235,7 @@ def transmitted(site: Site, scratch: Scratch, source: Source) -> float:
         energy = energy + load(site.spectra, source.spectrum * SPECTRUM_ROWS + row) * load(
             scratch.transfer, row
         )
-    return octaves.total(energy) / (_DIVERGENCE * (source.day + source.evening + source.night))
+    return lanes.total(energy) / (_DIVERGENCE * (source.day + source.evening + source.night))
 
 
 @inline
@@ -256,15 +259,15 @@ def add_path(
         store(sums.energies, row, load(sums.energies, row) + energy * scales[period])
         arriving = arriving + energy * (scales[period] * lden_weights[period])
     if source.stretch >= 0:
-        sums.by_stretch[source.stretch] += octaves.total(arriving)
+        sums.by_stretch[source.stretch] += lanes.total(arriving)
     tally = scratch.tally[0]
     if tally.traced < len(sums.traced):
         entry = sums.traced[tally.traced]
         entry.source, entry.along_m, entry.wall, entry.on_wall = which
         entry.day, entry.evening, entry.night = scales
         entry.lden_energy, entry.night_energy = (
-            octaves.total(arriving),
-            octaves.total(energy) * scales[2],
+            lanes.total(arriving),
+            lanes.total(energy) * scales[2],
         )
         tally.traced += 1
     elif len(sums.traced):

@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records
-from noisemap.engine.edges import HIT, EdgeGrid, Ray, cast
+from noisemap.engine.edges import HIT, EdgeGrid
+from noisemap.engine.ground_profile import Leg, follow_ground
 from noisemap.engine.jit import inline
 from noisemap.engine.paths.site import SPECTRUM_ROWS, Corner, Path, Tally
+from noisemap.engine.rays import Ray, cast
 from noisemap.engine.records import dtype_of
-from noisemap.engine.terrain import Leg, Surface, follow_ground
+from noisemap.engine.terrain import Surface
 
 # Enough for nearly every path through a town.
 FIRST_SIZE = 512

@@ -11,7 +11,7 @@ from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
 from noisemap.engine.paths import sampling, site
 from noisemap.engine.paths.candidates.wall_sound import GROUP_M
-from noisemap.engine.terrain import with_unevenness
+from noisemap.engine.pyramid import with_pyramid
 from noisemap.methods.base import EnergyRows, SoundField
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles, cell_size_m
 from noisemap.scene.landscape import GroundCover, Terrain, edges_touching
@@ -155,16 +155,17 @@ class PathField(SoundField):
         sources["likeness"] = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[
             1
         ].ravel()
-        surface = self.terrain.surface
         standing = np.flatnonzero(
             (edges["obstacle"] >= 0) & np.isin(edges["kind"], [WALL, BARRIER])
         )
         obstacle = edges["obstacle"][standing]
+        lines = site.index_lines(sources)
         around_site = site.Site(
             grid=index_edges(edges, cell_size_m(self.reach_m)),
-            surface=surface if self.settings["exact"][0] else with_unevenness(surface),
+            surface=with_pyramid(self.terrain.surface),
             sources=sources,
-            lines=site.index_lines(sources),
+            lines=lines,
+            line_groups=site.group_lines(lines),
             spectra=np.ascontiguousarray(self.spectra),
             absorption=np.ascontiguousarray(self.obstacles.absorption),
             air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),

@@ -2,23 +2,24 @@
 
 import math
 
-from noisemap.engine.edges import (
-    EdgeGrid,
-    Ray,
-    advanced,
-    crossing,
-    is_under_way,
-    members_of,
-    start_walk,
-)
+from noisemap.engine.edges import EdgeGrid
+from noisemap.engine.ground_profile import Leg
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.bounces import NEAR_TRAIN_HEIGHTS
-from noisemap.engine.paths.candidates.division import screens
 from noisemap.engine.paths.candidates.estimate import NO_BOUNCE_M, NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.profile import BRIDGE_DECK_M, OFF_WALL_M
 from noisemap.engine.paths.site import BRIDGE, LOW_SOURCE_M, RAIL, Site, Source
 from noisemap.engine.paths.work import Scratch, ground_into
-from noisemap.engine.terrain import Leg, Surface
+from noisemap.engine.rays import (
+    NO_SLOPE,
+    Eye,
+    Ray,
+    advanced,
+    is_under_way,
+    start_walk,
+    steepest_in_cell,
+)
+from noisemap.engine.terrain import Surface
 
 # A search stops where the sight line has risen by more than most houses are tall, or where an edge
 # casts a deep shadow even on a place this much higher.
@@ -53,17 +54,15 @@ def highest_wall(grid: EdgeGrid, ray: Ray, eye: Crest, best: Crest) -> Crest:
     The eye lies ``eye.u`` before the ray's start, and distances are given from it.
     """
     walk = start_walk(grid, ray)
+    best_slope = NO_SLOPE if best.u == NO_CREST.u else (best.z - eye.z) / best.u
     while is_under_way(walk, grid):
         has_cleared_roofs = (best.z - eye.z) * (eye.u + walk.at_m - best.u) > _ROOFS_M * best.u
         if best.z > eye.z and (has_cleared_roofs or is_deep_shadow(best, eye.z + _MARGIN_M)):
             break
-        for member in members_of(grid, walk.cell):
-            u = crossing(grid, member, ray)[0]
-            if ray.from_m < u < ray.to_m:
-                edge = grid.edges[grid.members[member]]
-                crest = Crest(eye.u + u, edge.za)
-                best = crest if is_steeper(crest, best, eye.z) and screens(edge, eye.z) else best
-        walk = advanced(walk)
+        slope, u = steepest_in_cell(grid, ray, walk, Eye(eye.u, eye.z, eye.z))
+        if slope > best_slope:
+            best, best_slope = Crest(u, eye.z + slope * u), slope
+        walk = advanced(walk, grid)
     return best
 
 

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from noisemap.core.arrays import Records
-from noisemap.engine.edges import WALL, Hit, Ray
+from noisemap.engine.edges import WALL, Hit
+from noisemap.engine.ground_profile import Leg
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.candidates.division import (
     ALL_WALLS_M,
@@ -53,7 +54,7 @@ from noisemap.engine.paths.overhead import is_in_the_air
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.site import KernelSettings, PathId, Receiver, Site
 from noisemap.engine.paths.work import Scratch, cast_into
-from noisemap.engine.terrain import Leg
+from noisemap.engine.rays import Ray
 
 # In favourable conditions a ray climbs on from the roofs that it passes. A wall that does not keep
 # up at this slope brings little, and is tried from every so many rays.

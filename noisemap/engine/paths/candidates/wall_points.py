@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import Bounds
-from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid, Ray
+from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.paths.candidates.estimate import ARC_SLOPE, NO_CREST, Crest
 from noisemap.engine.paths.candidates.horizons import highest_wall
@@ -20,6 +20,7 @@ from noisemap.engine.paths.candidates.pool import GOLDEN, SHIFTS
 from noisemap.engine.paths.mirrors import wall_normal
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.work import Scratch, cast_into
+from noisemap.engine.rays import Ray
 from noisemap.engine.records import Float32, Int32, dtype_of
 
 # Each round has points of its own. They lie this far apart near by, and on a wall of full

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
-from noisemap.engine.edges import Hit, Ray
+from noisemap.engine.edges import Hit
 from noisemap.engine.jit import helper, inline
 from noisemap.engine.paths.candidates.estimate import NO_CREST, Crest, is_deep_shadow
 from noisemap.engine.paths.candidates.horizons import (
@@ -19,6 +19,7 @@ from noisemap.engine.paths.mirrors import mirrored
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.site import HIGH_SOURCE_M, Site
 from noisemap.engine.paths.work import Scratch, cast_into
+from noisemap.engine.rays import Ray
 from noisemap.engine.records import Float32, Int32
 
 # A point's sound is found for this many directions, with the screens on this much of its way out.
