@@ -12,8 +12,8 @@ from noisemap.core.geometry import boxes_touch
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.buildings import BuildingReceivers, building_receivers
 from noisemap.job.model import Job
-from noisemap.job.propagation import propagate
 from noisemap.job.stopwatch import Stopwatch
+from noisemap.job.updating import Earlier, propagate_and_keep
 from noisemap.methods.base import SoundField
 from noisemap.methods.registry import METHODS
 from noisemap.outputs.contents import Contents
@@ -24,8 +24,9 @@ from noisemap.outputs.result import Result
 from noisemap.project.model import Project, method_setup
 from noisemap.scene.model import Scene
 from noisemap.tiling.grid import plan_grid
+from noisemap.tiling.kept_paths import KeptPaths
 from noisemap.tiling.runner import Runner
-from noisemap.tiling.tile_cache import TileCache
+from noisemap.tiling.tile_cache import TileCache, digest
 
 _MANY_FACADES = 10_000
 
@@ -78,16 +79,25 @@ def _major_field(project: Project, scene: Scene, whole: SoundField) -> SoundFiel
     return METHODS[project.method].emit(major, method_setup(project, Findings())).field
 
 
-def compute(job: Job, runner: Runner) -> Result:
+def compute(job: Job, runner: Runner, earlier: Earlier | None = None) -> Result:
     """Compute and assess the levels, and write nothing."""
-    files = _computed_files(job, runner)
+    files = _computed_files(job, runner, earlier)
     return Result(files.contents, files.write)
 
 
-def _computed_files(job: Job, runner: Runner) -> RunFiles:
+def _computed_files(job: Job, runner: Runner, earlier: Earlier | None) -> RunFiles:
     record, stage = describe(job), job.stopwatch.stage
     with stage("propagate"):
-        computed = propagate(job, runner)
+        updater = job.emission.updater
+        kept = (
+            KeptPaths()
+            if job.project.outputs.keep_paths and updater and not job.project.propagation.exact
+            else None
+        )
+        computed, update = propagate_and_keep(job, replace(runner, kept=kept), earlier)
+    if update:
+        # A batch must not take an update for the full run of its project.
+        record |= update | {"project_digest": digest((record["project_digest"], "update"))}
     with stage("assess"):
         runner.progress("Contours and exposure", 0, 1)
         assessment = assess(job, computed, runner.threads)
@@ -101,16 +111,18 @@ def _computed_files(job: Job, runner: Runner) -> RunFiles:
         "title": sheet.title,
     }
     layers = assessment.layers | sheet.layers()
-    contents = Contents(job.scene.crs, record, layers, assessment.tables, computed.store)
+    contents = Contents(job.scene.crs, record, layers, assessment.tables, computed.store, kept)
     return RunFiles(contents, job.project, sheet, assessment.parts, job.findings)
 
 
-def compute_and_write(job: Job, runner: Runner, out: Path) -> Result:
+def compute_and_write(
+    job: Job, runner: Runner, out: Path, earlier: Earlier | None = None
+) -> Result:
     """Compute into a folder, which keeps each finished tile for a run that is interrupted."""
     has_picture = bool(job.scene.basemap.picture)
     folder = result_folder(out, job.project, job.grid is not None, has_picture, job.findings)
     with folder.replacing() as staging, closing(TileCache(folder.tiles)) as cache:
-        files = _computed_files(job, replace(runner, cache=cache))
+        files = _computed_files(job, replace(runner, cache=cache), earlier)
         files.contents.record["counts"] |= {
             "tiles_computed": len(cache.computed),
             "tiles_reused": len(cache.reused),

@@ -1,5 +1,10 @@
 """Defines the command `noisemap run`."""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 import noisemap
 from noisemap.cli.options import (
     MethodName,
@@ -12,6 +17,15 @@ from noisemap.cli.options import (
 )
 from noisemap.core import console
 
+Earlier = Annotated[
+    Path | None,
+    typer.Option(
+        "--from",
+        metavar="EARLIER_DIR",
+        help="Update this result, and compute only what can differ.",
+    ),
+]
+
 
 def run(
     project_file: ProjectFile,
@@ -20,6 +34,7 @@ def run(
     threads: Threads = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    earlier: Earlier = None,
 ) -> None:
     """Compute a noise map, with its tables and report.
 
@@ -34,5 +49,6 @@ def run(
         progress=True,
         workers=workers,
         scheduler=scheduler,
+        earlier=earlier,
     )
     console.say(f"{result:command}", f"Results are in {out}.")

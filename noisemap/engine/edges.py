@@ -51,9 +51,9 @@ class Hit(Protocol):
     z: float
     edge: int
     # 1 where the ray enters a polygon, and -1 where it leaves.
-    sign: int
+    sign: Int32
     # 1 if the path goes underneath.
-    passed: int
+    passed: Int32
 
 
 EDGE, HIT = dtype_of(Edge), dtype_of(Hit)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisemap.core.arrays import Floats
-from noisemap.engine.jit import inline
+from noisemap.engine.jit import helper, inline
 from noisemap.engine.pyramid import ALTITUDE, BITS_PER_LEVEL, LEVELS, UNEVENNESS
 from noisemap.engine.terrain import Surface, on_raster, on_triangle
 
@@ -33,7 +33,7 @@ class Leg(NamedTuple):
     total_m: float
 
 
-@inline
+@helper
 def follow_ground(
     surface: Surface, leg: Leg, slack: float, triangle: int, ground: Floats, count: int
 ) -> tuple[int, int]:
@@ -45,7 +45,10 @@ def follow_ground(
     """
     end_x, end_y, end_z = leg.x + leg.length_m * leg.dx, leg.y + leg.length_m * leg.dy, 0.0
     if surface.raster.size:
-        count = _follow_raster(surface, leg, slack, ground, count)
+        if slack:
+            count = _stride_over_raster(surface, leg, slack, ground, count)
+        else:
+            count = _follow_raster(surface, leg, ground, count)
         end_z = on_raster(surface, end_x, end_y)
     elif len(surface.corners):
         count, triangle = _follow_triangles(surface, leg, triangle, ground, count)
@@ -79,7 +82,8 @@ def _on_level(surface: Surface, level: int, across: float, up: float) -> float:
     shift, raster, pyramid = BITS_PER_LEVEL * level, surface.raster, surface.pyramid
     across = min(max(across, 0.0), raster.shape[1] - 1 - _INSIDE) * _PER_BLOCK[level]
     up = min(max(up, 0.0), raster.shape[0] - 1 - _INSIDE) * _PER_BLOCK[level]
-    column, row, one = np.uint64(across), np.uint64(up), np.uint64(1)
+    east, north = np.float32(across - int(across)), np.float32(up - int(up))
+    column, row, one = np.uint64(int(across)), np.uint64(int(up)), np.uint64(1)
     if shift:
         step = np.uint64(surface.levels[level - 1, 1])
         at = np.uint64(surface.levels[level - 1, 0]) + row * step + column
@@ -88,30 +92,66 @@ def _on_level(surface: Surface, level: int, across: float, up: float) -> float:
     else:
         south_west, south_east = raster[row, column], raster[row, column + one]
         north_west, north_east = raster[row + one, column], raster[row + one, column + one]
-    south = south_west + (south_east - south_west) * (across - column)
-    north = north_west + (north_east - north_west) * (across - column)
-    return south + (north - south) * (up - row)
+    south = south_west + (south_east - south_west) * east
+    return np.float64(south) + (north_west + (north_east - north_west) * east - south) * north
 
 
 @inline
-def _follow_raster(surface: Surface, leg: Leg, slack: float, ground: Floats, count: int) -> int:
+def _in_cells(surface: Surface, leg: Leg) -> tuple[float, float, float, float, float, float]:
+    """Return a leg's start in cells, its cells per metre, and its metres per column and row."""
+    across_per_m, up_per_m = leg.dx / surface.cell_x_m, leg.dy / surface.cell_y_m
+    return (
+        (leg.x - surface.x0) / surface.cell_x_m,
+        (leg.y - surface.y0) / surface.cell_y_m,
+        across_per_m,
+        up_per_m,
+        1 / (across_per_m if across_per_m != 0 else 1e-30),
+        1 / (up_per_m if up_per_m != 0 else 1e-30),
+    )
+
+
+@inline
+def _follow_raster(surface: Surface, leg: Leg, ground: Floats, count: int) -> int:
     """Append the ground where a leg crosses rows and columns of cell centres, where crests are.
 
-    Smooth blocks are crossed in one stride. Return the new count.
+    Return the new count.
     """
-    across, up = (leg.x - surface.x0) / surface.cell_x_m, (leg.y - surface.y0) / surface.cell_y_m
-    across_per_m, up_per_m = leg.dx / surface.cell_x_m, leg.dy / surface.cell_y_m
-    m_per_column = 1 / (across_per_m if across_per_m != 0 else 1e-30)
-    m_per_row = 1 / (up_per_m if up_per_m != 0 else 1e-30)
+    across, up, across_per_m, up_per_m, m_per_column, m_per_row = _in_cells(surface, leg)
+    column_m = (math.floor(across) + (m_per_column > 0) - across) * m_per_column
+    row_m, last_m = (math.floor(up) + (m_per_row > 0) - up) * m_per_row, 0.0
+    first_column, first_row = surface.first_column, surface.first_row
+    while count < len(ground):
+        at_m, is_column = min(column_m, row_m), column_m < row_m
+        if at_m > leg.length_m - _SAME_POINT_M:
+            break
+        ground[np.uint64(count), 0] = leg.offset_m + at_m
+        ground[np.uint64(count), 1] = _on_level(
+            surface,
+            0,
+            across + at_m * across_per_m - first_column,
+            up + at_m * up_per_m - first_row,
+        )
+        is_new = at_m >= last_m + _SAME_POINT_M
+        count, last_m = count + is_new, at_m if is_new else last_m
+        column_m += abs(m_per_column) * is_column
+        row_m += abs(m_per_row) * (not is_column)
+    return count
+
+
+@inline
+def _stride_over_raster(
+    surface: Surface, leg: Leg, slack: float, ground: Floats, count: int
+) -> int:
+    """Do as ``_follow_raster`` does, but cross each smooth block in one stride."""
+    across, up, across_per_m, up_per_m, m_per_column, m_per_row = _in_cells(surface, leg)
     first_column, first_row, at_m = surface.first_column, surface.first_row, 0.0
     while count < len(ground):
-        ahead_m, level = at_m + _SAME_POINT_M, 0
+        ahead_m = at_m + _SAME_POINT_M
         column = math.floor(across + ahead_m * across_per_m)
         row = math.floor(up + ahead_m * up_per_m)
-        if slack:
-            from_end_m = min(leg.offset_m + at_m, 0.5 * (leg.total_m - leg.offset_m - at_m))
-            allowed_m = slack * (from_end_m + _SLACK_FROM_M)
-            level = _smooth_level(surface, column - first_column, row - first_row, allowed_m)
+        from_end_m = min(leg.offset_m + at_m, 0.5 * (leg.total_m - leg.offset_m - at_m))
+        allowed_m = slack * (from_end_m + _SLACK_FROM_M)
+        level = _smooth_level(surface, column - first_column, row - first_row, allowed_m)
         cells = 1 << BITS_PER_LEVEL * level
         next_column = (column & -cells) + cells * (m_per_column > 0)
         next_row = (row & -cells) + cells * (m_per_row > 0)

@@ -195,6 +195,22 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     )
 
 
+@_intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for the memory so many bytes into an array, which will soon be read. Any offset is safe."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        declared = ir.FunctionType(ir.VoidType(), [byte, whole, whole, whole])
+        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        address = builder.gep(builder.bitcast(start, byte), [arguments[1]])
+        builder.call(function, [address, whole(0), whole(3), whole(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), lower
+
+
 @inline
 def larger(a: Lanes, b: Lanes) -> Lanes:
     return where_above(a, b, a, b)

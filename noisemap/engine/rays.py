@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noisemap.core.arrays import Records
-from noisemap.engine.edges import AX, AY, BLOCK_ROWS, BX, BY, FLOOR, TOP, EdgeGrid
-from noisemap.engine.jit import inline
+from noisemap.engine.edges import AX, AY, BLOCK_ROWS, BX, BY, EDGE, FLOOR, TOP, EdgeGrid
+from noisemap.engine.jit import helper, inline
 from noisemap.engine.lanes import (
     LANES,
     Lanes,
@@ -17,6 +17,7 @@ from noisemap.engine.lanes import (
     load,
     lowest_bit,
     magnitude,
+    prefetch,
     smaller,
     spread,
     where_above,
@@ -27,6 +28,7 @@ _ROUNDING_M = 1e-3
 # So many blocks fit into the bits of one number.
 _BLOCKS_AT_ONCE = 7
 NO_SLOPE = -1e9
+_EDGE_BYTES, _LINE_BYTES = EDGE.itemsize, 64
 
 
 class Ray(NamedTuple):
@@ -148,39 +150,55 @@ def _may_cross(grid: EdgeGrid, first: int, after: int, ray: Ray, walk: Walk) -> 
 
 
 @inline
+def _list_likely(grid: EdgeGrid, ray: Ray, hits: Records, count: int) -> int:
+    """Append the edges that may cross a ray, with the distances at which it is in their cell.
+
+    Their records are fetched from memory meanwhile, since waiting for each would take most of the time.
+    """
+    walk = start_walk(grid, ray)
+    while is_under_way(walk, grid):
+        cell, following = np.uint64(walk.cell), advanced(walk, grid)
+        block, end = np.int64(grid.starts[cell]), np.int64(grid.starts[cell + np.uint64(1)])
+        while block < end:
+            bits = _may_cross(grid, block, min(block + _BLOCKS_AT_ONCE, end), ray, walk)
+            while bits:
+                if count == len(hits):
+                    return count
+                hit = hits[np.uint64(count)]
+                hit.edge = grid.members[np.uint64(LANES * block + lowest_bit(bits))]
+                hit.u, hit.z, count, bits = walk.at_m, following.at_m, count + 1, bits & (bits - 1)
+                prefetch(grid.edges, hit.edge * _EDGE_BYTES)
+                prefetch(grid.edges, hit.edge * _EDGE_BYTES + _LINE_BYTES)
+            block += _BLOCKS_AT_ONCE
+        walk = following
+    return count
+
+
+@helper
 def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -> int:
     """Append a ray's crossings to ``hits`` in order, and return the new count.
 
     ``offset_m`` is added to every distance. If ``hits`` fills up, its length is returned.
     """
-    walk = start_walk(grid, ray)
-    while is_under_way(walk, grid):
-        cell, first, leave_m = np.uint64(walk.cell), count, leaves_at_m(walk)
-        block, end = np.int64(grid.starts[cell]), np.int64(grid.starts[cell + np.uint64(1)])
-        while block < end:
-            bits = _may_cross(grid, block, min(block + _BLOCKS_AT_ONCE, end), ray, walk)
-            while bits:
-                row = grid.members[np.uint64(LANES * block + lowest_bit(bits))]
-                edge, bits = grid.edges[np.uint64(row)], bits & (bits - 1)
-                ax, ay, bx, by = edge.ax - ray.x, edge.ay - ray.y, edge.bx - ray.x, edge.by - ray.y
-                side_a, side_b = ray.dx * ay - ray.dy * ax, ray.dx * by - ray.dy * bx
-                u = (ax * by - ay * bx) / (side_b - side_a)
-                # Edges that share a vertex agree on its side, so a ray cannot slip between them.
-                if ((side_a > 0) == (side_b > 0)) | (u < walk.at_m) | (u >= leave_m):
-                    continue
-                if count == len(hits):
-                    return count
-                slot = count
-                while slot > first and hits[np.uint64(slot - 1)].u > u + offset_m:
-                    hits[np.uint64(slot)] = hits[np.uint64(slot - 1)]
-                    slot -= 1
-                hit = hits[np.uint64(slot)]
-                hit.u = u + offset_m
-                hit.z = edge.za - (edge.zb - edge.za) * side_a / (side_b - side_a)
-                hit.edge, hit.sign, hit.passed = row, 1 if side_b > 0 else -1, 0
-                count += 1
-            block += _BLOCKS_AT_ONCE
-        walk = advanced(walk, grid)
+    first, listed = count, _list_likely(grid, ray, hits, count)
+    if listed == len(hits):
+        return listed
+    for index in range(np.uint64(first), np.uint64(listed)):
+        row, edge = hits[index].edge, grid.edges[np.uint64(hits[index].edge)]
+        ax, ay, bx, by = edge.ax - ray.x, edge.ay - ray.y, edge.bx - ray.x, edge.by - ray.y
+        side_a, side_b = ray.dx * ay - ray.dy * ax, ray.dx * by - ray.dy * bx
+        u = (ax * by - ay * bx) / (side_b - side_a)
+        # Edges that share a vertex agree on its side, so a ray cannot slip between them.
+        if ((side_a > 0) == (side_b > 0)) | (u < hits[index].u) | (u >= hits[index].z):
+            continue
+        slot = count
+        while slot > first and hits[np.uint64(slot - 1)].u > u + offset_m:
+            hits[np.uint64(slot)] = hits[np.uint64(slot - 1)]
+            slot -= 1
+        hit = hits[np.uint64(slot)]
+        hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a / (side_b - side_a)
+        hit.edge, hit.sign, hit.passed = row, 1 if side_b > 0 else -1, 0
+        count += 1
     return count
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
 from noisemap.core.indicators import levels_db
@@ -13,7 +14,7 @@ from noisemap.methods.base import SoundField
 from noisemap.scene.model import Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import TileStore
-from noisemap.tiling.tiles import grid_task, point_groups, point_task
+from noisemap.tiling.tiles import grid_task, grid_tile_name, point_groups, point_task, square_name
 
 _PERIODS = slice(0, 3)
 
@@ -44,6 +45,13 @@ def propagate(job: Job, runner: Runner) -> Computed:
         parts = at_points(field, receivers, runner, "Receivers", _PERIODS, field.energy_rows.bands)
         computed = replace(computed, at_receivers=np.vstack(parts))
     return computed
+
+
+def _values(outcome: NDArray, runner: Runner, name: str) -> NDArray:
+    """Return the values of a task, and keep its paths if the run does that."""
+    if runner.kept is not None:
+        runner.kept.add(name, outcome["paths"].tobytes())
+    return outcome["values"][0].copy() if outcome["paths"].size else outcome["values"][0]
 
 
 def _map_and_buildings(
@@ -89,7 +97,8 @@ def _on_grid(
     keys, hours = grid.tiles(), job.project.periods.hours
     stores = [TileStore(grid, len(keys)) for _ in range(1 + with_major)]
     tasks = (grid_task(field, grid, key, hours, with_major) for key in keys)
-    for key, tile in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
+    for key, outcome in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
+        tile = _values(outcome, runner, grid_tile_name(key))
         for store, layers in zip(stores, np.split(tile, len(stores)), strict=True):
             store.add(key, layers)
     return stores
@@ -106,7 +115,13 @@ def at_points(
     wanted = tuple(row for part in rows for row in part)
     out = np.zeros((len(wanted), len(receivers)))
     groups = point_groups(receivers, field.tile_cells)
-    tasks = (point_task(field, receivers[group], wanted) for group in groups)
-    for group, energies in zip(groups, runner.compute(label, tasks, len(groups)), strict=True):
-        out[:, group] = energies
+    names = [square_name(label.lower(), receivers, group, field.tile_cells) for group in groups]
+    tasks = (
+        point_task(field, receivers[group], wanted, name)
+        for group, name in zip(groups, names, strict=True)
+    )
+    for group, name, outcome in zip(
+        groups, names, runner.compute(label, tasks, len(groups)), strict=True
+    ):
+        out[:, group] = _values(outcome, runner, name)
     return np.split(out, np.cumsum(list(map(len, rows)))[:-1])

@@ -1,17 +1,18 @@
 """Defines what a method offers to the rest of the program."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from noisemap.core.arrays import Floats
+from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
@@ -122,6 +123,42 @@ class EnergyRows(NamedTuple):
         return self.major.stop > self.major.start
 
 
+class Smoothness(NamedTuple):
+    """Says for each cell of a grid how far a level may be interpolated to it."""
+
+    # Levels from farther away than this must not be used.
+    widest_step_m: Floats
+    ground_z: Floats
+
+
+class Ear:
+    """Evaluates a field in one box, call after call. It may remember what it has found."""
+
+    def __init__(self, field: "SoundField") -> None:
+        self._field = field
+
+    def energies(self, receivers: Receivers) -> Floats:
+        """Return what ``SoundField.energies`` does."""
+        return self._field.energies(receivers)
+
+    def knows(self, receivers: Receivers) -> Flags | None:
+        """Flag the receivers that an earlier result has, or return None if this is no update."""
+        return None
+
+    def packed(self) -> bytes:
+        """Return what a later update needs of the receivers so far."""
+        return b""
+
+
+class Visit(NamedTuple):
+    """Describes one task's use of a field. An update finds its earlier self under the same name."""
+
+    name: str
+    bounds: Bounds
+    # This says whether the rows of the octave bands are used.
+    wants_bands: bool = False
+
+
 class SoundField(ABC):
     """Holds the sources of a scene and what lies around them, ready to be evaluated anywhere."""
 
@@ -147,9 +184,42 @@ class SoundField(ABC):
         a receiver depends neither on the other receivers nor on the part it is computed in.
         """
 
+    def ear(self, visit: Visit) -> Ear:
+        return Ear(self)
+
+    def smoothness(self, x: Floats, y: Floats, spacing_m: float) -> Smoothness | None:
+        """Describe the cells with these columns and rows, or return None if all must be computed."""
+        return None
+
     def indoors(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
         """Return which points are inside a building that the field takes into account."""
         return np.zeros(x.shape, bool)
+
+
+class FullRunNeededError(Exception):
+    """Says why an earlier result cannot be updated, in words that follow "since"."""
+
+
+class Update(NamedTuple):
+    """Holds a field that answers from an earlier result wherever it can."""
+
+    field: SoundField
+    # These say in words what differs.
+    changes: list[str]
+    # This counts the receivers so far that were "kept" and those that were "traced".
+    counts: Counter[str]
+
+
+# This gives the parts that an earlier run kept under a name.
+Parts = Callable[[str], list[bytes]]
+
+
+class Updater(Protocol):
+    def basis(self) -> dict[str, bytes]:
+        """Return what a later run needs to know of this scene, by name."""
+
+    def update(self, earlier: Parts) -> Update:
+        """Start from an earlier run, or raise FullRunNeededError."""
 
 
 @dataclass(frozen=True)
@@ -181,6 +251,7 @@ class Emission:
     resolved_settings: Mapping[str, Any]
     # Result columns for the rows of the field beyond the three periods.
     band_columns: tuple[str, ...] = ()
+    updater: Updater | None = None
 
     @property
     def is_sounding(self) -> NDArray[np.bool_]:

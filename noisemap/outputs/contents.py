@@ -1,12 +1,14 @@
 """Describes what a result holds, for the code that writes, draws and prints it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 from pyproj import CRS
 
 from noisemap.assess.assessment import Layers
 from noisemap.outputs.folder import Record
+from noisemap.tiling.kept_paths import KeptPaths
 from noisemap.tiling.tile_store import TileStore
 
 
@@ -19,6 +21,8 @@ class Contents:
     layers: Layers
     tables: dict[str, pd.DataFrame]
     store: TileStore | None
+    # These are the paths kept for an update, or the folder that may have them.
+    paths: KeptPaths | Path | None = None
 
 
 def title_of(record: Record) -> str:

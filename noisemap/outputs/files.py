@@ -23,6 +23,7 @@ from noisemap.outputs.gis.rasters import write_raster
 from noisemap.outputs.gis.styles import Style, run_styles
 from noisemap.project.model import Project, named_inputs
 from noisemap.scene.model import Scene
+from noisemap.tiling.kept_paths import KEPT_PATHS_NAME, KeptPaths
 from noisemap.tiling.runner import Runner, available_cores, in_threads
 from noisemap.tiling.tile_store import TileStore
 
@@ -52,6 +53,7 @@ def result_folder(
         "qgis": [qgis.PROJECT_NAME, *[qgis.PICTURE_NAME] * has_picture],
         "maps": [form.format(name) for name in MAPPED_INDICATORS for form in _MAP_NAMES],
         "report": [REPORT_NAME],
+        "keep_paths": [KEPT_PATHS_NAME],
     }
     files = [
         name for key, group in names.items() if getattr(project.outputs, key) for name in group
@@ -127,6 +129,8 @@ class RunFiles:
                 )
                 for name in INDICATORS
             }
+        if isinstance(self.contents.paths, KeptPaths):
+            data["paths"] = partial(self.contents.paths.write, folder / KEPT_PATHS_NAME)
         if self.project.reportnet:
             data["reportnet"] = partial(reportnet.write, folder, self.project, self.reportnet_parts)
         present = [

@@ -50,7 +50,7 @@ def load_result(folder: PathLike) -> Result:
     Everything is read at once, so a later run into that folder does not change the result.
     """
     folder = Path(folder)
-    record = _record_of(folder)
+    record = record_of(folder)
     present = {
         name: fingerprint(folder / name)
         for name in [*record["outputs"], RECORD_NAME]
@@ -74,11 +74,13 @@ def load_result(folder: PathLike) -> Result:
         layers=_layers(folder / GEOPACKAGE_NAME) if GEOPACKAGE_NAME in present else {},
         tables=tables,
         store=_rasters(folder, record) if present.keys() >= set(_RASTER_NAMES) else None,
+        paths=folder.absolute(),
     )
     return Result(contents, partial(_copy, folder.absolute(), present))
 
 
-def _record_of(folder: Path) -> Record:
+def record_of(folder: Path) -> Record:
+    """Return the record of a result folder, or raise InputError if it is none."""
     record = read_record(folder, "run")
     if record is None:
         remedy = "Give a folder that 'noisemap run' wrote."

@@ -118,6 +118,11 @@ def summary_of_run(contents: Contents) -> Summary:
             + " The residents are estimated."
             * record.get("residents_are_estimated", False)
         )
+    if update := record.get("update"):
+        sentences.append(
+            f"This is an update of {update['of']}: {update['receivers_traced']:,} of "
+            f"{update['receivers_traced'] + update['receivers_kept']:,} receivers were traced."
+        )
     for name, found in record.get("measurements", {}).items():
         sentences.append(
             f"{name.capitalize()}, calculated less measured at {counted(found['count'], 'receiver')}: "

@@ -140,6 +140,7 @@ class Outputs(Settings):
     maps: bool = True
     report: bool = True
     keep_tiles: bool = True
+    keep_paths: bool = True
     palette: Literal["amber", "din18005"] = "amber"
     title: str | None = None
     credit: str = ""

@@ -99,7 +99,8 @@ class Check(Algorithm):
 class Run(Algorithm):
     """Computes the noise map of a project, with its tables, print maps and report.
 
-    If you cancel it, the next run into the same folder goes on from there.
+    If you cancel it, the next run into the same folder goes on from there. For a scenario, choose
+    the folder of an earlier result, and only what can differ from it is computed.
     """
 
     key, title, has_report = "run", "Run a project file", True
@@ -107,17 +108,17 @@ class Run(Algorithm):
     def add_inputs(self) -> None:
         self.add_project()
         self.add(_method_box())
+        folder = QgsProcessingParameterFile.Behavior.Folder
+        self.add(
+            QgsProcessingParameterFile("EARLIER", "Earlier result to update", folder, optional=True)
+        )
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
-        method = _method_option(self.parameterAsEnum(values, "METHOD", context))
+        options = _method_option(self.parameterAsEnum(values, "METHOD", context))
+        if earlier := self.parameterAsFile(values, "EARLIER", context):
+            options += ["--from", earlier]
         project = self.parameterAsFile(values, "PROJECT", context)
-        return [
-            "run",
-            project,
-            "--out",
-            str(self.output),
-            *method,
-        ]
+        return ["run", project, "--out", str(self.output), *options]
 
 
 class Explain(Algorithm):

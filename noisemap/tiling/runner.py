@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 
 from numpy.typing import NDArray
 
+from noisemap.tiling.kept_paths import KeptPaths
 from noisemap.tiling.tile_cache import MemoryCache, TileCache, digest
 
 Item = TypeVar("Item")
@@ -72,6 +73,8 @@ class Runner:
     cache: TileCache | MemoryCache | None = None
     # Called for each tile that an earlier run left.
     on_reuse: Callable[[], None] = lambda: None
+    # If this is given, it gets the paths that the tiles keep for later updates.
+    kept: KeptPaths | None = None
 
     def compute(self, label: str, tasks: Iterable[Task], count: int) -> Iterator[NDArray]:
         # With a cluster the threads only wait; twice its size keeps a tile queued at every worker.

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from noisemap.outputs.earlier import earlier_result
 from noisemap.outputs.result import PathLike, Result
 from noisemap.pipeline import compute, compute_and_write
 from noisemap.project.model import Project
@@ -18,6 +19,7 @@ def run(
     progress: bool | Progress = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    earlier: Result | PathLike | None = None,
 ) -> Result:
     """Compute the map of a project, or of a project file.
 
@@ -26,9 +28,13 @@ def run(
     error; a function instead gets the name of each step, the parts done and their total.
     ``workers`` starts a local Dask cluster, and ``scheduler`` joins one.
 
+    ``earlier`` is a result, or its folder. The run then keeps or rescales its levels wherever the
+    differences allow that, and traces the rest. If it cannot, it is a full run and warns of why.
+
     Raises InputError with every fault in the inputs, and NoisemapError if writing fails.
     """
     threads = thread_count(threads)
+    start = None if earlier is None else earlier_result(earlier)
     job, where = (
         load_job(project, method, progress is True),
         "the result's warnings and assumptions",
@@ -39,4 +45,6 @@ def run(
         later_messages(job.findings, progress is True, where),
         started_runner(threads, progress, workers, scheduler) as runner,
     ):
-        return compute(job, runner) if out is None else compute_and_write(job, runner, Path(out))
+        if out is None:
+            return compute(job, runner, start)
+        return compute_and_write(job, runner, Path(out), start)

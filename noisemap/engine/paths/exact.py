@@ -30,7 +30,8 @@ from noisemap.engine.paths.site import (
     Sums,
 )
 from noisemap.engine.paths.slivers import Line, clipped, cut_into_slivers
-from noisemap.engine.paths.transfer import add_path, lateral_transfer, transfer
+from noisemap.engine.paths.sums import add_path
+from noisemap.engine.paths.transfer import lateral_transfer, transfer
 from noisemap.engine.paths.work import Scratch
 
 # A sliver spans at most a tenth of a degree, and 2 % of its distance along the bearing.
@@ -95,7 +96,7 @@ def _add_path_from(
     distance_m2 = transfer(site, scratch, settings, receiver, which)
     if distance_m2:
         scale = weight * distance_m2 if weight else 1.0
-        add_path(site, scratch, settings, sums, which, (scale, scale, scale))
+        add_path(site, scratch, settings, sums, which, scratch.transfer, (scale, scale, scale))
 
 
 @helper
@@ -109,7 +110,8 @@ def _add_lateral_paths(
 ) -> None:
     for side in (LEFT, RIGHT):
         if lateral_transfer(site, scratch, settings, receiver, site.sources[index], side):
-            add_path(site, scratch, settings, sums, PathId(index, 0.0, side, 0.0), (1.0, 1.0, 1.0))
+            which = PathId(index, 0.0, side, 0.0)
+            add_path(site, scratch, settings, sums, which, scratch.transfer, (1.0, 1.0, 1.0))
 
 
 @inline

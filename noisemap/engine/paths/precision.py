@@ -1,130 +1,204 @@
-"""Estimates a receiver's variance, and says when it has had enough rounds of sampling.
+"""Estimates a receiver's variance, and plans the cheapest work that brings it down far enough.
 
 The constants here decide how much work is spent where. ``make bench ONLY=town`` measures the error
-and the time that result from them.
+and the time that result from them. Costs are in microseconds of one machine, and only their ratios
+matter.
 """
 
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from noisemap.core.arrays import Floats, Records
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.site import DIRECT, NO_BIN, KernelSettings, Site
+from noisemap.engine.paths.candidates.pool import SHIFTS
+from noisemap.engine.paths.candidates.wall_points import FAR_ROUNDS
+from noisemap.engine.paths.site import (
+    FAMILIES,
+    OFF_FAR_WALL,
+    OFF_NEAR_WALL,
+    STRAIGHT,
+    KernelSettings,
+    Path,
+)
+from noisemap.engine.records import dtype_of
 
 # This is the relative standard error allowed in the energy at each Lden. 5 % is 0.2 dB, which keeps
-# 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 13 % does the same for 1 dB down
+# 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 11 % does the same for 1 dB down
 # to the lowest contour. Quieter levels are on no map.
-_LDEN_DB = np.array([33.0, 39.0, 45.0, 48.5])
-_ALLOWED = np.array([0.28, 0.135, 0.125, 0.05])
-# One round can miss a gap altogether. So a receiver gets a second round unless this share of its
-# sound is in sight, or it is so far under the lowest contour that a gap would not lift it there.
-_MOSTLY = 0.7
-_SECOND_ROUND_FROM_DB = 36.0
-# Listing a round's candidates takes about this many times as long as tracing its paths.
-_LISTING_COST = 3.0
-# Beyond this factor on the paths, tracing would take longer than listing a new round.
-_MOST_EFFORT = 3.0
-# The predicted variance is a prior that counts as much as this many rounds, since the sample
-# variance of two or three rounds is often far too small.
-_WORTH_ROUNDS = 2.0
-# A round without reflections is quick, so it is held to this share of the allowed error.
-_WITHOUT_REFLECTIONS = 0.25
-# An edge that grazes a ray lets a third through (2.5.21), so a path with more than this is in
-# sight.
-_IN_SIGHT = 0.3
-# The next four terms predict a round's relative variance.
-# Screened sound may come through a gap that all rays missed. That is allowed 8 % of error, squared.
-_PER_SCREENED = 0.007
-# A step between neighbouring bins adds its square, times 1/12 if it is a shadow's edge somewhere in
-# the bin, and times 1/2 if it is one side of a gap narrower than a bin. Direct sound has mostly
-# edges.
-_PER_DIRECT_STEP = 0.15
-# Reflections come mostly from walls that fill less than a bin.
-_PER_REFLECTED_STEP = 0.5
-# Points on distant walls are independent samples, whose squares add up to their variance. A margin
-# of 30 % allows for the error of their estimates.
-_PER_FAR_SQUARE = 1.3
-# A traced path brings about twice its estimate, which leaves out the 3 dB of the ground's
-# reflection.
-_TRACED_OVER_ESTIMATE = 2.0
+_LDEN_DB = np.array([32.0, 38.5, 46.5, 49.3])
+_ALLOWED = np.array([0.35, 0.115, 0.10, 0.05])
+# Where all sound is in sight the field is smooth, and scatter would show in the contours. It is
+# then held to this share of the allowed error, as is a level without reflections, which is quick.
+_IN_SIGHT_SHARE, _WITHOUT_REFLECTIONS = 0.4, 0.25
+# Work goes on beyond that while it removes the allowed variance once more for less than this cost.
+_BARGAIN = 200.0
+# These are by family: the cost of a round, the most rounds, and the power of the rounds by which the
+# variance falls. Rounds interleave, and so gain more than independent samples do.
+_ROUND_COSTS = np.array([40.0, 110.0, 150.0])
+_MOST_ROUNDS = np.array([len(SHIFTS), len(SHIFTS), FAR_ROUNDS])
+_GAINS = 1 / np.maximum(np.arange(len(SHIFTS) + 2), 1) ** np.array([[1.5], [1.4], [1.7]])
+# A path costs this much, and this much more for each edge and each point of the ground on its way.
+_PATH_COST, _POINT_COST = 1.0, 0.025
+# A round's variance is this share of the squared steps between neighbouring bins. That is 1/12 for a
+# shadow's edge somewhere in a bin, and more for a wall that fills less than a bin.
+_PER_STEP = np.array([0.06, 0.2])
+# Independent points on distant walls would have the sum of their squares. Even spacing leaves this.
+_PER_FAR_SQUARE = 0.65
+# Screened sound may come through a gap that all rays of a round missed. This is that variance.
+_PER_SCREENED = 0.0005
+# A few paths often show far too little spread. So a path's ratio to its estimate is taken to have
+# this relative variance, as firmly as if so many paths had shown it.
+_PRIOR_VARIANCE, _PRIOR_PATHS = 0.18, 15.0
+_IN_SIGHT_PRIOR_VARIANCE = 0.03
+# The first draw has so many paths, or so few if the estimate is under this level.
+_FIRST_PATHS, _FEW_PATHS, _FEW_UNDER_DB = 24.0, 10.0, 33.0
+# A draw is planned in steps of this factor. It grows at most so many times before it is judged again.
+_PATHS_STEP, _MOST_GROWTH, _MOST_PATHS = 1.2, 5.0, 800.0
+# A plan aims this far under the allowed variance, so that it seldom needs a sequel.
+_AIM = 0.9
 
 
-@helper
-def judge_round(site: Site, candidates: Records, by_bin: Floats) -> tuple[float, float]:
-    """Return the share of the estimated energy in sight, and the relative variance to expect."""
-    for bin in range(by_bin.shape[1]):
-        by_bin[0, bin] = by_bin[1, bin] = 0.0
-    whole, in_sight, far_squares = 1e-30, 0.0, 0.0
-    for candidate in candidates:
-        source = site.sources[candidate.source]
-        energy = candidate.estimate * (source.day + source.evening + source.night)
-        whole += energy
-        if candidate.bin == NO_BIN:
-            far_squares += energy * energy
-        else:
-            by_bin[int(candidate.wall != DIRECT), candidate.bin] += energy
-            in_sight += energy * (
-                (candidate.wall == DIRECT) & (candidate.estimate > _IN_SIGHT * candidate.weight)
-            )
-    squares = _PER_FAR_SQUARE * far_squares
-    for bin in range(by_bin.shape[1]):
-        squares += _PER_DIRECT_STEP * (by_bin[0, bin] - by_bin[0, bin - 1]) ** 2
-        squares += _PER_REFLECTED_STEP * (by_bin[1, bin] - by_bin[1, bin - 1]) ** 2
-    linear = _PER_SCREENED * (whole - in_sight)
-    return in_sight / whole, squares / whole**2 + linear / whole if len(candidates) else 0.0
+class Family(Protocol):
+    """Holds the state of one family of candidates, for the receiver at hand."""
+
+    rounds: int
+    planned: int
+    # These are summed over the rounds: the variance that each expects, and its energy in sight.
+    squares: float
+    in_sight: float
+    # A candidate's probability is its size times this.
+    density: float
+    # Of the candidates left to chance: their estimate, that of the paths drawn, what those brought,
+    # and the correction for the difference between the first two.
+    left: float
+    found: float
+    brought: float
+    correction: float
 
 
-@inline
-def weight_clamp(traced_over_estimate: float, probability: float, paths: float) -> float:
-    """Return the factor, up to 1, that clamps the weight of a drawn path.
+FAMILY = dtype_of(Family)
 
-    A path that was wrongly thought dark stands for hundreds of others, and could raise a level by
-    10 dB. So it counts for at most as much as a whole round, and never for less than itself. This
-    limits the variance, and biases the level low.
-    """
-    most = _TRACED_OVER_ESTIMATE * paths / (traced_over_estimate + 1e-30)
-    return min(max(most, probability), 1.0)
+
+class Verdict(NamedTuple):
+    """Sums up a draw. The energies are those of Lden."""
+
+    energy: float
+    estimated: float
+    # These are shares of the estimate.
+    in_sight: float
+    left_to_chance: float
+    # So many paths were drawn by chance, and show this relative variance.
+    uncertain: int
+    variance: float
+    path_cost: float
 
 
 @inline
-def drawn_variance(count: int, total: float, squares: float, paths: float) -> float:
-    """Return the relative variance of a draw.
-
-    ``total`` and ``squares`` sum the ratios of what the drawn candidates brought to their
-    estimates, and the squares of those ratios.
-    """
-    return max(squares - total * total / max(count, 1), 0.0) / (_TRACED_OVER_ESTIMATE * paths) ** 2
+def path_cost(path: Path) -> float:
+    return _PATH_COST + _POINT_COST * (path.hits + path.vertices)
 
 
 @inline
-def path_effort(listing_variance: float, draw_variance: float) -> float:
-    """Return the factor on the next round's paths, which is larger where estimates prove poor."""
-    best = math.sqrt(_LISTING_COST * draw_variance / (listing_variance + 1e-6))
-    return min(max(best, 1.0), _MOST_EFFORT)
+def listing_variance(family: int, by_bin: Floats, squares: float) -> float:
+    """Return the variance of one round of a family, from its energy by bin or its sum of squares."""
+    if family == OFF_FAR_WALL:
+        return _PER_FAR_SQUARE * squares
+    steps = 0.0
+    for bin in range(len(by_bin)):
+        steps += (by_bin[bin] - by_bin[bin - 1]) ** 2
+    return _PER_STEP[family] * steps
 
 
 @inline
-def variance_of_mean(expected: float, total: float, squares: float, rounds: int) -> float:
-    """Return the relative variance of the mean of the rounds.
-
-    It starts from a round's ``expected`` variance, and corrects that by how the rounds so far
-    differ.
-    """
-    spread = max(squares * rounds * rounds / (total * total + 1e-300) - rounds, 0.0)
-    return (_WORTH_ROUNDS * expected + spread) / (_WORTH_ROUNDS + rounds - 1) / rounds
+def first_paths(estimated: float) -> float:
+    return _FIRST_PATHS if estimated > 10 ** (_FEW_UNDER_DB / 10) else _FEW_PATHS
 
 
 @inline
-def is_precise_enough(
-    lden_energy: float, variance: float, rounds: int, in_sight: float, settings: KernelSettings
-) -> bool:
-    lden_db, allowed = 10 * math.log10(lden_energy + 1e-30), _ALLOWED[0]
+def allowed_error(lden_db: float) -> float:
+    """Return the relative standard error that a level may have."""
+    allowed = _ALLOWED[0]
     for step in range(1, len(_LDEN_DB)):
         part = (lden_db - _LDEN_DB[step - 1]) / (_LDEN_DB[step] - _LDEN_DB[step - 1])
         allowed += (_ALLOWED[step] - _ALLOWED[step - 1]) * min(max(part, 0.0), 1.0)
-    if rounds == 1 and in_sight < _MOSTLY and lden_db > _SECOND_ROUND_FROM_DB:
-        return False
-    if not settings.reflections:
+    return allowed
+
+
+@inline
+def _of_listing(
+    settings: KernelSettings, families: Records, verdict: Verdict, number: int, rounds: int
+) -> float:
+    """Return the relative variance that a family's candidates have after so many rounds."""
+    family = families[number]
+    variance = family.squares / max(family.rounds, 1) / verdict.estimated / verdict.estimated
+    if number == (OFF_NEAR_WALL if settings.reflections else STRAIGHT):
+        variance += _PER_SCREENED * (1 - verdict.in_sight)
+    return variance * _GAINS[number, rounds]
+
+
+@inline
+def _of_draw(verdict: Verdict) -> float:
+    screened = 1 - verdict.in_sight
+    prior = (_IN_SIGHT_PRIOR_VARIANCE + _PRIOR_VARIANCE * screened) * verdict.left_to_chance**2
+    seen = verdict.variance * verdict.uncertain
+    return (seen + _PRIOR_PATHS * prior / max(verdict.uncertain, 1)) / (
+        verdict.uncertain + _PRIOR_PATHS
+    )
+
+
+@helper
+def plan_more(
+    settings: KernelSettings, families: Records, verdict: Verdict, paths: float
+) -> tuple[float, float]:
+    """Plan more rounds and paths, step by step, each time where they gain most for their cost.
+
+    Return the paths planned, which is 0 if nothing more is to be done, and the relative variance now.
+    """
+    of_draw = variance = _of_draw(verdict)
+    for number in range(FAMILIES):
+        families[number].planned = families[number].rounds
+        variance += _of_listing(settings, families, verdict, number, families[number].rounds)
+    # A level that has come out too low must not excuse its own error.
+    allowed = allowed_error(10 * math.log10(verdict.energy * (1 + math.sqrt(variance)) + 1e-30))
+    if settings.reflections:
+        allowed *= 1 - (1 - _IN_SIGHT_SHARE) * verdict.in_sight**2
+    else:
         allowed = min(allowed, _ALLOWED[1]) * _WITHOUT_REFLECTIONS
-    return variance <= allowed * allowed
+    now, planned, most, has_plan = variance, paths, min(_MOST_GROWTH * paths, _MOST_PATHS), False
+    while True:
+        best, gain = -1, of_draw * (1 - 1 / _PATHS_STEP) * (planned < _MOST_PATHS)
+        best_rate = gain / ((_PATHS_STEP - 1) * planned * max(verdict.path_cost, _PATH_COST))
+        for number in range(FAMILIES):
+            rounds, cost = families[number].planned, _ROUND_COSTS[number]
+            if number == STRAIGHT and _needs_rays(families):
+                rounds = max(
+                    rounds, _MOST_ROUNDS[number] * (families[OFF_NEAR_WALL].planned == len(SHIFTS))
+                )
+                cost += _ROUND_COSTS[OFF_NEAR_WALL]
+            own = _of_listing(settings, families, verdict, number, rounds) - _of_listing(
+                settings, families, verdict, number, rounds + 1
+            )
+            if rounds < _MOST_ROUNDS[number] and own > best_rate * cost:
+                best, gain, best_rate = number, own, own / cost
+        is_needed = variance > allowed * allowed * (_AIM if has_plan else 1.0)
+        if (
+            not gain
+            or not (is_needed or best_rate * _BARGAIN > allowed * allowed)
+            or planned >= most > paths
+        ):
+            return planned * has_plan, now
+        variance, has_plan = variance - gain, True
+        if best < 0:
+            planned, of_draw = planned * _PATHS_STEP, of_draw - gain
+        else:
+            families[OFF_NEAR_WALL].planned += best == STRAIGHT and _needs_rays(families)
+            families[best].planned += 1
+
+
+@inline
+def _needs_rays(families: Records) -> bool:
+    """Return whether one more direct round needs one more round of rays, whose horizon it uses."""
+    straight, near = families[STRAIGHT], families[OFF_NEAR_WALL]
+    return straight.planned - straight.rounds >= near.planned - near.rounds

@@ -138,9 +138,10 @@ def find_corners(edges: Records, scratch: Scratch, receiver: Receiver, source: S
     _set(corners[0], 0.0, path.receiver_z, 0.0, 0.0, 0.0)
     count, next_hit = 1, 0
 
+    next_slope = (ground[1, 1] - datum) / max(ground[1, 0], 1e-9)
+
     for vertex in range(1, ground_count):
-        vertex_u, vertex_z = ground[vertex, 0], ground[vertex, 1] - datum
-        slope = (vertex_z - z) / max(vertex_u - u, 1e-9)
+        vertex_u, vertex_z, slope = ground[vertex, 0], ground[vertex, 1] - datum, next_slope
         while True:
             at_hit = next_hit < hit_count and hits[next_hit].u < vertex_u
             next_u = hits[next_hit].u if at_hit else vertex_u
@@ -183,11 +184,11 @@ def find_corners(edges: Records, scratch: Scratch, receiver: Receiver, source: S
                     corner.facing_edge, corner.foot_z = hit.edge, max(z, edge.floor_z - datum)
                 count += 1
         z = vertex_z
-        if roofs <= 0 and vertex + 1 < ground_count:
+        if vertex + 1 < ground_count:
             next_slope = (ground[vertex + 1, 1] - datum - z) / max(ground[vertex + 1, 0] - u, 1e-9)
-            if next_slope < slope - _MIN_BEND:
-                _set(corners[count], u, z, area, moment, softness)
-                count += 1
+            # Whether ground bends down is a toss-up, so the corner is written without a branch.
+            _set(corners[count], u, z, area, moment, softness)
+            count += (roofs <= 0) & (next_slope < slope - _MIN_BEND)
     _set(corners[count], path.length_m, path.source_z, area, moment, softness)
     path.corners = count + 1
     return True

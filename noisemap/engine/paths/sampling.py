@@ -7,12 +7,11 @@ sampling then picks those to trace in full. docs/architecture.md describes the w
 
 The result is biased in these places:
 
-- The weight of a drawn path is clamped, which lowers the level behind gaps (precision.py).
 - The drawn paths are scaled to the sum of all estimates. Such a ratio estimator has less variance,
   and a small bias that falls with the number of paths (draw.py).
-- The rounds stop when their variance looks small. A receiver whose rounds all missed a narrow gap
-  stops too early and too low, and one that comes out too quiet is allowed a larger error.
-- A raster is crossed in strides that miss small bumps, which raises the level (engine/terrain.py).
+- The work stops when its variance looks small. A receiver that missed a narrow gap, or a bright path
+  that was thought dark, stops too early and too low (precision.py).
+- A raster is crossed in strides that miss small bumps, which raises the level (ground_profile.py).
 - A candidate stands for a short length of track, and is traced from one point of it.
 
 docs/performance.md has the mean difference from ``exact = true`` that all of these leave.
@@ -24,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Records, Rows
-from noisemap.engine import lanes
+from noisemap.core.arrays import Floats, Records, Rows
+from noisemap.core.geometry import Bounds
 from noisemap.engine.jit import inline, kernel
 from noisemap.engine.lanes import load, store
 from noisemap.engine.paths.candidates.direct import add_direct_candidates
@@ -36,109 +35,138 @@ from noisemap.engine.paths.candidates.far_walls import (
     far_walls,
 )
 from noisemap.engine.paths.candidates.near_walls import look_around
-from noisemap.engine.paths.candidates.pool import SHIFTS, Pool, new_pool
-from noisemap.engine.paths.draw import add_drawn_paths
-from noisemap.engine.paths.exact import add_every_path
-from noisemap.engine.paths.precision import (
-    is_precise_enough,
-    judge_round,
-    path_effort,
-    variance_of_mean,
+from noisemap.engine.paths.candidates.pool import Pool, new_pool
+from noisemap.engine.paths.candidates.wall_points import scrambled
+from noisemap.engine.paths.draw import (
+    Draw,
+    add_drawn_paths,
+    begin,
+    draw_more,
+    end_round,
+    estimated_lden,
+    fix_sizes,
+    new_draw,
+    weigh,
 )
+from noisemap.engine.paths.exact import add_every_path
+from noisemap.engine.paths.keeping import (
+    STRETCHES_KEPT,
+    Kept,
+    Shelf,
+    keep_paths,
+    new_shelf,
+    no_paths,
+    rank_stretch,
+)
+from noisemap.engine.paths.precision import first_paths, plan_more
 from noisemap.engine.paths.site import (
     ENERGY_ROWS,
+    OFF_FAR_WALL,
+    OFF_NEAR_WALL,
+    STRAIGHT,
     TRACED,
     KernelSettings,
     Receiver,
     Site,
     Sums,
+    bounds_of,
 )
 from noisemap.engine.paths.work import Scratch, Workspace
 
-# Paths in sight are quick to trace, so a round has up to this many times as many of them.
-_IN_SIGHT_PATHS = 4.0
-# So many of the stretches that bring most are kept for each receiver.
-STRETCHES_KEPT = 8
-
 
 class Heard(NamedTuple):
-    """Holds each receiver's energies and its main stretches.
+    """Holds what each receiver has heard."""
 
-    The energies are by minor and major railways, period and band.
-    """
-
+    # These two are as in ``Sums``.
     energies: NDArray[np.float32]
+    colour: NDArray[np.float32]
     stretches: NDArray[np.int64]
-    stretch_energies: NDArray[np.float64]
+    stretch_energies: Floats
+    # This is the relative variance that the sampling expects in the Lden energy.
+    variance: Floats
+    paths: Kept
 
 
-def listen(site: Site, settings: Records, receivers: Records) -> Heard:
-    """Return what each receiver hears."""
-    listener = _Listener(site, settings, receivers, is_logged=False)
-    listener.hear(listener.order)
-    return listener.heard
+def nothing_heard(count: int) -> Heard:
+    return Heard(
+        np.zeros((count, 2, 3, 8), np.float32),
+        np.zeros((count, 2, 3, 8), np.float32),
+        np.zeros((count, STRETCHES_KEPT), np.int64),
+        np.zeros((count, STRETCHES_KEPT)),
+        np.zeros(count),
+        no_paths(count),
+    )
+
+
+class Work(NamedTuple):
+    """Holds the arrays that the sampling works in."""
+
+    pool: Pool
+    walls: FarWalls
+    draw: Draw
+    sums: Sums
+    shelf: Shelf
+
+
+class Listener:
+    """Computes receivers in a box, and keeps what they share from one call to the next."""
+
+    def __init__(
+        self, site: Site, settings: Records, bounds: Bounds, logs_all: bool = False
+    ) -> None:
+        self._site, self._settings = site, settings
+        self._is_logged = logs_all or not settings["exact"][0]
+        is_sampled = settings["reflections"][0] and not settings["exact"][0]
+        reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
+        self._walls = far_walls(reflectors, bounds, settings["reach_m"][0])
+        self._workspace = Workspace()
+        self._allocate()
+
+    def _allocate(self) -> None:
+        self._size = size = self._workspace.size
+        by_stretch = np.zeros(self._site.sources["stretch"].max() + 1)
+        energies, colour = np.zeros((2, 2, 3, 8), np.float32)
+        sums = Sums(energies, by_stretch, colour, np.zeros(64 * size * self._is_logged, TRACED))
+        # What was found while an array was too small may be incomplete.
+        self._walls.holds[:] = 0
+        self._work = Work(
+            new_pool(size, self._site), self._walls, new_draw(size), sums, new_shelf(self._site)
+        )
+
+    def listen(self, receivers: Records) -> Heard:
+        heard = nothing_heard(len(receivers))
+        rows = np.argsort(
+            z_order(receivers["x"] // SQUARE_M, receivers["y"] // SQUARE_M), kind="stable"
+        )
+
+        def attempt(scratch: Scratch) -> None:
+            """Go on with the receiver at which an array was too small."""
+            nonlocal rows
+            if self._size != self._workspace.size:
+                self._allocate()
+            rows = rows[
+                _at_receivers(
+                    self._site, scratch, self._work, self._settings, receivers, rows, heard
+                ) :
+            ]
+
+        self._workspace.run(attempt)
+        return heard
+
+    def traced_paths(self, receiver: Records) -> Records:
+        """Return every path that makes up the energy at one receiver."""
+        self.listen(receiver)
+        return self._work.sums.traced[: self._workspace.scratch.tally["traced"][0]].copy()
 
 
 def traced_paths(
     site: Site, settings: Records, receivers: Records
 ) -> Iterator[tuple[int, Records]]:
     """Yield each receiver's row, and every path that makes up its energy."""
-    listener = _Listener(site, settings, receivers, is_logged=True)
-    for row in listener.order.reshape(-1, 1):
-        listener.workspace.scratch.tally["traced"] = 0
-        listener.hear(row)
-        yield row[0], listener.sums.traced[: listener.workspace.scratch.tally["traced"][0]].copy()
-
-
-class _Listener:
-    """Holds what the kernel needs for the receivers of one tile, and what they have heard."""
-
-    def __init__(self, site: Site, settings: Records, receivers: Records, is_logged: bool) -> None:
-        self.site, self.settings, self.receivers, self.is_logged = (
-            site,
-            settings,
-            receivers,
-            is_logged,
-        )
-        x, y, count = receivers["x"], receivers["y"], len(receivers)
-        is_sampled = settings["reflections"][0] and not settings["exact"][0]
-        reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
-        self.walls = far_walls(
-            reflectors, (x.min(), y.min(), x.max(), y.max()), settings["reach_m"][0]
-        )
-        self.order = np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable")
-        self.heard = Heard(
-            np.zeros((count, 2, 3, 8), np.float32),
-            np.zeros((count, STRETCHES_KEPT), np.int64),
-            np.zeros((count, STRETCHES_KEPT)),
-        )
-        self.workspace = Workspace()
-        self._allocate()
-
-    def _allocate(self) -> None:
-        self.size = size = self.workspace.size
-        self.pool = new_pool(size)
-        by_stretch = np.zeros(self.site.sources["stretch"].max() + 1)
-        traced = np.zeros(64 * size * self.is_logged, TRACED)
-        self.sums = Sums(np.zeros((2, 3, 8), np.float32), by_stretch, traced)
-        # What was found while an array was too small may be incomplete.
-        self.walls.holds[:] = 0
-
-    def hear(self, rows: Rows) -> None:
-        """Fill in these receivers.
-
-        If the arrays have to grow, go on with the receiver that failed.
-        """
-
-        def attempt(scratch: Scratch) -> None:
-            nonlocal rows
-            if self.size != self.workspace.size:
-                self._allocate()
-            work = scratch, self.pool, self.walls, self.sums
-            done = _at_receivers(self.site, *work, self.settings, self.receivers, rows, self.heard)
-            rows = rows[done:]
-
-        self.workspace.run(attempt)
+    x, y = receivers["x"], receivers["y"]
+    listener = Listener(site, settings, bounds_of(receivers), logs_all=True)
+    for row in np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable"):
+        yield row, listener.traced_paths(receivers[row : row + 1])
 
 
 def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
@@ -152,76 +180,73 @@ def z_order(column: NDArray, row: NDArray) -> NDArray[np.uint64]:
 
 @kernel
 def _at_receivers(
-    site: Site, scratch: Scratch, pool: Pool, walls: FarWalls, sums: Sums,
-    all_settings: Records, receivers: Records, order: Rows, heard: Heard,
+    site: Site, scratch: Scratch, work: Work, all_settings: Records,
+    receivers: Records, order: Rows, heard: Heard,
 ) -> int:  # fmt: skip
     """Compute the receivers of ``order`` until an array is full, and return how many are done."""
     settings, tally = all_settings[0], scratch.tally[0]
     lines = len(site.lines.edges)
     for done in range(len(order)):
-        receiver = receivers[order[done]]
+        row, receiver, tally.traced = order[done], receivers[order[done]], 0
         if lines and not settings.exact:
-            _add_rounds(site, scratch, pool, walls, sums, settings, receiver)
+            heard.variance[row] = _add_sample(site, scratch, work, settings, receiver)
         if settings.exact or len(site.sources) > lines:
-            add_every_path(site, scratch, settings, receiver, sums, pool.slivers)
+            add_every_path(site, scratch, settings, receiver, work.sums, work.pool.slivers)
         if tally.is_full:
             return done
-        _hand_over(sums, heard, order[done])
+        seed = scrambled(scrambled(receiver.x) + receiver.y)
+        keep_paths(site, work.shelf, work.sums.traced[: tally.traced], seed, heard.paths, row)
+        _hand_over(work.sums, heard, row)
     return len(order)
 
 
 @inline
-def _add_rounds(
-    site: Site,
-    scratch: Scratch,
-    pool: Pool,
-    walls: FarWalls,
-    sums: Sums,
-    settings: KernelSettings,
-    receiver: Receiver,
+def _list_planned(
+    site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver
 ) -> None:
-    """Put the mean of several rounds into ``sums``. Each round is a whole estimate of the level."""
-    tally, rounds, variance, effort = scratch.tally[0], 0, 0.0, 1.0
-    total = squares = 0.0
-    while rounds < len(SHIFTS):
-        tally.candidates = 0
-        look_around(site, scratch, pool, settings, receiver, rounds)
-        add_direct_candidates(site, scratch, pool, settings, receiver, rounds)
-        add_far_candidates(site, scratch, pool, walls, settings, receiver, rounds)
-        candidates, rounds = pool.candidates[: tally.candidates], rounds + 1
-        in_sight, of_round = judge_round(site, candidates, pool.by_bin)
-        paths = settings.paths * max(effort, 1 + (_IN_SIGHT_PATHS - 1) * in_sight**4)
-        of_draw = add_drawn_paths(site, scratch, settings, receiver, sums, candidates, paths)
-        variance += of_round + of_draw
-        effort = path_effort(of_round, of_draw * paths / settings.paths)
-        brought = _lden_energy(sums, settings) - total
-        total, squares = total + brought, squares + brought * brought
-        of_mean = variance_of_mean(variance / rounds, total, squares, rounds)
-        if is_precise_enough(total / rounds, of_mean, rounds, in_sight, settings):
-            break
-    _average(sums, tally.traced, rounds)
+    """List the candidates of the rounds that are planned."""
+    pool, draw = work.pool, work.draw
+    straight, near, far = (
+        draw.families[STRAIGHT],
+        draw.families[OFF_NEAR_WALL],
+        draw.families[OFF_FAR_WALL],
+    )
+    while near.rounds < near.planned or far.rounds < far.planned:
+        if near.rounds < near.planned:
+            look_around(site, scratch, pool, settings, receiver, near.rounds)
+            end_round(site, scratch, pool, settings, receiver, draw, np.int64(OFF_NEAR_WALL))
+        if straight.rounds < straight.planned:
+            add_direct_candidates(site, scratch, pool, settings, receiver, near.rounds - 1)
+            end_round(site, scratch, pool, settings, receiver, draw, np.int64(STRAIGHT))
+        if far.rounds < far.planned:
+            add_far_candidates(
+                site, scratch, pool, work.walls, settings, receiver, far.rounds, near.rounds - 1
+            )
+            end_round(site, scratch, pool, settings, receiver, draw, np.int64(OFF_FAR_WALL))
 
 
 @inline
-def _average(sums: Sums, traced: int, rounds: int) -> None:
-    for row in range(ENERGY_ROWS):
-        store(sums.energies, row, load(sums.energies, row) / rounds)
-    for stretch in range(len(sums.by_stretch)):
-        sums.by_stretch[stretch] /= rounds
-    for path in sums.traced[:traced]:
-        path.day /= rounds
-        path.evening /= rounds
-        path.night /= rounds
-        path.lden_energy /= rounds
-        path.night_energy /= rounds
-
-
-@inline
-def _lden_energy(sums: Sums, settings: KernelSettings) -> float:
-    weights, energy = (settings.lden_day, settings.lden_evening, settings.lden_night), 0.0
-    for row in range(ENERGY_ROWS):
-        energy += weights[row % 3] * lanes.total(load(sums.energies, row))
-    return energy
+def _add_sample(
+    site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver
+) -> float:
+    """Add a sample of the lines' paths to the sums, and return its relative variance."""
+    pool, draw, paths, variance = work.pool, work.draw, -1.0, 0.0
+    begin(scratch, pool, draw)
+    for family in draw.families:
+        family.planned = 1
+    while paths and not scratch.tally[0].is_full:
+        _list_planned(site, scratch, work, settings, receiver)
+        if paths < 0:
+            fix_sizes(site, scratch, pool, draw)
+            estimated = 0.0
+            for number in range(len(draw.families)):
+                estimated += estimated_lden(settings, draw, number)
+            paths = first_paths(estimated)
+        draw_more(site, scratch, pool, settings, receiver, draw, paths)
+        verdict = weigh(site, scratch, pool, settings, draw)
+        paths, variance = plan_more(settings, draw.families, verdict, paths)
+    add_drawn_paths(site, scratch, pool, settings, draw, work.sums)
+    return variance
 
 
 @inline
@@ -229,13 +254,11 @@ def _hand_over(sums: Sums, heard: Heard, row: int) -> None:
     """Move the sums into the results, and clear them."""
     for group in range(ENERGY_ROWS):
         store(heard.energies, ENERGY_ROWS * row + group, load(sums.energies, group))
+        store(heard.colour, ENERGY_ROWS * row + group, load(sums.colour, group))
         store(sums.energies, group, 0.0)
-    stretches, energies = heard.stretches[row], heard.stretch_energies[row]
+        store(sums.colour, group, 0.0)
     for stretch in range(len(sums.by_stretch)):
-        energy, sums.by_stretch[stretch] = sums.by_stretch[stretch], 0.0
-        rank = STRETCHES_KEPT
-        while rank > 0 and energies[rank - 1] < energy:
-            rank -= 1
-            if rank + 1 < STRETCHES_KEPT:
-                stretches[rank + 1], energies[rank + 1] = stretches[rank], energies[rank]
-            stretches[rank], energies[rank] = stretch, energy
+        rank_stretch(
+            heard.stretches[row], heard.stretch_energies[row], stretch, sums.by_stretch[stretch]
+        )
+        sums.by_stretch[stretch] = 0.0

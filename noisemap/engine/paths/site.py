@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records
+from noisemap.core.geometry import Bounds
 from noisemap.engine.edges import EDGE, EdgeGrid, index_edges
-from noisemap.engine.records import dtype_of
+from noisemap.engine.records import Float32, Int32, dtype_of
 from noisemap.engine.terrain import Surface
 
 # RAIL has the train's directivity and two heights. BRIDGE is a bridge's own sound. PLAIN is the
@@ -28,7 +29,8 @@ DIRECT, LEFT, RIGHT = -1, -2, -3
 # A source's directivity is a row of gains for each degree clockwise from its axis, and then for
 # each from straight down to straight up.
 AROUND_ROWS, PATTERN_ROWS = 360, 360 + 181
-NO_BIN = -1
+# The three families of candidates.
+STRAIGHT, OFF_NEAR_WALL, OFF_FAR_WALL, FAMILIES = range(4)
 
 
 class Source(Protocol):
@@ -96,27 +98,31 @@ class KernelSettings(Protocol):
     first_planned_edge: int
     lateral_paths: int
     exact: int
-    # About how many paths are traced in full in each round.
-    paths: int
+    # These two steer the sampling: the ground factor where no polygon gives one, and the share of
+    # Lden for which conditions are favourable.
+    ground_factor: float
+    favourable: float
 
 
 class Candidate(Protocol):
     """Describes one path from a point of a source to the receiver, and the power that takes it."""
 
-    source: int
-    along_m: float
+    source: Int32
+    along_m: Float32
     # The edge that reflects it, or DIRECT; and where, from 0 at the edge's start to 1 at its end.
-    wall: int
-    on_wall: float
+    wall: Int32
+    on_wall: Float32
     # The metres of source that it stands for, with their directivity, over their distance squared.
-    weight: float
-    # The energy expected for each unit of the source's power.
-    estimate: float
+    weight: Float32
+    # The energy expected for each unit of the source's power, and its share of the paths to trace.
+    estimate: Float32
+    size: Float32
     # From 0 to 1, and the same whatever else is in the scene. It decides whether the candidate is
-    # traced.
-    variate: float
-    # The bin of the ray that found it, or NO_BIN.
-    bin: int
+    # traced, and is infinite once it has been.
+    variate: Float32
+    # The way in which it was found, and the bin of the ray that found it.
+    family: Int32
+    bin: Int32
 
 
 class Traced(Protocol):
@@ -190,6 +196,7 @@ class Tally(Protocol):
     """
 
     candidates: int
+    drawn: int
     traced: int
     is_full: int
 
@@ -209,6 +216,8 @@ class Site(NamedTuple):
     # For each GROUP_LINES lines in turn: x, y and radius of a circle around them.
     line_groups: Floats
     spectra: NDArray[np.float32]
+    # By spectrum: the share of its power that the high source has.
+    high_shares: Floats
     absorption: NDArray[np.float32]  # per material
     air_per_m: NDArray[np.float32]
     # By period and equal step clockwise from north; one column if it is the same all round.
@@ -217,6 +226,11 @@ class Site(NamedTuple):
     # Obstacle k has the edges of_obstacles[obstacle_starts[k]:obstacle_starts[k + 1]].
     obstacle_starts: NDArray[np.int64]
     of_obstacles: NDArray[np.int64]
+
+
+def bounds_of(receivers: Records) -> Bounds:
+    x, y = receivers["x"], receivers["y"]
+    return x.min(), y.min(), x.max(), y.max()
 
 
 def index_lines(sources: Records) -> EdgeGrid:
@@ -253,5 +267,7 @@ class Sums(NamedTuple):
     energies: NDArray[np.float32]
     # Lden energy by stretch of track.
     by_stretch: NDArray[np.float64]
-    # Empty, unless the paths are to be explained.
+    # The factors of the low and then the high source by period and band, weighted by power.
+    colour: NDArray[np.float32]
+    # Every path that was traced. It is empty if they are too many to keep.
     traced: Records

@@ -37,17 +37,21 @@ from noisemap.engine.paths.site import (
     Receiver,
     Site,
     Source,
-    Sums,
     Traced,
 )
 from noisemap.engine.paths.work import Scratch
 
-_DIVERGENCE = 10**-1.1  # (2.5.12)
+DIVERGENCE = 10**-1.1  # (2.5.12)
 
 
 @inline
 def path_id(path: Candidate | Traced) -> PathId:
-    return PathId(path.source, path.along_m, path.wall, path.on_wall)
+    return PathId(
+        np.int64(path.source),
+        np.float64(path.along_m),
+        np.int64(path.wall),
+        np.float64(path.on_wall),
+    )
 
 
 @inline
@@ -136,7 +140,7 @@ def lateral_transfer(
         if not length_m:
             continue
         factor = factor * octaves.exp(load(site.air_per_m, 0) * -length_m)
-        factor, exists = factor * (_DIVERGENCE / max(distance_m2, MIN_DISTANCE_M2)), True
+        factor, exists = factor * (DIVERGENCE / max(distance_m2, MIN_DISTANCE_M2)), True
         if source.pattern >= 0:
             factor = factor * _pattern(site, scratch.path[0], source, rise)
         still, favourable = (still, factor) if condition else (factor, favourable)
@@ -192,7 +196,7 @@ def _attenuate(
             path.length_m**2 + (rail_z + above_rail_m - path.receiver_z) ** 2, MIN_DISTANCE_M2
         )
         shared = octaves.exp(load(site.air_per_m, 0) * -math.sqrt(distance_m2)) * (
-            _DIVERGENCE / distance_m2
+            DIVERGENCE / distance_m2
         )
         if wall != DIRECT:
             shared = shared * (1 - load(site.absorption, site.grid.edges[wall].material))
@@ -235,43 +239,7 @@ def transmitted(site: Site, scratch: Scratch, source: Source) -> float:
         energy = energy + load(site.spectra, source.spectrum * SPECTRUM_ROWS + row) * load(
             scratch.transfer, row
         )
-    return lanes.total(energy) / (_DIVERGENCE * (source.day + source.evening + source.night))
-
-
-@inline
-def add_path(
-    site: Site,
-    scratch: Scratch,
-    settings: KernelSettings,
-    sums: Sums,
-    which: PathId,
-    scales: tuple[float, float, float],
-) -> None:
-    """Add what the path just traced brings, with its power scaled in each period."""
-    source, arriving = site.sources[which.source], spread(0.0)
-    lden_weights = settings.lden_day, settings.lden_evening, settings.lden_night
-    for period in range(3):
-        energy = spread(0.0)
-        for row in range(period, DIRECTIVITY, 3):
-            power = load(site.spectra, source.spectrum * SPECTRUM_ROWS + row)
-            energy = energy + power * load(scratch.transfer, row)
-        row = 3 * source.is_major + period
-        store(sums.energies, row, load(sums.energies, row) + energy * scales[period])
-        arriving = arriving + energy * (scales[period] * lden_weights[period])
-    if source.stretch >= 0:
-        sums.by_stretch[source.stretch] += lanes.total(arriving)
-    tally = scratch.tally[0]
-    if tally.traced < len(sums.traced):
-        entry = sums.traced[tally.traced]
-        entry.source, entry.along_m, entry.wall, entry.on_wall = which
-        entry.day, entry.evening, entry.night = scales
-        entry.lden_energy, entry.night_energy = (
-            lanes.total(arriving),
-            lanes.total(energy) * scales[2],
-        )
-        tally.traced += 1
-    elif len(sums.traced):
-        tally.is_full = 1
+    return lanes.total(energy) / (DIVERGENCE * (source.day + source.evening + source.night))
 
 
 @kernel

@@ -26,7 +26,7 @@ def explain(
     scene: Scene, setup: Setup, field: PathField, receiver: Receivers, count: int
 ) -> Breakdown:
     placed = field.placed(receiver)
-    around, _ = field.site_around(placed)
+    around, _ = field.site_around(site.bounds_of(placed))
     _, log = next(sampling.traced_paths(around, field.settings, placed))
     owners = field.sources[log["source"]]
     scales = np.tile(np.column_stack([log[period] for period in PERIODS]), 3)[:, :, None]

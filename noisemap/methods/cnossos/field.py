@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Flags, Floats, Records
 from noisemap.core.geometry import Bounds, boxes_touch, grown
 from noisemap.engine.edges import BARRIER, EDGE, NUDGE_M, WALL, index_edges
-from noisemap.engine.paths import sampling, site
+from noisemap.engine.paths import site
 from noisemap.engine.paths.candidates.wall_sound import GROUP_M
+from noisemap.engine.paths.keeping import STRETCHES_KEPT
 from noisemap.engine.pyramid import with_pyramid
-from noisemap.methods.base import EnergyRows, SoundField
+from noisemap.methods.base import EnergyRows, Smoothness, SoundField, Visit
+from noisemap.methods.cnossos.clearance import widest_steps_m
+from noisemap.methods.cnossos.ear import PathEar
 from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles, cell_size_m
 from noisemap.scene.landscape import GroundCover, Terrain, edges_touching
 from noisemap.scene.model import Receivers
@@ -49,7 +52,7 @@ class PathField(SoundField):
     tile_cells: int
     grid_height_m: float
     indoor_depth_m = 300.0
-    energy_rows = EnergyRows.of(bands=8, major=True, stretches=sampling.STRETCHES_KEPT)
+    energy_rows = EnergyRows.of(bands=8, major=True, stretches=STRETCHES_KEPT)
 
     def part(self, bounds: Bounds) -> Self:
         around = grown(bounds, self.reach_m + 1)
@@ -80,22 +83,20 @@ class PathField(SoundField):
         return self.obstacles.building_at(east, north, z).reshape(x.shape) >= 0
 
     def energies(self, receivers: Receivers) -> Floats:
-        if not len(self.sources):
-            return np.zeros((self.energy_rows.stretch_energies.stop, len(receivers)))
-        placed = self.placed(receivers)
-        around, keys = self.site_around(placed)
-        heard = sampling.listen(around, self.settings, placed)
-        bands = heard.energies.astype(float)
-        both = bands.sum(axis=1)
-        stretches = np.append(keys, 0)[heard.stretches] * (heard.stretch_energies > 0)
-        rows = (
-            both.sum(axis=2),
-            both[:, 0],
-            bands[:, 1].sum(axis=2),
-            stretches,
-            heard.stretch_energies,
+        return self.ear(Visit("", receivers.bounds, wants_bands=True)).energies(receivers)
+
+    def ear(self, visit: Visit) -> PathEar:
+        return PathEar(self, visit)
+
+    def smoothness(self, x: Floats, y: Floats, spacing_m: float) -> Smoothness | None:
+        if self.settings["exact"][0]:
+            return None
+        edges = [self.obstacles.edges, self.obstacles.decks.edges]
+        steps_m = widest_steps_m(x, y, spacing_m, edges, self.sources, self.reach_m)
+        east, north = np.meshgrid(x, y)
+        return Smoothness(
+            steps_m, self.terrain.locate(east.ravel(), north.ravel())[0].reshape(east.shape)
         )
-        return np.hstack(rows).T
 
     def enclosed(self, receivers: Receivers) -> NDArray[np.bool_]:
         """Return which receivers are inside a building and under its roof."""
@@ -123,16 +124,22 @@ class PathField(SoundField):
             placed["wall_x"], placed["wall_y"] = receivers.from_wall_m.T
         return placed
 
-    def site_around(self, placed: Records) -> tuple[site.Site, NDArray[np.int64]]:
-        """Return the site around these receivers, and the key of each stretch.
+    def site_around(
+        self, bounds: Bounds, *last_edges: Records
+    ) -> tuple[site.Site, NDArray[np.int64]]:
+        """Return the site around the receivers in a box, and the key of each stretch.
 
         The site numbers the stretches from 0.
         """
-        x, y = placed["x"], placed["y"]
-        around = grown((x.min(), y.min(), x.max(), y.max()), self.reach_m + 1)
+        around = grown(bounds, self.reach_m + 1)
         walls = edges_touching(self.obstacles.edges, around)
         edges = np.concatenate(
-            [walls, self.obstacles.decks.edges, edges_touching(self.ground.edges(), around)],
+            [
+                walls,
+                self.obstacles.decks.edges,
+                edges_touching(self.ground.edges(), around),
+                *last_edges,
+            ],
             dtype=EDGE,
         )
         sources, on_track = self.sources.copy(), self.sources["stretch"] >= 0
@@ -167,6 +174,8 @@ class PathField(SoundField):
             lines=lines,
             line_groups=site.group_lines(lines),
             spectra=np.ascontiguousarray(self.spectra),
+            high_shares=self.spectra[:, site.HIGH : site.DIRECTIVITY].sum(axis=(1, 2), dtype=float)
+            / (self.spectra[:, : site.DIRECTIVITY].sum(axis=(1, 2)) + 1e-30),
             absorption=np.ascontiguousarray(self.obstacles.absorption),
             air_per_m=(self.air_db_per_km * np.log(10) / 10_000).astype(np.float32),
             favourable=np.ascontiguousarray(self.favourable),

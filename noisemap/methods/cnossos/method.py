@@ -20,18 +20,17 @@ from noisemap.methods.cnossos.fixed import patterns_of
 from noisemap.methods.cnossos.obstacles import obstacles_of, ready_for
 from noisemap.methods.cnossos.placement import place_sources
 from noisemap.methods.cnossos.traffic import track_powers
+from noisemap.methods.cnossos.updates.updater import PathUpdater
 from noisemap.scene.columns import OCTAVES_HZ, PERIODS
 from noisemap.scene.model import Receivers, Scene
 
-# Paths traced in full in each round of sampling.
-_PATHS = 40
 # Bumps in a raster that are smaller than this angle may be missed.
-_TERRAIN_SLACK = 0.003
+_TERRAIN_SLACK = 0.01
 # The edges of 8, 12, 16, 18 or 36 sectors all fall between two of these.
 _BEARINGS = 1440
 
 
-def _kernel_settings(setup: Setup) -> Records:
+def _kernel_settings(setup: Setup, ground_factor: float) -> Records:
     given: CnossosSettings = setup.settings
     settings = np.zeros(1, site.SETTINGS)
     settings["reach_m"], settings["exact"] = setup.reach_m, setup.exact
@@ -43,7 +42,13 @@ def _kernel_settings(setup: Setup) -> Records:
         given.reflection_order,
         given.body_reflections,
     )
-    settings["paths"], settings["first_planned_edge"] = _PATHS, np.iinfo(np.int64).max
+    settings["first_planned_edge"], settings["ground_factor"] = (
+        np.iinfo(np.int64).max,
+        ground_factor,
+    )
+    settings["favourable"] = np.average(
+        [np.mean(shares) for shares in given.favourable], weights=lden_weights(setup.hours)
+    )
     return settings
 
 
@@ -77,7 +82,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         air,
         _favourable_by_bearing(settings),
         patterns_of(settings),
-        _kernel_settings(setup),
+        _kernel_settings(setup, scene.ground.default),
         setup.reach_m,
         tile_cells,
         setup.grid_height_m,
@@ -94,6 +99,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         partial(explain, scene, setup, field),
         {},
         tuple(f"lday_{hz}" for hz in OCTAVES_HZ),
+        PathUpdater(field),
     )
 
 

@@ -75,7 +75,7 @@ class TrialTask:
 
     def compute(self) -> Records:
         placed, settings = self.field.placed(self.receivers), self.field.settings
-        around, keys = self.field.site_around(placed)
+        around, keys = self.field.site_around(site.bounds_of(placed))
         rows, kept, shares = [], [], []
         for row, traced in sampling.traced_paths(around, settings, placed):
             seed = (placed["x"][row] + GOLDEN * placed["y"][row]) % 1

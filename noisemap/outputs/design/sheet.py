@@ -114,7 +114,8 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
         "Method": job.method.title,
         "Receivers": f"{grid}{project.grid.height_m:g} m above ground",
         "Valid for": job.method.validity,
-        "Computed": f"{record['started'][:10]} with noisemap {__version__}",
+        "Computed": f"{record['started'][:10]} with noisemap {__version__}"
+        + ", as an update" * ("update" in record),
         "CRS": label(scene.crs),
         "Data": record["settings"]["outputs"]["credit"] or ", ".join(inputs) or "given in Python",
     }

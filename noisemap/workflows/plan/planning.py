@@ -131,7 +131,7 @@ def plan(
 
 
 def _planned(job: Job, budget: float, runner: Runner) -> PlanFiles:
-    job, opened = replace(job, grid=None), OpenedInputs(job.project, job.findings)
+    grid, job, opened = job.grid, replace(job, grid=None), OpenedInputs(job.project, job.findings)
     record = describe(job) | {"command": "plan"}
     choice = choose(job, opened, float(budget), runner)
     layers = measures.layers_of(opened, choice.parts)
@@ -139,7 +139,7 @@ def _planned(job: Job, budget: float, runner: Runner) -> PlanFiles:
         planned = prepare(with_plan(job.project, layers), Findings())
         _require_unchanged(job, record)
         _report_new_doubts(job, planned)
-        grid = proof.grid_around(job, choice.parts.geometry.to_numpy())
+        grid = grid or proof.grid_around(job, choice.parts.geometry.to_numpy())
         before, after = proof.prove(job, planned, grid, runner)
         change = change_between(before, after, Findings())
     record["plan"] = figures = _figures(job, float(budget), choice, before.result, after.result)

@@ -7,28 +7,37 @@ import numpy as np
 from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions, bin_of
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.candidates.estimate import (
+from noisemap.engine.paths.candidates.crests import (
     NO_BOUNCE_M,
     NO_CREST,
     Crest,
+    Outline,
+    from_other_end,
     is_deep_shadow,
-    sight,
-    transmission,
+    lower,
 )
-from noisemap.engine.paths.candidates.horizons import from_other_end, lower, source_horizon
+from noisemap.engine.paths.candidates.horizons import source_horizon
 from noisemap.engine.paths.candidates.near_walls import SAME_HORIZON_M
 from noisemap.engine.paths.candidates.pool import (
     BIN_ANGLE,
     BINS,
-    DIRECT_ROUNDS,
     DIRECTIONS,
     GOLDEN,
     PLASTIC,
     SHIFTS,
+    Listing,
     Pool,
     add_candidate,
 )
-from noisemap.engine.paths.site import DIRECT, KernelSettings, PathId, Receiver, Site, Source
+from noisemap.engine.paths.site import (
+    DIRECT,
+    STRAIGHT,
+    KernelSettings,
+    PathId,
+    Receiver,
+    Site,
+    Source,
+)
 from noisemap.engine.paths.slivers import Line, Sliver, cut_into_slivers, set_sliver
 from noisemap.engine.paths.work import Scratch
 
@@ -49,47 +58,7 @@ def add_direct_candidates(
     receiver: Receiver,
     round: int,
 ) -> None:
-    """Add a round's direct candidates.
-
-    With reflections, later rounds reuse those of the first DIRECT_ROUNDS, with new variates.
-    """
-    if not settings.reflections:
-        _find_candidates(site, scratch, pool, settings, receiver, round)
-        return
-    tally, kept = scratch.tally[0], pool.kept[round % DIRECT_ROUNDS]
-    if round < DIRECT_ROUNDS:
-        first = tally.candidates
-        _find_candidates(site, scratch, pool, settings, receiver, round)
-        pool.kept_counts[round] = tally.candidates - first
-        for row in range(first, tally.candidates):
-            kept[row - first] = pool.candidates[row]
-        return
-    for candidate in kept[: pool.kept_counts[round % DIRECT_ROUNDS]]:
-        share, variate = (
-            candidate.estimate / (candidate.weight + 1e-300),
-            candidate.variate + SHIFTS[round] - SHIFTS[round % DIRECT_ROUNDS],
-        )
-        which = PathId(candidate.source, candidate.along_m, DIRECT, 0.0)
-        add_candidate(
-            pool,
-            scratch,
-            which,
-            candidate.weight,
-            share,
-            variate,
-            candidate.bin,
-        )
-
-
-@helper
-def _find_candidates(
-    site: Site,
-    scratch: Scratch,
-    pool: Pool,
-    settings: KernelSettings,
-    receiver: Receiver,
-    round: int,
-) -> None:
+    """Add the direct candidates of the round whose rays were cast last."""
     for is_fine in range(2):
         for bearing in pool.bearings:
             bearing.last_direct = -1
@@ -242,7 +211,7 @@ def _gather(
 def _add_bin(
     site: Site, scratch: Scratch, pool: Pool, receiver: Receiver, bin: int, variate: float
 ) -> None:
-    """Estimate what each direct candidate of a bin lets through, and add it to the pool."""
+    """Add the direct candidates of a bin to the pool, each with its screening edges."""
     bearing = pool.bearings[bin]
     wall, ground = Crest(bearing.wall_u, bearing.wall_z), Crest(bearing.ground_u, bearing.ground_z)
     row, at_source, looked_from_m = bearing.last_direct, NO_CREST, -math.inf
@@ -260,17 +229,23 @@ def _add_bin(
             at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
         elif not direct.is_on_ray or abs(length_m - looked_from_m) > SAME_HORIZON_M:
             seen, bounce_m = source_horizon(
-                site, scratch, source, along_m, (-x / length_m, -y / length_m), length_m
+                site,
+                scratch,
+                pool.ground_crests,
+                direct.source,
+                along_m,
+                (-x / length_m, -y / length_m),
+                length_m,
             )
             at_source, looked_from_m = (
                 from_other_end(seen, length_m),
                 length_m if direct.is_on_ray else -math.inf,
             )
-        line = sight(length_m, receiver.z, source.z + along_m * source.slope)
-        share = transmission(line, (own, ground, at_source), NO_CREST, bounce_m)
-        variate += PLASTIC
+        crests, variate = (own, ground, at_source, NO_CREST), variate + PLASTIC
+        outline = Outline(length_m, source.z + along_m * source.slope, crests, NO_CREST, bounce_m)
         which = PathId(direct.source, along_m, DIRECT, 0.0)
-        add_candidate(pool, scratch, which, direct.weight, share, variate, bin)
+        listing = Listing(STRAIGHT, bin, direct.weight, 1.0, variate)
+        add_candidate(site, scratch, pool, receiver, which, outline, listing)
 
 
 @inline

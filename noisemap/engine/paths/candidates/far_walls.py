@@ -14,19 +14,19 @@ from noisemap.core.arrays import Records
 from noisemap.core.geometry import Bounds
 from noisemap.engine.bearings import turns
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.candidates.division import is_for_rays
-from noisemap.engine.paths.candidates.estimate import (
+from noisemap.engine.lanes import prefetch
+from noisemap.engine.paths.candidates.crests import (
     NO_CREST,
     Crest,
+    Outline,
     is_deep_shadow,
-    sight,
-    transmission,
 )
-from noisemap.engine.paths.candidates.horizons import from_other_end
+from noisemap.engine.paths.candidates.division import is_for_rays
 from noisemap.engine.paths.candidates.pool import (
     BINS,
     SHIFTS,
     Bearing,
+    Listing,
     Pool,
     add_candidate,
     reflectance,
@@ -41,19 +41,31 @@ from noisemap.engine.paths.candidates.wall_points import (
 from noisemap.engine.paths.candidates.wall_sound import (
     GROUP_M,
     OUTGOING_BINS,
+    OUTGOING_M,
     Reflection,
     find_reflections,
 )
-from noisemap.engine.paths.site import NO_BIN, KernelSettings, PathId, Receiver, Site
+from noisemap.engine.paths.site import (
+    OFF_FAR_WALL,
+    KernelSettings,
+    PathId,
+    Receiver,
+    Site,
+)
 from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
 
 # A tile lies in few directions from a point, so each keeps its sound for only so many at a time.
-_SLOTS = 16
+_SLOTS, _COUNTS = 16, 4
+# Records are asked for from memory this many visits before they are read.
+_AHEAD = 12
 # The points in range are listed anew for each square of this size.
 SQUARE_M = 80.0
 # Behind a deep shadow the level varies little, so one point in so many is enough.
 _SHADOW_STRIDE = 3
+_OWN_HORIZON_M = 100.0
+# Screens in the middle of a path are not seen. They leave about this share, and less of a long one.
+_UNSEEN, _UNSEEN_HALVING_M = 0.82, 5000.0
 # The columns of a listed point: its offset from the square's centre, its normal and squared range.
 _X, _Y, _NX, _NY, _RANGE_M2 = range(5)
 
@@ -66,9 +78,9 @@ class FarWalls(NamedTuple):
 
     points: Records
     starts: NDArray[np.int64]
-    # By slot and point: the bin that it holds plus 1, the number of reflections, and their rows.
+    # By slot and point: the ``_tag`` of the bin that it holds plus the number of reflections, and
+    # their rows.
     holds: NDArray[np.uint8]
-    counts: NDArray[np.uint8]
     reflections: Records
     # By round: the square whose points in range are listed, and their number.
     listed_for: NDArray[np.float64]
@@ -84,14 +96,25 @@ class FarWalls(NamedTuple):
 def far_walls(edges: Records, around: Bounds, reach_m: float) -> FarWalls:
     """Return the wall points and the empty work arrays for the receivers in a box."""
     points, starts = wall_points(edges, around, reach_m)
-    count, rounds = len(points), len(SHIFTS)
-    holds, counts = np.zeros((2, _SLOTS, count), np.uint8)
+    count, rounds = len(points), len(starts) - 1
     return FarWalls(
-        points, starts, holds, counts, np.empty((_SLOTS, 2, count), dtype_of(Reflection)),
+        points, starts, np.zeros((_SLOTS, count), np.uint8),
+        np.empty((_SLOTS, 2, count), dtype_of(Reflection)),
         np.full((rounds, 2), np.nan), np.zeros(rounds, np.int64), np.zeros(count, np.int32),
         np.zeros((_RANGE_M2 + 1, count), np.float32),
         np.zeros(count, np.float32), np.zeros(count + 1, np.int32),
     )  # fmt: skip
+
+
+@inline
+def _tag(outgoing: int) -> int:
+    """Return what tells a bin from the others that share its slot, and from none."""
+    return _COUNTS * (outgoing // _SLOTS + 1)
+
+
+@inline
+def _outgoing(walls: FarWalls, row: int) -> int:
+    return int(walls.turns[np.uint64(row)] * OUTGOING_BINS) & (OUTGOING_BINS - 1)
 
 
 @inline
@@ -137,15 +160,21 @@ def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
         )
         walls.turns[row] = turns(x, y) if serves else -1.0
     for row in range(start, end):
-        outgoing, index = (
-            int(walls.turns[row] * OUTGOING_BINS) & (OUTGOING_BINS - 1),
-            np.uint64(walls.listed_rows[row]),
-        )
-        slot = np.uint64(outgoing & (_SLOTS - 1))
-        is_dark = (walls.holds[slot, index] == outgoing + 1) & (walls.counts[slot, index] == 0)
+        outgoing, index = _outgoing(walls, row), np.uint64(walls.listed_rows[row])
+        is_dark = walls.holds[np.uint64(outgoing & (_SLOTS - 1)), index] == _tag(outgoing)
         walls.visited[np.uint64(count)] = row
         count += (walls.turns[row] >= 0) & (not is_dark)
     return count
+
+
+@inline
+def _fetch(walls: FarWalls, row: int) -> None:
+    """Ask for both ends of a listed point's record, and of its first reflection's."""
+    index, slot = np.int64(walls.listed_rows[np.uint64(row)]), _outgoing(walls, row) & (_SLOTS - 1)
+    point, found = walls.points.strides[0], walls.reflections.strides
+    for part in range(2):
+        prefetch(walls.points, (index + part) * point - part)
+        prefetch(walls.reflections, slot * found[0] + (index + part) * found[2] - part)
 
 
 @helper
@@ -157,16 +186,19 @@ def add_far_candidates(
     settings: KernelSettings,
     receiver: Receiver,
     round: int,
+    round_of_rays: int,
 ) -> None:
-    """Add the candidates off the points that the receiver's own rays leave out."""
-    for row in walls.visited[: _to_visit(walls, receiver, round)]:
-        index, outgoing = (
-            walls.listed_rows[row],
-            int(walls.turns[row] * OUTGOING_BINS) & (OUTGOING_BINS - 1),
-        )
+    """Add the candidates off a round's points that the receiver's own rays leave out."""
+    count = _to_visit(walls, receiver, round)
+    for visit in range(count):
+        _fetch(walls, walls.visited[np.uint64(min(visit + _AHEAD, count - 1))])
+        row = np.uint64(walls.visited[visit])
+        index, outgoing = np.uint64(walls.listed_rows[row]), _outgoing(walls, row)
         # Seen from the receiver it is half a turn on, and gaps begin half a bin after their bins.
-        bearing = pool.bearings[int((walls.turns[row] + 0.5) * BINS - SHIFTS[round] - 0.5) % BINS]
-        point, slot = walls.points[index], outgoing & (_SLOTS - 1)
+        bearing = pool.bearings[
+            int((walls.turns[row] + 0.5) * BINS - SHIFTS[round_of_rays] - 0.5) % BINS
+        ]
+        point, slot = walls.points[index], np.uint64(outgoing & (_SLOTS - 1))
         x, y = receiver.x - point.x, receiver.y - point.y
         distance_m = math.sqrt(x * x + y * y)
         is_deep = bearing.gap_u < distance_m and is_deep_shadow(
@@ -177,12 +209,11 @@ def add_far_candidates(
             point.importance, distance_m, bearing.gap_cast_m
         ):
             continue
-        if walls.holds[slot, index] != outgoing + 1:
-            walls.holds[slot, index] = outgoing + 1
-            walls.counts[slot, index] = find_reflections(
+        if not 0 <= walls.holds[slot, index] - _tag(outgoing) < _COUNTS:
+            walls.holds[slot, index] = _tag(outgoing) + find_reflections(
                 site,
                 scratch,
-                pool.crossings,
+                pool,
                 settings.reach_m,
                 point,
                 outgoing,
@@ -194,7 +225,7 @@ def add_far_candidates(
             * abs(x * point.nx + y * point.ny)
             / distance_m**2
         )
-        for number in range(walls.counts[slot, index]):
+        for number in range(walls.holds[slot, index] - _tag(outgoing)):
             found = walls.reflections[slot, number, index]
             if distance_m + found.leg_m <= settings.reach_m:
                 _add_far_candidate(
@@ -208,26 +239,32 @@ def _add_far_candidate(
     point: WallPoint, found: Reflection, bearing: Bearing, distance_m: float, angle: float,
 ) -> None:  # fmt: skip
     length_m = distance_m + found.leg_m
-    line = sight(length_m, receiver.z, found.source_z)
+    # The rays beside the path tell little of what stands far from the receiver, close to the wall.
+    own_m = min(max(distance_m - OUTGOING_M, 0.5 * distance_m), _OWN_HORIZON_M)
+    ground_m = max(distance_m - _OWN_HORIZON_M, 0.5 * distance_m)
     crests = (
-        Crest(bearing.gap_u, bearing.gap_z) if bearing.gap_u < distance_m else NO_CREST,
-        Crest(bearing.ground_u, bearing.ground_z) if bearing.ground_u < distance_m else NO_CREST,
-        from_other_end(Crest(np.float64(found.beyond_u), np.float64(found.beyond_z)), length_m)
-        if found.beyond_u < length_m
-        else NO_CREST,
-        from_other_end(Crest(np.float64(found.before_u), np.float64(found.before_z)), length_m),
+        Crest(bearing.gap_u if bearing.gap_u < own_m else NO_CREST.u, bearing.gap_z),
+        Crest(bearing.ground_u if bearing.ground_u < ground_m else NO_CREST.u, bearing.ground_z),
+        Crest(length_m - found.beyond_u, np.float64(found.beyond_z)),
+        Crest(length_m - found.before_u, np.float64(found.before_z)),
     )
-    share = transmission(
-        line, crests, Crest(distance_m, np.float64(point.top_z)), np.float64(found.bounce_m)
-    )
+    top = Crest(distance_m, np.float64(point.top_z))
+    outline = Outline(length_m, np.float64(found.source_z), crests, top, np.float64(found.bounce_m))
     which = PathId(
-        int(found.source),
+        np.int64(found.source),
         np.float64(found.along_m),
-        int(point.wall),
+        np.int64(point.wall),
         np.float64(point.on_wall),
     )
+    weight = angle * found.density * spreading(outline, receiver)
+    kept = reflectance(site, point.material) * _UNSEEN / (1 + length_m / _UNSEEN_HALVING_M)
+    variate = scrambled(point.seed + (found.leg_m > GROUP_M))
     add_candidate(
-        pool, scratch, which,
-        angle * found.density * spreading(line), share * reflectance(site, point.material),
-        scrambled(point.seed + (found.leg_m > GROUP_M)), NO_BIN,
-    )  # fmt: skip
+        site,
+        scratch,
+        pool,
+        receiver,
+        which,
+        outline,
+        Listing(OFF_FAR_WALL, 0, weight, kept, variate),
+    )

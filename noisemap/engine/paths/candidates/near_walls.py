@@ -7,6 +7,16 @@ from noisemap.core.arrays import Records
 from noisemap.engine.edges import WALL, Hit
 from noisemap.engine.ground_profile import Leg
 from noisemap.engine.jit import helper, inline
+from noisemap.engine.paths.candidates.crests import (
+    NO_BOUNCE_M,
+    NO_CREST,
+    Crest,
+    Outline,
+    from_other_end,
+    is_deep_shadow,
+    is_steeper,
+    lower,
+)
 from noisemap.engine.paths.candidates.division import (
     ALL_WALLS_M,
     IN_VIEW_M,
@@ -14,22 +24,7 @@ from noisemap.engine.paths.candidates.division import (
     screens,
     shortened,
 )
-from noisemap.engine.paths.candidates.estimate import (
-    NO_BOUNCE_M,
-    NO_CREST,
-    Crest,
-    is_deep_shadow,
-    sight,
-    transmission,
-)
-from noisemap.engine.paths.candidates.horizons import (
-    from_other_end,
-    highest_ground,
-    highest_wall,
-    is_steeper,
-    lower,
-    source_horizon,
-)
+from noisemap.engine.paths.candidates.horizons import highest_ground, highest_wall, source_horizon
 from noisemap.engine.paths.candidates.pool import (
     BIN_ANGLE,
     BINS,
@@ -37,6 +32,7 @@ from noisemap.engine.paths.candidates.pool import (
     GOLDEN,
     PLASTIC,
     SHIFTS,
+    Listing,
     Pool,
     add_candidate,
     density,
@@ -52,7 +48,13 @@ from noisemap.engine.paths.mirrors import (
 )
 from noisemap.engine.paths.overhead import is_in_the_air
 from noisemap.engine.paths.profile import OFF_WALL_M
-from noisemap.engine.paths.site import KernelSettings, PathId, Receiver, Site
+from noisemap.engine.paths.site import (
+    OFF_NEAR_WALL,
+    KernelSettings,
+    PathId,
+    Receiver,
+    Site,
+)
 from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.rays import Ray
 
@@ -66,7 +68,7 @@ _BEYOND_WALL_M = 120.0
 # Tracks this near each other along a ray share a horizon.
 SAME_HORIZON_M = 25.0
 # The terrain's horizon changes slowly with the bearing, so all rounds share it.
-_GROUND_STRIDE, _GROUND_RANGE_M = 8, 600.0
+_GROUND_STRIDE, _GROUND_RANGE_M = 6, 600.0
 # A receiver this near its own wall has it in the way of every ray that heads for it.
 _OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
 
@@ -216,6 +218,7 @@ def _reflect(
         if not _takes_turn(ray, stride):
             return
     at_source, looked_from_m, bounce_m = NO_CREST, -math.inf, NO_BOUNCE_M
+    on_wall = share_of_wall(wall, x, y)
     variate = (
         ray.bin // stride * GOLDEN + (wall.ax + GOLDEN * wall.ay) * PLASTIC + SHIFTS[ray.round]
     )
@@ -224,13 +227,21 @@ def _reflect(
         source, length_m, along_m = site.sources[crossing.edge], crossing.u, crossing.z
         if not is_deep and length_m > looked_from_m + SAME_HORIZON_M:
             seen, bounce_m = source_horizon(
-                site, scratch, source, along_m, (-dx, -dy), length_m - hit.u
+                site,
+                scratch,
+                pool.ground_crests,
+                crossing.edge,
+                along_m,
+                (-dx, -dy),
+                length_m - hit.u,
             )
             at_source, looked_from_m = from_other_end(seen, length_m), length_m
-        line = sight(length_m, receiver.z, source.z + along_m * source.slope)
-        share = reflectance(site, wall.material) * transmission(
-            line, (before, beyond, at_source), Crest(hit.u, hit.z), bounce_m
+        crests, top = (before, beyond, at_source, NO_CREST), Crest(hit.u, hit.z)
+        outline = Outline(length_m, source.z + along_m * source.slope, crests, top, bounce_m)
+        weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(outline, receiver)
+        which, kept = (
+            PathId(crossing.edge, along_m, hit.edge, on_wall),
+            reflectance(site, wall.material),
         )
-        weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(line)
-        which = PathId(crossing.edge, along_m, hit.edge, share_of_wall(wall, x, y))
-        add_candidate(pool, scratch, which, weight, share, variate + index / count, ray.bin)
+        listing = Listing(OFF_NEAR_WALL, ray.bin, weight, kept, variate + index / count)
+        add_candidate(site, scratch, pool, receiver, which, outline, listing)

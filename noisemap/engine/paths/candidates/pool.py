@@ -10,8 +10,11 @@ from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
 from noisemap.engine.jit import inline
-from noisemap.engine.paths.candidates.estimate import Sight
-from noisemap.engine.paths.site import CANDIDATE, PathId, Site, Source
+from noisemap.engine.lanes import LANES
+from noisemap.engine.paths.candidates import estimate
+from noisemap.engine.paths.candidates.crests import NO_CREST, Outline
+from noisemap.engine.paths.candidates.horizons import unknown_ground_crests
+from noisemap.engine.paths.site import CANDIDATE, PathId, Receiver, Site, Source
 from noisemap.engine.paths.slivers import SLIVER, directivity
 from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
@@ -21,13 +24,11 @@ BINS = 192
 BIN_ANGLE = 2 * math.pi / BINS
 SHIFTS = np.array([0, 4, 2, 6, 1, 5, 3, 7]) / 8
 DIRECTIONS = np.array([bin_directions(BINS, shift) for shift in SHIFTS])
-# Direct candidates have exact weights and need fewer rays: later rounds draw again from these
-# rounds'.
-DIRECT_ROUNDS = 3
 # Adding these again and again spreads numbers evenly from 0 to 1, so that neighbours take turns.
 GOLDEN, PLASTIC = 0.6180339887498949, 0.7548776662466927
 # A ray that runs nearly along a source would stand for an endless length of it.
 _LEAST_SINE = 0.02
+_LEAST_LENGTH_M = 0.1
 
 
 class Bearing(Protocol):
@@ -75,48 +76,62 @@ class Pool(NamedTuple):
     crossings: Records
     directs: Records
     candidates: Records
-    # The direct candidates of the first rounds, and how many each has.
-    kept: Records
-    kept_counts: NDArray[np.int64]
-    by_bin: NDArray[np.float64]
+    # These hold the outlines of the candidates whose estimates are still due, from ``first_due`` on.
+    outlines: NDArray[np.float32]
+    first_due: NDArray[np.int64]
+    ground_crests: NDArray[np.float32]
 
 
-def new_pool(size: int) -> Pool:
+def new_pool(size: int, site: Site) -> Pool:
     return Pool(
         np.zeros(BINS, dtype_of(Bearing)),
         np.zeros(8 * size, SLIVER),
         np.zeros(size, HIT),
         np.zeros(16 * size, dtype_of(Direct)),
         np.zeros(32 * size, CANDIDATE),
-        np.zeros((DIRECT_ROUNDS, 16 * size), CANDIDATE),
-        np.zeros(DIRECT_ROUNDS, np.int64),
-        np.zeros((2, BINS)),
+        np.ones((32 * size // LANES, estimate.BLOCK_ROWS, LANES), np.float32),
+        np.zeros(1, np.int64),
+        unknown_ground_crests(site),
     )
+
+
+class Listing(NamedTuple):
+    """Says how a candidate was found. ``kept`` is the share of its weight that its wall leaves."""
+
+    family: int
+    bin: int
+    weight: float
+    kept: float
+    variate: float
 
 
 @inline
 def add_candidate(
-    pool: Pool,
-    scratch: Scratch,
-    which: PathId,
-    weight: float,
-    share: float,
-    variate: float,
-    bin: int,
-) -> None:
+    site: Site, scratch: Scratch, pool: Pool, receiver: Receiver,
+    which: PathId, outline: Outline, listing: Listing,
+) -> None:  # fmt: skip
     tally = scratch.tally[0]
     if tally.candidates == len(pool.candidates):
         tally.is_full = 1
         return
-    candidate = pool.candidates[tally.candidates]
-    candidate.source, candidate.along_m, candidate.wall, candidate.on_wall = which
-    candidate.weight, candidate.estimate, candidate.variate = (
-        weight,
-        weight * share,
-        variate - math.floor(variate),
+    candidate, due = (
+        pool.candidates[np.uint64(tally.candidates)],
+        tally.candidates - pool.first_due[0],
     )
-    candidate.bin = bin
+    candidate.source, candidate.along_m, candidate.wall, candidate.on_wall = which
+    candidate.family, candidate.bin, candidate.weight = listing.family, listing.bin, listing.weight
+    candidate.variate = listing.variate - math.floor(listing.variate)
     tally.candidates += 1
+    own = pool.outlines[np.uint64(due // LANES), :, np.uint64(due % LANES)]
+    own[estimate.LENGTH] = max(outline.length_m, _LEAST_LENGTH_M)
+    own[estimate.SOURCE_Z], own[estimate.BOUNCE] = outline.source_z - receiver.z, outline.bounce_m
+    own[estimate.HIGH_SHARE] = site.high_shares[site.sources[np.uint64(which.source)].spectrum]
+    own[estimate.WALL_U] = 0.0 if outline.wall.u == NO_CREST.u else outline.wall.u
+    own[estimate.WALL_Z] = outline.wall.z - receiver.z
+    for number in range(estimate.CRESTS):
+        own[estimate.FIRST_CREST + 2 * number] = outline.crests[number].u
+        own[estimate.FIRST_CREST + 2 * number + 1] = outline.crests[number].z - receiver.z
+    own[estimate.ESTIMATE] = listing.weight * listing.kept
 
 
 @inline
@@ -127,9 +142,10 @@ def density(source: Source, dx: float, dy: float) -> float:
 
 
 @inline
-def spreading(ray: Sight) -> float:
+def spreading(outline: Outline, receiver: Receiver) -> float:
     """Return the metres across a ray for each radian, over the squared distance."""
-    return 1 / (ray.length_m * (1 + ray.slope * ray.slope))
+    length_m = max(outline.length_m, _LEAST_LENGTH_M)
+    return length_m / (length_m * length_m + (outline.source_z - receiver.z) ** 2)
 
 
 @inline

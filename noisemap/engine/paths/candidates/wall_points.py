@@ -14,7 +14,11 @@ from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import Bounds
 from noisemap.engine.edges import BARRIER, WALL, Edge, EdgeGrid
 from noisemap.engine.jit import inline, kernel
-from noisemap.engine.paths.candidates.estimate import ARC_SLOPE, NO_CREST, Crest
+from noisemap.engine.paths.candidates.crests import (
+    ARC_SLOPE,
+    NO_CREST,
+    Crest,
+)
 from noisemap.engine.paths.candidates.horizons import highest_wall
 from noisemap.engine.paths.candidates.pool import GOLDEN, SHIFTS
 from noisemap.engine.paths.mirrors import wall_normal
@@ -23,6 +27,7 @@ from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.rays import Ray
 from noisemap.engine.records import Float32, Int32, dtype_of
 
+FAR_ROUNDS = 4
 # Each round has points of its own. They lie this far apart near by, and on a wall of full
 # importance they are thinned to this angle.
 _SPACING_M, _ANGLE = 4.0, 0.016
@@ -60,9 +65,9 @@ def wall_points(
 ) -> tuple[Records, NDArray[np.int64]]:
     """Return the points whose range touches a box, round by round, and where each round begins."""
     box, points = np.array(around), np.zeros(0, dtype_of(WallPoint))
-    sizes = [_place_points(edges, box, reach_m, shift, points) for shift in SHIFTS]
+    sizes = [_place_points(edges, box, reach_m, shift, points) for shift in SHIFTS[:FAR_ROUNDS]]
     starts, points = np.cumsum([0, *sizes]), np.zeros(sum(sizes), points.dtype)
-    for shift, start in zip(SHIFTS, starts, strict=False):
+    for shift, start in zip(SHIFTS[:FAR_ROUNDS], starts, strict=False):
         _place_points(edges, box, reach_m, shift, points[start:])
     return points, starts
 

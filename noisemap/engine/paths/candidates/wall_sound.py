@@ -6,14 +6,15 @@ from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import Hit
 from noisemap.engine.jit import helper, inline
-from noisemap.engine.paths.candidates.estimate import NO_CREST, Crest, is_deep_shadow
-from noisemap.engine.paths.candidates.horizons import (
-    highest_wall,
+from noisemap.engine.paths.candidates.crests import (
+    NO_CREST,
+    Crest,
+    is_deep_shadow,
     is_steeper,
     lower,
-    source_horizon,
 )
-from noisemap.engine.paths.candidates.pool import density
+from noisemap.engine.paths.candidates.horizons import highest_wall, source_horizon
+from noisemap.engine.paths.candidates.pool import Pool, density
 from noisemap.engine.paths.candidates.wall_points import WallPoint, scrambled
 from noisemap.engine.paths.mirrors import mirrored
 from noisemap.engine.paths.profile import OFF_WALL_M
@@ -23,7 +24,7 @@ from noisemap.engine.rays import Ray
 from noisemap.engine.records import Float32, Int32
 
 # A point's sound is found for this many directions, with the screens on this much of its way out.
-OUTGOING_BINS, _OUTGOING_M = 128, 80.0
+OUTGOING_BINS, OUTGOING_M = 128, 80.0
 _DIRECTIONS = bin_directions(OUTGOING_BINS)
 # Tracks within this distance along a ray are a group. A point keeps one track of the first group,
 # and one of a later group, each of which has this probability in its turn.
@@ -55,7 +56,7 @@ class Reflection(Protocol):
 def find_reflections(
     site: Site,
     scratch: Scratch,
-    crossings: Records,
+    pool: Pool,
     reach_m: float,
     point: WallPoint,
     bin: int,
@@ -71,6 +72,7 @@ def find_reflections(
         return 0
     dx, dy = mirrored(-out_x, -out_y, point.nx, point.ny, 0.0)
     incoming = Ray(point.x, point.y, dx, dy, 0.0, reach_m)
+    crossings = pool.crossings
     count = cast_into(scratch, site.lines, incoming, 0.0, crossings, 0)
     first, kept, probability = 0, 0, 1.0
     while first < count:
@@ -80,7 +82,9 @@ def find_reflections(
         if first == 0 or variate < _LATER_PROBABILITY:
             probability *= _LATER_PROBABILITY if first else 1.0
             row, share = _one_of(site, crossings[first:after], dx, dy, scrambled(variate))
-            if _describe(site, scratch, point, crossings[first + row], dx, dy, bin, found[kept]):
+            if _describe(
+                site, scratch, pool, point, crossings[first + row], dx, dy, bin, found[kept]
+            ):
                 found[kept].density /= probability * share
                 kept += 1
             if first:
@@ -93,7 +97,7 @@ def find_reflections(
 
 @inline
 def _describe(
-    site: Site, scratch: Scratch, point: WallPoint, crossing: Hit,
+    site: Site, scratch: Scratch, pool: Pool, point: WallPoint, crossing: Hit,
     dx: float, dy: float, bin: int, found: Reflection,
 ) -> bool:  # fmt: skip
     """Fill in a reflection, and return False if Russian roulette drops it for being faint."""
@@ -102,7 +106,7 @@ def _describe(
     source_z = source.z + crossing.z * source.slope
     found.density, found.source_z = density(source, dx, dy), source_z
     before, found.bounce_m = source_horizon(
-        site, scratch, source, crossing.z, (-dx, -dy), crossing.u
+        site, scratch, pool.ground_crests, crossing.edge, crossing.z, (-dx, -dy), crossing.u
     )
     start = before if is_steeper(before, Crest(1.0, source_z), source_z) else Crest(0.0, source_z)
     is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
@@ -117,7 +121,7 @@ def _describe(
     beyond = NO_CREST
     for side in range(2):
         out_x, out_y = _DIRECTIONS[2 * (bin + side), 0], _DIRECTIONS[2 * (bin + side), 1]
-        outgoing = Ray(point.x, point.y, out_x, out_y, OFF_WALL_M, _OUTGOING_M)
+        outgoing = Ray(point.x, point.y, out_x, out_y, OFF_WALL_M, OUTGOING_M)
         crest = highest_wall(site.grid, outgoing, eye, NO_CREST)
         beyond = lower(beyond, crest, eye.z) if side else crest
         if beyond.u == NO_CREST.u:

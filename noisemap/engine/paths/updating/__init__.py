@@ -1,0 +1,1 @@
+"""Brings what a receiver heard earlier up to date, from the few paths that were kept."""
