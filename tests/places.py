@@ -56,3 +56,12 @@ def kinds(result):
 
 def found_at(result):
     return shapely.get_coordinates(result.findings.geometry) - ORIGIN
+
+
+def suburb(seed, half_m=400):
+    """Houses on both sides of the x axis, so that distant walls reflect."""
+    random = np.random.default_rng(seed)
+    plots = np.mgrid[-half_m:half_m:32, -half_m:half_m:36].reshape(2, -1).T
+    corners = (plots + random.uniform(0, 8, plots.shape))[np.abs(plots[:, 1] + 10) > 30]
+    far = corners + random.uniform(9, 22, corners.shape)
+    return layer(shapely.box(*corners.T, *far.T), height=random.uniform(5, 12, len(corners)))

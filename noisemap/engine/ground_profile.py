@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisemap.core.arrays import Floats
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, unsigned
 from noisemap.engine.pyramid import ALTITUDE, BITS_PER_LEVEL, LEVELS, UNEVENNESS
 from noisemap.engine.terrain import Surface, on_raster, on_triangle
 
@@ -70,7 +70,7 @@ def _smooth_level(surface: Surface, column: int, row: int, allowed_m: float) -> 
             surface.levels[level - 1, 0],
             surface.levels[level - 1, 1],
         )
-        block = np.uint64(first + (row >> shift) * across + (column >> shift))
+        block = unsigned(first + (row >> shift) * across + (column >> shift))
         if surface.pyramid[block, UNEVENNESS] < allowed_m:
             return level
     return 0
@@ -83,10 +83,10 @@ def _on_level(surface: Surface, level: int, across: float, up: float) -> float:
     across = min(max(across, 0.0), raster.shape[1] - 1 - _INSIDE) * _PER_BLOCK[level]
     up = min(max(up, 0.0), raster.shape[0] - 1 - _INSIDE) * _PER_BLOCK[level]
     east, north = np.float32(across - int(across)), np.float32(up - int(up))
-    column, row, one = np.uint64(int(across)), np.uint64(int(up)), np.uint64(1)
+    column, row, one = unsigned(int(across)), unsigned(int(up)), unsigned(1)
     if shift:
-        step = np.uint64(surface.levels[level - 1, 1])
-        at = np.uint64(surface.levels[level - 1, 0]) + row * step + column
+        step = unsigned(surface.levels[level - 1, 1])
+        at = unsigned(surface.levels[level - 1, 0]) + row * step + column
         south_west, south_east = pyramid[at, ALTITUDE], pyramid[at + one, ALTITUDE]
         north_west, north_east = pyramid[at + step, ALTITUDE], pyramid[at + step + one, ALTITUDE]
     else:
@@ -124,8 +124,8 @@ def _follow_raster(surface: Surface, leg: Leg, ground: Floats, count: int) -> in
         at_m, is_column = min(column_m, row_m), column_m < row_m
         if at_m > leg.length_m - _SAME_POINT_M:
             break
-        ground[np.uint64(count), 0] = leg.offset_m + at_m
-        ground[np.uint64(count), 1] = _on_level(
+        ground[unsigned(count), 0] = leg.offset_m + at_m
+        ground[unsigned(count), 1] = _on_level(
             surface,
             0,
             across + at_m * across_per_m - first_column,
@@ -158,8 +158,8 @@ def _stride_over_raster(
         at_m = max(min((next_column - across) * m_per_column, (next_row - up) * m_per_row), ahead_m)
         if at_m > leg.length_m - _SAME_POINT_M:
             break
-        ground[np.uint64(count), 0] = leg.offset_m + at_m
-        ground[np.uint64(count), 1] = _on_level(
+        ground[unsigned(count), 0] = leg.offset_m + at_m
+        ground[unsigned(count), 1] = _on_level(
             surface,
             level,
             across + at_m * across_per_m - first_column,

@@ -7,10 +7,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels cast integers with these: to one width, which spares a second compilation, or to unsigned,
+# which spares a look-up the test for a negative index.
+signed: Callable[[Any], int] = cast(Any, np.int64)
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 
 _njit: Any = njit  # its type hints lack the options used here
 _OPTIONS: dict[str, Any] = {

@@ -211,6 +211,19 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     return types.none(array, types.int64), lower
 
 
+@_intrinsic
+def on_stack(_: Any, example: Any, count: Any) -> Any:
+    """Return room for ``count`` numbers like the example, until the function ends. It is a constant."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    kind = types.unliteral(example)
+
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(kind), count.literal_value)
+
+    return types.CPointer(kind)(example, count), lower
+
+
 @inline
 def larger(a: Lanes, b: Lanes) -> Lanes:
     return where_above(a, b, a, b)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from noisemap.engine.jit import kernel
+from noisemap.engine.jit import kernel, unsigned
 from noisemap.engine.terrain import Surface
 
 # A block is four by four blocks of the next smaller size, and the smallest is four by four cells.
@@ -46,10 +46,10 @@ def with_pyramid(surface: Surface) -> Surface:
 @kernel
 def _measure_unevenness(raster: NDArray[np.float32], out: NDArray[np.float32]) -> None:
     """Fill in each block's greatest distance from its bilinear surface, plus that surface's sag."""
-    for row in range(np.uint64(out.shape[0] - 1)):
-        for column in range(np.uint64(out.shape[1] - 1)):
-            south, west = np.uint64(_SIDE * row), np.uint64(_SIDE * column)
-            north, east = south + np.uint64(_SIDE), west + np.uint64(_SIDE)
+    for row in range(unsigned(out.shape[0] - 1)):
+        for column in range(unsigned(out.shape[1] - 1)):
+            south, west = unsigned(_SIDE * row), unsigned(_SIDE * column)
+            north, east = south + unsigned(_SIDE), west + unsigned(_SIDE)
             corner, worst_m = np.float64(raster[south, west]), 0.0
             along_x, along_y = raster[south, east] - corner, raster[north, west] - corner
             twist_m = raster[north, east] - corner - along_x - along_y
@@ -57,7 +57,7 @@ def _measure_unevenness(raster: NDArray[np.float32], out: NDArray[np.float32]) -
                 start = corner + along_y * (up / _SIDE)
                 rise_m, in_row_m = along_x + twist_m * (up / _SIDE), 0.0
                 for across in range(_SIDE + 1):
-                    z = raster[south + np.uint64(up), west + np.uint64(across)]
+                    z = raster[south + unsigned(up), west + unsigned(across)]
                     in_row_m = max(in_row_m, abs(z - start - rise_m * (across / _SIDE)))
                 worst_m = max(worst_m, in_row_m)
             out[row, column] = worst_m + abs(twist_m) / 4

@@ -7,7 +7,7 @@ import numpy as np
 
 from noisemap.core.arrays import Records
 from noisemap.engine.edges import AX, AY, BLOCK_ROWS, BX, BY, EDGE, FLOOR, TOP, EdgeGrid
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, signed, unsigned
 from noisemap.engine.lanes import (
     LANES,
     Lanes,
@@ -17,6 +17,7 @@ from noisemap.engine.lanes import (
     load,
     lowest_bit,
     magnitude,
+    on_stack,
     prefetch,
     smaller,
     spread,
@@ -27,8 +28,11 @@ from noisemap.engine.lanes import (
 _ROUNDING_M = 1e-3
 # So many blocks fit into the bits of one number.
 _BLOCKS_AT_ONCE = 7
+# A ray lists blocks in batches: up to so many of one cell at a time, and about so many in all.
+_OF_A_CELL, _BATCH, _BATCH_ROOM = 4, 56, 64
 NO_SLOPE = -1e9
-_EDGE_BYTES, _LINE_BYTES = EDGE.itemsize, 64
+_MEMBERS_BYTES = 4 * LANES
+_EDGE_BYTES, _BLOCK_BYTES, _LINE_BYTES = EDGE.itemsize, 4 * BLOCK_ROWS * LANES, 64
 
 
 class Ray(NamedTuple):
@@ -119,7 +123,7 @@ def advanced(walk: Walk, grid: EdgeGrid) -> Walk:
 
 @inline
 def _block_crossings(
-    grid: EdgeGrid, block: int, ray: Ray, walk: Walk
+    grid: EdgeGrid, block: int, ray: Ray, west_m: float, south_m: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return how far along a ray's line each edge of a block crosses it.
 
@@ -129,48 +133,82 @@ def _block_crossings(
     first, dx, dy = BLOCK_ROWS * block, ray.dx, ray.dy
     ax, ay = load(grid.blocks, first + AX), load(grid.blocks, first + AY)
     bx, by = load(grid.blocks, first + BX), load(grid.blocks, first + BY)
-    corner_left_m = dx * walk.south_m - dy * walk.west_m
-    corner_along_m = dx * walk.west_m + dy * walk.south_m
+    corner_left_m = dx * south_m - dy * west_m
+    corner_along_m = dx * west_m + dy * south_m
     side_a, side_b = ay * dx - ax * dy + corner_left_m, by * dx - bx * dy + corner_left_m
     skew = ((bx - ax) * dx + (by - ay) * dy) / (side_a - side_b + 1e-20)
     return ax * dx + ay * dy + corner_along_m + skew * side_a, side_a, side_b, skew
 
 
 @inline
-def _may_cross(grid: EdgeGrid, first: int, after: int, ray: Ray, walk: Walk) -> int:
-    """Return a bit for each edge of these blocks that may cross the ray within its cell."""
-    bits, half_m = 0, 0.5 * (leaves_at_m(walk) - walk.at_m)
-    for block in range(first, after):
-        u, side_a, side_b, skew = _block_crossings(grid, block, ray, walk)
-        own = bits_above(_ROUNDING_M, larger(smaller(side_a, side_b), 0 - larger(side_a, side_b)))
-        margin_m = magnitude(skew) * _ROUNDING_M + (half_m + 10 * _ROUNDING_M)
-        own &= bits_above(margin_m, magnitude(u - (walk.at_m + half_m)))
-        bits |= own << LANES * (block - first)
-    return bits
+def _may_cross(
+    grid: EdgeGrid, block: int, ray: Ray, west_m: float, south_m: float, at_m: float, leave_m: float
+) -> int:
+    """Return a bit for each edge of a block that may cross the ray within its cell."""
+    u, side_a, side_b, skew = _block_crossings(grid, block, ray, west_m, south_m)
+    bits = bits_above(_ROUNDING_M, larger(smaller(side_a, side_b), 0 - larger(side_a, side_b)))
+    margin_m = magnitude(skew) * _ROUNDING_M + (0.5 * (leave_m - at_m) + 10 * _ROUNDING_M)
+    return bits & bits_above(margin_m, magnitude(u - 0.5 * (at_m + leave_m)))
 
 
 @inline
 def _list_likely(grid: EdgeGrid, ray: Ray, hits: Records, count: int) -> int:
     """Append the edges that may cross a ray, with the distances at which it is in their cell.
 
-    Their records are fetched from memory meanwhile, since waiting for each would take most of the time.
+    Waiting for memory, and branches that cannot be predicted, would take most of the time. So the
+    blocks are listed first, then tested, and each step asks for what the next one reads.
     """
-    walk = start_walk(grid, ray)
+    blocks, visits = on_stack(0, _BATCH_ROOM), on_stack(0, _BATCH_ROOM)
+    wests_m, souths_m = on_stack(0.0, _BATCH_ROOM), on_stack(0.0, _BATCH_ROOM)
+    ats_m, leaves_m = on_stack(0.0, _BATCH_ROOM), on_stack(0.0, _BATCH_ROOM)
+    walk, done = start_walk(grid, ray), 0
     while is_under_way(walk, grid):
-        cell, following = np.uint64(walk.cell), advanced(walk, grid)
-        block, end = np.int64(grid.starts[cell]), np.int64(grid.starts[cell + np.uint64(1)])
-        while block < end:
-            bits = _may_cross(grid, block, min(block + _BLOCKS_AT_ONCE, end), ray, walk)
+        listed = visit = 0
+        while listed < _BATCH and is_under_way(walk, grid):
+            block = grid.starts[unsigned(walk.cell)] + done
+            left = grid.starts[unsigned(walk.cell + 1)] - block
+            for step in range(_OF_A_CELL):
+                blocks[listed + step], visits[listed + step] = block + step, visit
+            for line in range(_OF_A_CELL):
+                prefetch(grid.blocks, block * _BLOCK_BYTES + line * _LINE_BYTES)
+            prefetch(grid.members, block * _MEMBERS_BYTES)
+            wests_m[visit], souths_m[visit] = walk.west_m, walk.south_m
+            ats_m[visit], leaves_m[visit] = walk.at_m, leaves_at_m(walk)
+            listed, visit, done = (
+                listed + min(left, _OF_A_CELL),
+                visit + (left > 0),
+                done + _OF_A_CELL,
+            )
+            if left <= _OF_A_CELL:
+                walk, done = advanced(walk, grid), 0
+        for first in range(0, listed, _BLOCKS_AT_ONCE):
+            bits = 0
+            for entry in range(first, min(first + _BLOCKS_AT_ONCE, listed)):
+                visit = visits[entry]
+                own = _may_cross(
+                    grid,
+                    blocks[entry],
+                    ray,
+                    wests_m[visit],
+                    souths_m[visit],
+                    ats_m[visit],
+                    leaves_m[visit],
+                )
+                bits |= own << LANES * (entry - first)
             while bits:
                 if count == len(hits):
                     return count
-                hit = hits[np.uint64(count)]
-                hit.edge = grid.members[np.uint64(LANES * block + lowest_bit(bits))]
-                hit.u, hit.z, count, bits = walk.at_m, following.at_m, count + 1, bits & (bits - 1)
+                entry, lane = divmod(LANES * first + lowest_bit(bits), LANES)
+                hit, visit = hits[unsigned(count)], visits[entry]
+                hit.edge = grid.members[unsigned(LANES * blocks[entry] + lane)]
+                hit.u, hit.z, count, bits = (
+                    ats_m[visit],
+                    leaves_m[visit],
+                    count + 1,
+                    bits & (bits - 1),
+                )
                 prefetch(grid.edges, hit.edge * _EDGE_BYTES)
                 prefetch(grid.edges, hit.edge * _EDGE_BYTES + _LINE_BYTES)
-            block += _BLOCKS_AT_ONCE
-        walk = following
     return count
 
 
@@ -183,8 +221,8 @@ def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -
     first, listed = count, _list_likely(grid, ray, hits, count)
     if listed == len(hits):
         return listed
-    for index in range(np.uint64(first), np.uint64(listed)):
-        row, edge = hits[index].edge, grid.edges[np.uint64(hits[index].edge)]
+    for index in range(unsigned(first), unsigned(listed)):
+        row, edge = hits[index].edge, grid.edges[unsigned(hits[index].edge)]
         ax, ay, bx, by = edge.ax - ray.x, edge.ay - ray.y, edge.bx - ray.x, edge.by - ray.y
         side_a, side_b = ray.dx * ay - ray.dy * ax, ray.dx * by - ray.dy * bx
         u = (ax * by - ay * bx) / (side_b - side_a)
@@ -192,10 +230,10 @@ def cast(grid: EdgeGrid, ray: Ray, offset_m: float, hits: Records, count: int) -
         if ((side_a > 0) == (side_b > 0)) | (u < hits[index].u) | (u >= hits[index].z):
             continue
         slot = count
-        while slot > first and hits[np.uint64(slot - 1)].u > u + offset_m:
-            hits[np.uint64(slot)] = hits[np.uint64(slot - 1)]
+        while slot > first and hits[unsigned(slot - 1)].u > u + offset_m:
+            hits[unsigned(slot)] = hits[unsigned(slot - 1)]
             slot -= 1
-        hit = hits[np.uint64(slot)]
+        hit = hits[unsigned(slot)]
         hit.u, hit.z = u + offset_m, edge.za - (edge.zb - edge.za) * side_a / (side_b - side_a)
         hit.edge, hit.sign, hit.passed = row, 1 if side_b > 0 else -1, 0
         count += 1
@@ -216,12 +254,12 @@ def steepest_in_cell(grid: EdgeGrid, ray: Ray, walk: Walk, eye: Eye) -> tuple[fl
 
     Both are seen from the eye. The slope is NO_SLOPE if there is no top.
     """
-    cell, slopes, distances_m = np.uint64(walk.cell), spread(NO_SLOPE), spread(0.0)
-    first, after = np.int64(grid.starts[cell]), np.int64(grid.starts[cell + np.uint64(1)])
+    cell, slopes, distances_m = unsigned(walk.cell), spread(NO_SLOPE), spread(0.0)
+    first, after = signed(grid.starts[cell]), signed(grid.starts[cell + unsigned(1)])
     if first == after:
         return NO_SLOPE, 0.0
     for block in range(first, after):
-        u, side_a, side_b, _ = _block_crossings(grid, block, ray, walk)
+        u, side_a, side_b, _ = _block_crossings(grid, block, ray, walk.west_m, walk.south_m)
         distance_m = u + eye.before_m
         slope = (load(grid.blocks, BLOCK_ROWS * block + TOP) - eye.z) / distance_m
         slope = where_above(

@@ -70,7 +70,8 @@ def _update(job: Job, earlier: Earlier) -> Update | None:
 def _reported(job: Job, earlier: Earlier, update: Update) -> dict[str, Any]:
     kept, traced = update.counts["kept"], update.counts["traced"]
     job.findings.assume(
-        f"This result is an update of {earlier.name}. What differs: {listing(update.changes) or 'no source and no wall'}. "
+        f"This result is an update of {earlier.name}. What differs: "
+        f"{listing(update.changes) or 'no source and no wall'}. "
         f"{kept:,} receivers were kept or rescaled, and {traced:,} were traced. A full run would "
         "differ from it by about as much as by its own sampling error."
     )

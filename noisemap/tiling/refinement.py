@@ -19,11 +19,11 @@ _COARSEST_M, _MOST_CELLS = 80.0, 16
 _OFFSETS, _CUBIC = np.array([-3, -1, 1, 3]), np.array([-1, 9, 9, -1]) / 16
 # These are the second differences allowed among the four, at each Lden. A step that is just allowed
 # puts half of itself into the new cell's error, and the sampling's scatter stays well under it.
-_LDEN_DB, _ALLOWED_DB = (30.0, 40.0, 50.0), (5.0, 1.6, 0.8)
+_LDEN_DB, _ALLOWED_DB = (20.0, 32.0, 40.0, 50.0), (12.0, 5.0, 1.8, 1.0)
 # Near the edge of the terrain's shadow, a level changes by about this much with the ground.
-_DB_PER_M = 1.5
+_DB_PER_M = 1.0
 # An update accepts this many times as much, so that small changes need no new cells.
-_UPDATE_SLACK = 1.6
+_UPDATE_SLACK = 2.0
 _SILENCE_DB = -300.0
 
 Cells = tuple[Rows, Rows]

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -46,14 +46,19 @@ def in_threads(
 ) -> Iterator[Outcome]:
     """Do the work on each item in threads, and yield the outcomes in order.
 
-    Few items are started ahead, which bounds memory and lets Ctrl-C through. After a failure, the
-    work under way is waited for, unless it can be abandoned.
+    Few items are started ahead, which bounds memory and lets Ctrl-C through. Many may finish
+    ahead, so that one slow item leaves no thread idle. After a failure, the work under way is waited
+    for, unless it can be abandoned.
     """
     pool, started = ThreadPoolExecutor(threads), deque[Future[Outcome]]()
     try:
         for item in items:
             started.append(pool.submit(work, item))
-            if len(started) > 4 * threads:
+            while (
+                len(unfinished := [future for future in started if not future.done()]) > 2 * threads
+            ):
+                wait(unfinished, return_when=FIRST_COMPLETED)
+            while started and (started[0].done() or len(started) > 24 * threads):
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

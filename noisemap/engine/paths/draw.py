@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, unsigned
 from noisemap.engine.lanes import LANES, load, store
 from noisemap.engine.paths.candidates.division import path_is_for_rays
 from noisemap.engine.paths.candidates.estimate import ESTIMATE, HIGH_SHARE, estimate_paths
@@ -20,6 +20,7 @@ from noisemap.engine.paths.candidates.pool import BINS, Pool
 from noisemap.engine.paths.precision import FAMILY, Family, Verdict, listing_variance, path_cost
 from noisemap.engine.paths.site import (
     DIRECTIVITY,
+    DIVERGENCE,
     FAMILIES,
     OFF_FAR_WALL,
     STRAIGHT,
@@ -30,7 +31,7 @@ from noisemap.engine.paths.site import (
     Sums,
 )
 from noisemap.engine.paths.sums import add_path, by_period, in_lden
-from noisemap.engine.paths.transfer import DIVERGENCE, path_id, transfer
+from noisemap.engine.paths.transfer import path_id, transfer
 from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
 
@@ -42,6 +43,8 @@ _MOST_CORRECTION = 2.0
 _DAMPING_PATHS = 2.0
 # A straight path whose estimate is over this share of the free field's is in sight.
 _IN_SIGHT = 0.35
+# A high source without power is traced for one path in so many, since an update may give it some.
+_HIGH_STRIDE = 4
 
 
 class Drawn(Protocol):
@@ -113,10 +116,15 @@ def end_round(
     for due in range(len(candidates)):
         candidate = candidates[due]
         source, estimate = (
-            site.sources[np.uint64(candidate.source)],
+            site.sources[unsigned(candidate.source)],
             pool.outlines[due // LANES, ESTIMATE, due % LANES],
         )
-        candidate.estimate, candidate.size = estimate * DIVERGENCE, -1.0
+        candidate.estimate = estimate * DIVERGENCE
+        # Dark paths are misjudged most, so they get a little more than their due. The sign says that
+        # the source's power is still to come.
+        candidate.size = -estimate * math.sqrt(
+            math.sqrt(math.sqrt(candidate.weight / (estimate + 1e-30)))
+        )
         own = (
             candidate.estimate * source.day,
             candidate.estimate * source.evening,
@@ -131,7 +139,7 @@ def end_round(
         squares += energy * energy
         in_sight += energy * (estimate > _IN_SIGHT * candidate.weight)
         if number != OFF_FAR_WALL:
-            draw.by_bin[np.uint64(candidate.bin)] += energy
+            draw.by_bin[unsigned(candidate.bin)] += energy
     draw.estimated[number, 0] += day
     draw.estimated[number, 1] += evening
     draw.estimated[number, 2] += night
@@ -152,21 +160,25 @@ def fix_sizes(site: Site, scratch: Scratch, pool: Pool, draw: Draw) -> None:
 
     Every period counts alike, however quiet it is.
     """
-    major, periods = 0.0, 0
+    day = evening = night = major = 0.0
     for candidate in pool.candidates[: scratch.tally[0].candidates]:
-        source = site.sources[np.uint64(candidate.source)]
-        major += candidate.estimate * source.is_major * (source.day + source.evening + source.night)
-    for period in range(3):
-        energy = draw.estimated[0, period] + draw.estimated[1, period] + draw.estimated[2, period]
-        draw.per_energy[period], periods = 1 / energy if energy else 0.0, periods + (energy > 0)
-    draw.per_energy[3] = _MAJOR_SHARE / major if major else 0.0
-    for period in range(3):
-        draw.per_energy[period] *= (1 - _MAJOR_SHARE * (major > 0)) / max(periods, 1)
+        source, size = site.sources[unsigned(candidate.source)], -candidate.size
+        day, evening, night = (
+            day + size * source.day,
+            evening + size * source.evening,
+            night + size * source.night,
+        )
+        major += size * source.is_major * (source.day + source.evening + source.night)
+    each = (1 - _MAJOR_SHARE * (major > 0)) / max((day > 0) + (evening > 0) + (night > 0), 1)
+    for row, (share, whole) in enumerate(
+        ((each, day), (each, evening), (each, night), (_MAJOR_SHARE, major))
+    ):
+        draw.per_energy[row] = share / whole if whole else 0.0
 
 
 @inline
 def _size(site: Site, draw: Draw, candidate: Candidate) -> float:
-    source, per = site.sources[np.uint64(candidate.source)], draw.per_energy
+    source, per = site.sources[unsigned(candidate.source)], draw.per_energy
     if not per[0] + per[1] + per[2]:  # The first round found nothing, so this is one of very few.
         return math.inf
     major = per[3] * source.is_major
@@ -175,7 +187,7 @@ def _size(site: Site, draw: Draw, candidate: Candidate) -> float:
         + source.evening * (per[1] + major)
         + source.night * (per[2] + major)
     )
-    return candidate.estimate * powers
+    return -candidate.size * powers
 
 
 @inline
@@ -201,14 +213,17 @@ def draw_more(
             candidate.size = _size(site, draw, candidate)
         if (
             not candidate.variate
-            < candidate.size * draw.families[np.uint64(candidate.family)].density
+            < candidate.size * draw.families[unsigned(candidate.family)].density
         ):
             continue
         if tally.drawn == len(draw.drawn):
             tally.is_full = 1
             return
         drawn, candidate.variate = draw.drawn[tally.drawn], math.inf
+        is_silent = not site.high_shares[site.sources[candidate.source].spectrum]
+        scratch.path[0].is_low_only = is_silent and tally.drawn % _HIGH_STRIDE > 0
         scale = candidate.weight * transfer(site, scratch, settings, receiver, path_id(candidate))
+        scratch.path[0].is_low_only = 0
         if (
             candidate.family == OFF_FAR_WALL
             and scale

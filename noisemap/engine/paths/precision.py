@@ -28,15 +28,18 @@ from noisemap.engine.records import dtype_of
 # 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 11 % does the same for 1 dB down
 # to the lowest contour. Quieter levels are on no map.
 _LDEN_DB = np.array([32.0, 38.5, 46.5, 49.3])
-_ALLOWED = np.array([0.35, 0.115, 0.10, 0.05])
+_ALLOWED = np.array([0.35, 0.11, 0.10, 0.05])
 # Where all sound is in sight the field is smooth, and scatter would show in the contours. It is
 # then held to this share of the allowed error, as is a level without reflections, which is quick.
 _IN_SIGHT_SHARE, _WITHOUT_REFLECTIONS = 0.4, 0.25
+# The field is also smooth in open country, where a cell stands for its neighbours too. Between these
+# distances from the nearest wall the allowed error falls by this, though not under the last value.
+_OPEN_FROM_M, _OPEN_M, _OPEN_LESS, _OPEN_ERROR = 45.0, 100.0, 0.075, 0.033
 # Work goes on beyond that while it removes the allowed variance once more for less than this cost.
 _BARGAIN = 200.0
 # These are by family: the cost of a round, the most rounds, and the power of the rounds by which the
 # variance falls. Rounds interleave, and so gain more than independent samples do.
-_ROUND_COSTS = np.array([40.0, 110.0, 150.0])
+_ROUND_COSTS = np.array([45.0, 105.0, 65.0])
 _MOST_ROUNDS = np.array([len(SHIFTS), len(SHIFTS), FAR_ROUNDS])
 _GAINS = 1 / np.maximum(np.arange(len(SHIFTS) + 2), 1) ** np.array([[1.5], [1.4], [1.7]])
 # A path costs this much, and this much more for each edge and each point of the ground on its way.
@@ -45,19 +48,25 @@ _PATH_COST, _POINT_COST = 1.0, 0.025
 # shadow's edge somewhere in a bin, and more for a wall that fills less than a bin.
 _PER_STEP = np.array([0.06, 0.2])
 # Independent points on distant walls would have the sum of their squares. Even spacing leaves this.
-_PER_FAR_SQUARE = 0.65
+_PER_FAR_SQUARE = 0.8
 # Screened sound may come through a gap that all rays of a round missed. This is that variance.
 _PER_SCREENED = 0.0005
 # A few paths often show far too little spread. So a path's ratio to its estimate is taken to have
 # this relative variance, as firmly as if so many paths had shown it.
-_PRIOR_VARIANCE, _PRIOR_PATHS = 0.18, 15.0
+_PRIOR_VARIANCE, _PRIOR_PATHS = 0.18, 20.0
 _IN_SIGHT_PRIOR_VARIANCE = 0.03
+# Quiet places lie in deeper shadows, where the estimates are worse. This much is added, gradually,
+# over so many decibels under this level.
+_DEEP_PRIOR_VARIANCE, _DEEPENING_DB, _SHALLOW_DB = 0.3, 4.0, 49.0
 # The first draw has so many paths, or so few if the estimate is under this level.
 _FIRST_PATHS, _FEW_PATHS, _FEW_UNDER_DB = 24.0, 10.0, 33.0
+# Where all other sound is under this level, the first round tries one distant point in so many.
+_QUIET_UNDER_DB, _QUIET_STRIDE = 28.0, 5
 # A draw is planned in steps of this factor. It grows at most so many times before it is judged again.
 _PATHS_STEP, _MOST_GROWTH, _MOST_PATHS = 1.2, 5.0, 800.0
-# A plan aims this far under the allowed variance, so that it seldom needs a sequel.
-_AIM = 0.9
+# A plan aims at this share of the allowed variance, and gets a sequel only if it ends at so many times
+# that variance. Going on only where a sample looks bad would lower the mean level.
+_AIM, _SEQUEL = 0.85, 1.15
 
 
 class Family(Protocol):
@@ -117,6 +126,12 @@ def first_paths(estimated: float) -> float:
 
 
 @inline
+def far_stride(estimated: float) -> int:
+    """Return one in how many points of the distant walls is tried, given all other sound."""
+    return _QUIET_STRIDE if estimated < 10 ** (_QUIET_UNDER_DB / 10) else 1
+
+
+@inline
 def allowed_error(lden_db: float) -> float:
     """Return the relative standard error that a level may have."""
     allowed = _ALLOWED[0]
@@ -140,8 +155,11 @@ def _of_listing(
 
 @inline
 def _of_draw(verdict: Verdict) -> float:
+    depth = min(max((_SHALLOW_DB - 10 * math.log10(verdict.estimated)) / _DEEPENING_DB, 0.0), 1.0)
     screened = 1 - verdict.in_sight
-    prior = (_IN_SIGHT_PRIOR_VARIANCE + _PRIOR_VARIANCE * screened) * verdict.left_to_chance**2
+    prior = (
+        _IN_SIGHT_PRIOR_VARIANCE + (_PRIOR_VARIANCE + _DEEP_PRIOR_VARIANCE * depth) * screened
+    ) * verdict.left_to_chance**2
     seen = verdict.variance * verdict.uncertain
     return (seen + _PRIOR_PATHS * prior / max(verdict.uncertain, 1)) / (
         verdict.uncertain + _PRIOR_PATHS
@@ -150,7 +168,11 @@ def _of_draw(verdict: Verdict) -> float:
 
 @helper
 def plan_more(
-    settings: KernelSettings, families: Records, verdict: Verdict, paths: float
+    settings: KernelSettings,
+    families: Records,
+    verdict: Verdict,
+    paths: float,
+    nearest_wall_m: float,
 ) -> tuple[float, float]:
     """Plan more rounds and paths, step by step, each time where they gain most for their cost.
 
@@ -163,7 +185,11 @@ def plan_more(
     # A level that has come out too low must not excuse its own error.
     allowed = allowed_error(10 * math.log10(verdict.energy * (1 + math.sqrt(variance)) + 1e-30))
     if settings.reflections:
-        allowed *= 1 - (1 - _IN_SIGHT_SHARE) * verdict.in_sight**2
+        openness = min(max((nearest_wall_m - _OPEN_FROM_M) / (_OPEN_M - _OPEN_FROM_M), 0.0), 1.0)
+        allowed = min(
+            allowed * (1 - (1 - _IN_SIGHT_SHARE) * verdict.in_sight**4),
+            allowed + (max(allowed - _OPEN_LESS, _OPEN_ERROR) - allowed) * openness,
+        )
     else:
         allowed = min(allowed, _ALLOWED[1]) * _WITHOUT_REFLECTIONS
     now, planned, most, has_plan = variance, paths, min(_MOST_GROWTH * paths, _MOST_PATHS), False
@@ -182,7 +208,9 @@ def plan_more(
             )
             if rounds < _MOST_ROUNDS[number] and own > best_rate * cost:
                 best, gain, best_rate = number, own, own / cost
-        is_needed = variance > allowed * allowed * (_AIM if has_plan else 1.0)
+        is_needed = variance > allowed * allowed * (
+            _AIM if has_plan or paths <= _FIRST_PATHS else _SEQUEL
+        )
         if (
             not gain
             or not (is_needed or best_rate * _BARGAIN > allowed * allowed)

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import Bounds
-from noisemap.engine.jit import inline, kernel
+from noisemap.engine.jit import inline, kernel, signed
 from noisemap.engine.lanes import load, store
 from noisemap.engine.paths.candidates.direct import add_direct_candidates
 from noisemap.engine.paths.candidates.far_walls import (
@@ -34,7 +34,7 @@ from noisemap.engine.paths.candidates.far_walls import (
     add_far_candidates,
     far_walls,
 )
-from noisemap.engine.paths.candidates.near_walls import look_around
+from noisemap.engine.paths.candidates.near_walls import look_around, nearest_wall_m
 from noisemap.engine.paths.candidates.pool import Pool, new_pool
 from noisemap.engine.paths.candidates.wall_points import scrambled
 from noisemap.engine.paths.draw import (
@@ -58,8 +58,9 @@ from noisemap.engine.paths.keeping import (
     no_paths,
     rank_stretch,
 )
-from noisemap.engine.paths.precision import first_paths, plan_more
+from noisemap.engine.paths.precision import far_stride, first_paths, plan_more
 from noisemap.engine.paths.site import (
+    COLOUR_ROWS,
     ENERGY_ROWS,
     OFF_FAR_WALL,
     OFF_NEAR_WALL,
@@ -72,6 +73,10 @@ from noisemap.engine.paths.site import (
     bounds_of,
 )
 from noisemap.engine.paths.work import Scratch, Workspace
+
+# After the first round, a reflection is faint if the open field would let it bring less than this
+# share of the estimate.
+_FAINT_SHARE = 0.002
 
 
 class Heard(NamedTuple):
@@ -90,7 +95,7 @@ class Heard(NamedTuple):
 def nothing_heard(count: int) -> Heard:
     return Heard(
         np.zeros((count, 2, 3, 8), np.float32),
-        np.zeros((count, 2, 3, 8), np.float32),
+        np.zeros((count, 3, 3, 8), np.float32),
         np.zeros((count, STRETCHES_KEPT), np.int64),
         np.zeros((count, STRETCHES_KEPT)),
         np.zeros(count),
@@ -125,7 +130,7 @@ class Listener:
     def _allocate(self) -> None:
         self._size = size = self._workspace.size
         by_stretch = np.zeros(self._site.sources["stretch"].max() + 1)
-        energies, colour = np.zeros((2, 2, 3, 8), np.float32)
+        energies, colour = np.zeros((2, 3, 8), np.float32), np.zeros((3, 3, 8), np.float32)
         sums = Sums(energies, by_stretch, colour, np.zeros(64 * size * self._is_logged, TRACED))
         # What was found while an array was too small may be incomplete.
         self._walls.holds[:] = 0
@@ -214,15 +219,27 @@ def _list_planned(
     while near.rounds < near.planned or far.rounds < far.planned:
         if near.rounds < near.planned:
             look_around(site, scratch, pool, settings, receiver, near.rounds)
-            end_round(site, scratch, pool, settings, receiver, draw, np.int64(OFF_NEAR_WALL))
+            end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_NEAR_WALL))
         if straight.rounds < straight.planned:
             add_direct_candidates(site, scratch, pool, settings, receiver, near.rounds - 1)
-            end_round(site, scratch, pool, settings, receiver, draw, np.int64(STRAIGHT))
+            end_round(site, scratch, pool, settings, receiver, draw, signed(STRAIGHT))
         if far.rounds < far.planned:
-            add_far_candidates(
-                site, scratch, pool, work.walls, settings, receiver, far.rounds, near.rounds - 1
+            others = estimated_lden(settings, draw, STRAIGHT) + estimated_lden(
+                settings, draw, OFF_NEAR_WALL
             )
-            end_round(site, scratch, pool, settings, receiver, draw, np.int64(OFF_FAR_WALL))
+            stride = 1 if far.rounds else far_stride(others)
+            add_far_candidates(
+                site,
+                scratch,
+                pool,
+                work.walls,
+                settings,
+                receiver,
+                far.rounds,
+                near.rounds - 1,
+                stride,
+            )
+            end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_FAR_WALL))
 
 
 @inline
@@ -232,6 +249,7 @@ def _add_sample(
     """Add a sample of the lines' paths to the sums, and return its relative variance."""
     pool, draw, paths, variance = work.pool, work.draw, -1.0, 0.0
     begin(scratch, pool, draw)
+    pool.faint[0] = 0.0
     for family in draw.families:
         family.planned = 1
     while paths and not scratch.tally[0].is_full:
@@ -241,10 +259,10 @@ def _add_sample(
             estimated = 0.0
             for number in range(len(draw.families)):
                 estimated += estimated_lden(settings, draw, number)
-            paths = first_paths(estimated)
+            paths, pool.faint[0] = first_paths(estimated), estimated * _FAINT_SHARE
         draw_more(site, scratch, pool, settings, receiver, draw, paths)
         verdict = weigh(site, scratch, pool, settings, draw)
-        paths, variance = plan_more(settings, draw.families, verdict, paths)
+        paths, variance = plan_more(settings, draw.families, verdict, paths, nearest_wall_m(pool))
     add_drawn_paths(site, scratch, pool, settings, draw, work.sums)
     return variance
 
@@ -254,8 +272,9 @@ def _hand_over(sums: Sums, heard: Heard, row: int) -> None:
     """Move the sums into the results, and clear them."""
     for group in range(ENERGY_ROWS):
         store(heard.energies, ENERGY_ROWS * row + group, load(sums.energies, group))
-        store(heard.colour, ENERGY_ROWS * row + group, load(sums.colour, group))
         store(sums.energies, group, 0.0)
+    for group in range(COLOUR_ROWS):
+        store(heard.colour, COLOUR_ROWS * row + group, load(sums.colour, group))
         store(sums.colour, group, 0.0)
     for stretch in range(len(sums.by_stretch)):
         rank_stretch(

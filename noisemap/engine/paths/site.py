@@ -20,9 +20,11 @@ LOW_SOURCE_M, HIGH_SOURCE_M = 0.5, 4.0
 LOW, HIGH, AERODYNAMIC, DIRECTIVITY, SPECTRUM_ROWS = 0, 3, 6, 9, 10
 # What arrives is summed by period for the minor railways, and then for the major ones.
 ENERGY_ROWS = 6
+PAIRED, COLOUR_ROWS = 6, 9
+DIVERGENCE = 10**-1.1  # (2.5.12)
 # Keeps the level finite at a source.
 MIN_DISTANCE_M2 = 0.25**2
-_LINE_CELL_M = 96.0
+_LINE_CELL_M = 160.0
 GROUP_LINES = 16
 # These take the place of a reflecting wall, for the direct path and the two lateral paths.
 DIRECT, LEFT, RIGHT = -1, -2, -3
@@ -187,6 +189,8 @@ class Path(Protocol):
     bend: float
     # This is 1 while the path is taken to go under all walls in the air.
     goes_under: int
+    # While this is 1, the high source is left out.
+    is_low_only: int
 
 
 class Tally(Protocol):
@@ -267,7 +271,8 @@ class Sums(NamedTuple):
     energies: NDArray[np.float32]
     # Lden energy by stretch of track.
     by_stretch: NDArray[np.float64]
-    # The factors of the low and then the high source by period and band, weighted by power.
+    # The factors by period and band, weighted by power: from LOW on, those of the low source; from
+    # HIGH on, the high source's; and from PAIRED on, the low source's on the paths that have both.
     colour: NDArray[np.float32]
     # Every path that was traced. It is empty if they are too many to keep.
     traced: Records

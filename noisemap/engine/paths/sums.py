@@ -10,6 +10,7 @@ from noisemap.engine.paths.octaves import Octaves
 from noisemap.engine.paths.site import (
     DIRECTIVITY,
     HIGH,
+    PAIRED,
     SPECTRUM_ROWS,
     KernelSettings,
     PathId,
@@ -57,12 +58,15 @@ def add_path(
     power = in_lden(
         settings, source.day * scales[0], source.evening * scales[1], source.night * scales[2]
     )
+    has_high = lanes.total(load(factors, HIGH)) > 0
     for period in range(3):
         row = 3 * source.is_major + period
         energy = arriving(site, source, factors, period) * scales[period]
         store(sums.energies, row, load(sums.energies, row) + energy)
-        for row in (period, HIGH + period):
-            store(sums.colour, row, load(sums.colour, row) + load(factors, row) * power)
+        store(sums.colour, period, load(sums.colour, period) + load(factors, period) * power)
+        if has_high:
+            for row, own in ((HIGH + period, HIGH + period), (PAIRED + period, period)):
+                store(sums.colour, row, load(sums.colour, row) + load(factors, own) * power)
     day, evening, night = by_period(site, source, factors)
     day, evening, night = day * scales[0], evening * scales[1], night * scales[2]
     if source.stretch >= 0:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Records
 from noisemap.engine import lanes
 from noisemap.engine.bearings import turns
-from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.jit import helper, inline, kernel, signed
 from noisemap.engine.lanes import larger, load, spread, store
 from noisemap.engine.paths import octaves
 from noisemap.engine.paths.attenuation import boundary, skip_hidden_corners
@@ -22,6 +22,7 @@ from noisemap.engine.paths.site import (
     AROUND_ROWS,
     DIRECT,
     DIRECTIVITY,
+    DIVERGENCE,
     HIGH,
     HIGH_SOURCE_M,
     LOW,
@@ -41,15 +42,13 @@ from noisemap.engine.paths.site import (
 )
 from noisemap.engine.paths.work import Scratch
 
-DIVERGENCE = 10**-1.1  # (2.5.12)
-
 
 @inline
 def path_id(path: Candidate | Traced) -> PathId:
     return PathId(
-        np.int64(path.source),
+        signed(path.source),
         np.float64(path.along_m),
-        np.int64(path.wall),
+        signed(path.wall),
         np.float64(path.on_wall),
     )
 
@@ -188,7 +187,7 @@ def _attenuate(
     """Raise scratch.transfer to what gets over the corners just found, from each source height."""
     path, source, wall = scratch.path[0], site.sources[which.source], which.wall
     is_rail = source.kind == RAIL
-    for high in range(2 if is_rail else 1):
+    for high in range(2 if is_rail and not path.is_low_only else 1):
         above_rail_m = HIGH_SOURCE_M if high else LOW_SOURCE_M
         rail_z = path.source_z - LOW_SOURCE_M
         scratch.corners[path.corners - 1].z = rail_z + above_rail_m

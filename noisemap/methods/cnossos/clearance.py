@@ -4,12 +4,12 @@ import numpy as np
 
 from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import Bounds, boxes_touch, counting_up, grown
-from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M
+from noisemap.methods.cnossos.obstacles import LONGEST_PIECE_M, Obstacles
 from noisemap.scene.landscape import edges_touching
 
 # A level may be interpolated over this share of the distance to the nearest wall. A line source
 # leaves no sharp shadow farther behind a wall.
-_WALL_SHARE = 0.4
+_WALL_SHARE = 0.67
 # The same holds for the nearest track. It keeps the error in the open under 0.02 dB.
 _TRACK_SHARE = 0.15
 # No step is longer than this, or than so many cells.
@@ -37,12 +37,13 @@ def _distances_m(x: Floats, y: Floats, spacing_m: float, ends: Floats, within_m:
 
 
 def widest_steps_m(
-    x: Floats, y: Floats, spacing_m: float, edges: list[Records], sources: Records, reach_m: float
+    x: Floats, y: Floats, spacing_m: float, obstacles: Obstacles, sources: Records, reach_m: float
 ) -> Floats:
     """Return the widest step of interpolation for the cells with these columns and rows."""
     bounds: Bounds = x[0], y[0], x[-1], y[-1]
     widest_m = min(_WIDEST_STEP_M, _TRACK_SHARE * reach_m, _MOST_CELLS * spacing_m)
-    near = [edges_touching(own, grown(bounds, widest_m / _WALL_SHARE + spacing_m)) for own in edges]
+    around = grown(bounds, widest_m / _WALL_SHARE + spacing_m)
+    near = obstacles.edges_touching(around), edges_touching(obstacles.decks.edges, around)
     walls = np.vstack(
         [np.column_stack([own[name] for name in ("ax", "ay", "bx", "by")]) for own in near]
     )

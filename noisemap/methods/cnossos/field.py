@@ -91,8 +91,7 @@ class PathField(SoundField):
     def smoothness(self, x: Floats, y: Floats, spacing_m: float) -> Smoothness | None:
         if self.settings["exact"][0]:
             return None
-        edges = [self.obstacles.edges, self.obstacles.decks.edges]
-        steps_m = widest_steps_m(x, y, spacing_m, edges, self.sources, self.reach_m)
+        steps_m = widest_steps_m(x, y, spacing_m, self.obstacles, self.sources, self.reach_m)
         east, north = np.meshgrid(x, y)
         return Smoothness(
             steps_m, self.terrain.locate(east.ravel(), north.ravel())[0].reshape(east.shape)
@@ -132,7 +131,7 @@ class PathField(SoundField):
         The site numbers the stretches from 0.
         """
         around = grown(bounds, self.reach_m + 1)
-        walls = edges_touching(self.obstacles.edges, around)
+        walls = self.obstacles.edges_touching(around)
         edges = np.concatenate(
             [
                 walls,

@@ -1,7 +1,7 @@
 """Turns buildings, barriers and decks into the edges that the path kernel reads."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import geopandas as gpd
@@ -34,7 +34,7 @@ from noisemap.methods.cnossos.decks import Decks, decks_of, spans_of
 from noisemap.methods.cnossos.open_sides import with_open_sides
 from noisemap.methods.cnossos.walls import touching, widths_m
 from noisemap.scene.columns import BAND_ABSORPTIONS
-from noisemap.scene.landscape import Terrain, edge_boxes, edges_touching, new_edges
+from noisemap.scene.landscape import Terrain, edge_boxes, new_edges
 from noisemap.scene.model import Scene
 
 LONGEST_PIECE_M = 40.0
@@ -63,6 +63,13 @@ class Obstacles:
     absorption: NDArray[np.floating]
     decks: Decks
 
+    @cached_property
+    def _edge_boxes(self) -> Floats:
+        return np.asfortranarray(edge_boxes(self.edges))
+
+    def edges_touching(self, bounds: Bounds) -> Records:
+        return self.edges[boxes_touch(self._edge_boxes, bounds)]
+
     def part(self, bounds: Bounds) -> tuple[Self, NDArray[np.int32]]:
         """Return the obstacles that touch a box, and the new number of each building.
 
@@ -70,7 +77,7 @@ class Obstacles:
         """
         keep = boxes_touch(self.boxes, bounds)
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)
-        edges = edges_touching(self.edges, bounds)
+        edges = self.edges_touching(bounds)
         edges["building"] = renumbered[edges["building"]]
         materials, edges["material"] = np.unique(edges["material"], return_inverse=True)
         # Obstacles are numbered by their first edges, whatever the order of the features.

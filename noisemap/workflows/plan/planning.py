@@ -41,7 +41,7 @@ _NOTICED_DB, _LOUDER_DB = 3.0, 1.0
 
 
 class Plan(Summarised):
-    """Holds the chosen measures, and the full runs that prove them. ``plan`` makes one."""
+    """Holds the chosen measures, and the runs that prove them. ``plan`` makes one."""
 
     def __init__(self, files: PlanFiles) -> None:
         self._files = files
@@ -107,7 +107,7 @@ def plan(
     threads: int | None = None,
     progress: bool | Progress = False,
 ) -> Plan:
-    """Find the measures that relieve most people for a budget, and prove them with a full run.
+    """Find the measures that relieve most people for a budget, and prove them by a run with them.
 
     The budget is in the currency of the costs under [plan]. The other arguments are those of
     ``run``. Raises InputError if the inputs have faults, or if nothing can be planned.

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import shapely
 from helpers import HEADER, bounds, layer, lines, mentions, points, project, straight, timetable
-from places import raster
+from places import raster, suburb
 from pytest import approx
 from shapely import LineString, box
 
@@ -20,15 +19,6 @@ from noisemap.pipeline import compute, prepare
 from noisemap.tiling.runner import Runner
 
 FREIGHT = timetable(train="freight", day=60, night=40)
-
-
-def suburb(seed, half_m=400):
-    """Houses on both sides of the x axis, so that distant walls reflect."""
-    random = np.random.default_rng(seed)
-    plots = np.mgrid[-half_m:half_m:32, -half_m:half_m:36].reshape(2, -1).T
-    corners = (plots + random.uniform(0, 8, plots.shape))[np.abs(plots[:, 1] + 10) > 30]
-    far = corners + random.uniform(9, 22, corners.shape)
-    return layer(shapely.box(*corners.T, *far.T), height=random.uniform(5, 12, len(corners)))
 
 
 def cnossos(tracks, traffic, exposure=None, **inputs_and_settings):
@@ -64,7 +54,7 @@ def railway_in_a_suburb(kind, folder):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 @pytest.mark.parametrize("kind", ["flat", "hills", "walls with gaps", "viaduct"])
-def test_a_suburb_is_close_to_exact(tmp_path, request, kind, seed):
+def test_a_suburb_is_close_to_exact(tmp_path, kind, seed):
     tracks, inputs = railway_in_a_suburb(kind, tmp_path)
     places = points(np.random.default_rng(seed + 1).uniform(-300, 300, (60, 2)))
     inputs |= {"buildings": suburb(seed), "receivers": places}
@@ -75,9 +65,6 @@ def test_a_suburb_is_close_to_exact(tmp_path, request, kind, seed):
     off_db = np.abs(default - exact)
     assert np.percentile(off_db[exact >= 50], 95) < 0.5
     assert abs((default - exact).mean()) < 0.1
-    if (kind, seed) == ("hills", 2):
-        reason = "On hills the sampler misses its aim under 50 dB: 1.03 dB here. See docs/performance.md."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert (exact >= 50).all() or np.percentile(off_db[exact < 50], 95) < 1
 
 

@@ -301,7 +301,7 @@ def test_cologne(reference, folder):
 
     def at(lon, lat):
         x, y = gpd.GeoSeries.from_xy([lon], [lat], crs=4326).to_crs(flows.crs)[0].coords[0]
-        section = shapely.LineString([(x - 150, y), (x + 150, y)])
+        section = shapely.LineString([(x - 250, y), (x + 250, y)])
         return flows[flows.intersects(section)][["day", "evening", "night"]].sum().to_numpy()
 
     assert at(6.909, 50.852) == pytest.approx([37.2, 9.2, 7.8], abs=0.05)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Records
 from noisemap.core.geometry import Bounds
 from noisemap.engine.bearings import turns
-from noisemap.engine.jit import helper, inline
+from noisemap.engine.jit import helper, inline, signed, unsigned
 from noisemap.engine.lanes import prefetch
 from noisemap.engine.paths.candidates.crests import (
     NO_CREST,
@@ -114,7 +114,7 @@ def _tag(outgoing: int) -> int:
 
 @inline
 def _outgoing(walls: FarWalls, row: int) -> int:
-    return int(walls.turns[np.uint64(row)] * OUTGOING_BINS) & (OUTGOING_BINS - 1)
+    return int(walls.turns[unsigned(row)] * OUTGOING_BINS) & (OUTGOING_BINS - 1)
 
 
 @inline
@@ -151,8 +151,8 @@ def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
         (receiver.y // SQUARE_M + 0.5) * SQUARE_M,
     )
     _list_in_range(walls, centre_x, centre_y, round)
-    start, count, listed = np.uint64(walls.starts[round]), 0, walls.listed
-    end = start + np.uint64(walls.listed_counts[round])
+    start, count, listed = unsigned(walls.starts[round]), 0, walls.listed
+    end = start + unsigned(walls.listed_counts[round])
     for row in range(start, end):
         x, y = receiver.x - centre_x - listed[_X, row], receiver.y - centre_y - listed[_Y, row]
         serves = (x * listed[_NX, row] + y * listed[_NY, row] > 0) & (
@@ -160,9 +160,9 @@ def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
         )
         walls.turns[row] = turns(x, y) if serves else -1.0
     for row in range(start, end):
-        outgoing, index = _outgoing(walls, row), np.uint64(walls.listed_rows[row])
-        is_dark = walls.holds[np.uint64(outgoing & (_SLOTS - 1)), index] == _tag(outgoing)
-        walls.visited[np.uint64(count)] = row
+        outgoing, index = _outgoing(walls, row), unsigned(walls.listed_rows[row])
+        is_dark = walls.holds[unsigned(outgoing & (_SLOTS - 1)), index] == _tag(outgoing)
+        walls.visited[unsigned(count)] = row
         count += (walls.turns[row] >= 0) & (not is_dark)
     return count
 
@@ -170,7 +170,7 @@ def _to_visit(walls: FarWalls, receiver: Receiver, round: int) -> int:
 @inline
 def _fetch(walls: FarWalls, row: int) -> None:
     """Ask for both ends of a listed point's record, and of its first reflection's."""
-    index, slot = np.int64(walls.listed_rows[np.uint64(row)]), _outgoing(walls, row) & (_SLOTS - 1)
+    index, slot = signed(walls.listed_rows[unsigned(row)]), _outgoing(walls, row) & (_SLOTS - 1)
     point, found = walls.points.strides[0], walls.reflections.strides
     for part in range(2):
         prefetch(walls.points, (index + part) * point - part)
@@ -187,24 +187,28 @@ def add_far_candidates(
     receiver: Receiver,
     round: int,
     round_of_rays: int,
+    least_stride: int,
 ) -> None:
-    """Add the candidates off a round's points that the receiver's own rays leave out."""
+    """Add the candidates off a round's points that the receiver's own rays leave out.
+
+    Only one point in ``least_stride`` is tried.
+    """
     count = _to_visit(walls, receiver, round)
     for visit in range(count):
-        _fetch(walls, walls.visited[np.uint64(min(visit + _AHEAD, count - 1))])
-        row = np.uint64(walls.visited[visit])
-        index, outgoing = np.uint64(walls.listed_rows[row]), _outgoing(walls, row)
+        _fetch(walls, walls.visited[unsigned(min(visit + _AHEAD, count - 1))])
+        row = unsigned(walls.visited[visit])
+        index, outgoing = unsigned(walls.listed_rows[row]), _outgoing(walls, row)
         # Seen from the receiver it is half a turn on, and gaps begin half a bin after their bins.
         bearing = pool.bearings[
             int((walls.turns[row] + 0.5) * BINS - SHIFTS[round_of_rays] - 0.5) % BINS
         ]
-        point, slot = walls.points[index], np.uint64(outgoing & (_SLOTS - 1))
+        point, slot = walls.points[index], unsigned(outgoing & (_SLOTS - 1))
         x, y = receiver.x - point.x, receiver.y - point.y
         distance_m = math.sqrt(x * x + y * y)
         is_deep = bearing.gap_u < distance_m and is_deep_shadow(
             Crest(bearing.gap_u, bearing.gap_z), receiver.z
         )
-        stride = _SHADOW_STRIDE if is_deep else 1
+        stride = max(_SHADOW_STRIDE * is_deep, least_stride)
         if point.seed * stride >= 1 or is_for_rays(
             point.importance, distance_m, bearing.gap_cast_m
         ):
@@ -251,9 +255,9 @@ def _add_far_candidate(
     top = Crest(distance_m, np.float64(point.top_z))
     outline = Outline(length_m, np.float64(found.source_z), crests, top, np.float64(found.bounce_m))
     which = PathId(
-        np.int64(found.source),
+        signed(found.source),
         np.float64(found.along_m),
-        np.int64(point.wall),
+        signed(point.wall),
         np.float64(point.on_wall),
     )
     weight = angle * found.density * spreading(outline, receiver)

@@ -49,12 +49,14 @@ from noisemap.engine.paths.mirrors import (
 from noisemap.engine.paths.overhead import is_in_the_air
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.site import (
+    DIVERGENCE,
     OFF_NEAR_WALL,
     KernelSettings,
     PathId,
     Receiver,
     Site,
 )
+from noisemap.engine.paths.sums import in_lden
 from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.rays import Ray
 
@@ -71,6 +73,8 @@ SAME_HORIZON_M = 25.0
 _GROUND_STRIDE, _GROUND_RANGE_M = 6, 600.0
 # A receiver this near its own wall has it in the way of every ray that heads for it.
 _OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
+# Air takes half of the sound over this distance.
+_HALVING_M = 600.0
 
 
 class BinRay(NamedTuple):
@@ -105,6 +109,15 @@ def look_around(
         walls = Crest(bearing.wall_u, bearing.wall_z), Crest(following.wall_u, following.wall_z)
         bearing.gap_u, bearing.gap_z = lower(walls[0], walls[1], receiver.z)
         bearing.gap_cast_m = min(bearing.cast_m, following.cast_m)
+
+
+@inline
+def nearest_wall_m(pool: Pool) -> float:
+    """Return the distance of the nearest wall that was the horizon of one of the last rays."""
+    nearest_m = NO_CREST.u
+    for bearing in pool.bearings:
+        nearest_m = min(nearest_m, bearing.wall_u)
+    return nearest_m
 
 
 @inline
@@ -192,6 +205,29 @@ def _is_party_wall(edges: Records, hits: Records, index: int, count: int) -> boo
 
 
 @inline
+def _survival(
+    site: Site,
+    pool: Pool,
+    settings: KernelSettings,
+    crossings: Records,
+    dx: float,
+    dy: float,
+    stride: int,
+) -> float:
+    """Return the probability with which a reflected ray is followed up, which is less for a faint one."""
+    if not pool.faint[0]:
+        return 1.0
+    energy = 0.0
+    for crossing in crossings:
+        source = site.sources[crossing.edge]
+        power = in_lden(settings, source.day, source.evening, source.night)
+        energy += (
+            power * density(source, dx, dy) / crossing.u * _HALVING_M / (_HALVING_M + crossing.u)
+        )
+    return min(energy * stride * BIN_ANGLE * DIVERGENCE / pool.faint[0], 1.0)
+
+
+@inline
 def _reflect(
     site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, receiver: Receiver,
     ray: BinRay, hit: Hit, before: Crest, stride: int,
@@ -208,6 +244,9 @@ def _reflect(
         scratch, site.lines, Ray(x, y, dx, dy, 0.0, range_m), hit.u, pool.crossings, 0
     )
     if not count:
+        return
+    survival = _survival(site, pool, settings, pool.crossings[:count], dx, dy, stride)
+    if (ray.bin // stride * PLASTIC + SHIFTS[ray.round] + wall.ax) % 1 >= survival:
         return
     nearest_m = pool.crossings[0].u - hit.u
     onward = Ray(x, y, dx, dy, OFF_WALL_M, min(_BEYOND_WALL_M, nearest_m))
@@ -238,7 +277,9 @@ def _reflect(
             at_source, looked_from_m = from_other_end(seen, length_m), length_m
         crests, top = (before, beyond, at_source, NO_CREST), Crest(hit.u, hit.z)
         outline = Outline(length_m, source.z + along_m * source.slope, crests, top, bounce_m)
-        weight = stride * BIN_ANGLE * density(source, dx, dy) * spreading(outline, receiver)
+        weight = (
+            stride / survival * BIN_ANGLE * density(source, dx, dy) * spreading(outline, receiver)
+        )
         which, kept = (
             PathId(crossing.edge, along_m, hit.edge, on_wall),
             reflectance(site, wall.material),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
-from noisemap.engine.jit import inline
+from noisemap.engine.jit import inline, unsigned
 from noisemap.engine.lanes import LANES
 from noisemap.engine.paths.candidates import estimate
 from noisemap.engine.paths.candidates.crests import NO_CREST, Outline
@@ -80,6 +80,8 @@ class Pool(NamedTuple):
     outlines: NDArray[np.float32]
     first_due: NDArray[np.int64]
     ground_crests: NDArray[np.float32]
+    # Reflections that cannot bring this Lden energy are left to Russian roulette.
+    faint: NDArray[np.float64]
 
 
 def new_pool(size: int, site: Site) -> Pool:
@@ -92,6 +94,7 @@ def new_pool(size: int, site: Site) -> Pool:
         np.ones((32 * size // LANES, estimate.BLOCK_ROWS, LANES), np.float32),
         np.zeros(1, np.int64),
         unknown_ground_crests(site),
+        np.zeros(1),
     )
 
 
@@ -115,17 +118,17 @@ def add_candidate(
         tally.is_full = 1
         return
     candidate, due = (
-        pool.candidates[np.uint64(tally.candidates)],
+        pool.candidates[unsigned(tally.candidates)],
         tally.candidates - pool.first_due[0],
     )
     candidate.source, candidate.along_m, candidate.wall, candidate.on_wall = which
     candidate.family, candidate.bin, candidate.weight = listing.family, listing.bin, listing.weight
     candidate.variate = listing.variate - math.floor(listing.variate)
     tally.candidates += 1
-    own = pool.outlines[np.uint64(due // LANES), :, np.uint64(due % LANES)]
+    own = pool.outlines[unsigned(due // LANES), :, unsigned(due % LANES)]
     own[estimate.LENGTH] = max(outline.length_m, _LEAST_LENGTH_M)
     own[estimate.SOURCE_Z], own[estimate.BOUNCE] = outline.source_z - receiver.z, outline.bounce_m
-    own[estimate.HIGH_SHARE] = site.high_shares[site.sources[np.uint64(which.source)].spectrum]
+    own[estimate.HIGH_SHARE] = site.high_shares[site.sources[unsigned(which.source)].spectrum]
     own[estimate.WALL_U] = 0.0 if outline.wall.u == NO_CREST.u else outline.wall.u
     own[estimate.WALL_Z] = outline.wall.z - receiver.z
     for number in range(estimate.CRESTS):

@@ -32,6 +32,8 @@ GROUP_M, _LATER_PROBABILITY = 120.0, 0.6
 # A reflection is faint if a ray that climbs from the last roof at this slope, and levels out
 # over this distance, passes over the wall; or if even the high source is in deep shadow.
 _CLIMB, _CLIMB_ENDS_M, _FAINT_PROBABILITY = 0.02, 800.0, 0.25
+# From this distance to the source on, a reflection is kept less and less often.
+_NEAR_SOURCE_M = 250.0
 
 
 class Reflection(Protocol):
@@ -112,10 +114,15 @@ def _describe(
     is_too_low = point.top_z < start.z + _CLIMB * (crossing.u - start.u) * (
         1 - crossing.u / _CLIMB_ENDS_M
     )
-    if is_too_low or is_deep_shadow(before, source_z + HIGH_SOURCE_M):
-        if scrambled(point.seed - crossing.u) > _FAINT_PROBABILITY:
-            return False
-        found.density /= _FAINT_PROBABILITY
+    probability = (
+        _FAINT_PROBABILITY
+        if is_too_low or is_deep_shadow(before, source_z + HIGH_SOURCE_M)
+        else 1.0
+    )
+    probability *= min(max(_NEAR_SOURCE_M / crossing.u, _FAINT_PROBABILITY), 1.0)
+    if scrambled(point.seed - crossing.u) > probability:
+        return False
+    found.density /= probability
     eye = Crest(crossing.u, source_z)
     # Receivers lie anywhere in the bin, so this takes the lower horizon of its two edges.
     beyond = NO_CREST

@@ -11,14 +11,14 @@ import numpy as np
 
 from noisemap.core.arrays import Floats, Records
 from noisemap.engine.edges import GROUND, EdgeGrid
-from noisemap.engine.jit import helper, inline, kernel
+from noisemap.engine.jit import helper, inline, kernel, signed
 from noisemap.engine.paths.candidates.pool import GOLDEN, density, reflectance
 from noisemap.engine.paths.candidates.wall_points import scrambled
 from noisemap.engine.paths.keeping import PATHS_KEPT, Shelf, keep_paths
 from noisemap.engine.paths.mirrors import mirrored, reflects_for, wall_normal
-from noisemap.engine.paths.site import DIRECT, KernelSettings, PathId, Receiver, Site
+from noisemap.engine.paths.site import DIRECT, DIVERGENCE, KernelSettings, PathId, Receiver, Site
 from noisemap.engine.paths.sums import ByPeriod, by_period, in_lden
-from noisemap.engine.paths.transfer import DIVERGENCE, transfer
+from noisemap.engine.paths.transfer import transfer
 from noisemap.engine.paths.updating.memory import (
     Memory,
     allowed_in_update,
@@ -38,8 +38,9 @@ _RAY_ANGLE = 0.5
 _SURE_FROM = 40.0
 # Evenly spaced rays have about this share of the variance of independent ones.
 _STRATIFIED = 0.3
-# What comes straight through a new opening, with its reflections, is taken as this many times as much.
-_WITH_REFLECTIONS = 2.0
+# The kept paths may miss what is reflected through a new opening. It is about this share of what
+# comes straight through.
+_REFLECTED_THROUGH = 0.7
 
 
 class Change(NamedTuple):
@@ -80,8 +81,8 @@ def _brought(
 def _kept_path(memory: Memory, row: int, slot: int) -> PathId:
     paths = memory.paths
     return PathId(
-        np.int64(paths.sources[row, slot]), np.float64(paths.along_m[row, slot]),
-        np.int64(paths.walls[row, slot]), np.float64(paths.on_wall[row, slot]),
+        signed(paths.sources[row, slot]), np.float64(paths.along_m[row, slot]),
+        signed(paths.walls[row, slot]), np.float64(paths.on_wall[row, slot]),
     )  # fmt: skip
 
 
@@ -116,6 +117,36 @@ def _is_touched(change: Change, scratch: Scratch, receiver: Receiver, which: Pat
     )
 
 
+@helper
+def _first_former_wall(
+    change: Change, scratch: Scratch, receiver: Receiver, x: float, y: float
+) -> int:
+    """Return the first wall that has gone and faced the receiver, on the way to a point, or -1."""
+    length_m = math.sqrt((x - receiver.x) ** 2 + (y - receiver.y) ** 2) + 1e-9
+    ray = Ray(
+        receiver.x,
+        receiver.y,
+        (x - receiver.x) / length_m,
+        (y - receiver.y) / length_m,
+        0.0,
+        length_m + 1e-6,
+    )
+    edges = change.before.grid.edges
+    for hit in scratch.hits[: cast_into(scratch, change.grid, ray, 0.0, scratch.hits, 0)]:
+        if reflects_for(edges[len(edges) - len(change.grid.edges) + hit.edge], receiver):
+            return len(edges) - len(change.grid.edges) + hit.edge
+    return -1
+
+
+@inline
+def _passes_former_wall(
+    change: Change, scratch: Scratch, receiver: Receiver, which: PathId
+) -> bool:
+    source = change.after.sources[which.source]
+    x, y = source.x + which.along_m * source.ux, source.y + which.along_m * source.uy
+    return _first_former_wall(change, scratch, receiver, x, y) >= 0
+
+
 @inline
 def _follow_kept_paths(
     change: Change, scratch: Scratch, slots: Floats, settings: KernelSettings,
@@ -134,6 +165,15 @@ def _follow_kept_paths(
                     _brought(change.after, scratch, settings, receiver, which),
                     True,
                 )
+                gain = in_lden(settings, new[0], new[1], new[2]) / in_lden(
+                    settings, old[0], old[1], old[2]
+                )
+                if (
+                    which.wall == DIRECT
+                    and gain > 1
+                    and _passes_former_wall(change, scratch, receiver, which)
+                ):
+                    new = old  # The rays at the former wall find this gain far better.
             else:  # Rounding has moved the path off its wall.
                 memory.doubt[row] += shares[slot] ** 2
         scale = shares[slot] / (in_lden(settings, old[0], old[1], old[2]) + 1e-300)
@@ -177,11 +217,8 @@ class Probe(NamedTuple):
 def _follow_probe(
     change: Change, scratch: Scratch, space: Space, settings: KernelSettings, receiver: Receiver,
     memory: Memory, row: int, probe: Probe,
-) -> tuple[float, float]:  # fmt: skip
-    """Add what a new wall reflects along a ray, and return it as the first value.
-
-    The second value is what is gained straight through a wall that has gone.
-    """
+) -> float:  # fmt: skip
+    """Add what a new wall reflects along a ray, or what is gained where a wall has gone. Return that."""
     site, tally, is_new = (
         change.after,
         scratch.tally[0],
@@ -197,7 +234,9 @@ def _follow_probe(
     if is_new:
         nx, ny, _ = wall_normal(wall, x, y)
         (dx, dy), left = mirrored(dx, dy, nx, ny, 0.0), reflectance(site, wall.material)
-    ray, reflected, opened = Ray(x, y, dx, dy, 0.0, settings.reach_m - wall_m), 0.0, 0.0
+    elif _first_former_wall(change, scratch, receiver, x, y) != probe.wall:
+        return 0.0
+    ray, added = Ray(x, y, dx, dy, 0.0, settings.reach_m - wall_m), 0.0
     for index in range(cast_into(scratch, site.lines, ray, wall_m, space.crossings, 0)):
         crossing = space.crossings[index]
         source = site.sources[crossing.edge]
@@ -210,20 +249,20 @@ def _follow_probe(
             continue
         which = PathId(crossing.edge, crossing.z, probe.wall if is_new else DIRECT, probe.on_wall)
         new, weight = _brought(site, scratch, settings, receiver, which), weight / probability
-        energy = weight * in_lden(settings, new[0], new[1], new[2])
         if not is_new:
             old = _brought(change.before, scratch, settings, receiver, which)
-            opened += max(energy - weight * in_lden(settings, old[0], old[1], old[2]), 0.0)
-        elif energy and tally.traced < len(space.traced):
+            new = max(new[0] - old[0], 0.0), max(new[1] - old[1], 0.0), max(new[2] - old[2], 0.0)
+        energy = weight * in_lden(settings, new[0], new[1], new[2])
+        if energy and tally.traced < len(space.traced):
             for period in range(3):
                 memory.energies[row, source.is_major, period] += weight * new[period]
             path = space.traced[tally.traced]
             path.source, path.along_m, path.wall, path.on_wall = which
-            path.lden_energy, reflected = energy, reflected + energy
+            path.lden_energy, added = energy, added + energy
             tally.traced += 1
         elif energy:
             tally.is_full = 1
-    return reflected, opened
+    return added
 
 
 @inline
@@ -263,13 +302,12 @@ def _probe_changed_walls(
                 variate + GOLDEN,
             )
             probe = Probe(index, on_wall, angle, variate, sure_from)
-            reflected, gained = _follow_probe(
-                change, scratch, space, settings, receiver, memory, row, probe
-            )
-            squares, opened, ahead = squares + reflected * reflected, opened + gained, ahead + angle
+            added = _follow_probe(change, scratch, space, settings, receiver, memory, row, probe)
+            squares, ahead = squares + added * added, ahead + angle
+            opened += added * (wall.kind == GROUND)
         ahead -= span
     whole = lden_energy(settings, memory, row) + 1e-30
-    memory.doubt[row] += (_STRATIFIED * squares + (_WITH_REFLECTIONS * opened) ** 2) / (
+    memory.doubt[row] += (_STRATIFIED * squares + (_REFLECTED_THROUGH * opened) ** 2) / (
         whole * whole
     )
     if not tally.traced:

@@ -12,9 +12,8 @@ from noisemap.engine.jit import inline, kernel
 from noisemap.engine.lanes import load, spread, store, where_above
 from noisemap.engine.paths.keeping import PATHS_KEPT
 from noisemap.engine.paths.octaves import Octaves
-from noisemap.engine.paths.site import AERODYNAMIC, HIGH, LOW, SPECTRUM_ROWS
+from noisemap.engine.paths.site import AERODYNAMIC, DIVERGENCE, HIGH, LOW, SPECTRUM_ROWS
 from noisemap.engine.paths.sums import in_lden
-from noisemap.engine.paths.transfer import DIVERGENCE
 from noisemap.engine.paths.updating.memory import (
     Memory,
     doubt_of,

@@ -28,7 +28,8 @@ def lden_weights_of(settings: Records) -> Floats:
 def rows_of(memory: Memory, rows: Rows | Flags) -> Memory:
     """Return a copy of some rows."""
     columns: list[Any] = [column[rows] for column in memory[:-1]]
-    return Memory(*columns, Kept(*(column[rows] for column in memory.paths)))  # type: ignore[call-arg]
+    paths: list[Any] = [column[rows] for column in memory.paths]
+    return Memory._make([*columns, Kept(*paths)])
 
 
 def _joined(memories: list[Memory]) -> Memory:
@@ -38,7 +39,7 @@ def _joined(memories: list[Memory]) -> Memory:
     paths = Kept(
         *(np.concatenate(own) for own in zip(*(memory.paths for memory in memories), strict=True))
     )
-    return Memory(*columns, paths)  # type: ignore[call-arg]
+    return Memory._make([*columns, paths])
 
 
 def _used(rows: NDArray[np.int32], is_used: Flags, count: int) -> tuple[Rows, NDArray[np.int32]]:
@@ -76,11 +77,13 @@ class Hearings:
 
     @classmethod
     def fresh(cls, receivers: Keys, heard: Heard, site: Site, settings: Records) -> Self:
+        weights = lden_weights_of(settings).astype(np.float32)[:, None]
+        low, high, paired = (heard.colour * weights).sum(axis=2).transpose(1, 0, 2)
         memory = Memory(
             energies=heard.energies.sum(axis=3),
             bands=heard.energies[:, :, 0].sum(axis=1),
-            colour=np.einsum(
-                "rhpb,p->rhb", heard.colour, lden_weights_of(settings).astype(np.float32)
+            colour=np.stack(
+                [low, np.where(paired > 0, high * (low / np.maximum(paired, 1e-30)), low)], axis=1
             ),
             weather=heard.colour[:, 0, :, _LOUDEST_BANDS].sum(axis=2),
             variance=heard.variance.astype(np.float32),
@@ -116,13 +119,9 @@ class Hearings:
     def renumbered(self, sources: Rows, walls: Rows) -> Memory:
         """Return the memory with these new rows for its sources and walls."""
         paths = self.memory.paths
-        sources, walls = (
-            sources.astype(np.int32),
-            np.append(walls, np.arange(RIGHT, 0)).astype(np.int32),
-        )
-        return self.memory._replace(
-            paths=paths._replace(sources=sources[paths.sources], walls=walls[paths.walls])
-        )
+        new_sources = sources.astype(np.int32)[paths.sources]
+        new_walls = np.append(walls, np.arange(RIGHT, 0)).astype(np.int32)[paths.walls]
+        return self.memory._replace(paths=paths._replace(sources=new_sources, walls=new_walls))
 
     def select(self, rows: Rows | Flags) -> Self:
         return replace(self, receivers=self.receivers[rows], memory=rows_of(self.memory, rows))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Records, Rows
@@ -49,10 +48,11 @@ class Finder:
     """Finds the rows of keys in a table. Of equal keys, it finds the first."""
 
     def __init__(self, keys: Keys) -> None:
-        is_first = ~pd.Index(keys).duplicated()
-        self._index, self._rows = pd.Index(keys[is_first]), np.append(np.flatnonzero(is_first), -1)
-        self.rows(keys[:1])  # This builds the index now, before threads share it.
+        self._keys, self._rows = np.unique(keys, return_index=True)
 
     def rows(self, keys: Keys) -> Rows:
         """Return the row of each key, or -1."""
-        return self._rows[self._index.get_indexer(pd.Index(keys))]
+        if not len(self._keys):
+            return np.full(len(keys), -1)
+        places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[places] == keys, self._rows[places], -1)
