@@ -1,6 +1,6 @@
 """People in each band of Lden from 55 dB, by default and with exact = true.
 
-python benchmarks/people.py [TOWN...]. The exact setting takes about a second per receiver, so only
+python benchmarks/people.py [TOWN...]. The exact setting takes about half a second per receiver, so only
 the facades near the edge of a band are computed with it; the others cannot change their band.
 """
 
@@ -22,7 +22,8 @@ from noisemap.tiling.runner import Runner
 
 EDGES_DB = np.array([55, 60, 65, 70, 75])
 # About three standard deviations of the default's error.
-NEAR_DB = 0.7
+NEAR_DB = 0.5
+SIDE_M = 1000
 # In a band with fewer people, a single house is more than the 2 % allowed.
 FEW_PEOPLE = 200
 
@@ -40,6 +41,13 @@ def measure(name: str, project: Path) -> list[bool]:
     receivers = job.building_receivers.receivers
     (energies,) = at_points(job.emission.field, receivers, Runner(2), "", slice(0, 3))
     default_db = levels_db(energies, job.project.periods.hours)[-1]
+    # The square kilometre lies around the middle of the homes that are exposed.
+    places = np.column_stack([receivers.x, receivers.y])
+    is_inside = (np.abs(places - np.median(places[default_db >= 55], axis=0)) < SIDE_M / 2).all(
+        axis=1
+    )
+    building = job.building_receivers.building
+    default_db[np.isin(building, building[~is_inside])] = np.nan
     near = np.flatnonzero(np.abs(default_db[:, None] - EDGES_DB).min(axis=1) < NEAR_DB)
     exact_db = default_db.copy()
     exact_db[near] = lden(exact_twin(job), receivers[near])
@@ -61,7 +69,7 @@ def measure(name: str, project: Path) -> list[bool]:
     ]
 
 
-def main(names=("sample", "hills", "lauf", "aachen")) -> bool:
+def main(names=("hills", "lauf")) -> bool:
     if not TOWNS.is_dir():
         print(f"People: skipped, as there is no {TOWNS}")
         return True

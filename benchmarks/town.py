@@ -1,7 +1,6 @@
-"""Whole towns by CNOSSOS-EU at lawful settings: speed against the first release, with accuracy beside it.
+"""Whole towns by CNOSSOS-EU at lawful settings: speed against release 0.2, with accuracy beside it.
 
-python benchmarks/town.py [TOWN...] runs some of them. The release is taken from git, and timed
-on a sample of the job's receivers.
+python benchmarks/town.py [TOWN...] runs some of them. The release is taken from git.
 """
 
 import io
@@ -13,12 +12,13 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import geopandas as gpd
 import made_up_towns
 import numpy as np
+import real_towns
 import shapely
 from measure import run_command, show
-from network import REFERENCE, ROOT
+from network import ROOT
+from real_towns import TOWNS
 
 import noisemap
 from noisemap.core.findings import Findings
@@ -28,38 +28,33 @@ from noisemap.job.model import Job
 from noisemap.pipeline import prepare
 from noisemap.scene.model import Receivers
 
-RELEASE, TOWNS = "b75d533", REFERENCE / "towns"
-TIMED_RECEIVERS, EXACT_RECEIVERS = 1500, int(os.environ.get("NOISEMAP_EXACT_RECEIVERS", "400"))
+RELEASE = "81298e7"
+EXACT_RECEIVERS = int(os.environ.get("NOISEMAP_EXACT_RECEIVERS", "400"))
 # Lden from, and to; and the 95th percentile of the difference from exact = true to reach there.
 BANDS = ((50, np.inf, 0.5), (40, 50, 1.0))
-
-
-def lauf(folder: Path) -> Path:
-    """As `init` reads it, with its SRTM terrain, and made-up traffic on the running lines."""
-    command = [
-        sys.executable,
-        "-m",
-        "noisemap",
-        "init",
-        TOWNS / "lauf/lauf.osm.pbf",
-        "--out",
-        folder,
-    ]
-    subprocess.run(command, check=True, capture_output=True)
-    tracks = gpd.read_file(folder / "data.gpkg", layer="tracks")
-    inputs = {"tracks": "data.gpkg", "buildings": "data.gpkg", "terrain": TOWNS / "lauf/dem.tif"}
-    return made_up_towns.write_project(
-        folder, tracks["id"][tracks["service"].fillna("") == ""], inputs
-    )
-
-
 PROJECTS = {
-    "aachen": lambda _: TOWNS / "aachen/benchmark/cnossos.toml",
-    "lauf": lauf,
+    "lauf": real_towns.lauf,
     "terraces": made_up_towns.terraces,
     "hills": made_up_towns.hills,
-    "sample": lambda _: ROOT / "configs/helsinki-cnossos.toml",
+    "narrow-terraces": made_up_towns.narrow_terraces,
+    "fine-hills": made_up_towns.fine_hills,
+    "porto": real_towns.porto,
+    "aachen": real_towns.aachen,
 }
+LEAST_TIMES = {"lauf": 4.0}
+
+
+def released() -> dict[str, str]:
+    """Return the environment in which the release runs. Its kernels and ours are then compiled."""
+    folder, sample = ROOT / "results" / RELEASE, ROOT / "configs/helsinki-cnossos.toml"
+    environment = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    if not folder.is_dir():
+        command = ["git", "archive", "--format=zip", RELEASE, "noisemap"]
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+        run_command(sample, environment=environment)
+    run_command(sample)
+    return environment
 
 
 def all_receivers(job: Job) -> Receivers:
@@ -77,27 +72,6 @@ def all_receivers(job: Job) -> Receivers:
         np.append(facades.x, x), np.append(facades.y, y), np.full(count, grid.height_m), from_wall_m
     )
     return both[np.random.default_rng(0).permutation(count)]
-
-
-def release_seconds(project: Path, receivers: Receivers, release: Path) -> float:
-    """For its kernel alone, so that the ratio errs on the low side."""
-    sample = receivers[np.arange(TIMED_RECEIVERS)]
-    np.savez(release / "sample.npz", sample.x, sample.y, sample.height_m, sample.from_wall_m)
-    command = [
-        sys.executable,
-        "-P",
-        Path(__file__).with_name("release_rate.py"),
-        project,
-        release / "sample.npz",
-    ]
-    done = subprocess.run(
-        command,
-        env=os.environ | {"PYTHONPATH": str(release)},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return float(done.stdout) * len(receivers)
 
 
 def lden(job: Job, receivers: Receivers) -> np.ndarray:
@@ -135,22 +109,26 @@ def accuracy(job: Job, receivers: Receivers) -> list[bool]:
     return met
 
 
-def measure(name: str, project: Path, release: Path) -> list[bool]:
+def measure(name: str, project: Path, release: dict[str, str]) -> list[bool]:
     job = prepare(noisemap.load_project(project), Findings())
     receivers, forecast_s = all_receivers(job), expected_seconds(job, 2)
     print(f"{name}: {len(receivers):,} receivers", flush=True)
-    before_s, now = (
-        release_seconds(project, receivers, release),
-        run_command(project, "--threads", "2"),
+    before, now = (
+        run_command(project, "--threads", "2", environment=own) for own in (release, None)
     )
-    times, forecast = before_s / now.wall_s, forecast_s / now.wall_s
+    assert (before.record["version"], now.record["version"]) == ("0.2.0", noisemap.__version__)
+    times, forecast, least = (
+        before.wall_s / now.wall_s,
+        forecast_s / now.wall_s,
+        LEAST_TIMES.get(name, 2.5),
+    )
     return [
         show("  the whole command", f"{now.wall_s:.0f} s"),
         show(
-            f"  against the release's {before_s:,.0f} s",
+            f"  against the release's {before.wall_s:,.0f} s",
             f"{times:.1f} times",
-            "10 or more",
-            times >= 10,
+            f"{least:g} or more",
+            times >= least,
         ),
         show("  peak memory", f"{now.peak_gib:.1f} GiB", "under 3", now.peak_gib < 3),
         show(
@@ -192,14 +170,7 @@ def main(names=(*PROJECTS, "ground")) -> bool:
         return True
     met = ground_layer() if "ground" in names else []
     with tempfile.TemporaryDirectory() as scratch:
-        release = Path(scratch, "release")
-        archive = subprocess.run(
-            ["git", "archive", "--format=zip", RELEASE, "noisemap"],
-            cwd=ROOT,
-            capture_output=True,
-            check=True,
-        )
-        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(release)
+        release = released()
         for name in (name for name in names if name in PROJECTS):
             Path(scratch, name).mkdir()
             met += measure(name, PROJECTS[name](Path(scratch, name)), release)

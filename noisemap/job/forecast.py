@@ -9,11 +9,14 @@ from noisemap.core.geometry import grown
 from noisemap.job.model import Job
 from noisemap.methods.base import SoundField
 from noisemap.scene.model import Receivers
+from noisemap.tiling.refinement import margin_cells
 
 # So many small groups of neighbours are timed, since neighbours share work.
 _GROUPS, _GROUP_SHARE = 6, 1 / 16
 # Facades that are computed again, 2 m from the wall, for each facade.
 _QUIET_SHARE = 0.15
+# About this share of the cells in the open is computed.
+_OPEN_SHARE = 0.3
 # The time that contours, tables and files take, as measured on one machine.
 _START_S, _PER_CELL_S, _PER_CELL_IN_BOX_S, _PER_POINT_S = 2.0, 5e-7, 5e-8, 2e-5
 
@@ -22,13 +25,15 @@ def expected_seconds(job: Job, threads: int) -> float:
     field, grid, random = job.emission.field, job.grid, np.random.default_rng(0)
     seconds, core_s = _START_S, 0.0
     if grid and grid.cells_in_reach:
-        core_s += grid.cells_in_reach * _seconds_each(field, _cell_groups(job, random))
+        groups = _cell_groups(job, random)
+        shares = [_computed_share(field, group, grid.spacing_m) for group in groups]
+        core_s += grid.cells_in_reach * _seconds_each(field, groups, shares)
         seconds += (
             _PER_CELL_S * grid.cells_in_reach + _PER_CELL_IN_BOX_S * grid.shape[0] * grid.shape[1]
         )
     for receivers, times in _point_sets(job):
         groups = _point_groups(receivers, field.tile_cells, random)
-        core_s += times * len(receivers) * _seconds_each(field, groups)
+        core_s += times * len(receivers) * _seconds_each(field, groups, [1.0] * len(groups))
         seconds += _PER_POINT_S * len(receivers)
     return seconds + core_s / threads
 
@@ -72,19 +77,27 @@ def _cell_groups(job: Job, random: np.random.Generator) -> list[Receivers]:
     return groups
 
 
-def _seconds_each(field: SoundField, groups: list[Receivers]) -> float:
+def _computed_share(field: SoundField, cells: Receivers, spacing_m: float) -> float:
+    """Return about which share of a square of cells is computed, and not interpolated."""
+    smoothness = field.smoothness(np.unique(cells.x), np.unique(cells.y), spacing_m)
+    if smoothness is None or not margin_cells(spacing_m):
+        return 1.0
+    return float(np.where(smoothness.widest_step_m < spacing_m, 1.0, _OPEN_SHARE).mean())
+
+
+def _seconds_each(field: SoundField, groups: list[Receivers], shares: list[float]) -> float:
     """Time the groups, and return the seconds for one receiver.
 
     Most of a tile's fixed cost is taken off, since a tile spreads it over far more receivers than a
     group has.
     """
     seconds, count = 0.0, 0
-    for group in groups:
+    for group, share in zip(groups, shares, strict=True):
         part = field.part(grown(group.bounds, field.indoor_depth_m))
         outdoors = group[~part.indoors(group.x, group.y)]
         if len(outdoors):
             one_s = min(_timed(part, outdoors[np.arange(1)]) for _ in range(2))
-            seconds += max(_timed(part, outdoors) - one_s, 0.0) + one_s * _GROUP_SHARE
+            seconds += share * max(_timed(part, outdoors) - one_s, 0.0) + one_s * _GROUP_SHARE
         count += len(group)
     return seconds / count
 

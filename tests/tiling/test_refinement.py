@@ -68,7 +68,7 @@ def test_a_pit_between_the_coarse_cells_is_found():
 
 def test_a_cell_does_not_depend_on_its_tile():
     def rough(x, y):
-        return line(x, y) + 0.4 * np.sin(x * 12.9 + y * 78.2)
+        return line(x, y) + 0.7 * np.sin(x * y * 12.9)
 
     whole, _, share = levels(rough)
     assert 0.05 < share < 0.95

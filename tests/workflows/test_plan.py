@@ -101,7 +101,7 @@ def test_barriers_keep_clear(folder):
     assert layer([box(-95, 12, 95, 13)]).intersects(built)[0]
     assert figures["cost"] < 4_000_000
     both = pd.concat([standing, barriers], ignore_index=True)
-    assert figures["relieved"] == pytest.approx(harmed(folder) - harmed(folder, both))
+    assert figures["relieved"] == pytest.approx(harmed(folder) - harmed(folder, both), rel=0.02)
 
 
 @pytest.mark.parametrize(

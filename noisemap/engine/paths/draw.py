@@ -119,6 +119,8 @@ def end_round(
             site.sources[unsigned(candidate.source)],
             pool.outlines[due // LANES, ESTIMATE, due % LANES],
         )
+        # An estimate that has failed must cost time, and not the receiver's level.
+        estimate = estimate if 0 <= estimate < math.inf else candidate.weight
         candidate.estimate = estimate * DIVERGENCE
         # Dark paths are misjudged most, so they get a little more than their due. The sign says that
         # the source's power is still to come.

@@ -28,13 +28,13 @@ from noisemap.engine.records import dtype_of
 # 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 11 % does the same for 1 dB down
 # to the lowest contour. Quieter levels are on no map.
 _LDEN_DB = np.array([32.0, 38.5, 46.5, 49.3])
-_ALLOWED = np.array([0.35, 0.11, 0.10, 0.05])
+_ALLOWED = np.array([0.24, 0.105, 0.092, 0.05])
 # Where all sound is in sight the field is smooth, and scatter would show in the contours. It is
 # then held to this share of the allowed error, as is a level without reflections, which is quick.
 _IN_SIGHT_SHARE, _WITHOUT_REFLECTIONS = 0.4, 0.25
 # The field is also smooth in open country, where a cell stands for its neighbours too. Between these
 # distances from the nearest wall the allowed error falls by this, though not under the last value.
-_OPEN_FROM_M, _OPEN_M, _OPEN_LESS, _OPEN_ERROR = 45.0, 100.0, 0.075, 0.033
+_OPEN_FROM_M, _OPEN_M, _OPEN_LESS, _OPEN_ERROR = 45.0, 100.0, 0.07, 0.033
 # Work goes on beyond that while it removes the allowed variance once more for less than this cost.
 _BARGAIN = 200.0
 # These are by family: the cost of a round, the most rounds, and the power of the rounds by which the
@@ -49,6 +49,9 @@ _PATH_COST, _POINT_COST = 1.0, 0.025
 _PER_STEP = np.array([0.06, 0.2])
 # Independent points on distant walls would have the sum of their squares. Even spacing leaves this.
 _PER_FAR_SQUARE = 0.8
+# Those figures hold up to this relative variance of the paths about their estimates. Beyond it they
+# grow in proportion, up to so many times. Under the last value too little is left to chance to tell.
+_USUAL_MISFIT, _MOST_MISFIT, _LEAST_LEFT = 0.4, 3.0, 0.1
 # Screened sound may come through a gap that all rays of a round missed. This is that variance.
 _PER_SCREENED = 0.0005
 # A few paths often show far too little spread. So a path's ratio to its estimate is taken to have
@@ -57,11 +60,13 @@ _PRIOR_VARIANCE, _PRIOR_PATHS = 0.18, 20.0
 _IN_SIGHT_PRIOR_VARIANCE = 0.03
 # Quiet places lie in deeper shadows, where the estimates are worse. This much is added, gradually,
 # over so many decibels under this level.
-_DEEP_PRIOR_VARIANCE, _DEEPENING_DB, _SHALLOW_DB = 0.3, 4.0, 49.0
+_DEEP_PRIOR_VARIANCE, _DEEPENING_DB, _SHALLOW_DB = 0.4, 4.0, 49.0
 # The first draw has so many paths, or so few if the estimate is under this level.
-_FIRST_PATHS, _FEW_PATHS, _FEW_UNDER_DB = 24.0, 10.0, 33.0
+_FIRST_PATHS, _FEW_PATHS, _FEW_UNDER_DB = 24.0, 12.0, 25.0
+# Paths in sight are quick to trace, and a plan or an update needs enough of them to place a barrier.
+_IN_SIGHT_PATHS = 120.0
 # Where all other sound is under this level, the first round tries one distant point in so many.
-_QUIET_UNDER_DB, _QUIET_STRIDE = 28.0, 5
+_QUIET_UNDER_DB, _QUIET_STRIDE = 18.0, 5
 # A draw is planned in steps of this factor. It grows at most so many times before it is judged again.
 _PATHS_STEP, _MOST_GROWTH, _MOST_PATHS = 1.2, 5.0, 800.0
 # A plan aims at this share of the allowed variance, and gets a sequel only if it ends at so many times
@@ -121,8 +126,11 @@ def listing_variance(family: int, by_bin: Floats, squares: float) -> float:
 
 
 @inline
-def first_paths(estimated: float) -> float:
-    return _FIRST_PATHS if estimated > 10 ** (_FEW_UNDER_DB / 10) else _FEW_PATHS
+def first_paths(estimated: float, in_sight: float) -> float:
+    """Return the size of the first draw, from the estimated energy and the part of it in sight."""
+    if estimated < 10 ** (_FEW_UNDER_DB / 10):
+        return _FEW_PATHS
+    return _FIRST_PATHS + _IN_SIGHT_PATHS * (in_sight / estimated) ** 3
 
 
 @inline
@@ -148,6 +156,9 @@ def _of_listing(
     """Return the relative variance that a family's candidates have after so many rounds."""
     family = families[number]
     variance = family.squares / max(family.rounds, 1) / verdict.estimated / verdict.estimated
+    # The squares are those of estimates. Real energies are more uneven where the estimates are poor.
+    misfit = verdict.variance * verdict.uncertain / max(verdict.left_to_chance**2, _LEAST_LEFT)
+    variance *= min(max(misfit / _USUAL_MISFIT, 1.0), _MOST_MISFIT)
     if number == (OFF_NEAR_WALL if settings.reflections else STRAIGHT):
         variance += _PER_SCREENED * (1 - verdict.in_sight)
     return variance * _GAINS[number, rounds]

@@ -259,7 +259,10 @@ def _add_sample(
             estimated = 0.0
             for number in range(len(draw.families)):
                 estimated += estimated_lden(settings, draw, number)
-            paths, pool.faint[0] = first_paths(estimated), estimated * _FAINT_SHARE
+            paths, pool.faint[0] = (
+                first_paths(estimated, draw.families[STRAIGHT].in_sight),
+                estimated * _FAINT_SHARE,
+            )
         draw_more(site, scratch, pool, settings, receiver, draw, paths)
         verdict = weigh(site, scratch, pool, settings, draw)
         paths, variance = plan_more(settings, draw.families, verdict, paths, nearest_wall_m(pool))

@@ -25,7 +25,7 @@ from noisemap.scene.columns import OCTAVES_HZ, PERIODS
 from noisemap.scene.model import Receivers, Scene
 
 # Bumps in a raster that are smaller than this angle may be missed.
-_TERRAIN_SLACK = 0.01
+_TERRAIN_SLACK = 0.007
 # The edges of 8, 12, 16, 18 or 36 sectors all fall between two of these.
 _BEARINGS = 1440
 

@@ -14,7 +14,7 @@ import noisemap
 from noisemap import pipeline
 from noisemap.core.findings import Findings
 from noisemap.job.propagation import propagate
-from noisemap.methods.cnossos.field import PathField
+from noisemap.methods.cnossos.ear import PathEar
 from noisemap.pipeline import compute, prepare
 from noisemap.tiling.runner import Runner
 
@@ -102,9 +102,9 @@ def test_major_railways_come_from_the_same_pass(monkeypatch):
     tracks = lines([(-900, 0), (900, 0)], [(-900, 160), (900, 160)], major=[True, False])
     traffic = timetable([1, 2], train=["emu", "freight"])
     houses = layer([box(x, 40, x + 14, 52) for x in (0, 30, 60)], height=9, residents=5)
-    counts, energies = [], PathField.energies
+    counts, energies = [], PathEar.energies
     monkeypatch.setattr(
-        PathField, "energies", lambda *both: counts.append(len(both[1])) or energies(*both)
+        PathEar, "energies", lambda *both: counts.append(len(both[1])) or energies(*both)
     )
 
     def at_facades(rows):
@@ -133,6 +133,21 @@ def test_the_ranking_knows_which_stretch_is_screened():
     people = result.stretches.set_index("track_id")["people_over_limit"]
     assert people.sum() == approx(result.buildings["people_over_limit"][0]) and people.sum() > 0
     assert people["open"] > 5 * people["screened"]
+
+
+@pytest.mark.parametrize("absorption", [1.0, 0.0])
+def test_walls_that_absorb_all_or_nothing(absorption):
+    inputs = {
+        "buildings": suburb(0, 150).assign(absorption=absorption),
+        "receivers": points([(3, 25), (-40, -25)]),
+    }
+    default, exact = (
+        noisemap.run(cnossos(straight(300), FREIGHT, propagation={"exact": e}, **inputs)).receivers[
+            "lden"
+        ]
+        for e in (False, True)
+    )
+    assert default.tolist() == approx(exact.tolist(), abs=0.3)
 
 
 def test_a_window_can_leave_out_the_other_buildings(monkeypatch):

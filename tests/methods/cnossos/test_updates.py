@@ -82,12 +82,20 @@ def test_twice_the_trains_are_3_db_more_in_every_band(earlier):
     ("changes", "most_traced"),
     [
         ({"night": [100, 10, 0]}, 0.1),
-        ({"speed_kmh": [50, 140, 80]}, 0.15),
-        ({"train": ["freight_composite", "dmu", "emu"]}, 0.3),
+        ({"speed_kmh": [65, 100, 80]}, 0.3),
+        ({"train": ["freight", "dmu", "emu"]}, 0.15),
+        ({"train": ["freight_composite", "dmu", "emu"], "speed_kmh": [50, 140, 80]}, 1),
         ({"night": [0, 10, 0], "day": [0, 80, 1], "evening": [0, 20, 0]}, 1),
         ({"train": ["freight", "emu", "freight"], "night": [40, 10, 90]}, 1),
     ],
-    ids=["counts", "speeds", "types", "a line closes", "a quiet line becomes loud"],
+    ids=[
+        "counts",
+        "speeds",
+        "types",
+        "the other track becomes the loud one",
+        "a line closes",
+        "a quiet line becomes loud",
+    ],
 )
 def test_other_traffic(earlier, changes, most_traced):
     wanted = scenario(traffic(**changes))
@@ -148,7 +156,7 @@ def test_a_map_with_facades_and_major_railways():
             method="cnossos", grid={"bounds": bounds(-200, -150, 100, 120)},
         )  # fmt: skip
 
-    wanted = mapped([20, 40, 0], barriers=WALL)
+    wanted = mapped([30, 20, 0], barriers=WALL)
     updated, fresh = (
         noisemap.run(wanted, earlier=noisemap.run(mapped([40, 10, 0]))),
         noisemap.run(wanted),
@@ -160,7 +168,7 @@ def test_a_map_with_facades_and_major_railways():
     ranked = [
         own.stretches.groupby("track_id")["people_over_limit"].sum() for own in (updated, fresh)
     ]
-    assert ranked[0][[1, 2]].tolist() == approx(ranked[1][[1, 2]].tolist(), rel=0.15)
+    assert ranked[0][["1", "2"]].tolist() == approx(ranked[1][["1", "2"]].tolist(), rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -194,10 +202,10 @@ def test_the_command(folder):
         "is an update" in run(18, "--from", folder / "out").out
         and record()["update"]["receivers_kept"]
     )
-    assert "is an update" in (folder / "out/report.html").read_text("utf-8")
+    assert mentions(record()["assumptions"], "is an update", "km of track")
     run(9)
     assert all(
-        record()["outputs"][name] == plain[name] for name in ("lden.tif", "traced_paths.zip")
+        record()["outputs"][name] == plain[name] for name in ("exposure.csv", "traced_paths.zip")
     )
 
     (folder / "out/run.json").write_text(json.dumps(record() | {"version": "0.2.0"}), "utf-8")

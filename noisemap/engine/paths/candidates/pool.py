@@ -10,7 +10,7 @@ from noisemap.core.arrays import Records
 from noisemap.engine.bearings import bin_directions
 from noisemap.engine.edges import HIT
 from noisemap.engine.jit import inline, unsigned
-from noisemap.engine.lanes import LANES
+from noisemap.engine.lanes import LANES, load, total
 from noisemap.engine.paths.candidates import estimate
 from noisemap.engine.paths.candidates.crests import NO_CREST, Outline
 from noisemap.engine.paths.candidates.horizons import unknown_ground_crests
@@ -155,6 +155,7 @@ def spreading(outline: Outline, receiver: Receiver) -> float:
 def reflectance(site: Site, material: int) -> float:
     """Return the share of sound that a material reflects, mostly at 1 kHz.
 
-    A small part is taken at 125 Hz, so that a wall that absorbs all at 1 kHz can still be drawn.
+    A small part is the mean of all bands, so that a wall that absorbs all at 1 kHz can still be drawn.
     """
-    return 1 - 0.9 * site.absorption[material, 4] - 0.1 * site.absorption[material, 1]
+    mean = total(load(site.absorption, material)) / LANES
+    return max(1 - 0.8 * site.absorption[material, 4] - 0.2 * mean, 0.0)

@@ -17,7 +17,7 @@ from noisemap.engine.paths.sums import in_lden
 _MARGIN_DB = 1.5
 # A receiver is traced again once its error, or the part that updates have added, is this many times
 # what a fresh run allows. Twice the trains on every line stay just within the first.
-_MOST_ERROR, _MOST_ADDED = 1.7, 1.2
+_MOST_ERROR, _MOST_ADDED = 1.7, 1.0
 
 
 class Memory(NamedTuple):

@@ -12,7 +12,14 @@ from noisemap.engine.jit import inline, kernel
 from noisemap.engine.lanes import load, spread, store, where_above
 from noisemap.engine.paths.keeping import PATHS_KEPT
 from noisemap.engine.paths.octaves import Octaves
-from noisemap.engine.paths.site import AERODYNAMIC, DIVERGENCE, HIGH, LOW, SPECTRUM_ROWS
+from noisemap.engine.paths.site import (
+    AERODYNAMIC,
+    DIVERGENCE,
+    HIGH,
+    LOW,
+    SPECTRUM_ROWS,
+    KernelSettings,
+)
 from noisemap.engine.paths.sums import in_lden
 from noisemap.engine.paths.updating.memory import (
     Memory,
@@ -23,8 +30,7 @@ from noisemap.engine.paths.updating.memory import (
 )
 
 BEFORE, AFTER = 0, 1
-# A stretch that has gained this many times as much as the receiver may have been too quiet to leave
-# a path. What it has gained beyond that is a doubt.
+# A stretch that left no path, and has gained this many times as much as the receiver, is a doubt.
 _FOLLOWED_GAIN = 4.0
 # Such a stretch may be this many times less screened than the rest, up to the open field with this
 # gain from the ground and from walls.
@@ -47,6 +53,10 @@ class Stretches(NamedTuple):
 
     circles: Floats
     powers: Floats
+    # This is the stretch of each source that kept paths come from, or -1.
+    of_source: Rows
+    # This is a work array with an extra last entry.
+    seen_by: Rows
 
 
 def new_slots() -> Floats:
@@ -154,27 +164,48 @@ def doubt_the_unseen(
 
     ``earlier`` has the receivers' old energies by period, and then their Lden energy.
     """
+    settings, paths = all_settings[0], memory.paths
     for row in range(len(places)):
+        for slot in range(PATHS_KEPT):
+            if paths.shares[row, slot]:
+                stretches.seen_by[stretches.of_source[paths.sources[row, slot]]] = row
         doubt = 0.0
         for period in range(3):
-            energy, gained, whole = period_energy(memory, row, period), 0.0, 1e-300
-            followed = _FOLLOWED_GAIN * (
-                energy / earlier[row, period] if earlier[row, period] else 1.0
-            )
+            energy, whole, squares = period_energy(memory, row, period) + 1e-300, 1e-300, 0.0
             for number in range(len(stretches.circles)):
-                circle, power = stretches.circles[number], stretches.powers[number]
-                away_m = math.sqrt(
-                    (circle[0] - places[row, 0]) ** 2 + (circle[1] - places[row, 1]) ** 2
+                whole += stretches.powers[number, AFTER, period] * _spreading(
+                    settings, stretches.circles[number], places[row]
                 )
-                near_m = max(away_m - circle[2], 1.0)
-                spreading = (near_m < all_settings[0].reach_m) / (near_m * (near_m + circle[2]))
-                had = (
-                    power[BEFORE, period]
-                    if earlier[row, period]
-                    else power[BEFORE, 3] * energy / (earlier[row, 3] + 1e-300)
+            for number in range(len(stretches.circles)):
+                power = stretches.powers[number]
+                # This is the power with which the stretch would have kept its share of the receiver.
+                level = power[BEFORE, 3] * energy / (earlier[row, 3] + 1e-300)
+                if earlier[row, period]:
+                    level = power[BEFORE, period] * energy / earlier[row, period]
+                if (
+                    stretches.seen_by[number] == row
+                    or power[AFTER, period] <= _FOLLOWED_GAIN * level
+                ):
+                    continue
+                heard = power[AFTER, period] * _spreading(
+                    settings, stretches.circles[number], places[row]
                 )
-                gained += max(power[AFTER, period] - followed * had, 0.0) * spreading
-                whole += power[AFTER, period] * spreading
-            in_the_open = gained * DIVERGENCE * _OPEN_GAIN / (energy + 1e-300)
-            doubt = max(doubt, min(in_the_open, _LESS_SCREENED * gained / whole))
-        memory.doubt[row] += doubt * doubt
+                share = min(
+                    heard * DIVERGENCE * _OPEN_GAIN / energy, _LESS_SCREENED * heard / whole
+                )
+                # With more than a slot's share it would have left a path.
+                gain = power[AFTER, period] * earlier[row, 3] / (power[BEFORE, 3] * energy + 1e-300)
+                squares += (
+                    min(share, 0.5 * gain / PATHS_KEPT) ** 2 if earlier[row, 3] else share * share
+                )
+            doubt = max(doubt, squares)
+        memory.doubt[row] += doubt
+
+
+@inline
+def _spreading(settings: KernelSettings, circle: Floats, place: Floats) -> float:
+    """Return about the most that a stretch in a circle can bring to a place, for each unit of power."""
+    near_m = max(
+        math.sqrt((circle[0] - place[0]) ** 2 + (circle[1] - place[1]) ** 2) - circle[2], 1.0
+    )
+    return (near_m < settings.reach_m) / (near_m * (near_m + circle[2]))

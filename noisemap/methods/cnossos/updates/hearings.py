@@ -79,12 +79,11 @@ class Hearings:
     def fresh(cls, receivers: Keys, heard: Heard, site: Site, settings: Records) -> Self:
         weights = lden_weights_of(settings).astype(np.float32)[:, None]
         low, high, paired = (heard.colour * weights).sum(axis=2).transpose(1, 0, 2)
+        high_over_low = np.divide(high, paired, out=np.ones_like(high), where=paired > 0)
         memory = Memory(
             energies=heard.energies.sum(axis=3),
             bands=heard.energies[:, :, 0].sum(axis=1),
-            colour=np.stack(
-                [low, np.where(paired > 0, high * (low / np.maximum(paired, 1e-30)), low)], axis=1
-            ),
+            colour=np.stack([low, low * high_over_low], axis=1),
             weather=heard.colour[:, 0, :, _LOUDEST_BANDS].sum(axis=2),
             variance=heard.variance.astype(np.float32),
             doubt=np.zeros(len(receivers), np.float32),

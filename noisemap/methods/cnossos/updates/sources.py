@@ -103,15 +103,17 @@ class SourceChange:
             spectrum=self.powers.spectrum[rows], is_major=self.powers.is_major[rows]
         )
         traffic.rescale(settings, memory, own, traffic.new_slots())
-        circles, powers = self.stretches
+        circles, powers, of_source, _ = self.stretches
         around = grown(receivers.bounds, settings["reach_m"][0] + circles[:, 2].max())
         is_near = boxes_touch(np.tile(circles[:, :2], 2), around)
         if is_near.any() and traffic.has_uneven_gains(powers[is_near]):
             earlier = np.column_stack([earlier, (earlier * lden_weights_of(settings)).sum(axis=1)])
-            places, near = (
-                np.column_stack([receivers.x, receivers.y]),
-                Stretches(circles[is_near], powers[is_near]),
+            places = np.column_stack([receivers.x, receivers.y])
+            numbers, unseen = (
+                np.where(is_near, is_near.cumsum() - 1, -1),
+                np.full(is_near.sum() + 1, -1),
             )
+            near = Stretches(circles[is_near], powers[is_near], numbers[of_source[rows]], unseen)
             traffic.doubt_the_unseen(settings, memory, earlier, places, near)
 
 
@@ -126,6 +128,5 @@ def _stretches(
     sums = np.zeros((len(low), *powers.shape[1:]))
     np.add.at(sums, group, powers)
     longest_m = pd.Series(lengths_m).groupby(group).max().to_numpy()
-    return Stretches(
-        np.column_stack([(low + high) / 2, (np.hypot(*(high - low).T) + longest_m) / 2]), sums
-    )
+    circles = np.column_stack([(low + high) / 2, (np.hypot(*(high - low).T) + longest_m) / 2])
+    return Stretches(circles, sums, group, np.empty(0, np.intp))
