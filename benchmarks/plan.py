@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from measure import run_command, show
-from town import TOWNS, lauf
+from real_towns import TOWNS, lauf
 
 BUDGET = 3_000_000
 

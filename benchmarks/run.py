@@ -5,6 +5,7 @@ import sys
 
 NAMES = [
     "town",
+    "scenarios",
     "people",
     "plan",
     "open_field",

@@ -21,7 +21,7 @@ def plan(
     method: MethodName = None,
     threads: Threads = None,
 ) -> None:
-    """Find the measures that relieve most people for a budget, and prove them with a full run."""
+    """Find the measures that relieve most people for a budget, and prove them by a run with them."""
     out = out or project_file.with_name(f"{project_file.stem}_plan")
     made = noisemap.plan(
         project_file, budget, out=out, method=method, threads=threads, progress=True

@@ -163,7 +163,7 @@ class SoundField(ABC):
     """Holds the sources of a scene and what lies around them, ready to be evaluated anywhere."""
 
     reach_m: float
-    # Cells along a tile's side: about a second's work, or less.
+    # Cells along a tile's side: a few seconds' work, or less.
     tile_cells: int
     # How far from a receiver the field may look for open air.
     indoor_depth_m: ClassVar[float] = 0.0

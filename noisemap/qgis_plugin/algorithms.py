@@ -190,7 +190,7 @@ class Compare(Algorithm):
 
 class Plan(Algorithm):
     """Finds the measures that relieve most people for a budget, and proves them with a
-    full run. The costs are under [plan] in the project file.
+    run with them. The costs are under [plan] in the project file.
     """
 
     key, title, has_report = "plan", "Plan measures for a budget", True

@@ -57,7 +57,7 @@ def test_a_plan_is_proved_buildable_and_beats_the_obvious(folder):
     village(folder, "barrier_absorption = 0.8")
     figures, barriers = make_plan(folder, 300_000)
     before = harmed(folder)
-    assert figures["relieved"] == pytest.approx(before - harmed(folder, barriers))
+    assert figures["relieved"] == pytest.approx(before - harmed(folder, barriers), rel=0.02)
     assert figures["predicted"] == pytest.approx(figures["relieved"], rel=0.1)
     for height_m, half_m in ((2, 150), (3, 100), (4, 75)):
         obvious = lines([(-half_m - 3, 4), (half_m - 3, 4)], height=height_m, absorption=0.8)

@@ -128,7 +128,7 @@ def _plot_curve(path: Path, curve: pd.DataFrame, plan: Mapping[str, Any]) -> Non
         plan["relieved"],
         "D",
         color=palettes.TRACK,
-        label="This plan, by a full run",
+        label="This plan, as proved",
     )
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.locator_params("x", nbins=5)

@@ -92,7 +92,7 @@ class Plan(Summarised):
             [f"and {rest} more"] * (rest > 0),
             [
                 f"For {self.cost:,.0f}, the {figures['label']} fall from {before:,.1f} to {after:,.1f} "
-                f"in a full run: by {self.people_relieved:,.1f}, where {figures['predicted']:,.1f} were "
+                f"in the proof: by {self.people_relieved:,.1f}, where {figures['predicted']:,.1f} were "
                 "predicted."
             ],
         ]
@@ -211,8 +211,8 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
     relieved = before.record["summary"][name] - after.record["summary"][name]
     if abs(choice.predicted - relieved) > _AGREES_WITHIN * abs(relieved):
         job.findings.warn(
-            f"The full run relieves {relieved:,.1f} {LABELS[name]}, where {choice.predicted:,.1f} were "
-            "predicted. Quote the full run, and take the curve as rough. With few houses, one that lies at "
+            f"The proof relieves {relieved:,.1f} {LABELS[name]}, where {choice.predicted:,.1f} were "
+            "predicted. Quote the proof, and take the curve as rough. With few houses, one that lies at "
             "a band's edge does this.",
             LIKELY_WRONG,
         )

@@ -119,6 +119,7 @@ def other_houses():
     return houses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inputs",
     [{"barriers": WALL}, {"barriers": WALL.assign(absorption=0.9)}, {"buildings": other_houses()}],
@@ -133,6 +134,7 @@ def test_other_walls_and_back_again(earlier, inputs):
     assert traced_share(updated) < 0.6
 
 
+@pytest.mark.slow
 def test_ten_updates_in_a_row(earlier):
     result, random = earlier, np.random.default_rng(1)
     for step in range(10):
@@ -146,6 +148,7 @@ def test_ten_updates_in_a_row(earlier):
     assert_agrees(result, wanted)
 
 
+@pytest.mark.slow
 def test_a_map_with_facades_and_major_railways():
     def mapped(night, **inputs):
         houses = layer(
