@@ -83,7 +83,8 @@ def measure(name: str, path: Path, compared: set[str] | None = None) -> list[boo
     )
     receivers = first.record["counts"]["cells_with_lden"] + len(first.facades)
     print(
-        f"{name}: {seconds:.0f} s; {size / 1e6:.0f} MB are kept, {size / receivers:.0f} bytes for each cell and facade"
+        f"{name}: {seconds:.0f} s; {size / 1e6:.0f} MB are kept, "
+        f"{size / receivers:.0f} bytes for each cell and facade"
     )
     for title, inputs in scenarios(path, first).items():
         changed = noisemap.Project(**dict(project) | {"inputs": dict(project.inputs) | inputs})

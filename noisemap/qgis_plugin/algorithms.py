@@ -189,7 +189,7 @@ class Compare(Algorithm):
 
 
 class Plan(Algorithm):
-    """Finds the measures that relieve most people for a budget, and proves them with a
+    """Finds the measures that relieve most people for a budget, and proves them by a
     run with them. The costs are under [plan] in the project file.
     """
 
