@@ -56,6 +56,6 @@ def test_a_cut_kernel_cache_is_compiled_again(tmp_path, suffix):
         return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
 
     assert members() == "[0, 1]\n"
-    (file,) = tmp_path.rglob(f"*.{suffix}")
+    (file,) = tmp_path.rglob(f"*_register*.{suffix}")
     file.write_bytes(b"")
     assert members() == "[0, 1]\n" and file.stat().st_size

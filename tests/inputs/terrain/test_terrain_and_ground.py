@@ -111,7 +111,11 @@ def test_rasters_give_the_levels_of_break_lines(tmp_path, section, name, options
 
 def test_points_give_the_levels_of_break_lines():
     spots = [(x, y, z) for x in range(-400, 401, 5) for y, z in zip(*CUTTING, strict=True)]
-    assert lden(points(spots)) == pytest.approx(lden(break_lines(CUTTING)), abs=0.02)
+    of_points, of_lines = (
+        run_on(terrain, propagation={"exact": True}).receivers["lden"].tolist()
+        for terrain in (points(spots), break_lines(CUTTING))
+    )
+    assert of_points == pytest.approx(of_lines, abs=0.02)
 
 
 def test_a_cutting_screens():
