@@ -111,9 +111,12 @@ def test_rasters_give_the_levels_of_break_lines(tmp_path, section, name, options
 
 def test_points_give_the_levels_of_break_lines():
     spots = [(x, y, z) for x in range(-400, 401, 5) for y, z in zip(*CUTTING, strict=True)]
+    exact = {"method": "cnossos", "propagation": {"exact": True}}
     of_points, of_lines = (
-        run_on(terrain, propagation={"exact": True}).receivers["lden"].tolist()
-        for terrain in (points(spots), break_lines(CUTTING))
+        run_at(PLACES, straight(300), EMU, inputs={"terrain": own}, **exact)
+        .receivers["lden"]
+        .tolist()
+        for own in (points(spots), break_lines(CUTTING))
     )
     assert of_points == pytest.approx(of_lines, abs=0.02)
 
