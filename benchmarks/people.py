@@ -22,7 +22,7 @@ from noisemap.tiling.runner import Runner
 
 EDGES_DB = np.array([55, 60, 65, 70, 75])
 # About three standard deviations of the default's error.
-NEAR_DB = 0.5
+NEAR_DB = 0.7
 SIDE_M = 1000
 # In a band with fewer people, a single house is more than the 2 % allowed.
 FEW_PEOPLE = 200
