@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from measure import show
-from routing import tracks_of
-from town import TOWNS
+from real_towns import TOWNS, layers_of
 
 import noisemap
 
@@ -86,7 +85,7 @@ def main() -> bool:
     ).to_crs(CRS)
     receivers, figures = receivers_of(sites), {}
     with tempfile.TemporaryDirectory() as scratch:
-        data = tracks_of("helsinki", Path(scratch))
+        data = layers_of("helsinki", Path(scratch))
         for mode in ("tram", "rail"):
             from_db = sites[f"{mode}_lden_from_db"]
             for name, options in {

@@ -5,12 +5,11 @@ the facades near the edge of a band are computed with it; the others cannot chan
 """
 
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 from measure import show
-from town import PROJECTS, TOWNS, exact_twin, lden
+from town import each_town, exact_twin, lden
 
 import noisemap
 from noisemap.assess.exposure import rules_of, spread
@@ -70,14 +69,7 @@ def measure(name: str, project: Path) -> list[bool]:
 
 
 def main(names=("hills", "lauf")) -> bool:
-    if not TOWNS.is_dir():
-        print(f"People: skipped, as there is no {TOWNS}")
-        return True
-    met = []
-    for name in names:
-        with tempfile.TemporaryDirectory() as scratch:
-            met += measure(name, PROJECTS[name](Path(scratch)))
-    return all(met)
+    return each_town("People", names, measure)
 
 
 if __name__ == "__main__":

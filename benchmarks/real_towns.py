@@ -29,11 +29,17 @@ def _made_up_terrain(folder: Path, tracks: gpd.GeoDataFrame) -> str:
     return "terrain.tif"
 
 
-def _from_init(name: str, folder: Path, terrain: Path | None = None) -> Path:
+def layers_of(name: str, folder: Path) -> Path:
+    """Return the GeoPackage that `init` makes of a town's extract."""
     arguments = "init", TOWNS / name / f"{name}.osm.pbf", "--out", folder
     subprocess.run([sys.executable, "-m", "noisemap", *arguments], check=True, capture_output=True)
-    tracks = gpd.read_file(folder / "data.gpkg", layer="tracks")
-    present = pyogrio.list_layers(folder / "data.gpkg")[:, 0]
+    return folder / "data.gpkg"
+
+
+def _from_init(name: str, folder: Path, terrain: Path | None = None) -> Path:
+    data = layers_of(name, folder)
+    tracks = gpd.read_file(data, layer="tracks")
+    present = pyogrio.list_layers(data)[:, 0]
     layers = [key for key in ("tracks", "buildings", "barriers", "ground") if key in present]
     inputs = dict.fromkeys(layers, "data.gpkg")
     inputs["terrain"] = terrain or _made_up_terrain(

@@ -5,7 +5,6 @@ outside, so each train must find its exits. The figure is the share of train-kil
 within 50 m of where the yardstick has them, of all that either has.
 """
 
-import subprocess
 import sys
 import tempfile
 import zipfile
@@ -15,8 +14,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from measure import show
+from real_towns import TOWNS, layers_of
 from scipy.spatial import KDTree
-from town import TOWNS
 
 import noisemap
 
@@ -80,16 +79,9 @@ def without_shapes(feed, copy):
     return copy
 
 
-def tracks_of(town, scratch):
-    """Return the GeoPackage that `init` makes of a town's extract."""
-    arguments = "init", TOWNS / town / f"{town}.osm.pbf", "--out", scratch / town
-    subprocess.run([sys.executable, "-m", "noisemap", *arguments], check=True, capture_output=True)
-    return scratch / town / "data.gpkg"
-
-
 def measure(town, scratch):
     source = TOWNS / town
-    tracks = gpd.read_file(tracks_of(town, scratch), layer="tracks")
+    tracks = gpd.read_file(layers_of(town, scratch / town), layer="tracks")
     feed = without_shapes(source / "gtfs.zip", scratch / f"{town}.zip")
     expected, sums = flows(tracks, source / "gtfs.zip"), np.zeros(2)
     points, weights = train_metres(expected, shapely.box(*tracks.total_bounds))

@@ -4,7 +4,6 @@ python benchmarks/scenarios.py [TOWN...] runs some towns.
 """
 
 import sys
-import tempfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,11 +12,11 @@ import pandas as pd
 import shapely
 from measure import show
 from shapely.ops import substring
-from town import BANDS, PROJECTS, TOWNS
+from town import BANDS, each_town
 
 import noisemap
+from noisemap.scene.columns import PERIODS
 
-PERIODS = ["day", "evening", "night"]
 BARRIER_M, FROM_TRACK_M = 250.0, 9.0
 
 
@@ -73,8 +72,7 @@ def agreement(updated: noisemap.Result, fresh: noisemap.Result) -> list[bool]:
     return met
 
 
-def measure(name: str, path: Path, compared: set[str] | None = None) -> list[bool]:
-    """A scenario that is not ``compared`` gets no fresh run, and is timed against the first one."""
+def measure(name: str, path: Path) -> list[bool]:
     project, folder, met = noisemap.load_project(path), path.with_name("earlier"), []
     first = noisemap.run(project, out=folder, threads=2)
     seconds, size = (
@@ -89,24 +87,17 @@ def measure(name: str, path: Path, compared: set[str] | None = None) -> list[boo
     for title, inputs in scenarios(path, first).items():
         changed = noisemap.Project(**dict(project) | {"inputs": dict(project.inputs) | inputs})
         updated = noisemap.run(changed, earlier=folder, threads=2)
-        fresh = noisemap.run(changed, threads=2) if compared is None or title in compared else first
+        fresh = noisemap.run(changed, threads=2)
         times = fresh.record["seconds"]["propagate"] / updated.record["seconds"]["propagate"]
         least = 20 if "traffic" in inputs else 4 if first.record["counts"]["tiles"] < 20 else 10
         what = f"  {title}: {updated.record['update']['receivers_traced']:,} traced"
         met.append(show(what, f"{times:.1f} times", f"{least} or more", times >= least))
-        met += agreement(updated, fresh) if fresh is not first else []
+        met += agreement(updated, fresh)
     return met
 
 
 def main(names=("narrow-terraces", "hills", "lauf")) -> bool:
-    if not TOWNS.is_dir():
-        print(f"Scenarios: skipped, as there is no {TOWNS}")
-        return True
-    met = []
-    for name in names:
-        with tempfile.TemporaryDirectory() as scratch:
-            met += measure(name, PROJECTS[name](Path(scratch)))
-    return all(met)
+    return each_town("Scenarios", names, measure)
 
 
 if __name__ == "__main__":

@@ -164,6 +164,18 @@ def ground_layer() -> list[bool]:
     ]
 
 
+def each_town(title: str, names, measure) -> bool:
+    """Build each town in a scratch folder, and return whether it meets all that ``measure`` asks."""
+    if not TOWNS.is_dir():
+        print(f"{title}: skipped, as there is no {TOWNS}")
+        return True
+    met = []
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            met += measure(name, PROJECTS[name](Path(scratch)))
+    return all(met)
+
+
 def main(names=(*PROJECTS, "ground")) -> bool:
     if not TOWNS.is_dir():
         print(f"Towns: skipped, as there is no {TOWNS}")
