@@ -41,8 +41,9 @@ def propagate_and_keep(
         )
         computed = propagate(updated, replace(runner, cache=None, cluster=None))
         record = {"update": _reported(job, earlier, update)}
-    if runner.kept is not None and job.emission.updater and (basis := job.emission.updater.basis()):
-        for name, part in (basis | {_PROGRAM: program_digest().encode()}).items():
+    if runner.kept is not None and job.emission.updater:
+        basis = job.emission.updater.basis() | {_PROGRAM: program_digest().encode()}
+        for name, part in basis.items():
             runner.kept.add(name, part)
     return computed, record
 

@@ -22,9 +22,6 @@ class KeptPaths:
         self._places: dict[str, list[tuple[int, int]]] = defaultdict(list)
         self._lock = threading.Lock()
 
-    def __bool__(self) -> bool:
-        return bool(self._places)
-
     def add(self, name: str, part: bytes) -> None:
         if part:
             with self._lock:

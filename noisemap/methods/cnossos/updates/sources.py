@@ -30,7 +30,7 @@ class SourceTable(NamedTuple):
 
     @classmethod
     def of(cls, sources: Records, spectra: NDArray[np.float32]) -> Self:
-        keys, first, row, counts = np.unique(source_keys(sources)[: len(sources)], True, True, True)
+        keys, first, row, counts = np.unique(source_keys(sources), True, True, True)
         own, is_shared = sources[first], counts[row] > 1
         shared, place = np.unique(row[is_shared], return_inverse=True)
         sums = np.zeros((len(shared), *spectra.shape[1:]), np.float32)

@@ -63,8 +63,6 @@ class PathUpdater:
         }
 
     def basis(self) -> dict[str, bytes]:
-        if self.field.settings["exact"][0]:
-            return {}
         return {
             _DIGESTS: json.dumps(self._digests).encode(),
             _SOURCES: pack(*self._sources),
