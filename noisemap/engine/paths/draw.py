@@ -330,15 +330,16 @@ def _period_correction(site: Site, scratch: Scratch, pool: Pool, draw: Draw, per
 
 @helper
 def add_drawn_paths(
-    site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, draw: Draw, sums: Sums
-) -> None:
-    """Add the paths to ``sums``, with the weights that ``weigh`` gave them last."""
+    site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, draw: Draw, sums: Sums,
+    factor: float,
+) -> None:  # fmt: skip
+    """Add the paths to ``sums``, with ``factor`` times the weights that ``weigh`` gave them last."""
     day = _period_correction(site, scratch, pool, draw, 0)
     evening = _period_correction(site, scratch, pool, draw, 1)
     night = _period_correction(site, scratch, pool, draw, 2)
     for row in range(scratch.tally[0].drawn):
         path = draw.drawn[row]
-        candidate, scale = pool.candidates[path.candidate], path.scale * path.weight
+        candidate, scale = pool.candidates[path.candidate], path.scale * path.weight * factor
         scales = scale, scale, scale
         if _probability(candidate, draw.families[candidate.family]) < 1:
             scales = scale * day, scale * evening, scale * night

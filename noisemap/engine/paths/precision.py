@@ -25,10 +25,10 @@ from noisemap.engine.paths.site import (
 from noisemap.engine.records import dtype_of
 
 # This is the relative standard error allowed in the energy at each Lden. 5 % is 0.2 dB, which keeps
-# 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 11 % does the same for 1 dB down
+# 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 10 to 12 % does the same for 1 dB down
 # to the lowest contour. Quieter levels are on no map.
 _LDEN_DB = np.array([32.0, 38.5, 46.5, 49.3])
-_ALLOWED = np.array([0.24, 0.105, 0.092, 0.05])
+_ALLOWED = np.array([0.26, 0.12, 0.102, 0.05])
 # Where all sound is in sight the field is smooth, and scatter would show in the contours. It is
 # then held to this share of the allowed error, as is a level without reflections, which is quick.
 _IN_SIGHT_SHARE, _WITHOUT_REFLECTIONS = 0.4, 0.25
@@ -72,6 +72,9 @@ _PATHS_STEP, _MOST_GROWTH, _MOST_PATHS = 1.2, 5.0, 800.0
 # A plan aims at this share of the allowed variance, and gets a sequel only if it ends at so many times
 # that variance. Going on only where a sample looks bad would lower the mean level.
 _AIM, _SEQUEL = 0.85, 1.15
+# A sample that meets a rare bright path goes on and dilutes it, and one that misses it stops. That
+# loses this many times the final relative variance, as measured against exact = true, up to so much.
+_STOPPING_LOSS, _MOST_STOPPING_LOSS = 3.5, 0.025
 
 
 class Family(Protocol):
@@ -147,6 +150,12 @@ def allowed_error(lden_db: float) -> float:
         part = (lden_db - _LDEN_DB[step - 1]) / (_LDEN_DB[step] - _LDEN_DB[step - 1])
         allowed += (_ALLOWED[step] - _ALLOWED[step - 1]) * min(max(part, 0.0), 1.0)
     return allowed
+
+
+@inline
+def stopping_correction(variance: float) -> float:
+    """Return the factor that makes up for the energy that adaptive stopping loses on average."""
+    return 1 + min(_STOPPING_LOSS * variance, _MOST_STOPPING_LOSS)
 
 
 @inline

@@ -10,7 +10,8 @@ The result is biased in these places:
 - The drawn paths are scaled to the sum of all estimates. Such a ratio estimator has less variance,
   and a small bias that falls with the number of paths (draw.py).
 - The work stops when its variance looks small. A receiver that missed a narrow gap, or a bright path
-  that was thought dark, stops too early and too low (precision.py).
+  that was thought dark, stops too early and too low. A fitted factor of at most 0.1 dB makes up
+  for that on average (precision.py).
 - A raster is crossed in strides that miss small bumps, which raises the level (ground_profile.py).
 - A candidate stands for a short length of track, and is traced from one point of it.
 
@@ -58,7 +59,7 @@ from noisemap.engine.paths.keeping import (
     no_paths,
     rank_stretch,
 )
-from noisemap.engine.paths.precision import far_stride, first_paths, plan_more
+from noisemap.engine.paths.precision import far_stride, first_paths, plan_more, stopping_correction
 from noisemap.engine.paths.site import (
     COLOUR_ROWS,
     ENERGY_ROWS,
@@ -266,7 +267,7 @@ def _add_sample(
         draw_more(site, scratch, pool, settings, receiver, draw, paths)
         verdict = weigh(site, scratch, pool, settings, draw)
         paths, variance = plan_more(settings, draw.families, verdict, paths, nearest_wall_m(pool))
-    add_drawn_paths(site, scratch, pool, settings, draw, work.sums)
+    add_drawn_paths(site, scratch, pool, settings, draw, work.sums, stopping_correction(variance))
     return variance
 
 

@@ -99,9 +99,9 @@ def look_around(
     directions, wall = DIRECTIONS[round], NO_CREST
     for bin in range(BINS):
         ray = BinRay(directions[2 * bin + 1, 0], directions[2 * bin + 1, 1], bin, round)
-        cast_m = ALL_WALLS_M
-        if _takes_turn(ray, _HIDDEN_STRIDE) or not _meets_own_wall(receiver, ray, wall):
-            wall, cast_m = _follow_ray(site, scratch, pool, settings, receiver, ray)
+        cast_m, stride = ALL_WALLS_M, _HIDDEN_STRIDE if _meets_own_wall(receiver, ray, wall) else 1
+        if _takes_turn(ray, stride):
+            wall, cast_m = _follow_ray(site, scratch, pool, settings, receiver, ray, stride)
         bearing = pool.bearings[bin]
         bearing.wall_u, bearing.wall_z, bearing.cast_m = wall.u, wall.z, cast_m
     for bin in range(BINS):
@@ -161,8 +161,9 @@ def _follow_ray(
     settings: KernelSettings,
     receiver: Receiver,
     ray: BinRay,
+    least_stride: int,
 ) -> tuple[Crest, float]:
-    """Add the candidates off the walls that a ray meets.
+    """Add the candidates off the walls that a ray meets. It stands for ``least_stride`` rays.
 
     Return the steepest wall, and how far the ray tried walls.
     """
@@ -179,7 +180,7 @@ def _follow_ray(
                 is_hidden = crest.z > receiver.z and hit.z < crest.z + _HIDDEN_SLOPE * (
                     hit.u - crest.u
                 )
-                stride = _HIDDEN_STRIDE if is_hidden else 1
+                stride = _HIDDEN_STRIDE if is_hidden else least_stride
                 if (
                     _takes_turn(ray, stride)
                     and not _is_party_wall(site.grid.edges, hits, index, count)
