@@ -21,12 +21,14 @@ from noisemap.outputs.design.sheet import sheet_of
 from noisemap.outputs.files import RunFiles, check_request, result_folder
 from noisemap.outputs.record import describe
 from noisemap.outputs.result import Result
-from noisemap.project.model import Project, method_setup
+from noisemap.project.model import Project, method_setup, wants_uncertainty
 from noisemap.scene.model import Scene
 from noisemap.tiling.grid import plan_grid
 from noisemap.tiling.kept_paths import KeptPaths
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_cache import TileCache, digest
+from noisemap.uncertainty.results import add_uncertainty
+from noisemap.uncertainty.worth import weigh_guesses
 
 _MANY_FACADES = 10_000
 
@@ -101,8 +103,12 @@ def _computed_files(job: Job, runner: Runner, earlier: Earlier | None) -> RunFil
     with stage("assess"):
         runner.progress("Contours and exposure", 0, 1)
         assessment = assess(job, computed, runner.threads)
-        sheet = sheet_of(job, assessment.layers, record)
         runner.progress("Contours and exposure", 1, 1)
+    if wants_uncertainty(job.project):
+        with stage("uncertainty"):
+            add_uncertainty(weigh_guesses(job, computed, runner, bool(update)), assessment)
+    with stage("assess"):
+        sheet = sheet_of(job, assessment.layers, record)
     record |= assessment.figures | {
         "warnings": job.findings.warnings,
         "assumptions": job.findings.assumptions,

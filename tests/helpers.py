@@ -19,6 +19,8 @@ CRS = "EPSG:3067"
 ORIGIN = np.array([500_000.0, 6_700_000.0])
 LEVELS = ["lday", "levening", "lnight", "lden"]
 GOODS = {"vehicles": 20, "length_m": 300, "dutch": {"category": 4}, "polish": {"power_db": 105}}
+# Weighing the guesses takes longer than a small scene, so only the tests that ask for it get it.
+NO_RANGE = {"uncertainty": {"enabled": False}}
 HEADER = "track_id,train,speed_kmh,day,evening,night"
 
 
@@ -58,7 +60,7 @@ def project(tracks=None, traffic=None, inputs=None, **settings):
     traffic = timetable(tracks["id"].unique()) if traffic is None else traffic
     return noisemap.Project(
         inputs={"tracks": tracks, "traffic": traffic, **(inputs or {})},
-        **{"trains": {"goods": GOODS}, "grid": {"enabled": False}, **settings},
+        **{"trains": {"goods": GOODS}, "grid": {"enabled": False}, **NO_RANGE, **settings},
     )
 
 
@@ -169,7 +171,9 @@ def mentions(messages, *words):
 def routed(tracks, inputs, **settings):
     """A run with no traffic table, and one receiver."""
     inputs = {"tracks": tracks, "receivers": points([(0, 60)]), **inputs}
-    return noisemap.run(noisemap.Project(inputs=inputs, **{"grid": {"enabled": False}, **settings}))
+    return noisemap.run(
+        noisemap.Project(inputs=inputs, **{"grid": {"enabled": False}, **NO_RANGE, **settings})
+    )
 
 
 def checked(tracks, inputs, **settings):

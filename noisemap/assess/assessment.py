@@ -11,6 +11,7 @@ import shapely
 
 from noisemap.assess import annexes, limits, measurements, open_ends
 from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
+from noisemap.assess.building_edge import zone_without_buildings
 from noisemap.assess.conformity import conformity_table
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.doubts import findings_layer, report_hidden_facades
@@ -48,6 +49,8 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
         if (zone := open_ends.incomplete_zone(job, out.layers["contours_lden"])) is not None:
             out.layers["incomplete"] = zone
             open_ends.report_zone(job, zone)
+        if (zone := zone_without_buildings(job, out.layers["contours_lden"])) is not None:
+            out.layers["without_buildings"] = zone
     else:
         open_ends.report_without_grid(job)
     out.layers |= scene_layers(job)
@@ -116,7 +119,7 @@ def _with_columns(layer: Layer, columns: pd.DataFrame) -> gpd.GeoDataFrame:
     return with_results(layer.original, gpd.GeoDataFrame(columns, geometry=layer.clean.geometry))
 
 
-def _spread(job: Job, levels: Levels, name: str) -> Spread:
+def spread_of(job: Job, levels: Levels, name: str) -> Spread:
     assert job.building_receivers and job.scene.buildings is not None
     at_receivers = level_of(
         name, lambda other: levels[INDICATORS.index(other)], job.project.periods.hours
@@ -151,7 +154,9 @@ def _add_buildings(
             columns[name] = counts
     if len(limit_table):
         columns = columns.join(
-            limits.building_exceedance(buildings.clean, limit_table, partial(_spread, job, levels))
+            limits.building_exceedance(
+                buildings.clean, limit_table, partial(spread_of, job, levels)
+            )
         )
     out.layers["buildings"] = layer = _with_columns(buildings, columns)
     if len(limit_table):
@@ -172,7 +177,7 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
         return (
             {}
             if levels is None
-            else {name: _spread(job, levels, name) for name in MAPPED_INDICATORS}
+            else {name: spread_of(job, levels, name) for name in MAPPED_INDICATORS}
         )
 
     @cache

@@ -35,6 +35,14 @@ def spread(
     The shares of every building add up to 1. A building without receivers has one row, with no
     level.
     """
+    building, share, receiver = receiver_shares(placed, levels_db, rules)
+    return building, share, np.append(levels_db, np.nan)[receiver]
+
+
+def receiver_shares(
+    placed: BuildingReceivers, levels_db: NDArray[np.floating], rules: NDArray[np.object_]
+) -> tuple[Rows, Floats, Rows]:
+    """Return rows of building, share and receiver. One past the last receiver stands for none."""
     order = np.lexsort((-np.nan_to_num(levels_db, nan=-np.inf), placed.building))
     own_counts = np.bincount(placed.building, minlength=len(rules))
     counts = own_counts[placed.stand_in]
@@ -50,7 +58,7 @@ def spread(
         (rules == "facade_length")[building], lengths_m[receiver], rank < louder[building]
     )
     share = weight / np.bincount(building, weight)[building]
-    return building[share > 0], share[share > 0], np.append(levels_db, np.nan)[receiver][share > 0]
+    return building[share > 0], share[share > 0], receiver[share > 0]
 
 
 def cell_counts(store: TileStore, band_edges: str) -> dict[str, NDArray[np.int_]]:

@@ -17,25 +17,31 @@ from noisemap.scene.stretches import Stretches, stretches_of
 Causes = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
 
 
-def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Return the stretches that put people over a limit, the worst first.
-
-    Each building's people over a limit are shared among the stretches by their sound.
-    """
+def people_by_stretch(
+    job: Job, computed: Computed, by_building: Floats
+) -> tuple[Stretches, Floats]:
+    """Share these people of each building among the stretches, by the sound that each brings."""
+    assert job.scene.buildings is not None
     emission, tracks = job.emission.track_columns, job.scene.tracks
     levels_db = emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy()
     energy = np.nan_to_num(10 ** (levels_db / 10)) @ lden_weights(job.project.periods.hours)
-    over = np.nan_to_num(buildings["people_over_limit"].to_numpy(float))
-    stretches = stretches_of(tracks, np.flatnonzero((energy > 0) & over.any()))
-    people: NDArray = np.zeros(len(stretches.lines))
-    if len(people):
-        building, stretch, weight = (
-            _by_contribution(job, *computed.by_stretch, stretches)
-            if computed.by_stretch
-            else _by_distance(np.asarray(buildings.geometry.array), over > 0, stretches, energy)
-        )
-        shares = weight / np.bincount(building, weight)[building]
-        people = np.bincount(stretch, shares * over[building], len(people))
+    stretches = stretches_of(tracks, np.flatnonzero((energy > 0) & by_building.any()))
+    if not len(stretches.lines):
+        return stretches, np.zeros(0)
+    building, stretch, weight = (
+        _by_contribution(job, *computed.by_stretch, stretches)
+        if computed.by_stretch
+        else _by_distance(job.scene.buildings.shapes, by_building > 0, stretches, energy)
+    )
+    shares = weight / np.bincount(building, weight)[building]
+    people = np.bincount(stretch, shares * by_building[building], len(stretches.lines))
+    return stretches, np.asarray(people, float)
+
+
+def worst_stretches(job: Job, computed: Computed, buildings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the stretches that put people over a limit, the worst first."""
+    over, tracks = np.nan_to_num(buildings["people_over_limit"].to_numpy(float)), job.scene.tracks
+    stretches, people = people_by_stretch(job, computed, over)
     order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
     lines, middles = stretches.lines[order], stretches.middles[order]
     columns = {

@@ -38,6 +38,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    # This gives the kind of guess that an assumption tells of, if the uncertainty weighs it.
+    guess_of: dict[str, str] = field(default_factory=dict)
     _weights: dict[str, int] = field(default_factory=dict)
 
     def error(self, message: str) -> None:
@@ -53,8 +55,10 @@ class Findings:
     def to_act_on(self) -> list[str]:
         return [message for message in self.warnings if self._weights[message] != MINOR]
 
-    def assume(self, message: str) -> None:
+    def assume(self, message: str, *, guess: str = "") -> None:
         _add_once(self.assumptions, message)
+        if guess:
+            self.guess_of[message] = guess
 
     def doubt(self, kind: str, message: str, places: Iterable[Any], details: Iterable[str]) -> None:
         """Add a warning that results are likely wrong, with its places on the map."""

@@ -60,7 +60,7 @@ def read_scene(project: Project, findings: Findings) -> Scene:
     terrain = Terrain()
     if model:
         tracks, terrain = _on_the_ground(opened, model, tracks, town, heard)
-    tracks, flows, flow_lines = with_traffic(opened, tracks, traffic, track_region)
+    tracks, flows, flow_lines, with_all_found = with_traffic(opened, tracks, traffic, track_region)
     with_trains = flows["track"].unique().astype(int)
     if opened.method.obstacles:
         report_flyovers(tracks, with_trains, terrain.is_given, findings)
@@ -77,6 +77,7 @@ def read_scene(project: Project, findings: Findings) -> Scene:
         tracks=tracks,
         flows=flows,
         flow_lines=flow_lines,
+        with_all_found=with_all_found,
         ground=ground,
         terrain=terrain,
         buildings=people.buildings if people else None,
@@ -177,7 +178,8 @@ def _ground(opened: OpenedInputs, region: Region) -> GroundCover:
     opened.findings.assume(
         f"The ground factor is {settings.ground_factor:g} (0 is hard, 1 is soft) wherever no "
         f"ground polygon says otherwise, and sound is followed for {settings.max_distance_m:g} m. "
-        "Both are under [propagation]."
+        "Both are under [propagation].",
+        guess="ground",
     )
     given = opened.read(
         "ground", partial(read_ground, region=region, default=settings.ground_factor)

@@ -7,13 +7,18 @@ from pyproj import CRS
 
 from noisemap.core.centre_lines import centre_line, thickness_m
 from noisemap.core.findings import MINOR, counted
-from noisemap.core.geometry import LINES, POINTS, POLYGONS, canonical_order, cut_overlaps, only
+from noisemap.core.geometry import LINES, POINTS, POLYGONS, cut_overlaps, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, duplicate_shapes, repair_polygons
 from noisemap.scene.columns import BAND_ABSORPTIONS
 from noisemap.scene.landscape import GroundCover
 from noisemap.scene.model import Layer
 
 _THICKEST_BARRIER_M = 3.0
+_GUESS_OF = {
+    ("building", "height"): "building_heights",
+    ("building", "use"): "residents",
+    ("barrier", "height"): "barriers",
+}
 
 
 def fill_band_absorptions(features: Features) -> None:
@@ -41,7 +46,8 @@ def report_guesses(features: Features, noun: str) -> None:
         if count := int(features.values["guessed"].str.contains(name).sum()):
             features.table.findings.assume(
                 f"{features.table.origin}: the {name} of {count:,} of {counted(len(features.values), noun)} "
-                "is a guess, as the column 'guessed' says."
+                "is a guess, as the column 'guessed' says.",
+                guess=_GUESS_OF.get((noun, name), ""),
             )
 
 
@@ -138,6 +144,5 @@ def read_ground(
             "smaller one counts there.",
             MINOR,
         )
-    keep = ~shapely.is_missing(shapes) & (factors != default)
-    order = canonical_order(shapes[keep])
-    return GroundCover(default, shapes[keep][order], factors[keep][order])
+    keep = ~shapely.is_missing(shapes)
+    return GroundCover.of(default, shapes[keep], factors[keep])

@@ -28,6 +28,7 @@ class Computed:
     major: "Computed | None" = None
     # By rank and building receiver: the keys of the stretches that bring most, and their energies.
     by_stretch: tuple[NDArray[np.int64], Floats] | None = None
+    receivers_by_stretch: tuple[NDArray[np.int64], Floats] | None = None
 
 
 @dataclass(frozen=True)

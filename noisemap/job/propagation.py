@@ -11,7 +11,7 @@ from noisemap.core.indicators import levels_db
 from noisemap.job import quiet
 from noisemap.job.model import Computed, Job
 from noisemap.methods.base import SoundField
-from noisemap.scene.model import Receivers
+from noisemap.scene.model import Layer, Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import TileStore
 from noisemap.tiling.tiles import grid_task, grid_tile_name, point_groups, point_task, square_name
@@ -39,12 +39,33 @@ def propagate(job: Job, runner: Runner) -> Computed:
         computed = replace(
             computed, at_quiet_facades=(rows, levels_db(energies, job.project.periods.hours)[-1])
         )
-    if (named := scene.receivers) is not None:
-        x, y = shapely.get_x(named.shapes), shapely.get_y(named.shapes)
-        receivers = Receivers(x, y, np.asarray(named.clean["height"], float))
-        parts = at_points(field, receivers, runner, "Receivers", _PERIODS, field.energy_rows.bands)
-        computed = replace(computed, at_receivers=np.vstack(parts))
-    return computed
+    return _with_receivers(job, computed, runner)
+
+
+def at_buildings_and_receivers(job: Job, runner: Runner) -> Computed:
+    """Compute the sound at the buildings and the named receivers alone."""
+    return _with_receivers(
+        job, _map_and_buildings(job, job.emission.field, runner, False, False), runner
+    )
+
+
+def named_receivers(named: Layer) -> Receivers:
+    x, y = shapely.get_x(named.shapes), shapely.get_y(named.shapes)
+    return Receivers(x, y, np.asarray(named.clean["height"], float))
+
+
+def _with_receivers(job: Job, computed: Computed, runner: Runner) -> Computed:
+    if job.scene.receivers is None:
+        return computed
+    field, rows = job.emission.field, job.emission.field.energy_rows
+    periods, bands, keys, energies = at_points(
+        field, named_receivers(job.scene.receivers), runner, "Receivers",
+        _PERIODS, rows.bands, rows.stretches, rows.stretch_energies,
+    )  # fmt: skip
+    by_stretch = (keys.astype(np.int64), energies) if len(keys) else None
+    return replace(
+        computed, at_receivers=np.vstack([periods, bands]), receivers_by_stretch=by_stretch
+    )
 
 
 def _values(outcome: NDArray, runner: Runner, name: str) -> NDArray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from pyproj import CRS
@@ -28,3 +29,14 @@ class Contents:
 def title_of(record: Record) -> str:
     """Return a map's title. Release 0.1 recorded one only if the project gave it."""
     return record.get("title") or record["settings"]["outputs"].get("title", "Railway noise")
+
+
+def guesses_of(record: Record) -> list[dict[str, Any]]:
+    """Return the rows of a run's uncertainty, with `all` last, or none if it weighed no guess."""
+    rows = record.get("uncertainty", {}).get("guesses", [])
+    return rows if len(rows) > 1 else []
+
+
+def ranges_of(record: Record) -> dict[str, list[float]]:
+    """Return the plausible range of each headline figure of people, if a run weighed any guess."""
+    return record["uncertainty"]["ranges"] if guesses_of(record) else {}

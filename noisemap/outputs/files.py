@@ -27,7 +27,7 @@ from noisemap.tiling.kept_paths import KEPT_PATHS_NAME, KeptPaths
 from noisemap.tiling.runner import Runner, available_cores, in_threads
 from noisemap.tiling.tile_store import TileStore
 
-_TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches")
+_TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches", "uncertainty")
 _MAP_NAMES = ("map_{}.pdf", "map_{}.png", "sheets_{}.pdf")
 WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"
 

@@ -164,6 +164,11 @@ class Result(Mapped):
         return self.layers.get("stretches")
 
     @property
+    def uncertainty(self) -> pd.DataFrame | None:
+        """This table ranks the guesses, as uncertainty.csv does. It is None if none were weighed."""
+        return self.tables.get("uncertainty")
+
+    @property
     def findings(self) -> gpd.GeoDataFrame:
         """These points mark where the data can be read in two ways."""
         if "findings" in self.layers:

@@ -10,8 +10,9 @@ from pyproj import CRS
 
 from noisemap.core import console
 from noisemap.core.findings import counted
+from noisemap.core.rounding import about, from_to
 from noisemap.inputs.formats.crs import label
-from noisemap.outputs.contents import Contents
+from noisemap.outputs.contents import Contents, guesses_of, ranges_of
 from noisemap.outputs.design.markup import render
 from noisemap.tiling.grid import Grid
 
@@ -111,6 +112,11 @@ def overview(
 def summary_of_run(contents: Contents) -> Summary:
     record, grid = contents.record, contents.store.grid if contents.store else None
     figures, sentences = record["summary"], []
+    if ends := ranges_of(record).get("people_lden_55"):
+        sentences.append(
+            f"About {about(figures['people_lden_55'])} people ({from_to(ends)}) live at Lden 55 dB or more. "
+            f"The guess that matters most is: {guesses_of(record)[0]['title'].lower()}."
+        )
     if figures["people"] is not None:
         sentences.append(
             f"{figures['highly_annoyed']:,.0f} people are highly annoyed, and "

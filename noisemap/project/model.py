@@ -33,6 +33,7 @@ from noisemap.project.tables import (
     Railway,
     Reportnet,
     Timetable,
+    UncertaintySettings,
 )
 
 # Each method brings its own key in a train type, and may bring a table of settings.
@@ -68,6 +69,7 @@ class ProjectSettings(_MethodTables):
     exposure: Exposure = Exposure()
     limits: Limits = Limits()
     outputs: Outputs = Outputs()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     reportnet: Reportnet | None = None
     plan: PlanSettings = PlanSettings()
     trains: dict[str, Train] = Field(default_factory=dict)
@@ -165,6 +167,11 @@ def train_types(project: Project) -> dict[str, TrainType]:
         }
         trains[name] = built_in[train.like].model_copy(update=changed) if train.like else train
     return trains
+
+
+def wants_uncertainty(project: Project) -> bool:
+    enabled = project.uncertainty.enabled
+    return project.outputs.report if enabled is None else enabled
 
 
 def named_inputs(project: Project) -> dict[str, Input]:

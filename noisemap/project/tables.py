@@ -1,9 +1,11 @@
 """These are the tables of a project file that all methods share."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import available_timezones
 
 from pydantic import (
+    AfterValidator,
+    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -105,6 +107,7 @@ class Propagation(Settings):
 class Exposure(Settings):
     facades: bool = True
     only_within_bounds: bool = False
+    buildings_are_complete: bool = False
     facade_points: Literal["regular", "fixed_step"] = "regular"
     band_edges: Literal["floor", "rounded"] = "floor"
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
@@ -152,6 +155,44 @@ class Outputs(Settings):
         if scale and scale < 500:
             raise ValueError("write 10000 for 1:10,000; 500 is the least, and 0 gives no sheets")
         return scale
+
+
+def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("write the lower end first, as [low, high]")
+    return ends
+
+
+def _a_pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("write two numbers, as [low, high]")
+    return value
+
+
+_End = TypeVar("_End")
+_Range = Annotated[tuple[_End, _End], BeforeValidator(_a_pair), AfterValidator(_in_order)]
+_Factors = _Range[Annotated[Number, Field(ge=0.1, le=10)]]
+_Shares = _Range[Annotated[Number, Field(ge=0, le=1)]]
+_Decibels = _Range[Annotated[Number, Field(ge=-30, le=30)]]
+
+
+class UncertaintySettings(Settings):
+    """Holds the plausible range of each kind of guess. None stands for the default."""
+
+    enabled: bool | None = None
+    emission_db: _Decibels | None = None
+    speed_factor: _Factors | None = None
+    freight_trains: _Range[Annotated[Number, Field(ge=0, le=1000)]] | None = None
+    bridge_db: _Decibels | None = None
+    joints_factor: _Range[Annotated[Number, Field(ge=0, le=10)]] | None = None
+    building_height_factor: _Factors | None = None
+    barrier_height_factor: _Factors | None = None
+    wall_absorption: _Shares | None = None
+    ground_factor: _Shares | None = None
+    rail_height_change_m: _Range[Annotated[Number, Field(ge=-20, le=20)]] | None = None
+    favourable_factor: _Range[Annotated[Number, Field(ge=0, le=10)]] | None = None
+    reach_m: _Range[Annotated[Number, Field(ge=1, le=100_000)]] | None = None
+    residents_factor: _Factors | None = None
 
 
 class PlanSettings(Settings):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.geometry import LINES, POINTS, POLYGONS, Bounds
@@ -15,6 +16,7 @@ KINDS = {
     POINTS: ("town", "station", "district"),
 }
 LAYER_NAMES = {POINTS: "basemap_places", LINES: "basemap_lines", POLYGONS: "basemap_areas"}
+_NEAR_M = 400.0
 
 
 @dataclass(frozen=True)
@@ -31,3 +33,12 @@ class Basemap:
     features: gpd.GeoDataFrame | None = None
     picture: Picture | None = None
     credits: tuple[str, ...] = ()
+
+    def street_near(self, point: shapely.Point) -> str:
+        """Return the name of the nearest street, or '' if none is near."""
+        if (features := self.features) is None:
+            return ""
+        gaps_m = features[
+            (features["name"] != "") & features["kind"].str.endswith("road")
+        ].distance(point)
+        return features["name"][gaps_m.idxmin()] if gaps_m.min() < _NEAR_M else ""

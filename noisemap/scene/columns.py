@@ -18,6 +18,8 @@ FOUND = "found"
 HAS_FOUND_JOINTS = "has_found_joints"
 # Annex II 2.3.2 gives jointed track this many joints, and lets trains squeal in curves from this length.
 JOINTED_PER_100M, SHORTEST_SQUEALING_CURVE_M = 1.0, 50.0
+# This column of the flows is the most that a guessed speed could be. It is empty for a given speed.
+TOP_SPEED_KMH = "top_speed_kmh"
 OCCUPANTS = ("residents", "dwellings")
 WORKING_HOURS = [f"{period}_h" for period in PERIODS]
 # Columns of the receivers, by the level that each is compared with.

@@ -1,7 +1,7 @@
 """Describes the ground's altitude and softness. Both can be cut down to what a tile needs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,15 @@ import shapely
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records
-from noisemap.core.geometry import Bounds, Shapes, as_lines, boxes_touch, containing, outline_pieces
+from noisemap.core.geometry import (
+    Bounds,
+    Shapes,
+    as_lines,
+    boxes_touch,
+    canonical_order,
+    containing,
+    outline_pieces,
+)
 from noisemap.engine.edges import EDGE, GROUND
 from noisemap.engine.pyramid import LARGEST_BLOCK_CELLS
 from noisemap.engine.terrain import FLAT, Surface, locate
@@ -87,6 +95,20 @@ class GroundCover:
     default: float
     shapes: Shapes
     factors: NDArray[np.float64]
+    # These polygons state the default factor, and so matter only if that changes.
+    as_default: Shapes = field(default_factory=lambda: np.empty(0, object))
+
+    def with_default(self, default: float) -> Self:
+        """Return the same polygons, with another factor between them."""
+        shapes = np.append(self.shapes, self.as_default)
+        factors = np.append(self.factors, np.full(len(self.as_default), self.default))
+        return type(self).of(default, shapes, factors)
+
+    @classmethod
+    def of(cls, default: float, shapes: Shapes, factors: NDArray[np.float64]) -> Self:
+        differs = factors != default
+        order = canonical_order(shapes[differs])
+        return cls(default, shapes[differs][order], factors[differs][order], shapes[~differs])
 
     def at(self, x: Floats, y: Floats) -> NDArray:
         """Return the ground factor at each point."""

@@ -1,5 +1,6 @@
 """Defines the scene that the methods compute with, its layers, and the receivers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -59,6 +60,8 @@ class Scene:
     terrain: Terrain
     # With services or a timetable: the result layer that shows all traffic.
     flow_lines: gpd.GeoDataFrame | None = None
+    # If the project leaves out joints or curves that the geometry shows: the tracks and flows with them.
+    with_all_found: Callable[[], tuple[Layer, pd.DataFrame]] | None = None
     buildings: Layer | None = None
     # All buildings that screen, also outside the area; ``buildings`` are those to assess.
     footprints: Layer | None = None
@@ -94,6 +97,14 @@ class Receivers:
     height_m: Floats
     # For facade receivers, (n, 2): from the wall, whose reflection is left out, to the receiver.
     from_wall_m: Floats | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        from_wall_m = [
+            np.zeros((len(own), 2)) if own.from_wall_m is None else own.from_wall_m for own in parts
+        ]
+        x, y, height_m = np.hstack([(own.x, own.y, own.height_m) for own in parts])
+        return cls(x, y, height_m, np.vstack(from_wall_m))
 
     def __len__(self) -> int:
         return len(self.x)

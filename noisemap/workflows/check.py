@@ -1,12 +1,14 @@
-"""Reads and checks a project, and computes no level."""
+"""Reads and checks a project, and ranks its guesses, without making the map."""
 
 from functools import cached_property
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 
 from noisemap.assess.assessment import Layers, scene_layers
 from noisemap.core.findings import counted
+from noisemap.core.rounding import from_to
 from noisemap.job.forecast import expected_seconds
 from noisemap.job.model import Job
 from noisemap.outputs.design.sheet import sheet_of
@@ -18,7 +20,9 @@ from noisemap.outputs.gis.styles import run_styles
 from noisemap.outputs.record import describe
 from noisemap.outputs.result import PathLike
 from noisemap.outputs.summary import Summarised, Summary, TextTable, overview
-from noisemap.project.model import Project
+from noisemap.project.model import Project, wants_uncertainty
+from noisemap.uncertainty.preview import preview
+from noisemap.uncertainty.results import table_of
 from noisemap.workflows.launch import load_job, thread_count
 
 
@@ -51,6 +55,16 @@ class CheckReport(Summarised):
         """This is roughly how long a run will take. A few receivers are timed on first use."""
         return expected_seconds(self._job, self._threads)
 
+    @cached_property
+    def uncertainty(self) -> pd.DataFrame | None:
+        """This table ranks the guesses as a run's does, from a sample that is traced on first use.
+
+        It is None if the project weighs no guesses.
+        """
+        if not wants_uncertainty(self._job.project):
+            return None
+        return table_of(preview(self._job, self._threads))
+
     def write(self, folder: PathLike) -> None:
         """Write the layers, with a QGIS project that shows them."""
         _write_findings(self._job, self.layers, Path(folder))
@@ -68,6 +82,7 @@ class CheckReport(Summarised):
         return [
             TextTable([*rows, ["Valid for", job.method.validity], ["Time", duration]]),
             ["Assumptions:", *(f"- {assumption}" for assumption in self.assumptions)],
+            *_ranking(self.uncertainty),
             [f"No errors, {counted(len(self.warnings), 'warning')}."],
         ]
 
@@ -87,6 +102,30 @@ def check(
     return CheckReport(
         load_job(project, method, progress, every_warning=True), thread_count(threads)
     )
+
+
+def _ranking(table: pd.DataFrame | None) -> Summary:
+    """Return the guesses as a table, and what to do about each."""
+    if table is None or len(table) < 2:
+        return []
+    rows = [
+        [
+            row.title,
+            from_to((row.people_low, row.people_high)) if pd.notna(row.people_low) else "",
+            f"{row.lden_low_db:+.1f} to {row.lden_high_db:+.1f}"
+            if row.lden_low_db < row.lden_high_db
+            else "",
+        ]
+        for row in table.itertuples()
+    ]
+    return [
+        ["What the guesses are worth, as plausible ranges from a sample of the homes:"],
+        TextTable([["Guess", "People from Lden 55 dB", "Lden, dB"], *rows], 1),
+        [
+            "What to find out first:",
+            *(f"{number}. {text}" for number, text in enumerate(table["remedy"][:-1], 1)),
+        ],
+    ]
 
 
 def _duration(seconds: float) -> str:

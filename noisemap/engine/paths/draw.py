@@ -37,6 +37,8 @@ from noisemap.engine.records import dtype_of
 
 # The share of the paths that is dealt by the sound of the major railways alone.
 _MAJOR_SHARE = 0.15
+# Estimates off distant walls are the least sure, so those paths are drawn this many times as often.
+_FAR_FAVOUR = 1.4
 # The few candidates drawn in a quiet period must not be scaled up without bound.
 _MOST_CORRECTION = 2.0
 # A family's own correction is damped as if it had this many more paths that needed none.
@@ -111,6 +113,7 @@ def end_round(
         pool.outlines[due // LANES, HIGH_SHARE, due % LANES] = 0.0
     estimate_paths(pool.outlines, len(candidates), ground_factor, settings.favourable)
     day = evening = night = squares = in_sight = 0.0
+    favour = _FAR_FAVOUR if number == OFF_FAR_WALL else 1.0
     for bin in range(BINS):
         draw.by_bin[bin] = 0.0
     for due in range(len(candidates)):
@@ -124,8 +127,10 @@ def end_round(
         candidate.estimate = estimate * DIVERGENCE
         # Dark paths are misjudged most, so they get a little more than their due. The sign says that
         # the source's power is still to come.
-        candidate.size = -estimate * math.sqrt(
-            math.sqrt(math.sqrt(candidate.weight / (estimate + 1e-30)))
+        candidate.size = (
+            -favour
+            * estimate
+            * math.sqrt(math.sqrt(math.sqrt(candidate.weight / (estimate + 1e-30))))
         )
         own = (
             candidate.estimate * source.day,

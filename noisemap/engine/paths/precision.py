@@ -28,7 +28,7 @@ from noisemap.engine.records import dtype_of
 # 95 % of the levels that are reported, from 50 dB, within 0.5 dB. 10 to 12 % does the same for 1 dB down
 # to the lowest contour. Quieter levels are on no map.
 _LDEN_DB = np.array([32.0, 38.5, 46.5, 49.3])
-_ALLOWED = np.array([0.26, 0.12, 0.102, 0.05])
+_ALLOWED = np.array([0.26, 0.12, 0.102, 0.051])
 # Where all sound is in sight the field is smooth, and scatter would show in the contours. It is
 # then held to this share of the allowed error, as is a level without reflections, which is quick.
 _IN_SIGHT_SHARE, _WITHOUT_REFLECTIONS = 0.4, 0.25
@@ -43,15 +43,15 @@ _ROUND_COSTS = np.array([45.0, 105.0, 65.0])
 _MOST_ROUNDS = np.array([len(SHIFTS), len(SHIFTS), FAR_ROUNDS])
 _GAINS = 1 / np.maximum(np.arange(len(SHIFTS) + 2), 1) ** np.array([[1.5], [1.4], [1.7]])
 # A path costs this much, and this much more for each edge and each point of the ground on its way.
-_PATH_COST, _POINT_COST = 1.0, 0.025
+_PATH_COST, _POINT_COST = 1.5, 0.0375
 # A round's variance is this share of the squared steps between neighbouring bins. That is 1/12 for a
 # shadow's edge somewhere in a bin, and more for a wall that fills less than a bin.
 _PER_STEP = np.array([0.06, 0.2])
 # Independent points on distant walls would have the sum of their squares. Even spacing leaves this.
-_PER_FAR_SQUARE = 0.8
+_PER_FAR_SQUARE = 0.55
 # Those figures hold up to this relative variance of the paths about their estimates. Beyond it they
 # grow in proportion, up to so many times. Under the last value too little is left to chance to tell.
-_USUAL_MISFIT, _MOST_MISFIT, _LEAST_LEFT = 0.4, 3.0, 0.1
+_USUAL_MISFIT, _MOST_MISFIT, _LEAST_LEFT = 0.4, 2.0, 0.1
 # Screened sound may come through a gap that all rays of a round missed. This is that variance.
 _PER_SCREENED = 0.0005
 # A few paths often show far too little spread. So a path's ratio to its estimate is taken to have

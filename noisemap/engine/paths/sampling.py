@@ -229,6 +229,8 @@ def _list_planned(
                 settings, draw, OFF_NEAR_WALL
             )
             stride = 1 if far.rounds else far_stride(others)
+            if not far.rounds:
+                pool.faint[0] = others * _FAINT_SHARE
             add_far_candidates(
                 site,
                 scratch,

@@ -65,6 +65,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column("track_type", "text"),
         *_flags("jointed", "bridge", "tunnel", "crossing", "major", "turnout", "embankment"),
         Column("dead_end", "flag", is_quiet=True),
+        Column("guessed", "text", is_quiet=True),
         Column("curve_radius", in_thousands=True, unit="m", zero_is_blank=True),
         Column("correction_db", low=-50, high=50, unit="dB"),
         Column("cutting_depth", high=100, unit="m"),

@@ -8,7 +8,13 @@ import shapely
 from noisemap.core.findings import MINOR, TO_CHECK, Findings, counted, listing
 from noisemap.inputs.routing.lines import is_running_line
 from noisemap.project.model import Project, train_types
-from noisemap.scene.columns import IDLE_HOURS, MINIMUM_SPEED_KMH, PERIODS, LimitSource
+from noisemap.scene.columns import (
+    IDLE_HOURS,
+    MINIMUM_SPEED_KMH,
+    PERIODS,
+    TOP_SPEED_KMH,
+    LimitSource,
+)
 from noisemap.scene.model import Layer
 
 # Routed rows that agree in these are one flow.
@@ -48,8 +54,12 @@ def with_speeds(routed: pd.DataFrame, project: Project) -> pd.DataFrame:
         ],
         axis=1,
     )
+    is_limit_guessed = routed["limit_source"] != LimitSource.TRACK
+    is_guessed = is_open | (is_limit_guessed & (speeds_kmh.iloc[:, 1] < routed["speed_kmh"]))
+    top_kmh = np.fmin(speeds_kmh.iloc[:, 0], routed["limit_kmh"].mask(is_limit_guessed, np.inf))
     return routed.assign(
         speed_kmh=speeds_kmh.min(axis=1),
+        **{TOP_SPEED_KMH: top_kmh.fillna(np.inf).where(is_guessed)},
         limit_source=routed["limit_source"].where(is_used, LimitSource.TRACK),
         has_type_speed=is_open & of_type_kmh.notna(),
     )
@@ -72,7 +82,8 @@ def routed_flows(
             )
             findings.assume(
                 f"{lengths_m[own['track'].unique()].sum() / 1000:,.1f} km of track with routed trains "
-                f"have no max_speed_kmh, and {text}: {speeds} km/h."
+                f"have no max_speed_kmh, and {text}: {speeds} km/h.",
+                guess="speeds",
             )
     trains = train_types(project)
     tops = [
@@ -87,9 +98,14 @@ def routed_flows(
     )
     findings.assume(
         "Routed trains run at the track's limit, or at their own speed_kmh if that is lower"
-        f"{f' ({listing(tops, 10)})' * bool(tops)}. They {slowing} (timetable.slow_at_stations)."
+        f"{f' ({listing(tops, 10)})' * bool(tops)}. They {slowing} (timetable.slow_at_stations).",
+        guess="speeds",
     )
-    return routed.groupby(["track", *_ALIKE], dropna=False)[list(PERIODS)].sum().reset_index()
+    return (
+        routed.groupby(["track", *_ALIKE, TOP_SPEED_KMH], dropna=False)[list(PERIODS)]
+        .sum()
+        .reset_index()
+    )
 
 
 def flows_layer(

@@ -105,7 +105,8 @@ class _Report:
         if (draped := self.among & ~has_z & ~line.on_bridge).any():
             self.findings.assume(
                 f"{self._where(draped)} have no Z. They follow the terrain at rail_height, on a "
-                f"smooth line that departs from it by up to {off_m[draped].max():.1f} m."
+                f"smooth line that departs from it by up to {off_m[draped].max():.1f} m.",
+                guess="terrain",
             )
         if (unused := self.among & line.is_placeholder).any():
             self.findings.warn(

@@ -1,13 +1,14 @@
 """Reads the tracks, and puts the traffic of tables, services and timetables on them."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 import shapely
 
-from noisemap.core.findings import counted
+from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import LINES
 from noisemap.inputs.formats.layers import open_layer, whole_columns
 from noisemap.inputs.opened import OpenedInputs
@@ -26,6 +27,7 @@ from noisemap.inputs.railway.tracks import read_tracks
 from noisemap.inputs.railway.traffic import no_traffic, read_traffic
 from noisemap.project.inputs import Input
 from noisemap.project.model import method_settings, train_types
+from noisemap.project.tables import Railway
 from noisemap.scene.columns import IDLE_HOURS, PERIODS
 from noisemap.scene.model import Layer
 
@@ -81,6 +83,7 @@ class Traffic(NamedTuple):
     tracks: Layer
     flows: pd.DataFrame
     flow_lines: gpd.GeoDataFrame | None
+    with_all_found: Callable[[], tuple[Layer, pd.DataFrame]] | None
 
 
 def with_traffic(
@@ -94,24 +97,35 @@ def with_traffic(
         table, passages = _with_routed(opened, tracks, table, region)
     changes = [flow_changes_m(passages)] if len(passages) else []
     layout = _layout(opened, tracks)
-    if layout and (project.railway.find_switches or project.railway.find_curves):
-        used = columns.wanted(layout, project.railway)
-        tracks = columns.with_layout(
-            cut_into_parts(tracks, [*changes, columns.changes_m(used)]), used
+
+    def laid_out(
+        railway: Railway, findings: Findings
+    ) -> tuple[Layer, pd.DataFrame, gpd.GeoDataFrame | None]:
+        if layout and (railway.find_switches or railway.find_curves):
+            used = columns.wanted(layout, railway)
+            parts = columns.with_layout(
+                cut_into_parts(tracks, [*changes, columns.changes_m(used)]), used
+            )
+        else:
+            parts = cut_into_parts(tracks, changes)
+        routed = (
+            routed_flows(parts, on_parts(passages, parts), project, findings)
+            if len(passages)
+            else None
         )
-    else:
-        tracks = cut_into_parts(tracks, changes)
-    routed = (
-        routed_flows(tracks, on_parts(passages, tracks), project, findings)
-        if len(passages)
-        else None
+        flows = on_tracks(parts, table, routed, findings)
+        lines = flows_layer(parts, flows, project.periods.hours) if is_routed else None
+        return parts, sounding(parts, flows, findings, opened.method.idling), lines
+
+    @cache
+    def with_all_found() -> tuple[Layer, pd.DataFrame]:
+        return laid_out(Railway(find_switches=True, find_curves=True), Findings())[:2]
+
+    parts, flows, lines = laid_out(project.railway, findings)
+    is_left_out = layout and columns.report_layout(
+        layout, parts, flows, project.railway, opened.method, findings
     )
-    flows = on_tracks(tracks, table, routed, findings)
-    lines = flows_layer(tracks, flows, project.periods.hours) if is_routed else None
-    flows = sounding(tracks, flows, findings, opened.method.idling)
-    if layout:
-        columns.report_layout(layout, tracks, flows, project.railway, opened.method, findings)
-    return Traffic(tracks, flows, lines)
+    return Traffic(parts, flows, lines, with_all_found if is_left_out else None)
 
 
 def _layout(opened: OpenedInputs, tracks: Layer) -> Layout | None:

@@ -7,8 +7,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from noisemap.core.arrays import Flags
 from noisemap.core.findings import listing, suggestion
 from noisemap.core.geometry import LINES, Shapes
+from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.columns import (
     DEFAULT_RAIL_HEIGHT_M,
     DEFAULT_TRACK_SPACING_M,
@@ -105,6 +107,13 @@ def read_tracks(
     values["section_m"] = pd.Series(shapely.length(shapes)).groupby(values["id"]).transform("sum")
     values["track_place"], values["valid"] = table.places(), table.valid
     return features.finish()
+
+
+def in_a_street(tracks: pd.DataFrame) -> Flags:
+    """Return which tracks are tram lines, or are embedded in a street."""
+    return (
+        (tracks["track_type"] == "embedded") | (tracks["railway"].map(cells.loose_key) == "tram")
+    ).to_numpy(bool)
 
 
 def source_lines(shapes: Shapes, tracks: pd.DataFrame) -> Shapes:

@@ -143,7 +143,9 @@ def _report_trains(names: pd.Series, project: Project, findings: Findings) -> No
     for name in names.unique():
         if name not in project.trains:
             kind = "the built-in" if trains[name] is built_in_trains().get(name) else "a"
-            findings.assume(f"'{name}' is {kind} train type: {trains[name].description}.")
+            findings.assume(
+                f"'{name}' is {kind} train type: {trains[name].description}.", guess="emission"
+            )
     unconfirmed = [name for name in names.unique() if not trains[name].confirmed]
     if unconfirmed:
         findings.warn(

@@ -230,7 +230,8 @@ def _from_floor_space(
         findings.assume(
             f"{counted(int(is_given.sum()), 'building')} with a floor_space_m2. For any other, "
             f"dwellings take {settings.dwelling_share_of_floor:.0%} of the floors "
-            "(exposure.dwelling_share_of_floor)."
+            "(exposure.dwelling_share_of_floor).",
+            guess="residents",
         )
     if not np.nansum(space_m2):
         return np.full(len(clean), np.nan)

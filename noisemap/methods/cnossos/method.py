@@ -25,7 +25,7 @@ from noisemap.scene.columns import OCTAVES_HZ, PERIODS
 from noisemap.scene.model import Receivers, Scene
 
 # Bumps in a raster that are smaller than this angle may be missed.
-_TERRAIN_SLACK = 0.007
+_TERRAIN_SLACK = 0.011
 # The edges of 8, 12, 16, 18 or 36 sectors all fall between two of these.
 _BEARINGS = 1440
 
@@ -64,6 +64,10 @@ def _favourable_by_bearing(settings: CnossosSettings) -> Floats:
     return np.array([shares[np.round(turns * len(shares)).astype(int) - 1] for shares in periods])
 
 
+def _weighted_per_m(powers: Floats) -> Floats:
+    return (source.in_octaves(powers) * source.energy(A_WEIGHTING_DB)).sum(axis=(2, 3))
+
+
 def _emit(scene: Scene, setup: Setup) -> Emission:
     settings: CnossosSettings = setup.settings
     powers = track_powers(scene, setup)
@@ -89,7 +93,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
     )
     _report(scene, setup, field)
 
-    per_m = (source.in_octaves(powers) * source.energy(A_WEIGHTING_DB)).sum(axis=(2, 3))
+    per_m = _weighted_per_m(powers)
     shapes = scene.tracks.clean["source_lines"].to_numpy(object)[per_m.any(axis=1)]
     shapes = shapely.force_2d(np.append(shapes, scene.sources.shapes if scene.sources else []))
     return Emission(
@@ -116,11 +120,12 @@ def _report(scene: Scene, setup: Setup, field: PathField) -> None:
         f"The air is at {settings.temperature_c:g} C and {settings.humidity_percent:g} %, and "
         f"conditions are favourable {', '.join(f'{np.mean(share):.0%}' for share in settings.favourable)} of "
         f"the day, evening and night {where}. Roughness is interpolated by "
-        f"{settings.interpolation}. All are under [cnossos]."
+        f"{settings.interpolation}. All are under [cnossos].",
+        guess="weather",
     )
     if not scene.terrain.is_given:
         setup.findings.assume(
-            "There is no terrain, so the ground is flat and no track's Z is read."
+            "There is no terrain, so the ground is flat and no track's Z is read.", guess="terrain"
         )
     if scene.receivers:
         placed = scene.receivers.select(~shapely.is_missing(scene.receivers.shapes))
@@ -169,6 +174,7 @@ METHOD = Method(
     train_model=CnossosTrain,
     settings_model=CnossosSettings,
     emit=_emit,
+    emit_tracks=lambda scene, setup: emission_columns(_weighted_per_m(track_powers(scene, setup))),
     train_choices=lambda: {
         f"vehicle {name}": kind.description
         for name, kind in CnossosSettings().all_vehicles().items()

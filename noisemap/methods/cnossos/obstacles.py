@@ -210,7 +210,8 @@ def obstacles_of(scene: Scene, settings: CnossosSettings, findings: Findings) ->
         findings.assume(
             f"{unset.sum():,} of {len(unset):,} buildings and barriers have no absorption, and take "
             "cnossos.wall_absorption, "
-            f"{listing(f'{share:g}' for share in settings.wall_absorption)}."
+            f"{listing(f'{share:g}' for share in settings.wall_absorption)}.",
+            guess="absorption",
         )
     absorption = np.where(np.isnan(absorption), settings.wall_absorption, absorption).astype(
         np.float32

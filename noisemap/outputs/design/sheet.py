@@ -22,7 +22,7 @@ from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.palettes import band_colours
 from noisemap.outputs.design.series import cell_of, series_of
-from noisemap.outputs.design.symbols import OVER_NOISE, UNDER_NOISE
+from noisemap.outputs.design.symbols import OVER_NOISE, UNDER_NOISE, ZONES
 from noisemap.project.model import named_inputs
 from noisemap.scene.basemap import LAYER_NAMES, Basemap
 
@@ -38,7 +38,7 @@ class Sheet:
     bounds: Bounds
     band_edges: str = "floor"
     colours: dict[str, dict[str, str]] = field(default_factory=dict)
-    # The keys are the names of the symbols, and `incomplete`.
+    # The keys are the names of the symbols and of the zones.
     shapes: dict[str, Shapes] = field(default_factory=dict)
     basemap: Basemap = field(default_factory=Basemap)
     series: dict[str, Page] = field(default_factory=dict)
@@ -78,8 +78,7 @@ def _shapes(job: Job, layers: Layers) -> dict[str, Shapes]:
         "silent_tracks": tracks[~sounds & ~in_tunnel],
         "tunnels": tracks[in_tunnel],
         "outline": np.array([] if mapped is None else [mapped.boundary], object),
-        "incomplete": layers["incomplete"].geometry.to_numpy() if "incomplete" in layers else none,
-    }
+    } | {name: layers[name].geometry.to_numpy() if name in layers else none for name in ZONES}
     for name in ("barriers", "sources", "buildings"):
         layer = getattr(scene, name)
         shapes[name] = layer.shapes if layer else none

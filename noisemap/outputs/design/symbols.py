@@ -5,7 +5,20 @@ from typing import NamedTuple
 from noisemap.outputs.design import palettes
 
 INK, FAINT, WATER_INK = "#15191e", "#5d656e", "#2f6f9f"
-INCOMPLETE = "Too low: track missing"
+
+
+class Zone(NamedTuple):
+    """Says how a zone of doubtful levels is hatched. Its lines rise or fall to the right."""
+
+    label: str
+    rises: bool
+
+
+# The keys are the names of the layers.
+ZONES = {
+    "incomplete": Zone("Too low: track missing", True),
+    "without_buildings": Zone("Too high? No building data", False),
+}
 
 
 class Symbol(NamedTuple):

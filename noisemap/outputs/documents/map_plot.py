@@ -21,7 +21,7 @@ from noisemap.outputs.contents import Contents, title_of
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.sheet import SUBTITLES
-from noisemap.outputs.design.symbols import FAINT, INCOMPLETE, OVER_NOISE
+from noisemap.outputs.design.symbols import FAINT, OVER_NOISE, ZONES
 from noisemap.outputs.documents.drawing import dots, strokes
 from noisemap.tiling.tile_store import TileStore
 
@@ -89,17 +89,19 @@ def _plot(
     for name in ("sources", "barriers"):
         if name in layers:
             _draw(ax, _shapes(layers[name]), name)
-    if "incomplete" in layers:
-        ax.add_artist(
-            PathPatch(
-                _path(_shapes(layers["incomplete"])),
-                fill=False,
-                hatch="///",
-                color=FAINT,
-                lw=0,
-                label=INCOMPLETE,
+    for name, zone in ZONES.items():
+        if name in layers:
+            hatch = ("/" if zone.rises else "\\") * 3
+            ax.add_artist(
+                PathPatch(
+                    _path(_shapes(layers[name])),
+                    fill=False,
+                    hatch=hatch,
+                    color=FAINT,
+                    lw=0,
+                    label=zone.label,
+                )
             )
-        )
     return ax
 
 

@@ -36,15 +36,14 @@ class PlanPages(NamedTuple):
     parts: gpd.GeoDataFrame
     measures: pd.DataFrame
     curve: pd.DataFrame
-    # This is the zone in which track is missing, if there is one.
-    incomplete: gpd.GeoDataFrame | None
+    # These are the zones in which track or buildings are missing.
+    zones: dict[str, gpd.GeoDataFrame]
 
 
 def write_plan_report(
     folder: Path, job: Job, record: Record, pages: PlanPages, change: Contents
 ) -> None:
-    parts, table, curve, incomplete = pages
-    zones = {} if incomplete is None else {"incomplete": incomplete}
+    parts, table, curve, zones = pages
     name = "lnight" if record["plan"]["objective"] == "highly_sleep_disturbed" else "lden"
     sheet = _with_measures(sheet_of(job, zones, record), parts, table)
     layers = {f"contours_{_CHANGE}": _change_bands(change, name)}

@@ -7,7 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 
-from noisemap.outputs.contents import Contents
+from noisemap.outputs.contents import Contents, guesses_of, ranges_of
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.documents.report_map import map_data
@@ -21,6 +21,7 @@ def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
     stretches = contents.tables.get("stretches")
     worst = [] if stretches is None else stretches[:_STRETCHES_SHOWN].to_dict("records")
     data = map_data(sheet, contents) | {"stretches": [[row["x"], row["y"]] for row in worst]}
+    guesses = guesses_of(contents.record)
     text = render(
         "report.html",
         sheet=sheet,
@@ -33,6 +34,9 @@ def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
             for name, table in contents.tables.items()
             if name != "stretches"
         },
+        guesses=guesses,
+        ranges=ranges_of(contents.record),
+        assumptions=_by_worth(contents.record["assumptions"], guesses),
         stretches=worst,
         traffic=[] if flows is None else _traffic(flows),
         settings=list(
@@ -47,6 +51,12 @@ def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
         data=data,
     )
     path.write_text(text, encoding="utf-8")
+
+
+def _by_worth(assumptions: list[str], guesses: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    """Return each assumption with the title of its guess. Those that are worth most come first."""
+    titles = {text: guess["title"] for guess in guesses for text in guess["assumptions"]}
+    return [(titles.get(text, ""), text) for text in dict.fromkeys([*titles, *assumptions])]
 
 
 def _traffic(flows: gpd.GeoDataFrame) -> list[dict[str, Any]]:

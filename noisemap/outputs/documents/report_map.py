@@ -76,7 +76,7 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
         "scene": scene,
         "under": _looks(symbols.UNDER_NOISE),
         "over": _looks(symbols.OVER_NOISE),
-        "incomplete": symbols.INCOMPLETE,
+        "zones": _looks(symbols.ZONES),
         "letterings": _looks(symbols.LETTERINGS),
         "labels": _labels(sheet.labels, origin),
         "picture": _picture(sheet.basemap.picture, origin),
@@ -94,8 +94,10 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
     }
 
 
-def _looks(by_name: Mapping[str, symbols.Symbol | symbols.Lettering]) -> list[dict[str, Any]]:
-    """Return the symbols or letterings as a list, since their order matters."""
+def _looks(
+    by_name: Mapping[str, symbols.Symbol | symbols.Lettering | symbols.Zone],
+) -> list[dict[str, Any]]:
+    """Return the symbols, letterings or zones as a list, since their order matters."""
     return [look._asdict() | {"name": name} for name, look in by_name.items()]
 
 
@@ -140,7 +142,11 @@ def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
         if key in own:
             given = buildings[own[key]].astype(object).fillna("").astype(str)
             names = names.mask(given != "", "Building " * (key == "id") + given)
-    columns = [name for name in ("lden", "lnight", "lden_min", "lnight_min") if name in buildings]
+    columns = [
+        name
+        for name in ("lden", "lnight", "lden_min", "lnight_min", "lden_low", "lden_high")
+        if name in buildings
+    ]
     return {
         "offset": _LEVEL_OFFSET_DB,
         "levels": {

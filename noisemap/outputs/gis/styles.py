@@ -15,11 +15,11 @@ from noisemap.core.indicators import INDICATORS
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.symbols import (
     FAINT,
-    INCOMPLETE,
     INK,
     LETTERINGS,
     OVER_NOISE,
     UNDER_NOISE,
+    ZONES,
     Lettering,
     Symbol,
 )
@@ -70,6 +70,7 @@ class Style:
     visible: bool = False
     size_mm: float = 0.4
     hatched: bool = False
+    hatch_rises: bool = True
     outlined: bool = True
     # The print layouts that show it.
     layouts: Sequence[str] = ()
@@ -141,6 +142,16 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         options: dict[str, Any] = {"expression": "kind", "visible": True, "size_mm": 4.0}
         add("findings", "Doubts about the data", "Findings", classes, **options)
     add(
+        "measuring_sites",
+        "Where a measurement helps most",
+        "Findings",
+        plain(palettes.UNSURE),
+        size_mm=4.0,
+        visible=True,
+        labelled_by="rank",
+        letterings=[("TRUE", Lettering(11, INK, True))],
+    )
+    add(
         "sheets",
         "Sheets",
         "Railway",
@@ -151,7 +162,17 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         labelled_by="sheet",
         letterings=[("TRUE", Lettering(20, INK, True))],
     )
-    add("incomplete", INCOMPLETE, "Railway", plain(FAINT), hatched=True, visible=True, layouts=both)
+    for name, zone in ZONES.items():
+        add(
+            name,
+            zone.label,
+            "Railway",
+            plain(FAINT),
+            hatched=True,
+            hatch_rises=zone.rises,
+            visible=True,
+            layouts=both,
+        )
     add(
         "barriers",
         "Barriers",
@@ -239,6 +260,17 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             over,
             "buildings_over",
             expression=f"if(\"over_limit\", '{over[0].label}', '')",
+            size_mm=1.5,
+        )
+    if "over_limit_is_unsure" in layers.get("buildings", ()):
+        unsure = [Class(0, "May or may not be over a limit", palettes.UNSURE)]
+        add(
+            "buildings",
+            "Homes that may or may not be over a limit",
+            "Limits",
+            unsure,
+            "buildings_unsure",
+            expression=f"if(\"over_limit_is_unsure\", '{unsure[0].label}', '')",
             size_mm=1.5,
         )
     if "contours_lden" in layers:

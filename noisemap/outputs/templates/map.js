@@ -105,14 +105,14 @@
     pen.restore();
   }
 
-  function hatch(shape) {
+  function hatch(shape, rises) {
     paint(shape, data.colours.faint, 0.6);
     const [xmin, ymax] = toMap(0, 0);
     const [xmax, ymin] = toMap(canvas.clientWidth, canvas.clientHeight);
     const lines = new Path2D();
     for (let x = xmin - (ymax - ymin); x < xmax; x += 8 / view.pixelsPerMetre) {
-      lines.moveTo(x, ymin);
-      lines.lineTo(x + ymax - ymin, ymax);
+      lines.moveTo(x, rises ? ymin : ymax);
+      lines.lineTo(x + ymax - ymin, rises ? ymax : ymin);
     }
     for (const path of pathsInView(shape)) {
       pen.save();
@@ -137,7 +137,7 @@
     for (const band of data.contours[indicator] ?? []) paint(band, band.colour, 0.6, { filled: true });
     if (data.picture) paintPicture();
     paintSymbols(data.over);
-    if (!showsTraffic) hatch(data.scene.incomplete);
+    for (const { name, rises } of showsTraffic ? [] : data.zones) hatch(data.scene[name], rises);
     for (const flow of showsTraffic ? data.flows : []) paint(flow, data.colours.flows, flow.pixels);
     if (chosen) {
       pen.strokeStyle = "#00a0e9";
@@ -284,15 +284,20 @@
     for (const [name, label] of [["lden", "Whole day, Lden"], ["lnight", "Night, Lnight"]]) {
       lines.push([label, await text(name), ...(hasFacades ? [await text(`${name}_min`)] : [])]);
     }
-    const [title, table, note] = ["b", "table", "small"].map((tag) => document.createElement(tag));
+    const [title, table, range, note] = ["b", "table", "div", "small"].map((tag) => document.createElement(tag));
+    if ("lden_low" in levels) {
+      const [low, high] = await Promise.all(["lden_low", "lden_high"].map(async (name) => (await unpack(levels[name], Int16Array))[row]));
+      if (low < high) range.textContent = `Lden is plausibly ${Math.floor(low / 10 - offset)} to ${Math.ceil(high / 10 - offset)} dB.`;
+    }
     title.textContent = (await unpackJson(names))[row] || "Building";
     for (const line of lines) {
       const cells = table.insertRow();
       for (const cell of line) cells.insertCell().textContent = cell;
     }
     pen.resetTransform();
-    if (data.scene.incomplete.blocks.some(({ path }) => pen.isPointInPath(path, x, y))) note.textContent = data.incomplete;
-    card.replaceChildren(title, table, note);
+    const isInside = ({ name }) => data.scene[name].blocks.some(({ path }) => pen.isPointInPath(path, x, y));
+    note.textContent = data.zones.filter(isInside).map(({ label }) => label).join(". ");
+    card.replaceChildren(title, table, range, note);
     card.hidden = false;
   }
 

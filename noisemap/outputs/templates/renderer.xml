@@ -2,7 +2,7 @@
 <symbol name="{{ name }}" type="{{ style.shape }}" alpha="{{ opacity if colour or style.shape == 'fill' else 0 }}" clip_to_extent="1">
   {% if style.shape == "fill" %}
   <layer class="SimpleFill" enabled="1" pass="0" locked="0">
-    {% set options = {"color": colour, "style": "b_diagonal" if style.hatched else "solid" if colour else "no",
+    {% set options = {"color": colour, "style": ("b_diagonal" if style.hatch_rises else "f_diagonal") if style.hatched else "solid" if colour else "no",
                       "outline_color": colour if style.hatched or not style.outlined else "#33373c",
                       "outline_style": "solid", "outline_width": 0.3 if style.hatched or not colour else 0.05} %}
   {% elif style.shape == "line" %}

@@ -11,6 +11,7 @@ import pandas as pd
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
 from noisemap.job.model import Job
+from noisemap.outputs.contents import guesses_of
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.files import REPORT_NAME
@@ -40,6 +41,7 @@ HEADLINES = {
     "people_over_limit": "Over a limit",
     "area_km2_lden_55": "km² at Lden 55 dB or more",
 }
+_RANGE = ("people_lden_55_low", "people_lden_55_high")
 Row = dict[str, Any]
 
 
@@ -71,6 +73,8 @@ def run_batch(
                     "folder",
                     "message",
                     "residents_are_estimated",
+                    *_RANGE,
+                    "largest_guess",
                 ],
             ),
         )
@@ -104,11 +108,15 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
             "link": "",
         }
     link = quote(f"{folder.name}/{REPORT_NAME}") if (folder / REPORT_NAME).exists() else ""
+    guesses = guesses_of(record)
+    ends = record.get("uncertainty", {}).get("ranges", {}).get("people_lden_55", [None, None])
     return {
         "status": status,
         **record["summary"],
         "warnings": len(record["warnings"]),
         "residents_are_estimated": record["residents_are_estimated"],
+        **dict(zip(_RANGE, ends, strict=True)),
+        "largest_guess": guesses[0]["guess"] if guesses else "",
         "message": "",
         "link": link,
     }

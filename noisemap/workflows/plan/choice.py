@@ -10,19 +10,20 @@ import shapely
 
 from noisemap.core.errors import InputError
 from noisemap.inputs.opened import OpenedInputs
+from noisemap.inputs.railway.tracks import in_a_street
 from noisemap.job.model import Job
 from noisemap.job.propagation import propagate
+from noisemap.project.model import wants_uncertainty
 from noisemap.tiling.runner import Runner
 from noisemap.workflows.plan import measures
-from noisemap.workflows.plan.objective import LABELS, objective_of
+from noisemap.workflows.plan.ends import AtEnd, plan_at_ends
+from noisemap.workflows.plan.objective import BLUR_DB, LABELS, objective_of
 from noisemap.workflows.plan.prediction import Prediction, paths_of
-from noisemap.workflows.plan.room import in_a_street
 from noisemap.workflows.plan.search import Search
 from noisemap.workflows.plan.sites import Sites, sites_of
 
 # The curve's budgets as shares of the one given, and the steps of annealing for each.
 _STEPS = {0.125: 500, 0.25: 500, 0.5: 1000, 0.75: 1000, 1.0: 8000, 1.5: 1000, 2.0: 1000}
-_BLUR_DB = 0.4
 _NO_RELIEF = 1e-9
 
 
@@ -33,6 +34,7 @@ class Choice:
     predicted: float
     # This much of the predicted relief is owed to the annex's thresholds for bounces off the train.
     owed_to_thresholds: float
+    at_ends: list[AtEnd]
 
 
 def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Choice:
@@ -40,9 +42,9 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
     settings, stage = job.project.plan, job.stopwatch.stage
     label = LABELS[settings.objective]
     with stage("facades"):
-        levels_db = propagate(job, runner).at_buildings
-    assert levels_db is not None
-    objective = objective_of(job, levels_db)
+        computed = propagate(job, runner)
+    assert computed.at_buildings is not None
+    objective = objective_of(job, computed.at_buildings)
     if objective.homes.levels_db.max(initial=0) < min(objective.steps):
         raise InputError(
             f"There are no {label}, so there is nothing to relieve. Check the traffic, or "
@@ -57,7 +59,7 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
             raise _no_site(job, sites)
         paths, cautious_paths = paths_of(job, objective, sites, runner)
     with stage("search"):
-        blurred = Prediction(cautious_paths, objective, objective.curve(_BLUR_DB))
+        blurred = Prediction(cautious_paths, objective, objective.curve(BLUR_DB))
         sharp, cautious = (
             Prediction(own, objective, objective.curve()) for own in (paths, cautious_paths)
         )
@@ -91,11 +93,16 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
             "Raise the budget, or allow other measures under [plan]."
         )
     _report_assumptions(job)
+    at_ends = []
+    if wants_uncertainty(job.project):
+        with stage("uncertainty"):
+            at_ends = plan_at_ends(job, computed, sites, plans[chosen], budget, runner)
     return Choice(
         measures.parts_of(job, sites, plans[chosen], blurred),
         curve,
         curve["people_relieved"][chosen],
         max(cautious(plans[chosen]) - harmed[chosen], 0.0),
+        at_ends,
     )
 
 

@@ -16,7 +16,7 @@ from noisemap.workflows.plan.offer import Options, Section
 from noisemap.workflows.plan.sites import Sites
 
 BARRIER = "barrier"
-_ON_TRACK_M, _NEAR_M = 0.02, 400.0
+_ON_TRACK_M = 0.02
 
 
 def _groups(sites: Sites, options: Options) -> list[list[Section]]:
@@ -94,7 +94,7 @@ def table_of(job: Job, parts: gpd.GeoDataFrame, relieved: float) -> pd.DataFrame
             {
                 "measure": number,
                 "kind": own["kind"].iloc[0],
-                "near": _street_near(job, middle),
+                "near": job.scene.basemap.street_near(middle),
                 "length_m": round(own["length_m"].sum()),
                 "lowest_m": heights_m.min(),
                 "highest_m": heights_m.max(),
@@ -112,15 +112,6 @@ def table_of(job: Job, parts: gpd.GeoDataFrame, relieved: float) -> pd.DataFrame
         (table["cost"] / table["people_relieved"]).where(table["people_relieved"] > 0),
     )
     return table
-
-
-def _street_near(job: Job, point: shapely.Point) -> str:
-    if (features := job.scene.basemap.features) is None:
-        return ""
-    gaps_m = features[(features["name"] != "") & features["kind"].str.endswith("road")].distance(
-        point
-    )
-    return features["name"][gaps_m.idxmin()] if gaps_m.min() < _NEAR_M else ""
 
 
 def _whole_layer(opened: OpenedInputs, key: str, kinds: tuple[int, ...]) -> gpd.GeoDataFrame:
@@ -169,7 +160,10 @@ def _treated(tracks: gpd.GeoDataFrame, treated: gpd.GeoDataFrame) -> gpd.GeoData
                 rows.append((number, piece, own["reduction_db"][covers].to_numpy().max(initial=0)))
     numbers, pieces, reductions_db = zip(*rows, strict=True)
     cut = tracks.loc[list(numbers)].set_geometry(list(pieces), crs=tracks.crs)
-    cut["correction_db"] = np.nan_to_num(cut.get("correction_db", 0.0)) - np.array(reductions_db)
+    before_db = np.nan_to_num(cut.get("correction_db", 0.0))
+    # A correction otherwise says that the track was measured.
+    cut["guessed"] = np.where(before_db == 0, "emission", cut.get("guessed", ""))
+    cut["correction_db"] = before_db - np.array(reductions_db)
     return (
         pd.concat([tracks.drop(index=list(numbers)), cut])
         .sort_index(kind="stable")

@@ -26,6 +26,8 @@ _LEVELS_DB = (np.arange(round(130 / STEP_DB)) + 0.5) * STEP_DB
 _LIMIT_DB = 60.0
 # A reflection can lift a receiver that is this far under the first step over it.
 _MARGIN_DB = 1.0
+# The search blurs the edges of the bands over this much.
+BLUR_DB = 0.4
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.field import PathField
+from noisemap.outputs.design.symbols import ZONES
 from noisemap.outputs.documents.plan_report import PlanPages
 from noisemap.outputs.folder import Record
 from noisemap.outputs.record import describe, input_checksums
@@ -93,7 +94,14 @@ class Plan(Summarised):
             [
                 f"For {self.cost:,.0f}, the {figures['label']} fall from {before:,.1f} to {after:,.1f} "
                 f"in the proof: by {self.people_relieved:,.1f}, where {figures['predicted']:,.1f} were "
-                "predicted."
+                "predicted.",
+                *(
+                    f"At the {end['end']} end of the plausible range, these measures "
+                    f"{'stay' if end['stays_right'] else 'are not'} the right ones: "
+                    f"they relieve {end['relieved']:,.1f}, "
+                    f"and the best for that end {end['best_relieved']:,.1f}."
+                    for end in figures["at_ends"]
+                ),
             ],
         ]
 
@@ -149,7 +157,8 @@ def _planned(job: Job, budget: float, runner: Runner) -> PlanFiles:
         "seconds": job.stopwatch.seconds,
     }
     table = measures.table_of(job, choice.parts, figures["relieved"])
-    pages = PlanPages(choice.parts, table, choice.curve, before.result.layers.get("incomplete"))
+    zones = {name: layer for name, layer in before.result.layers.items() if name in ZONES}
+    pages = PlanPages(choice.parts, table, choice.curve, zones)
     return PlanFiles(replace(job, grid=grid), record, layers, pages, change)
 
 
@@ -232,6 +241,7 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
         "relieved": relieved,
         "predicted": float(choice.predicted),
         "owed_to_thresholds": float(choice.owed_to_thresholds),
+        "at_ends": [end._asdict() for end in choice.at_ends],
         "people_3_db_quieter": float(np.nansum(residents[change_db <= -_NOTICED_DB])),
         "people_1_db_louder": float(np.nansum(residents[change_db >= _LOUDER_DB])),
         "before": before.record["summary"] | {"area_km2_lden_55": None},

@@ -9,6 +9,7 @@ from noisemap.core.geometry import Shapes
 from noisemap.job.model import Job
 from noisemap.outputs.earlier import earlier_result
 from noisemap.pipeline import compute
+from noisemap.project.tables import UncertaintySettings
 from noisemap.tiling.grid import Grid, plan_grid
 from noisemap.tiling.runner import Runner
 from noisemap.workflows.compare import Side
@@ -33,9 +34,14 @@ def prove(before: Job, after: Job, grid: Grid | None, runner: Runner) -> list[Si
         def progress(label: str, done: int, total: int, name: str = name) -> None:
             runner.progress(f"{label}, {name}", done, total)
 
-        # Neither run is printed or reported, so neither needs sheets.
+        # Neither run is printed or reported, so neither needs sheets or a range.
         outputs = job.project.outputs.model_copy(update={"sheet_scale": 0, "keep_paths": not sides})
-        project = job.project.model_copy(update={"reportnet": None, "outputs": outputs})
+        plain = {
+            "reportnet": None,
+            "outputs": outputs,
+            "uncertainty": UncertaintySettings(enabled=False),
+        }
+        project = job.project.model_copy(update=plain)
         earlier = earlier_result(sides[0].result) if sides else None
         result = compute(
             replace(job, grid=grid, project=project), replace(runner, progress=progress), earlier

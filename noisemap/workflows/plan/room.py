@@ -1,13 +1,11 @@
 """Finds the lines beside the railway on which there is room for a barrier."""
 
 import numpy as np
-import pandas as pd
 import shapely
 
-from noisemap.core.arrays import Flags
 from noisemap.core.geometry import LINES, POINTS, Shapes, loose_ends, simple_parts
-from noisemap.inputs.formats import cells
 from noisemap.inputs.opened import OpenedInputs
+from noisemap.inputs.railway.tracks import in_a_street
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.decks import half_widths_m
 from noisemap.scene.basemap import Basemap
@@ -82,13 +80,6 @@ def free_lines(job: Job, homes: Shapes, forbidden: shapely.Geometry) -> Shapes:
     return shapely.normalize(
         parts[shapely.length(parts) >= max(job.project.plan.shortest_barrier_m, 1.0)]
     )
-
-
-def in_a_street(tracks: pd.DataFrame) -> Flags:
-    """Return which tracks are tram lines, or are embedded in a street."""
-    return (
-        (tracks["track_type"] == "embedded") | (tracks["railway"].map(cells.loose_key) == "tram")
-    ).to_numpy(bool)
 
 
 def _roads_and_water(basemap: Basemap, outline: shapely.Geometry) -> Shapes:

@@ -33,11 +33,14 @@ find_curves = true  # curve radii, for squeal. A track's own columns go first
 
 [propagation]
 max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receiver is left out
-ground_factor = {_GROUND_FACTOR}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
+{_GROUND_FACTOR}  # 0 is hard (paving, water), 1 is soft (grass, ballast)
 
 # [exposure]
 # band_edges = "{Exposure().band_edges}"  # "55-59" is 55 to 60 dB; with "rounded", 54.5 to 59.5 dB
 # total_residents = 26500  # the residents that are estimated are scaled to this
+
+# [uncertainty]  # 'check' ranks the guesses; each has a plausible range that you can set
+# emission_db = [-2, 5]
 
 # [outputs]
 # title = "Railway noise in our town"
@@ -102,7 +105,10 @@ def project_text(draft: Draft, out: Path) -> str:
         lines += ["", *_comment(*proposal.comments), _entry(key, proposal, out)]
         others = [other for other_key, other in draft.alternatives if other_key == key]
         lines += [f"# {_entry(key, other, out)}" for other in others]
-    lines.append(_SETTINGS.replace(_GROUND_FACTOR, str(ground_factor)))
+    # A default that is written out would pass for the user's own knowledge of the ground.
+    lines.append(
+        _SETTINGS.replace(_GROUND_FACTOR, f"{'# ' * (not is_town)}ground_factor = {ground_factor}")
+    )
     lines += _cnossos_table(draft, out)
     lines += [_TIMETABLE] * ("timetable" in draft.inputs)
     lines += _comment(f"Built-in train types: {', '.join(built_in_trains())}.")

@@ -22,6 +22,7 @@ from noisemap.engine.paths.candidates.crests import (
     is_deep_shadow,
 )
 from noisemap.engine.paths.candidates.division import is_for_rays
+from noisemap.engine.paths.candidates.horizons import highest_wall
 from noisemap.engine.paths.candidates.pool import (
     BINS,
     SHIFTS,
@@ -29,6 +30,7 @@ from noisemap.engine.paths.candidates.pool import (
     Listing,
     Pool,
     add_candidate,
+    free_energy,
     reflectance,
     spreading,
 )
@@ -53,6 +55,7 @@ from noisemap.engine.paths.site import (
     Site,
 )
 from noisemap.engine.paths.work import Scratch
+from noisemap.engine.rays import Ray
 from noisemap.engine.records import dtype_of
 
 # A tile lies in few directions from a point, so each keeps its sound for only so many at a time.
@@ -64,6 +67,9 @@ SQUARE_M = 80.0
 # Behind a deep shadow the level varies little, so one point in so many is enough.
 _SHADOW_STRIDE = 3
 _OWN_HORIZON_M = 100.0
+# Most of the variance is from reflections that look bright, and prove hidden. So one that could bring
+# this share of a faint one gets a ray of its own, up to this length and this far short of its wall.
+_BRIGHT_SHARE, _OWN_RAY_M, _SHORT_OF_WALL_M = 0.5, 300.0, 0.5
 # Screens in the middle of a path are not seen. They leave about this share, and less of a long one.
 _UNSEEN, _UNSEEN_HALVING_M = 0.82, 5000.0
 # The columns of a listed point: its offset from the square's centre, its normal and squared range.
@@ -233,21 +239,38 @@ def add_far_candidates(
             found = walls.reflections[slot, number, index]
             if distance_m + found.leg_m <= settings.reach_m:
                 _add_far_candidate(
-                    site, scratch, pool, receiver, point, found, bearing, distance_m, angle
+                    site,
+                    scratch,
+                    pool,
+                    settings,
+                    receiver,
+                    point,
+                    found,
+                    bearing,
+                    distance_m,
+                    angle,
                 )
 
 
 @inline
 def _add_far_candidate(
-    site: Site, scratch: Scratch, pool: Pool, receiver: Receiver,
+    site: Site, scratch: Scratch, pool: Pool, settings: KernelSettings, receiver: Receiver,
     point: WallPoint, found: Reflection, bearing: Bearing, distance_m: float, angle: float,
 ) -> None:  # fmt: skip
     length_m = distance_m + found.leg_m
     # The rays beside the path tell little of what stands far from the receiver, close to the wall.
     own_m = min(max(distance_m - OUTGOING_M, 0.5 * distance_m), _OWN_HORIZON_M)
     ground_m = max(distance_m - _OWN_HORIZON_M, 0.5 * distance_m)
+    own = Crest(bearing.gap_u if bearing.gap_u < own_m else NO_CREST.u, bearing.gap_z)
+    energy = free_energy(settings, site.sources[found.source], angle * found.density, length_m)
+    if energy > _BRIGHT_SHARE * pool.faint[0] and not is_deep_shadow(own, receiver.z):
+        dx, dy = (point.x - receiver.x) / distance_m, (point.y - receiver.y) / distance_m
+        ray = Ray(
+            receiver.x, receiver.y, dx, dy, 0.0, min(distance_m - _SHORT_OF_WALL_M, _OWN_RAY_M)
+        )
+        own = highest_wall(site.grid, ray, Crest(0.0, receiver.z), NO_CREST)
     crests = (
-        Crest(bearing.gap_u if bearing.gap_u < own_m else NO_CREST.u, bearing.gap_z),
+        own,
         Crest(bearing.ground_u if bearing.ground_u < ground_m else NO_CREST.u, bearing.ground_z),
         Crest(length_m - found.beyond_u, np.float64(found.beyond_z)),
         Crest(length_m - found.before_u, np.float64(found.before_z)),

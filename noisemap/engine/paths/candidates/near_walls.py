@@ -36,6 +36,7 @@ from noisemap.engine.paths.candidates.pool import (
     Pool,
     add_candidate,
     density,
+    free_energy,
     reflectance,
     spreading,
 )
@@ -49,14 +50,12 @@ from noisemap.engine.paths.mirrors import (
 from noisemap.engine.paths.overhead import is_in_the_air
 from noisemap.engine.paths.profile import OFF_WALL_M
 from noisemap.engine.paths.site import (
-    DIVERGENCE,
     OFF_NEAR_WALL,
     KernelSettings,
     PathId,
     Receiver,
     Site,
 )
-from noisemap.engine.paths.sums import in_lden
 from noisemap.engine.paths.work import Scratch, cast_into
 from noisemap.engine.rays import Ray
 
@@ -73,8 +72,6 @@ SAME_HORIZON_M = 25.0
 _GROUND_STRIDE, _GROUND_RANGE_M = 6, 600.0
 # A receiver this near its own wall has it in the way of every ray that heads for it.
 _OWN_WALL_M, _OWN_WALL_COSINE = 0.2, -0.2
-# Air takes half of the sound over this distance.
-_HALVING_M = 600.0
 
 
 class BinRay(NamedTuple):
@@ -221,11 +218,8 @@ def _survival(
     energy = 0.0
     for crossing in crossings:
         source = site.sources[crossing.edge]
-        power = in_lden(settings, source.day, source.evening, source.night)
-        energy += (
-            power * density(source, dx, dy) / crossing.u * _HALVING_M / (_HALVING_M + crossing.u)
-        )
-    return min(energy * stride * BIN_ANGLE * DIVERGENCE / pool.faint[0], 1.0)
+        energy += free_energy(settings, source, density(source, dx, dy), crossing.u)
+    return min(energy * stride * BIN_ANGLE / pool.faint[0], 1.0)
 
 
 @inline

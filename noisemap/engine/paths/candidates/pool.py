@@ -14,8 +14,17 @@ from noisemap.engine.lanes import LANES, load, total
 from noisemap.engine.paths.candidates import estimate
 from noisemap.engine.paths.candidates.crests import NO_CREST, Outline
 from noisemap.engine.paths.candidates.horizons import unknown_ground_crests
-from noisemap.engine.paths.site import CANDIDATE, PathId, Receiver, Site, Source
+from noisemap.engine.paths.site import (
+    CANDIDATE,
+    DIVERGENCE,
+    KernelSettings,
+    PathId,
+    Receiver,
+    Site,
+    Source,
+)
 from noisemap.engine.paths.slivers import SLIVER, directivity
+from noisemap.engine.paths.sums import in_lden
 from noisemap.engine.paths.work import Scratch
 from noisemap.engine.records import dtype_of
 
@@ -29,6 +38,8 @@ GOLDEN, PLASTIC = 0.6180339887498949, 0.7548776662466927
 # A ray that runs nearly along a source would stand for an endless length of it.
 _LEAST_SINE = 0.02
 _LEAST_LENGTH_M = 0.1
+# Air takes half of the sound over this distance.
+_HALVING_M = 600.0
 
 
 class Bearing(Protocol):
@@ -142,6 +153,16 @@ def density(source: Source, dx: float, dy: float) -> float:
     """Return a source's length, with its directivity, per metre across a ray that crosses it."""
     sine = max(abs(dx * source.uy - dy * source.ux), _LEAST_SINE)
     return directivity(source, sine * sine) / sine
+
+
+@inline
+def free_energy(settings: KernelSettings, source: Source, per_m: float, length_m: float) -> float:
+    """Return about the Lden energy of a ray that nothing screens.
+
+    ``per_m`` is the angle that it stands for, times its ``density``.
+    """
+    power = in_lden(settings, source.day, source.evening, source.night)
+    return power * per_m * DIVERGENCE * _HALVING_M / (length_m * (_HALVING_M + length_m))
 
 
 @inline

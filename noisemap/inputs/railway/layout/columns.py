@@ -89,9 +89,9 @@ def report_layout(
     settings: Railway,
     method: Method,
     findings: Findings,
-) -> None:
-    """Say what was found on the tracks with trains, or what the project leaves out."""
-    with_trains = tracks.clean.iloc[flows["track"].unique().astype(int)]
+) -> bool:
+    """Say what was found on the tracks with trains, and return whether the project leaves any out."""
+    with_trains, is_left_out = tracks.clean.iloc[flows["track"].unique().astype(int)], False
     for key, spans, what in (
         ("find_switches", layout.joints, "within 50 m of a switch or a crossing of tracks"),
         ("find_curves", layout.curves, "in curves and turnouts of 500 m radius or less"),
@@ -103,7 +103,8 @@ def report_layout(
             findings.assume(f"{text}. This method has no term for that; cnossos has.")
         elif getattr(settings, key):
             findings.assume(
-                f"{text}, as found from the geometry (railway.{key}). The tracks layer shows them."
+                f"{text}, as found from the geometry (railway.{key}). The tracks layer shows them.",
+                guess="joints_and_curves",
             )
         else:
             report = findings.assume if key in settings.model_fields_set else findings.warn
@@ -111,6 +112,8 @@ def report_layout(
                 f"{text}. That is left out, so levels there may be several decibels too low. Set "
                 f"{key} = true under [railway]."
             )
+            is_left_out = True
+    return is_left_out
 
 
 def _covered_m(spans: pd.DataFrame, parts: pd.DataFrame) -> Floats:

@@ -15,7 +15,15 @@ from noisemap.core.geometry import Shapes, boxes_touch, grown
 from noisemap.outputs.design import labels, palettes
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.sheet import Sheet
-from noisemap.outputs.design.symbols import FAINT, INK, LETTERINGS, OVER_NOISE, UNDER_NOISE, Symbol
+from noisemap.outputs.design.symbols import (
+    FAINT,
+    INK,
+    LETTERINGS,
+    OVER_NOISE,
+    UNDER_NOISE,
+    ZONES,
+    Symbol,
+)
 from noisemap.outputs.documents.drawing import Strokes, dots, strokes
 from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
 
@@ -151,15 +159,16 @@ class Frame:
             paper.canvas.restoreState()
 
     def _hatch(self, paper: Paper) -> None:
-        if path := self._path("incomplete"):
-            paper.use(HATCH, _UNITS_PER_MM)
-            paper.canvas.addLiteral(path + "W S")
-            width, height = (
-                self.page.map_width * _UNITS_PER_MM,
-                self.page.map_height * _UNITS_PER_MM,
-            )
-            starts = np.arange(-height, width, HATCH_MM * _UNITS_PER_MM).tolist()
-            paper.canvas.lines([(x, 0, x + height, height) for x in starts])
+        width, height = self.page.map_width * _UNITS_PER_MM, self.page.map_height * _UNITS_PER_MM
+        starts = np.arange(-height, width, HATCH_MM * _UNITS_PER_MM).tolist()
+        for name, zone in ZONES.items():
+            if path := self._path(name):
+                paper.canvas.saveState()
+                paper.use(HATCH, _UNITS_PER_MM)
+                paper.canvas.addLiteral(path + "W S")
+                left_y, right_y = (0, height) if zone.rises else (height, 0)
+                paper.canvas.lines([(x, left_y, x + height, right_y) for x in starts])
+                paper.canvas.restoreState()
 
     def _shown(self, points: Floats) -> Flags:
         return boxes_touch(np.tile(points, 2), self.page.extent)

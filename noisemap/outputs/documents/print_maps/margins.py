@@ -8,7 +8,7 @@ import numpy as np
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.series import cell_of
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
-from noisemap.outputs.design.symbols import FAINT, INCOMPLETE, INK, OVER_NOISE, Symbol
+from noisemap.outputs.design.symbols import FAINT, INK, OVER_NOISE, ZONES, Symbol
 from noisemap.outputs.documents.print_maps.frame import HATCH, HATCH_MM, Frame, draw_station
 from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
 
@@ -66,11 +66,13 @@ def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
         entry(band.replace("-", "–").replace("+", " and over"), 6.5)
         paper.box(left, y - 2.75, 12, 5.5, colour, _THIN)
     y += 3
-    if len(sheet.shapes["incomplete"]):
-        entry(INCOMPLETE)
-        paper.box(left, y - 2, 12, 4, None, HATCH)
-        for x in left + np.arange(0, 8.1, HATCH_MM):
-            paper.line(x, y + 2, x + 4, y - 2, HATCH)
+    for name, zone in ZONES.items():
+        if len(sheet.shapes[name]):
+            entry(zone.label)
+            paper.box(left, y - 2, 12, 4, None, HATCH)
+            rise_mm = 2 if zone.rises else -2
+            for x in left + np.arange(0, 8.1, HATCH_MM):
+                paper.line(x, y + rise_mm, x + 4, y - rise_mm, HATCH)
     for name, symbol in OVER_NOISE.items():
         if symbol.label and len(sheet.shapes[name]):
             entry(symbol.label)

@@ -1,0 +1,108 @@
+"""Works out how the level at every point changes at both ends of a guess."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from noisemap.core.errors import InputError
+from noisemap.methods.base import Emission
+from noisemap.tiling.runner import Runner, in_threads
+from noisemap.uncertainty.guesses.model import Guess, Variant, with_scene
+from noisemap.uncertainty.points import Changes, Points
+from noisemap.uncertainty.rescaling import Rescaler
+from noisemap.uncertainty.retracing import Sample, Sampler, traced
+
+# Each thread holds a whole scene of its own.
+_MOST_THREADS = 4
+_LABEL = "Weighing the guesses"
+
+
+class End(NamedTuple):
+    guess: Guess
+    value: float
+    # This is None if the method cannot compute that variant.
+    changes_db: Changes | None
+
+
+def emitted(points: Points, variant: Variant) -> Emission:
+    """Return the emission of a variant at default precision. Raises InputError if it has none."""
+    scene, setup = variant
+    emission = points.job.method.emit(scene, replace(setup, exact=False))
+    setup.findings.raise_errors()
+    return emission
+
+
+class _Weigher:
+    def __init__(self, points: Points, is_fresh: bool) -> None:
+        self._points, self._rescaler, self._sampler = points, Rescaler(points), Sampler(points)
+        self._own_field = None if is_fresh else emitted(points, with_scene(points.job)).field
+        self._samples: dict[str, tuple[Sample, Changes]] = {}
+
+    def _sample(self, guess: Guess) -> tuple[Sample, Changes]:
+        """Return the sample for a guess, and the map's own levels there."""
+        points, name = self._points, guess.kind * guess.is_local
+        if name not in self._samples:
+            if guess.is_local and guess.features:
+                layer, rows = guess.features
+                sample = self._sampler.around(getattr(points.job.scene, layer).shapes[rows])
+            else:
+                sample = self._sampler.everywhere
+            own_db = (
+                traced(points, self._own_field, sample.rows)
+                if self._own_field
+                else points.levels_db[:, sample.rows]
+            )
+            self._samples[name] = sample, own_db
+        return self._samples[name]
+
+    def work_for(self, guess: Guess, value: float) -> Callable[[], End]:
+        """Do what needs no tracing, and return the rest of the work, which any thread may do."""
+        changes_db: Changes | None = np.zeros(self._points.levels_db.shape, np.float32)
+        if guess.vary is None or value == guess.range.own or not len(self._points):
+            return partial(End, guess, value, changes_db)
+        try:
+            variant = guess.vary(value)
+            if guess.keeps_paths:
+                changes_db = self._rescaler.changes(self._points.job.method.track_columns(*variant))
+                variant.setup.findings.raise_errors()
+        except InputError:
+            return partial(End, guess, value, None)
+        if guess.keeps_paths and changes_db is not None:
+            return partial(End, guess, value, changes_db)
+        return partial(self._traced, guess, value, variant, *self._sample(guess))
+
+    def _traced(
+        self, guess: Guess, value: float, variant: Variant, sample: Sample, own_db: Changes
+    ) -> End:
+        try:
+            field = emitted(self._points, variant).field
+        except InputError:
+            return End(guess, value, None)
+        traced_db = np.maximum(traced(self._points, field, sample.rows) - own_db, -guess.deepest_db)
+        return End(
+            guess, value, sample.carried_over(traced_db.astype(np.float32), len(self._points))
+        )
+
+
+def ends_of(
+    points: Points, guesses: list[Guess], runner: Runner, is_fresh: bool
+) -> Iterator[tuple[End, End]]:
+    """Yield the low and the high end of each guess.
+
+    ``is_fresh`` says that the points were traced in this run at default precision, so that a variant
+    can be compared with their levels as they are.
+    """
+    weigher = _Weigher(points, is_fresh)
+    work = (
+        weigher.work_for(guess, value)
+        for guess in guesses
+        for value in (guess.range.low, guess.range.high)
+    )
+    ends = in_threads(lambda one: one(), work, min(runner.threads, _MOST_THREADS))
+    runner.progress(_LABEL, 0, len(guesses))
+    for done, both in enumerate(zip(ends, ends, strict=True), 1):
+        runner.progress(_LABEL, done, len(guesses))
+        yield both
