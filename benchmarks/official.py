@@ -21,6 +21,7 @@ CRS = "EPSG:3879"
 AROUND_M, CLEAR_OF_WALLS_M, LEAST_RECEIVERS = 10.0, 0.5, 3
 BAND_DB, LOWEST_DB = 5.0, 45.0
 AIM_DB, AIM_SAME_BAND = 2.5, 0.5
+AIM_COVERAGE, AIM_WIDTH_DB = 0.8, 12.0
 
 
 def receivers_of(sites):
@@ -38,7 +39,7 @@ def receivers_of(sites):
 
 
 def highest_lden(data, receivers, mode, method="cnossos", railway=True, **timetable):
-    """Return each site's highest Lden from the trains of one mode."""
+    """Return each site's highest Lden from the trains of one mode, and the ends of its range."""
     inputs = {key: {"path": data, "layer": key} for key in ("tracks", "switches")}
     keys = ["ground"] if method == "dutch" else ["ground", "buildings", "barriers"]
     inputs |= dict.fromkeys(keys, OFFICIAL / "scene.gpkg")
@@ -57,7 +58,7 @@ def highest_lden(data, receivers, mode, method="cnossos", railway=True, **timeta
             exposure={"facades": False},
         )
     )
-    return result.receivers.groupby("site")["lden"].max().fillna(0)
+    return result.receivers.groupby("site")[["lden", "lden_low", "lden_high"]].max().fillna(0)
 
 
 def compare(title, lden_db, from_db):
@@ -75,6 +76,23 @@ def compare(title, lden_db, from_db):
     return off_db.mean(), (bands == 0).mean()
 
 
+def coverage(title, levels_db, from_db):
+    """Show at how many sites the plausible range meets the official band, and how wide it is."""
+    low_db, high_db, from_db = (
+        levels_db[["lden_low", "lden_high"]].join(from_db).dropna().to_numpy().T
+    )
+    met, width_db = (
+        ((low_db < from_db + BAND_DB) & (high_db >= from_db)).mean(),
+        np.median(high_db - low_db),
+    )
+    return show(
+        f"{title}: sites whose range meets the band, and its median width",
+        f"{met:.0%}, {width_db:.1f} dB",
+        f"{AIM_COVERAGE:.0%}, {AIM_WIDTH_DB:g} dB",
+        bool(met >= AIM_COVERAGE and width_db < AIM_WIDTH_DB),
+    )
+
+
 def main() -> bool:
     if not OFFICIAL.is_dir():
         print(f"Official map: skipped, as there is no {OFFICIAL}")
@@ -83,7 +101,7 @@ def main() -> bool:
     sites = gpd.GeoDataFrame(
         table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326
     ).to_crs(CRS)
-    receivers, figures = receivers_of(sites), {}
+    receivers, figures, covered = receivers_of(sites), {}, []
     with tempfile.TemporaryDirectory() as scratch:
         data = layers_of("helsinki", Path(scratch))
         for mode in ("tram", "rail"):
@@ -94,7 +112,10 @@ def main() -> bool:
                 "slowing at stations": {"slow_at_stations": True},
                 "Method I": {"method": "dutch"},
             }.items():
-                lden_db = highest_lden(data, receivers, mode, **options)
+                levels_db = highest_lden(data, receivers, mode, **options)
+                lden_db = levels_db["lden"]
+                if not options:
+                    covered.append(coverage(mode, levels_db, from_db))
                 figures[mode, name] = compare(f"{mode}, {name}", lden_db, from_db)
                 for district, own in sites.groupby("district") if not options else ():
                     if own[from_db.name].notna().any():
@@ -102,6 +123,7 @@ def main() -> bool:
     mean_db, same = figures["tram", "as init sets it"]
     return all(
         [
+            *covered,
             show(
                 "Trams against the official map",
                 f"{mean_db:+.1f} dB",

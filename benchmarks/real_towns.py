@@ -7,6 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import made_up_towns
 import numpy as np
+import pandas as pd
 import pyogrio
 from network import REFERENCE
 
@@ -29,9 +30,9 @@ def _made_up_terrain(folder: Path, tracks: gpd.GeoDataFrame) -> str:
     return "terrain.tif"
 
 
-def layers_of(name: str, folder: Path) -> Path:
+def layers_of(name: str, folder: Path, *more: Path) -> Path:
     """Return the GeoPackage that `init` makes of a town's extract."""
-    arguments = "init", TOWNS / name / f"{name}.osm.pbf", "--out", folder
+    arguments = "init", TOWNS / name / f"{name}.osm.pbf", *more, "--out", folder
     subprocess.run([sys.executable, "-m", "noisemap", *arguments], check=True, capture_output=True)
     return folder / "data.gpkg"
 
@@ -51,6 +52,16 @@ def _from_init(name: str, folder: Path, terrain: Path | None = None) -> Path:
 
 def lauf(folder: Path) -> Path:
     return _from_init("lauf", folder, TOWNS / "lauf/dem.tif")
+
+
+def lauf_with_services(folder: Path) -> Path:
+    """The project that `init` writes, with made-up counts in the services that it offers."""
+    layers_of("lauf", folder, TOWNS / "lauf/dem.tif")
+    services = pd.read_csv(folder / "services.csv")
+    is_freight = (services["train"] == "freight").to_numpy()[:, None]
+    services[["day", "evening", "night"]] = np.where(is_freight, (4, 2, 3), (30, 8, 5))
+    services.to_csv(folder / "services.csv", index=False)
+    return folder / "project.toml"
 
 
 def aachen(folder: Path) -> Path:

@@ -16,6 +16,8 @@ NAMES = [
     "jump_search",
     "routing",
     "official",
+    "uncertainty",
+    "tags",
 ]
 
 if __name__ == "__main__":

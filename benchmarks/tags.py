@@ -17,15 +17,13 @@ from noisemap.workflows.starter.osm.extract import Extract, opened_extract
 NAMES = ("aachen", "heidelberg", "helsinki", "lauf", "porto", "sao-paulo")
 # Errors of single houses average out, so the ratio is taken over squares with so many tagged ones.
 SQUARE_M, LEAST_TAGGED = 250.0, 10
-PERCENTILES = (10, 50, 90)
+PERCENTILES = (10, 25, 50, 75, 90)
+QUANTITY = Extract.quantity
 
 
 def without_heights(extract, features, key, *arguments):
     values = QUANTITY(extract, features, key, *arguments)
     return values * np.nan if key in ("height", "building:levels") else values
-
-
-QUANTITY = Extract.quantity
 
 
 def tagged_and_guessed(name):
@@ -47,9 +45,12 @@ def tagged_and_guessed(name):
 
 
 def spread(title, values):
-    if len(values):
-        figures = ", ".join(f"{value:.2f}" for value in np.percentile(values, PERCENTILES))
-        print(f"{title:58} {len(values):5}  {figures}", flush=True)
+    figures = (
+        ", ".join(f"{value:.2f}" for value in np.percentile(values, PERCENTILES))
+        if len(values)
+        else ""
+    )
+    print(f"{title:58} {len(values):5}  {figures}", flush=True)
 
 
 def main() -> bool:

@@ -298,6 +298,8 @@ class Method:
     # Whether it takes in buildings, barriers, terrain and fixed sources; and idling trains.
     obstacles: bool = False
     idling: bool = False
+    # Whether its own tables add something on every bridge.
+    adds_for_bridges: bool = False
     # The keys of [railway] that change its levels.
     finds: tuple[str, ...] = ()
     # Whether the directive accepts it today.

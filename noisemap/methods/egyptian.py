@@ -82,6 +82,7 @@ METHOD = Method(
     valid_to_m=25.0,
     uses=("track_type", "bridge", "crossing", "curve_radius", "embankment", "cutting_depth"),
     finds=("find_curves",),
+    adds_for_bridges=True,
     takes="system, disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, "
     "curve_radius, embankment, cutting_depth",
     departures=(

@@ -95,6 +95,7 @@ METHOD = Method(
     valid_to_m=2000.0,
     uses=("track_type", "bridge", "crossing", "curve_radius"),
     finds=("find_curves",),
+    adds_for_bridges=True,
     takes="disc_brake_percent, vehicle, length, speed, track_type, bridge, crossing, curve_radius",
     departures=(
         "no rail bonus and no rounding up",

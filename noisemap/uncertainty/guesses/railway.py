@@ -115,7 +115,7 @@ def bridges(job: Job) -> Guess | None:
             bridge_transfers(flows, settings).isna() & (flows["bridge_transfer"] == "")
         ).to_numpy(bool)
         remedy = "Find out which bridges are of steel, and give each a bridge_transfer."
-    elif "bridge" in job.method.uses:
+    elif job.method.adds_for_bridges:
         return None
     if not is_silent.any():
         return None

@@ -27,6 +27,9 @@ _RAIL_HEIGHT_CHANGE_M = (-1.5, 1.5)
 _FINE_M = 10.0
 # The top of a cutting's slope lies this far from the outer track, and no nearer to any other.
 _SLOPE_M, _CLEAR_M = 7.0, 4.0
+# The homes beside a cutting stand higher than those behind a screen. For a home 50 m away, a screen
+# of this share of the depth makes up for that.
+_SCREEN_SHARE = 1 - _SLOPE_M / 50
 # A barrier this near a track would stand on its embankment.
 _TRACKSIDE_M = 12.0
 
@@ -96,7 +99,7 @@ def _in_a_cutting(job: Job, is_guessed: Flags, depth_m: float) -> Variant:
         return with_scene(job)
     rail_m = tracks["rail_height"][is_guessed].median()
     screens = gpd.GeoDataFrame(geometry=slopes, crs=scene.crs).assign(
-        height=max(depth_m - rail_m, 0.1),
+        height=max(_SCREEN_SHARE * depth_m - rail_m, 0.1),
         height_from="rail",
         place="",
         **dict.fromkeys(BAND_ABSORPTIONS, 1.0),

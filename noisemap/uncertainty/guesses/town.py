@@ -21,8 +21,9 @@ from noisemap.uncertainty.guesses.model import (
     with_scene,
 )
 
-# Four in five neighbourhoods of the reference towns have tagged heights within this of our guesses.
-_BUILDING_HEIGHT_FACTOR = (0.7, 1.4)
+# This holds the tagged heights over our guesses for the middle half of the neighbourhoods in the
+# reference towns, and for the median of each town.
+_BUILDING_HEIGHT_FACTOR = (0.8, 1.3)
 _BARRIER_HEIGHT_FACTOR = (0.7, 1.5)
 _WALL_ABSORPTION = (0.05, 0.3)
 # The second holds where the town's total is known, and only its spread over the homes is not.
