@@ -307,13 +307,6 @@ class Method:
     # This gives the ``track_columns`` of an emission, if that is much quicker than the whole.
     emit_tracks: Callable[[Scene, Setup], pd.DataFrame] | None = None
 
-    def track_columns(self, scene: Scene, setup: Setup) -> pd.DataFrame:
-        return (
-            self.emit_tracks(scene, setup)
-            if self.emit_tracks
-            else self.emit(scene, setup).track_columns
-        )
-
     def report_unused(self, scene: Scene, findings: Findings) -> None:
         # What was found from the geometry is reported where it is found.
         flows = scene.flows.assign(

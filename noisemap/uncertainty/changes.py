@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -60,25 +60,31 @@ class _Weigher:
 
     def work_for(self, guess: Guess, value: float) -> Callable[[], End]:
         """Do what needs no tracing, and return the rest of the work, which any thread may do."""
-        changes_db: Changes | None = np.zeros(self._points.levels_db.shape, np.float32)
-        if guess.vary is None or value == guess.range.own or not len(self._points):
-            return partial(End, guess, value, changes_db)
+        points, emit_tracks = self._points, self._points.job.method.emit_tracks
+        if guess.vary is None or value == guess.range.own or not len(points):
+            return partial(End, guess, value, np.zeros(points.levels_db.shape, np.float32))
         try:
             variant = guess.vary(value)
+            emission = cache(partial(emitted, points, variant))
             if guess.keeps_paths:
-                changes_db = self._rescaler.changes(self._points.job.method.track_columns(*variant))
+                columns = emit_tracks(*variant) if emit_tracks else emission().track_columns
                 variant.setup.findings.raise_errors()
+                if (changes_db := self._rescaler.changes(columns)) is not None:
+                    return partial(End, guess, value, changes_db)
         except InputError:
             return partial(End, guess, value, None)
-        if guess.keeps_paths and changes_db is not None:
-            return partial(End, guess, value, changes_db)
-        return partial(self._traced, guess, value, variant, *self._sample(guess))
+        return partial(self._traced, guess, value, emission, *self._sample(guess))
 
     def _traced(
-        self, guess: Guess, value: float, variant: Variant, sample: Sample, own_db: Changes
+        self,
+        guess: Guess,
+        value: float,
+        emission: Callable[[], Emission],
+        sample: Sample,
+        own_db: Changes,
     ) -> End:
         try:
-            field = emitted(self._points, variant).field
+            field = emission().field
         except InputError:
             return End(guess, value, None)
         traced_db = np.maximum(traced(self._points, field, sample.rows) - own_db, -guess.deepest_db)

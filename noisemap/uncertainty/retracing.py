@@ -19,7 +19,7 @@ from noisemap.uncertainty.rescaling import track_energies
 
 # The sample has this share of the run's cells and facades, within these bounds. The first bounds are
 # for methods that trace paths, and the second for the others.
-_SAMPLE_SHARE, _TRACED_SIZE, _OPEN_FIELD_SIZE = 0.0005, (150, 2000), (1000, 20_000)
+_SAMPLE_SHARE, _TRACED_SIZE, _OPEN_FIELD_SIZE = 0.0005, (150, 2000), (250, 20_000)
 # Most of it goes to the people who live about this near the edge of Lden 55 dB, and the rest to all
 # that get a low and a high level.
 _PEOPLE_SHARE, _NEAR_EDGE_DB = 0.65, 6.0
