@@ -76,17 +76,13 @@ def compare(title, lden_db, from_db):
     return off_db.mean(), (bands == 0).mean()
 
 
-def coverage(title, levels_db, from_db):
+def coverage(title, sites):
     """Show at how many sites the plausible range meets the official band, and how wide it is."""
-    low_db, high_db, from_db = (
-        levels_db[["lden_low", "lden_high"]].join(from_db).dropna().to_numpy().T
-    )
-    met, width_db = (
-        ((low_db < from_db + BAND_DB) & (high_db >= from_db)).mean(),
-        np.median(high_db - low_db),
-    )
+    low_db, high_db, from_db = sites[["lden_low", "lden_high", "from_db"]].dropna().to_numpy().T
+    met = ((low_db < from_db + BAND_DB) & (high_db >= from_db)).mean()
+    width_db = np.median(high_db - low_db)
     return show(
-        f"{title}: sites whose range meets the band, and its median width",
+        f"{title}: ranges that meet the band; median width",
         f"{met:.0%}, {width_db:.1f} dB",
         f"{AIM_COVERAGE:.0%}, {AIM_WIDTH_DB:g} dB",
         bool(met >= AIM_COVERAGE and width_db < AIM_WIDTH_DB),
@@ -101,7 +97,7 @@ def main() -> bool:
     sites = gpd.GeoDataFrame(
         table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326
     ).to_crs(CRS)
-    receivers, figures, covered = receivers_of(sites), {}, []
+    receivers, figures, ranges = receivers_of(sites), {}, {}
     with tempfile.TemporaryDirectory() as scratch:
         data = layers_of("helsinki", Path(scratch))
         for mode in ("tram", "rail"):
@@ -115,7 +111,7 @@ def main() -> bool:
                 levels_db = highest_lden(data, receivers, mode, **options)
                 lden_db = levels_db["lden"]
                 if not options:
-                    covered.append(coverage(mode, levels_db, from_db))
+                    ranges[mode] = levels_db.assign(from_db=from_db)
                 figures[mode, name] = compare(f"{mode}, {name}", lden_db, from_db)
                 for district, own in sites.groupby("district") if not options else ():
                     if own[from_db.name].notna().any():
@@ -123,7 +119,7 @@ def main() -> bool:
     mean_db, same = figures["tram", "as init sets it"]
     return all(
         [
-            *covered,
+            *(coverage(*pair) for pair in (*ranges.items(), ("both", pd.concat(ranges)))),
             show(
                 "Trams against the official map",
                 f"{mean_db:+.1f} dB",

@@ -73,7 +73,10 @@ def agreement(updated: noisemap.Result, fresh: noisemap.Result) -> list[bool]:
 
 
 def measure(name: str, path: Path) -> list[bool]:
-    project, folder, met = noisemap.load_project(path), path.with_name("earlier"), []
+    project = noisemap.Project(
+        **dict(noisemap.load_project(path)) | {"uncertainty": {"enabled": False}}
+    )
+    folder, met = path.with_name("earlier"), []
     first = noisemap.run(project, out=folder, threads=2)
     seconds, size = (
         first.record["seconds"]["propagate"],

@@ -52,7 +52,7 @@ def released() -> dict[str, str]:
         command = ["git", "archive", "--format=zip", RELEASE, "noisemap"]
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
         zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
-        run_command(sample, environment=environment)
+    run_command(sample, environment=environment)
     run_command(sample)
     return environment
 
@@ -122,6 +122,9 @@ def measure(name: str, project: Path, release: dict[str, str]) -> list[bool]:
         forecast_s / now.wall_s,
         LEAST_TIMES.get(name, 2.5),
     )
+    added = now.record["seconds"]["uncertainty"] / (
+        now.wall_s - now.record["seconds"]["uncertainty"]
+    )
     return [
         show("  the whole command", f"{now.wall_s:.0f} s"),
         show(
@@ -130,6 +133,13 @@ def measure(name: str, project: Path, release: dict[str, str]) -> list[bool]:
             f"{least:g} or more",
             times >= least,
         ),
+        show(
+            "  what the uncertainty adds, which the release lacks",
+            f"{added:.0%}",
+            "15 % or less",
+            added <= 0.15,
+        ),
+        show("  the same job as the release's, without that", f"{times * (1 + added):.1f} times"),
         show("  peak memory", f"{now.peak_gib:.1f} GiB", "under 3", now.peak_gib < 3),
         show(
             "  check's forecast against that time",

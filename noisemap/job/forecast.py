@@ -8,6 +8,7 @@ import shapely
 from noisemap.core.geometry import grown
 from noisemap.job.model import Job
 from noisemap.methods.base import SoundField
+from noisemap.project.model import wants_uncertainty
 from noisemap.scene.model import Receivers
 from noisemap.tiling.refinement import margin_cells
 
@@ -17,6 +18,8 @@ _GROUPS, _GROUP_SHARE = 6, 1 / 16
 _QUIET_SHARE = 0.15
 # About this share of the cells in the open is computed.
 _OPEN_SHARE = 0.3
+# Weighing the guesses adds about this share.
+_UNCERTAINTY_SHARE = 0.1
 # The time that contours, tables and files take, as measured on one machine.
 _START_S, _PER_CELL_S, _PER_CELL_IN_BOX_S, _PER_POINT_S = 2.0, 5e-7, 5e-8, 2e-5
 
@@ -35,7 +38,7 @@ def expected_seconds(job: Job, threads: int) -> float:
         groups = _point_groups(receivers, field.tile_cells, random)
         core_s += times * len(receivers) * _seconds_each(field, groups, [1.0] * len(groups))
         seconds += _PER_POINT_S * len(receivers)
-    return seconds + core_s / threads
+    return (seconds + core_s / threads) * (1 + _UNCERTAINTY_SHARE * wants_uncertainty(job.project))
 
 
 def _point_sets(job: Job) -> list[tuple[Receivers, float]]:

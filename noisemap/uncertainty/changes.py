@@ -9,6 +9,7 @@ import numpy as np
 
 from noisemap.core.errors import InputError
 from noisemap.methods.base import Emission
+from noisemap.scene.landscape import GroundCover
 from noisemap.tiling.runner import Runner, in_threads
 from noisemap.uncertainty.guesses.model import Guess, Variant, with_scene
 from noisemap.uncertainty.points import Changes, Points
@@ -37,26 +38,45 @@ def emitted(points: Points, variant: Variant) -> Emission:
 
 class _Weigher:
     def __init__(self, points: Points, is_fresh: bool) -> None:
-        self._points, self._rescaler, self._sampler = points, Rescaler(points), Sampler(points)
-        self._own_field = None if is_fresh else emitted(points, with_scene(points.job)).field
-        self._samples: dict[str, tuple[Sample, Changes]] = {}
+        self._points, self._is_fresh = points, is_fresh
+        self._rescaler, self._sampler = Rescaler(points), Sampler(points)
+        self._samples: dict[tuple[str, bool], tuple[Sample, Changes]] = {}
+        self._own_field = cache(
+            lambda is_plain: self._emitted(with_scene(points.job), is_plain).field
+        )
+
+    def _is_plain(self, guess: Guess) -> bool:
+        """Return whether both sides of the comparison leave out the ground's polygons.
+
+        In the open field those take nine tenths of the time, and act alike on both sides.
+        """
+        job = self._points.job
+        return (
+            not job.method.obstacles and guess.kind != "ground" and len(job.scene.ground.shapes) > 0
+        )
+
+    def _emitted(self, variant: Variant, is_plain: bool) -> Emission:
+        scene, ground = variant.scene, variant.scene.ground
+        if is_plain:
+            scene = replace(
+                scene, ground=GroundCover(ground.default, ground.shapes[:0], ground.factors[:0])
+            )
+        return emitted(self._points, variant._replace(scene=scene))
 
     def _sample(self, guess: Guess) -> tuple[Sample, Changes]:
-        """Return the sample for a guess, and the map's own levels there."""
-        points, name = self._points, guess.kind * guess.is_local
-        if name not in self._samples:
+        """Return the sample for a guess, and the levels there without any variation."""
+        points, is_plain = self._points, self._is_plain(guess)
+        if (key := (guess.kind * guess.is_local, is_plain)) not in self._samples:
             if guess.is_local and guess.features:
                 layer, rows = guess.features
                 sample = self._sampler.around(getattr(points.job.scene, layer).shapes[rows])
             else:
                 sample = self._sampler.everywhere
-            own_db = (
-                traced(points, self._own_field, sample.rows)
-                if self._own_field
-                else points.levels_db[:, sample.rows]
-            )
-            self._samples[name] = sample, own_db
-        return self._samples[name]
+            own_db = points.levels_db[:, sample.rows]
+            if is_plain or not self._is_fresh:
+                own_db = traced(points, self._own_field(is_plain), sample.rows)
+            self._samples[key] = sample, own_db
+        return self._samples[key]
 
     def work_for(self, guess: Guess, value: float) -> Callable[[], End]:
         """Do what needs no tracing, and return the rest of the work, which any thread may do."""
@@ -65,7 +85,7 @@ class _Weigher:
             return partial(End, guess, value, np.zeros(points.levels_db.shape, np.float32))
         try:
             variant = guess.vary(value)
-            emission = cache(partial(emitted, points, variant))
+            emission = cache(partial(self._emitted, variant, self._is_plain(guess)))
             if guess.keeps_paths:
                 columns = emit_tracks(*variant) if emit_tracks else emission().track_columns
                 variant.setup.findings.raise_errors()
