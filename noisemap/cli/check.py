@@ -19,7 +19,7 @@ def check(
         Path | None, typer.Option(metavar="DIR", help="Write the tracks and findings for QGIS.")
     ] = None,
 ) -> None:
-    """Read everything and list every problem and assumption, without making the map."""
+    """Read everything, list every problem and assumption, and rank the guesses, without making the map."""
     report = noisemap.check(project_file, method=method, threads=threads, progress=True)
     console.say(f"{report:command}")
     if out:

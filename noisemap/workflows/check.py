@@ -22,7 +22,8 @@ from noisemap.outputs.result import PathLike
 from noisemap.outputs.summary import Summarised, Summary, TextTable, overview
 from noisemap.project.model import Project, wants_uncertainty
 from noisemap.uncertainty.preview import preview
-from noisemap.uncertainty.results import table_of
+from noisemap.uncertainty.results import add_guess_columns, table_of
+from noisemap.uncertainty.worth import Uncertainty
 from noisemap.workflows.launch import load_job, thread_count
 
 
@@ -56,18 +57,23 @@ class CheckReport(Summarised):
         return expected_seconds(self._job, self._threads)
 
     @cached_property
+    def _preview(self) -> Uncertainty | None:
+        return preview(self._job, self._threads) if wants_uncertainty(self._job.project) else None
+
+    @property
     def uncertainty(self) -> pd.DataFrame | None:
         """This table ranks the guesses as a run's does, from a sample that is traced on first use.
 
         It is None if the project weighs no guesses.
         """
-        if not wants_uncertainty(self._job.project):
-            return None
-        return table_of(preview(self._job, self._threads))
+        return None if self._preview is None else table_of(self._preview)
 
     def write(self, folder: PathLike) -> None:
-        """Write the layers, with a QGIS project that shows them."""
-        _write_findings(self._job, self.layers, Path(folder))
+        """Write the layers and the places to measure at, with a QGIS project that shows them."""
+        layers = dict(self.layers)
+        if self._preview:
+            add_guess_columns(self._preview, layers)
+        _write_findings(self._job, layers, Path(folder))
 
     def _summary(self) -> Summary:
         job = self._job

@@ -341,7 +341,11 @@ def town_with_a_base_map(folder):
     grid = {"bounds": bounds(-1000, -1000, 1000, 1000)}
     outputs = {"title": NASTY, "sheet_scale": 5000}
     inputs = {"basemap": features, "buildings": houses}
-    return noisemap.run(project(tracks, inputs=inputs, grid=grid, outputs=outputs), out=folder)
+    ranges = {"ground_factor": [1, 1], "bridge_db": [-2, 3]}
+    scene = project(
+        tracks.assign(bridge=True), inputs=inputs, grid=grid, outputs=outputs, uncertainty=ranges
+    )
+    return noisemap.run(scene, out=folder)
 
 
 @pytest.fixture(scope="module")
@@ -393,6 +397,7 @@ def test_a_click_on_a_building_gives_its_levels(town, browser):
     card = WebDriverWait(browser, 10).until(lambda _: browser.find_element("id", "building").text)
     assert NASTY in card
     assert "Lden 68.8 dB" in card or "Lden 68.9 dB" in card
+    assert "Lden is plausibly 66 to 72 dB." in card
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 

@@ -95,7 +95,13 @@ def test_start_check_and_a_refusal(qgis, folder):
 def test_map_run_compare_and_explain(qgis, folder):
     tracks, traffic = folder / "tracks.gpkg", folder / "traffic.csv"
     qgis.run("map", TRACKS=tracks, TRAFFIC=traffic, METHOD=1, SPACING=100, OUTPUT=folder / "map")
-    qgis.run("run", PROJECT=folder / "map/project.toml", OUTPUT=folder / "again")
+    said = qgis.run(
+        "run",
+        PROJECT=folder / "map/project.toml",
+        EARLIER=folder / "map/results",
+        OUTPUT=folder / "again",
+    )
+    assert "only the method cnossos can be updated" in said
     qgis.run(
         "compare", BEFORE=folder / "map/results", AFTER=folder / "again", OUTPUT=folder / "change"
     )
