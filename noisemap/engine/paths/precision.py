@@ -74,7 +74,7 @@ _PATHS_STEP, _MOST_GROWTH, _MOST_PATHS = 1.2, 5.0, 800.0
 _AIM, _SEQUEL = 0.85, 1.15
 # A sample that meets a rare bright path goes on and dilutes it, and one that misses it stops. That
 # loses this many times the final relative variance, as measured against exact = true, up to so much.
-_STOPPING_LOSS, _MOST_STOPPING_LOSS = 3.5, 0.025
+_STOPPING_LOSS, _MOST_STOPPING_LOSS = 3.0, 0.02
 
 
 class Family(Protocol):

@@ -98,6 +98,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
                 memory_limit=0, silence_logs=logging.CRITICAL, preload=[_IGNORE_CTRL_C],
             ))  # fmt: skip
+        # Dask logs a traceback for each connection that closes, also after the cluster has gone.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         try:
             yield cluster
         except BaseException:
