@@ -4,9 +4,9 @@ import feeds
 import pandas as pd
 import pytest
 from guessed import QUIET, ends, homes, people, rows_of, two_halves, weighed
-from helpers import layer, lines, mentions, points, project, straight, timetable
+from helpers import layer, lines, mentions, points, project, sources, straight, timetable
 from pytest import approx
-from shapely import box
+from shapely import Point, box
 
 import noisemap
 
@@ -157,6 +157,22 @@ def test_a_longer_reach_reads_the_track_beyond_the_maps_own():
     far = noisemap.run(project(tracks, traffic, inputs)).receivers["lden"][0]
     assert result.receivers["lden_high"][0] == approx(far, abs=0.02)
     assert far > result.receivers["lden"][0] + 1
+
+
+def test_a_line_that_is_all_bridge_has_no_cutting():
+    inputs = {"receivers": points([(0, 50), (0, -80)])}
+    result = weighed(straight(300, bridge=True), timetable(train="emu"), inputs, method="cnossos")
+    assert rows_of(result).loc["terrain", "lden_low_db"] > -0.5
+
+
+def test_a_depot_is_not_varied_with_the_trains():
+    depot = sources([Point(0, 600)], (110,) * 8, height=2)
+    inputs = {"sources": depot, "receivers": points([(0, 15), (0, 590)])}
+    ranges = QUIET | {"favourable_factor": [1, 1], "rail_height_change_m": [0, 0]}
+    found = weighed(
+        straight(300), timetable(train="freight"), inputs, ranges, method="cnossos"
+    ).receivers
+    assert (found["lden_high"] - found["lden"]).tolist() == approx([5, 0], abs=0.1)
 
 
 def test_a_range_that_the_method_cannot_compute_is_left_out_with_a_warning(monkeypatch):

@@ -89,6 +89,8 @@ def _in_a_cutting(job: Job, is_guessed: Flags, depth_m: float) -> Variant:
     scene, tracks = job.scene, job.scene.tracks.clean
     lines = shapely.force_2d(tracks["source_lines"].to_numpy(object))
     sunk = lines[is_guessed & ~tracks["bridge"].to_numpy(bool)]
+    if not len(sunk):
+        return with_scene(job)
     rims = shapely.union_all(shapely.buffer(sunk, _SLOPE_M, quad_segs=2)).simplify(0.5).boundary
     clear = shapely.union_all(
         shapely.buffer(lines[job.emission.is_sounding], _CLEAR_M, quad_segs=2)
