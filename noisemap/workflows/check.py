@@ -118,7 +118,7 @@ def _ranking(table: pd.DataFrame | None) -> Summary:
         [
             row.title,
             from_to((row.people_low, row.people_high)) if pd.notna(row.people_low) else "",
-            f"{row.lden_low_db:+.1f} to {row.lden_high_db:+.1f}"
+            f"{row.lden_low_db:+z.1f} to {row.lden_high_db:+z.1f}"
             if row.lden_low_db < row.lden_high_db
             else "",
         ]
