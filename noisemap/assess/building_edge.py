@@ -30,12 +30,9 @@ def _with_data(footprints: np.ndarray) -> shapely.Geometry:
 def zone_without_buildings(job: Job, contours: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     """Return and report the coloured part of the map that lies beyond the footprints, or None."""
     footprints = job.scene.footprints
-    is_town = job.method.obstacles and footprints and len(footprints) >= _FEWEST_FOOTPRINTS
-    if (
-        not (is_town and footprints)
-        or contours.empty
-        or job.project.exposure.buildings_are_complete
-    ):
+    if not (job.method.obstacles and footprints) or len(footprints) < _FEWEST_FOOTPRINTS:
+        return None
+    if contours.empty or job.project.exposure.buildings_are_complete:
         return None
     beyond = contours.difference(_with_data(footprints.shapes))
     zones = shapely.get_parts(shapely.union_all(beyond.array, grid_size=0.01).buffer(1).simplify(2))

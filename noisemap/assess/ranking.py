@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.geometry import Shapes
-from noisemap.core.indicators import lden_weights
 from noisemap.job.model import Computed, Job
-from noisemap.scene.columns import PERIODS
+from noisemap.methods.base import track_energies
 from noisemap.scene.stretches import Stretches, stretches_of
 
 # Rows of a building, a stretch, and how much of the building's sound comes from it.
@@ -22,10 +21,8 @@ def people_by_stretch(
 ) -> tuple[Stretches, Floats]:
     """Share these people of each building among the stretches, by the sound that each brings."""
     assert job.scene.buildings is not None
-    emission, tracks = job.emission.track_columns, job.scene.tracks
-    levels_db = emission[[f"emission_{period}_db" for period in PERIODS]].to_numpy()
-    energy = np.nan_to_num(10 ** (levels_db / 10)) @ lden_weights(job.project.periods.hours)
-    stretches = stretches_of(tracks, np.flatnonzero((energy > 0) & by_building.any()))
+    energy = track_energies(job.emission.track_columns, job.project.periods.hours)[:, 0]
+    stretches = stretches_of(job.scene.tracks, np.flatnonzero((energy > 0) & by_building.any()))
     if not len(stretches.lines):
         return stretches, np.zeros(0)
     building, stretch, weight = (

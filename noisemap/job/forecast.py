@@ -7,6 +7,7 @@ import shapely
 
 from noisemap.core.geometry import grown
 from noisemap.job.model import Job
+from noisemap.job.propagation import named_receivers
 from noisemap.methods.base import SoundField
 from noisemap.project.model import wants_uncertainty
 from noisemap.scene.model import Receivers
@@ -47,9 +48,7 @@ def _point_sets(job: Job) -> list[tuple[Receivers, float]]:
     if job.building_receivers:
         sets.append((job.building_receivers.receivers, 1 + _QUIET_SHARE * job.method.obstacles))
     if named := job.scene.receivers:
-        named = named.select(~shapely.is_missing(named.shapes))
-        x, y = shapely.get_coordinates(named.shapes).T
-        sets.append((Receivers(x, y, named.clean["height"].to_numpy(float)), 1.0))
+        sets.append((named_receivers(named.select(~shapely.is_missing(named.shapes))), 1.0))
     return [pair for pair in sets if len(pair[0])]
 
 

@@ -16,6 +16,7 @@ from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import MINOR, Findings
 from noisemap.core.geometry import Bounds
+from noisemap.core.indicators import Hours, lden_weights
 from noisemap.core.settings import Number, Settings
 from noisemap.scene.columns import HAS_FOUND_JOINTS, PERIODS, Mode
 from noisemap.scene.model import Receivers, Scene
@@ -329,6 +330,14 @@ def emission_columns(energies: Floats) -> pd.DataFrame:
     """Return the result columns of the tracks, from their energies by period."""
     levels_db = 10 * np.log10(np.where(energies > 0, energies, np.nan))
     return pd.DataFrame(levels_db, columns=[f"emission_{period}_db" for period in PERIODS])
+
+
+def track_energies(columns: pd.DataFrame, hours: Hours) -> Floats:
+    """Return the Lden and Lnight energy of each track's emission."""
+    energies = np.nan_to_num(
+        10 ** (columns[[f"emission_{period}_db" for period in PERIODS]].to_numpy(float) / 10)
+    )
+    return np.column_stack([energies @ lden_weights(hours), energies[:, -1]])
 
 
 def spec_of(method: str, name: str, train: TrainType, flows: pd.DataFrame, example: str) -> Any:

@@ -6,11 +6,10 @@ import numpy as np
 
 from noisemap.core.arrays import Floats
 from noisemap.job.buildings import BuildingReceivers
-from noisemap.job.model import Computed, Job
+from noisemap.job.model import Job
 from noisemap.job.propagation import at_buildings_and_receivers
 from noisemap.tiling.runner import Runner
 from noisemap.uncertainty.guesses.model import with_scene
-from noisemap.uncertainty.points import Points
 from noisemap.uncertainty.retracing import nearby_sound, systematic_sample
 from noisemap.uncertainty.worth import Uncertainty, weigh_guesses
 
@@ -25,7 +24,7 @@ def _chances(job: Job, placed: BuildingReceivers, residents: Floats) -> tuple[Fl
     own, first = np.unique(placed.building, return_index=True)
     places = np.column_stack([placed.receivers.x, placed.receivers.y])[first]
     weights, open_db = np.zeros((2, len(residents)))
-    open_db[own] = nearby_sound(Points(job, Computed(None, None)), places)[0]
+    open_db[own] = nearby_sound(job, places)[0]
     people = residents[own] if residents[own].any() else np.ones(len(own))
     order = np.argsort(-open_db[own], kind="stable")
     loud_db = open_db[own][order][

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from noisemap.core.arrays import Floats, Records
 from noisemap.core.geometry import counting_up
 from noisemap.core.indicators import Hours, lden_weights
+from noisemap.methods.base import track_energies
 from noisemap.methods.cnossos.field import PathField
 from noisemap.scene.columns import PERIODS
 from noisemap.uncertainty.points import LDEN, Changes, Points
@@ -20,14 +21,6 @@ if TYPE_CHECKING:
 _POINTS_AT_ONCE = 20_000
 # A stretch that brings less than this share of a point's main one is left out.
 _LEAST_SHARE = 0.02
-
-
-def track_energies(columns: pd.DataFrame, hours: Hours) -> Floats:
-    """Return the Lden and Lnight energy of each track's emission."""
-    energies = np.nan_to_num(
-        10 ** (columns[[f"emission_{period}_db" for period in PERIODS]].to_numpy(float) / 10)
-    )
-    return np.column_stack([energies @ lden_weights(hours), energies[:, -1]])
 
 
 def _change_db(before: Floats, after: Floats) -> Changes:

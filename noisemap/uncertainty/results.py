@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from noisemap.assess import annexes
-from noisemap.assess.assessment import Assessment, spread_of
+from noisemap.assess.assessment import Assessment, Layers, spread_of
 from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.assess.exposure import exposure_table
 from noisemap.assess.limits import building_exceedance
@@ -100,9 +100,9 @@ def _counts(job: Job, levels: Levels) -> dict[str, float]:
     return {"people_lden_55": reported["lden"], "people_lnight_50": reported["lnight"], **health}
 
 
-def _add_columns(out: Assessment, name: str, columns: pd.DataFrame) -> None:
-    layer = out.layers[name]
-    out.layers[name] = with_results(
+def _add_columns(layers: Layers, name: str, columns: pd.DataFrame) -> None:
+    layer = layers[name]
+    layers[name] = with_results(
         layer.drop(columns="geometry"), gpd.GeoDataFrame(columns, geometry=layer.geometry)
     )
 
@@ -129,7 +129,7 @@ def _add_to_buildings(found: Uncertainty, out: Assessment) -> dict[str, list[flo
         columns["over_limit_is_unsure"] = high["over_limit"] & ~low["over_limit"] & has_level
         for own, over in zip(counts, (low, high), strict=True) if found.points.has_people else ():
             own["people_over_limit"] = over["people_over_limit"].sum()
-    _add_columns(out, "buildings", columns)
+    _add_columns(out.layers, "buildings", columns)
     summary = out.figures["summary"]
     return {
         key: list(found.with_residents(summary[key], (counts[0][key], counts[1][key])))
@@ -137,7 +137,7 @@ def _add_to_buildings(found: Uncertainty, out: Assessment) -> dict[str, list[flo
     }
 
 
-def add_guess_columns(found: Uncertainty, layers: dict[str, gpd.GeoDataFrame]) -> None:
+def add_guess_columns(found: Uncertainty, layers: Layers) -> None:
     """Name in a column of each layer the guesses that cover its features."""
     kinds: dict[str, Any] = {}
     for guess, _ in found.ranked:
@@ -145,11 +145,7 @@ def add_guess_columns(found: Uncertainty, layers: dict[str, gpd.GeoDataFrame]) -
             name, rows = guess.features
             kinds[name] = kinds.get(name, "") + np.where(rows, f" {guess.kind}", "").astype(object)
     for name, own in kinds.items():
-        layer = layers[name]
-        columns = gpd.GeoDataFrame(
-            {"guesses": [text.strip() for text in own]}, geometry=layer.geometry
-        )
-        layers[name] = with_results(layer.drop(columns="geometry"), columns)
+        _add_columns(layers, name, pd.DataFrame({"guesses": [text.strip() for text in own]}))
     if found.sites is not None:
         layers["measuring_sites"] = found.sites
 
@@ -176,7 +172,7 @@ def add_uncertainty(found: Uncertainty, out: Assessment) -> None:
         lden_db = out.layers["receivers"]["lden"]
         low_db, high_db = (own[LDEN, points.of_buildings :] for own in found.changes_db)
         _add_columns(
-            out,
+            out.layers,
             "receivers",
             pd.DataFrame({"lden_low": lden_db + low_db, "lden_high": lden_db + high_db}),
         )

@@ -12,10 +12,10 @@ import shapely
 from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import Shapes, grown, straight_pieces
 from noisemap.core.indicators import levels_db
-from noisemap.methods.base import SoundField
+from noisemap.job.model import Job
+from noisemap.methods.base import SoundField, track_energies
 from noisemap.tiling.tiles import point_groups
 from noisemap.uncertainty.points import LDEN, Changes, Points, floored
-from noisemap.uncertainty.rescaling import track_energies
 
 # The sample has this share of the run's cells and facades, within these bounds. The first bounds are
 # for methods that trace paths, and the second for the others.
@@ -63,9 +63,8 @@ def systematic_sample(weights: Floats, order: Rows, size: int) -> tuple[Rows, Fl
     return rows, probabilities[rows]
 
 
-def nearby_sound(points: Points, places: Floats) -> tuple[Floats, Floats]:
+def nearby_sound(job: Job, places: Floats) -> tuple[Floats, Floats]:
     """Return a rough level in open ground at each place, and the distance that its sound comes from."""
-    job = points.job
     energies = track_energies(job.emission.track_columns, job.project.periods.hours)[:, LDEN]
     middles, lengths_m, row = _along(job.scene.tracks.shapes[energies > 0], _STEP_M / 2)
     powers = lengths_m * energies[energies > 0][row]
@@ -125,7 +124,7 @@ class Sampler:
     def _traits(self) -> Floats:
         """These tell how a guess acts on a point, and are scaled so that a step of 1 is alike."""
         lden_db = self.points.levels_db[LDEN, self._placed]
-        open_db, distances_m = nearby_sound(self.points, self._places)
+        open_db, distances_m = nearby_sound(self.points.job, self._places)
         return np.column_stack(
             [
                 lden_db / _ALIKE_DB,

@@ -43,6 +43,12 @@ def is_uncorrected(job: Job) -> Flags:
     )
 
 
+def train_keys(job: Job) -> set[str]:
+    """Return the keys of a train type that the method takes its emission from."""
+    # Method II derives its power from the key of Method I, unless it is given its own.
+    return {"polish", "dutch"} if job.method.name == "polish" else {job.method.name}
+
+
 def emission(job: Job) -> Guess | None:
     settings, method = method_settings(job.project), job.method.name
     is_guessed = is_uncorrected(job) & (
@@ -67,8 +73,7 @@ def emission(job: Job) -> Guess | None:
 
 def _built_in(job: Job) -> Flags:
     """Flag the flows whose train type takes this method's key from a built-in type."""
-    # Method II derives its power from the key of Method I, unless it is given its own.
-    keys = {job.method.name, *["dutch"] * (job.method.name == "polish")}
+    keys = train_keys(job)
     own, trains = job.project.trains, train_types(job.project)
     names = [name for name, train in built_in_trains().items() if trains.get(name) is train]
     names += [

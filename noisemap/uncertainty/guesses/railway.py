@@ -18,7 +18,7 @@ from noisemap.scene.columns import (
     PERIODS,
     TOP_SPEED_KMH,
 )
-from noisemap.uncertainty.guesses.emission import is_uncorrected, with_correction
+from noisemap.uncertainty.guesses.emission import is_uncorrected, train_keys, with_correction
 from noisemap.uncertainty.guesses.model import (
     Features,
     Guess,
@@ -65,7 +65,7 @@ def freight(job: Job) -> Guess | None:
     """Return the guess that no freight runs, if a timetable is all that says so."""
     project, flows, trains = job.project, job.scene.flows, train_types(job.project)
     train = trains.get(_FREIGHT_TYPE)
-    keys = ["dutch"] * (job.method.name == "polish") + [job.method.name]
+    keys = train_keys(job)
     if not (project.inputs.timetable and train and any(getattr(train, key) for key in keys)):
         return None
     runners = {
