@@ -6,8 +6,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_STANDARD_OUTPUT = 1
 _FIRST_LOG_S, _LOG_EVERY_S, _QUICK_S = 2.0, 10.0, 0.5
 
 
@@ -23,6 +25,23 @@ def say(*lines: str) -> None:
 def report(kind: str, messages: Iterable[str]) -> None:
     for message in messages:
         print(printable(f"{kind}: {message}"), file=sys.stderr)
+
+
+@contextmanager
+def without_native_output() -> Iterator[None]:
+    """Drop what compiled libraries print to standard output in this block."""
+    try:
+        own = os.dup(_STANDARD_OUTPUT)
+    except OSError:  # A program without a console has no standard output.
+        yield
+        return
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+    try:
+        yield
+    finally:
+        os.dup2(own, _STANDARD_OUTPUT)
+        os.close(own)
 
 
 def table(rows: Sequence[Sequence[str]], numbers_from: int | None = None) -> list[str]:

@@ -20,6 +20,8 @@ HAS_FOUND_JOINTS = "has_found_joints"
 JOINTED_PER_100M, SHORTEST_SQUEALING_CURVE_M = 1.0, 50.0
 # This column of the flows is the most that a guessed speed could be. It is empty for a given speed.
 TOP_SPEED_KMH = "top_speed_kmh"
+# `init` takes land without mapped cover for houses with gardens and streets.
+UNMAPPED_GROUND_FACTOR = 0.5
 OCCUPANTS = ("residents", "dwellings")
 WORKING_HOURS = [f"{period}_h" for period in PERIODS]
 # Columns of the receivers, by the level that each is compared with.

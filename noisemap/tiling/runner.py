@@ -4,8 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from dataclasses import dataclass, replace
+from typing import Protocol, Self, TypeVar
 
 from numpy.typing import NDArray
 
@@ -80,6 +80,12 @@ class Runner:
     on_reuse: Callable[[], None] = lambda: None
     # If this is given, it gets the paths that the tiles keep for later updates.
     kept: KeptPaths | None = None
+
+    def noting(self, note: str) -> Self:
+        """Return a runner whose progress has this note after each label."""
+        return replace(
+            self, progress=lambda label, *counts: self.progress(f"{label}, {note}", *counts)
+        )
 
     def compute(self, label: str, tasks: Iterable[Task], count: int) -> Iterator[NDArray]:
         # With a cluster the threads only wait; twice its size keeps a tile queued at every worker.

@@ -9,6 +9,7 @@ from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.project.model import method_settings, with_settings
+from noisemap.scene.columns import UNMAPPED_GROUND_FACTOR
 from noisemap.uncertainty.guesses.model import (
     Guess,
     Variant,
@@ -29,7 +30,8 @@ _DEEPEST_REACH_DB = 10.0
 def ground(job: Job) -> Guess | None:
     cover, project = job.scene.ground, job.project
     # `init` writes a factor for the land that OpenStreetMap leaves blank, and credits its layers.
-    is_stated = "ground_factor" in project.propagation.model_fields_set and not job.scene.credits
+    is_from_init = job.scene.credits and cover.default == UNMAPPED_GROUND_FACTOR
+    is_stated = "ground_factor" in project.propagation.model_fields_set and not is_from_init
     has_effect = (
         "ground" in job.method.uses and getattr(method_settings(project), "gamma", None) is None
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -70,14 +71,18 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
                 f"--budget {budget:,.0f}: this is too small for anything. The cheapest measure costs "
                 f"{math.ceil(offer.cheapest()):,}. Raise the budget, or check the costs under [plan]."
             )
-        runner.progress("Choosing measures", 0, len(_STEPS))
-        search, plans = (
-            Search(offer, blurred, np.diff(paths.starts) > 0, max(_STEPS) * budget),
-            [offer.nothing()],
+        on_steps = partial(runner.progress, "Choosing measures")
+        all_steps, plans = sum(_STEPS.values()), [offer.nothing()]
+        on_steps(0, all_steps)
+        search = Search(
+            offer,
+            blurred,
+            np.diff(paths.starts) > 0,
+            max(_STEPS) * budget,
+            lambda done: on_steps(done, all_steps),
         )
         for share, steps in _STEPS.items():
             plans.append(search.best(share * budget, steps, plans[-1:]))
-            runner.progress("Choosing measures", len(plans) - 1, len(_STEPS))
     harmed = np.array(list(map(sharp, plans)))
     curve = pd.DataFrame(
         {

@@ -41,7 +41,13 @@ def _at_end(
         return 0.0, 0.0
     _, paths = paths_of(job, objective, sites, runner)
     harm = Prediction(paths, objective, objective.curve(BLUR_DB))
-    search = Search(sites.offer, harm, np.diff(paths.starts) > 0, budget)
+    search = Search(
+        sites.offer,
+        harm,
+        np.diff(paths.starts) > 0,
+        budget,
+        lambda done: runner.progress("Choosing measures", done, _STEPS),
+    )
     best = search.best(budget, _STEPS, [chosen])
     relieved = search.before - harm(chosen)
     return relieved, max(search.before - harm(best), relieved)
@@ -55,7 +61,9 @@ def plan_at_ends(
     if not found.ranked:
         return []
     for end, levels_db in zip(("low", "high"), levels_at_ends(found), strict=True):
-        relieved, best = _at_end(job, levels_db, sites, chosen, budget, runner)
+        relieved, best = _at_end(
+            job, levels_db, sites, chosen, budget, runner.noting(f"at the {end} end")
+        )
         ends.append(
             AtEnd(end, relieved, best, bool(best > _NOBODY and relieved >= _GOOD_SHARE * best))
         )

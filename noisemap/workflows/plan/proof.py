@@ -30,10 +30,6 @@ def prove(before: Job, after: Job, grid: Grid | None, runner: Runner) -> list[Si
     """Run the project without and with the plan, on this grid."""
     sides: list[Side] = []
     for name, job in (("without the plan", before), ("with the plan", after)):
-
-        def progress(label: str, done: int, total: int, name: str = name) -> None:
-            runner.progress(f"{label}, {name}", done, total)
-
         # Neither run is printed or reported, so neither needs sheets or a range.
         outputs = job.project.outputs.model_copy(update={"sheet_scale": 0, "keep_paths": not sides})
         plain = {
@@ -43,8 +39,6 @@ def prove(before: Job, after: Job, grid: Grid | None, runner: Runner) -> list[Si
         }
         project = job.project.model_copy(update=plain)
         earlier = earlier_result(sides[0].result) if sides else None
-        result = compute(
-            replace(job, grid=grid, project=project), replace(runner, progress=progress), earlier
-        )
+        result = compute(replace(job, grid=grid, project=project), runner.noting(name), earlier)
         sides.append(Side(result, name))
     return sides

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from noisemap.core.arrays import Flags, Rows
+from noisemap.core.console import without_native_output
 from noisemap.workflows.plan.offer import Offer, Options, Section
 
 Harm = Callable[[Options], float]
@@ -27,8 +28,19 @@ _FIRST_TEMPERATURE, _LEAST_WORTH = 0.03, 0.005
 
 
 class Search:
-    def __init__(self, offer: Offer, harm: Harm, matters: Flags, most_cost: float) -> None:
-        """Value the sections on offer. ``matters`` says which pieces bear on anyone."""
+    def __init__(
+        self,
+        offer: Offer,
+        harm: Harm,
+        matters: Flags,
+        most_cost: float,
+        on_steps: Callable[[int], None] = lambda _: None,
+    ) -> None:
+        """Value the sections on offer.
+
+        ``matters`` says which pieces bear on anyone. ``on_steps`` gets the steps of annealing so far.
+        """
+        self._on_steps, self._steps = on_steps, 0
         self.offer, self.harm, self.before = offer, harm, harm(offer.nothing())
         valued = list(self._valued_sections(matters, most_cost))
         self.sections = [section for section, _, _ in valued]
@@ -82,14 +94,14 @@ class Search:
         gains = -self.reliefs[rows] / self.reliefs[rows].max()
         relaxed = linprog(gains, limits, np.ones(limits.shape[0]))
         kept = np.argsort(relaxed.lower.marginals, kind="stable")[:_MOST_SECTIONS]
-        found = milp(
-            gains[kept],
-            integrality=np.ones(len(kept)),
-            bounds=Bounds(0, 1),
-            constraints=LinearConstraint(limits[:, kept], ub=1),
-            # With presolve, HiGHS prints lines of its own.
-            options={"mip_rel_gap": 0.002, "node_limit": _MOST_NODES, "presolve": False},
-        )
+        with without_native_output():  # HiGHS prints lines of its own, whatever its options say.
+            found = milp(
+                gains[kept],
+                integrality=np.ones(len(kept)),
+                bounds=Bounds(0, 1),
+                constraints=LinearConstraint(limits[:, kept], ub=1),
+                options={"mip_rel_gap": 0.002, "node_limit": _MOST_NODES, "presolve": False},
+            )
         chosen = [] if found.x is None else rows[kept[found.x > 0.5]]
         options = self.offer.with_sections([self.sections[row] for row in chosen])
         return options if self.offer.cost(options) <= budget else self.offer.nothing()
@@ -103,6 +115,8 @@ class Search:
         now = best = start
         score = least = self.harm(start) + price * offer.cost(start)
         for step in range(steps):
+            self._steps += 1
+            self._on_steps(self._steps)
             trial = now.copy()
             if draw.random() < 0.25 or not now.any():
                 first, after, option = draw.choices(self.sections, cum_weights=odds)[0]

@@ -9,8 +9,8 @@ from pathlib import Path
 from noisemap.methods.registry import METHODS
 from noisemap.project.model import built_in_trains
 from noisemap.project.tables import Exposure, GridSettings, Periods, Propagation
+from noisemap.scene.columns import UNMAPPED_GROUND_FACTOR
 from noisemap.workflows.starter.draft import DATA_NAME, Draft, Proposal
-from noisemap.workflows.starter.osm.surroundings import UNMAPPED_GROUND_FACTOR
 
 _GRID, _PERIODS, _PROPAGATION = GridSettings(), Periods(), Propagation()
 _GROUND_FACTOR = "<ground factor>"

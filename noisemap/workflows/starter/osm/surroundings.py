@@ -7,13 +7,12 @@ import shapely
 
 from noisemap.core.findings import counted
 from noisemap.core.geometry import POLYGONS, cut_overlaps, simple_parts
+from noisemap.scene.columns import UNMAPPED_GROUND_FACTOR
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
 
 KINDS = ("wall", "city_wall", "noise_barrier", "fence")
 LINES = f"barrier IN {KINDS}"
 _NOISE_BARRIER_M, _HIGHEST_WALL_M = 3.0, 30.0
-# Land without mapped cover is taken for houses with gardens and streets.
-UNMAPPED_GROUND_FACTOR = 0.5
 # After table 2.5.a of Annex II. Of the keys that an area has, the first counts.
 _GROUND_FACTORS = {
     "amenity": {0.0: "parking"},
