@@ -15,7 +15,7 @@ import noisemap
 from noisemap.assess.exposure import rules_of, spread
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import levels_db
-from noisemap.job.propagation import at_points
+from noisemap.job.points import at_points
 from noisemap.pipeline import prepare
 from noisemap.tiling.runner import Runner
 

@@ -16,7 +16,8 @@ from real_towns import TOWNS, lauf_with_services
 import noisemap
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import levels_db
-from noisemap.job.propagation import at_buildings_and_receivers, at_points
+from noisemap.job.points import at_points
+from noisemap.job.propagation import at_buildings_and_receivers
 from noisemap.pipeline import prepare
 from noisemap.tiling.runner import Runner
 from noisemap.uncertainty.changes import emitted, ends_of

@@ -12,7 +12,9 @@ from noisemap.core.geometry import boxes_touch
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.buildings import BuildingReceivers, building_receivers
 from noisemap.job.model import Job
+from noisemap.job.peaks import peak_field
 from noisemap.job.stopwatch import Stopwatch
+from noisemap.job.storey_points import place_storeys
 from noisemap.job.updating import Earlier, propagate_and_keep
 from noisemap.methods.base import SoundField
 from noisemap.methods.registry import METHODS
@@ -42,16 +44,33 @@ def prepare(project: Project, findings: Findings) -> Job:
         method.report_unused(scene, findings)
         emission = method.emit(scene, method_setup(project, findings))
     with stopwatch.stage("plan"):
-        grid = placed = None
+        grid = placed = peaks = storeys = None
         with findings.collecting():
             grid = plan_grid(project.grid, scene, emission, findings)
+        with findings.collecting():
+            if project.peaks.enabled and not findings.errors:
+                peaks = peak_field(project, scene, emission, findings)
         check_request(project, scene, findings)
         findings.raise_errors()
         if scene.buildings is not None:
             placed = building_receivers(scene, project.grid.height_m, project.exposure, findings)
+        if project.exposure.storeys:
+            storeys = place_storeys(scene, project.exposure, findings)
         _suggest_the_quick_way(project, placed, findings)
         major_field = _major_field(project, scene, emission.field)
-    return Job(project, method, scene, emission, major_field, grid, placed, findings, stopwatch)
+    return Job(
+        project,
+        method,
+        scene,
+        emission,
+        major_field,
+        grid,
+        placed,
+        findings,
+        stopwatch,
+        peaks,
+        storeys,
+    )
 
 
 def _suggest_the_quick_way(

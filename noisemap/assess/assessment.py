@@ -15,13 +15,16 @@ from noisemap.assess.building_edge import zone_without_buildings
 from noisemap.assess.conformity import conformity_table
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.doubts import findings_layer, report_hidden_facades
-from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table, rules_of, spread
+from noisemap.assess.exposure import COUNTS, Spread, cell_counts, exposure_table
+from noisemap.assess.occupants import Occupants, headline, health_table
+from noisemap.assess.peaks import peak_columns, peak_table, people_with_events
 from noisemap.assess.ranking import worst_stretches
+from noisemap.assess.storeys import by_storey, loudest_storeys, storey_layer
 from noisemap.assess.validity import Validity, assess_validity, sample_grid
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import counted
 from noisemap.core.frames import with_results
-from noisemap.core.indicators import INDICATORS, level_of, levels_db
+from noisemap.core.indicators import INDICATORS, levels_db
 from noisemap.job import quiet
 from noisemap.job.model import Computed, Job
 from noisemap.scene.columns import ABOVE_GROUND, FOUND, OCCUPANTS
@@ -63,11 +66,14 @@ def assess(job: Job, computed: Computed, threads: int) -> Assessment:
         )
         for name, rows in measured.groupby("indicator"):
             columns[f"{name}_difference"] = rows.set_index("row")["difference_db"]
+        if computed.peaks_at_receivers is not None:
+            columns = columns.join(peak_columns(computed.peaks_at_receivers))
         out.layers["receivers"] = _with_columns(scene.receivers, columns)
-    _add_buildings(job, computed, limit_table, out)
+    if occupants := Occupants.of(job, computed):
+        _add_buildings(job, computed, occupants, out)
     out.layers["findings"] = findings_layer(job.findings, scene.crs)
     _add_tables(job, computed, limit_table, out)
-    _add_figures(job, computed, out)
+    _add_figures(job, computed, occupants, out)
     out.tables["conformity"] = conformity_table(job)
     out.figures["conformity"] = out.tables["conformity"].to_dict("records")
     if len(measured):
@@ -119,21 +125,9 @@ def _with_columns(layer: Layer, columns: pd.DataFrame) -> gpd.GeoDataFrame:
     return with_results(layer.original, gpd.GeoDataFrame(columns, geometry=layer.clean.geometry))
 
 
-def spread_of(job: Job, levels: Levels, name: str) -> Spread:
-    assert job.building_receivers and job.scene.buildings is not None
-    at_receivers = level_of(
-        name, lambda other: levels[INDICATORS.index(other)], job.project.periods.hours
-    )
-    rules = rules_of(job.scene.buildings.clean, job.project.exposure.assignment)
-    return spread(job.building_receivers, at_receivers, rules)
-
-
-def _add_buildings(
-    job: Job, computed: Computed, limit_table: pd.DataFrame, out: Assessment
-) -> None:
-    buildings, placed, levels = job.scene.buildings, job.building_receivers, computed.at_buildings
-    if buildings is None or placed is None or levels is None:
-        return
+def _add_buildings(job: Job, computed: Computed, occupants: Occupants, out: Assessment) -> None:
+    buildings, placed, levels = job.scene.buildings, occupants.placed, occupants.levels
+    assert buildings is not None
     columns, facades = _level_columns(placed.loudest(levels)), placed.facades
     if len(facades.x):
         columns[["lnight_min", "lden_min"]] = -placed.loudest(-levels[2:]).T.astype(float)
@@ -145,6 +139,8 @@ def _add_buildings(
         of_facades.insert(0, "building_fid", facades.building + 1)
         of_facades.insert(1, "building_id", buildings.clean["id"].to_numpy()[facades.building])
         of_facades.insert(2, "length_m", facades.length_m)
+        if occupants.peaks is not None:
+            of_facades = of_facades.join(peak_columns(occupants.peaks))
         out.layers["facades"] = gpd.GeoDataFrame(
             of_facades, geometry=shapely.points(facades.x, facades.y), crs=job.scene.crs
         )
@@ -152,33 +148,39 @@ def _add_buildings(
         counts, given = buildings.clean[name], buildings.original.get(name)
         if counts.notna().all() and not (given is not None and given.tolist() == counts.tolist()):
             columns[name] = counts
-    if len(limit_table):
-        columns = columns.join(
-            limits.building_exceedance(
-                buildings.clean, limit_table, partial(spread_of, job, levels)
-            )
-        )
+    if occupants.exceedance is not None:
+        columns = columns.join(occupants.exceedance)
+    is_assessed, unplaced = _is_assessed(job), job.scene.unplaced
+    if occupants.peaks is not None:
+        columns = columns.join(peak_columns(placed.loudest(occupants.peaks)))
+        if is_assessed:
+            out.tables["peaks"] = peak_table(occupants, unplaced)
+    if computed.at_storeys and is_assessed:
+        found = by_storey(occupants, *computed.at_storeys)
+        columns = columns.join(loudest_storeys(found))
+        out.layers["storeys"] = storey_layer(found).set_crs(job.scene.crs)
+        exposure = found.occupants.exposure(unplaced)
+        out.tables["exposure_storeys"] = exposure.drop(columns="area_km2")
+        out.figures["storeys"] = headline(exposure, job.project, found.occupants)
     out.layers["buildings"] = layer = _with_columns(buildings, columns)
-    if len(limit_table):
+    if occupants.exceedance is not None:
         out.layers["stretches"] = worst_stretches(job, computed, layer)
+
+
+def _is_assessed(job: Job) -> bool:
+    """Footprints that were not assessed must not pass for quiet ones."""
+    return job.project.exposure.facades or not job.scene.footprints
 
 
 def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: Assessment) -> None:
     scene, settings = job.scene, job.project.exposure
-    # Footprints that were not assessed must not pass for quiet ones.
-    assessed = scene.buildings is not None and (settings.facades or not scene.footprints)
+    assessed = scene.buildings is not None and _is_assessed(job)
     buildings = scene.buildings.clean if scene.buildings is not None and assessed else None
 
     @cache
     def spreads(of_major: bool) -> dict[str, Spread]:
-        levels = (
-            computed.major.at_buildings if of_major and computed.major else computed.at_buildings
-        )
-        return (
-            {}
-            if levels is None
-            else {name: spread_of(job, levels, name) for name in MAPPED_INDICATORS}
-        )
+        occupants = Occupants.of(job, computed.major if of_major and computed.major else computed)
+        return occupants.spreads if occupants else {}
 
     @cache
     def areas_km2(store: TileStore | None) -> dict[str, Floats]:
@@ -206,14 +208,13 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
     quiet_table = (
         table(None, among=out.layers["buildings"]["quiet_facade"]) if has_quiet else unknown
     )
-    from_db = {"lden": settings.annoyance_from_db, "lnight": settings.sleep_disturbance_from_db}
     out.tables = {
         "exposure": exposure,
         "annex_vi_bands": annexes.annex_vi_bands(exposure, major, quiet_table),
         "annex_vi_totals": annexes.annex_vi_totals(exposure, major),
-        "health": annexes.health_effects(exposure, from_db),
+        "health": health_table(exposure, job.project),
         "limits": limit_table,
-    }
+    } | out.tables
     if "stretches" in out.layers:
         out.tables["stretches"] = pd.DataFrame(out.layers["stretches"].drop(columns="geometry"))
     out.parts = {"all": exposure, "major": major, "quiet": quiet_table} | out.layers
@@ -238,12 +239,14 @@ def _add_tables(job: Job, computed: Computed, limit_table: pd.DataFrame, out: As
     else:
         job.findings.assume(
             f"People go to facade receivers by the rule '{settings.assignment}'. Annoyance is "
-            f"counted from Lden {from_db['lden']} dB, and sleep disturbance from Lnight "
-            f"{from_db['lnight']} dB."
+            f"counted from Lden {settings.annoyance_from_db} dB, and sleep disturbance from Lnight "
+            f"{settings.sleep_disturbance_from_db} dB."
         )
 
 
-def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
+def _add_figures(
+    job: Job, computed: Computed, occupants: Occupants | None, out: Assessment
+) -> None:
     """Fill in the counts, the headline figures and the validity statement of run.json."""
     layers, exposure = out.layers, out.tables["exposure"]
     for name in ("buildings", "receivers"):
@@ -266,22 +269,12 @@ def _add_figures(job: Job, computed: Computed, out: Assessment) -> None:
             len(store.keys()),
         )
 
-    reported = exposure[annexes.is_reported(exposure)].groupby("indicator").sum(min_count=1)
-    over = layers["buildings"].get("people_over_limit") if "buildings" in layers else None
-    headline = {
-        "people": exposure["people"][exposure["indicator"] == "lden"].sum(min_count=1),
-        "people_lden_55": reported["people"]["lden"],
-        "people_lnight_50": reported["people"]["lnight"],
-        "area_km2_lden_55": reported["area_km2"]["lden"],
-        **out.tables["health"].set_index("effect")["people_affected"],
-        "people_over_limit": np.nan
-        if over is None or exposure["people"].isna().all()
-        else over.sum(),
-    }
     validity = _validity(job, computed, layers)
     validity.report(job.findings)
-    summary = {key: None if np.isnan(value) else float(value) for key, value in headline.items()}
-    out.figures = {"counts": counts, "summary": summary, "validity": asdict(validity)}
+    summary = headline(exposure, job.project, occupants)
+    if "peaks" in out.tables:
+        summary["people_night_events"] = people_with_events(out.tables["peaks"])
+    out.figures |= {"counts": counts, "summary": summary, "validity": asdict(validity)}
     out.figures["residents_are_estimated"] = job.scene.residents_are_estimated
 
 

@@ -51,8 +51,7 @@ def receiver_shares(
     position = (np.cumsum(own_counts) - own_counts)[placed.stand_in][building] + rank
     receiver = np.append(order, len(order))[np.where(counts[building] > 0, position, -1)]
 
-    lengths_m = np.ones(len(order) + 1)
-    lengths_m[: len(placed.facades.x)] = placed.facades.length_m
+    lengths_m = np.append(placed.lengths_m, 1.0)
     louder = np.where(rules == "median", np.maximum(counts // 2, 1), 1)
     weight = np.where(
         (rules == "facade_length")[building], lengths_m[receiver], rank < louder[building]

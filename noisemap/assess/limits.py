@@ -10,7 +10,7 @@ from pyproj import CRS
 from noisemap.assess.bands import Band
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
-from noisemap.core.indicators import INDICATORS, Hours, level_of
+from noisemap.core.indicators import INDICATORS, PEAK_LEVELS, Hours, level_of
 from noisemap.project.tables import Limits
 from noisemap.tiling.tile_store import Levels, TileStore
 
@@ -72,9 +72,12 @@ def building_exceedance(
 def exceedance_polygons(
     store: TileStore, limits: pd.DataFrame, hours: Hours, crs: CRS
 ) -> gpd.GeoDataFrame:
-    """Return the area in which each limit is exceeded. Uses that share a limit share its area."""
-    rows, shapes = [], []
-    for (indicator, limit_db), group in limits.groupby(["indicator", "limit_db"]):
+    """Return the area in which each limit is exceeded.
+
+    Uses that share a limit share its area. Peaks have no grid, and so no area.
+    """
+    rows, shapes, mapped = [], [], limits[~limits["indicator"].isin(PEAK_LEVELS)]
+    for (indicator, limit_db), group in mapped.groupby(["indicator", "limit_db"]):
 
         def tile_levels(key: tuple[int, int], indicator: str = indicator) -> Levels:
             return level_of(indicator, lambda name: store.layer(key, INDICATORS.index(name)), hours)

@@ -1,21 +1,17 @@
 """Compares calculated with measured levels, at the receivers that carry measurements."""
 
-import numpy as np
 import pandas as pd
 
 from noisemap.core.findings import Findings, counted
-from noisemap.core.indicators import Hours
-from noisemap.scene.columns import MEASURED, PERIODS
+from noisemap.core.indicators import Hours, level_of
+from noisemap.scene.columns import MEASURED
 
 
 def differences(
     receivers: pd.DataFrame, levels: pd.DataFrame, hours: Hours, findings: Findings
 ) -> pd.DataFrame:
     """Return calculated less measured for each measured level, with the receiver's `row`."""
-    by_period = (
-        (10 ** (levels[[f"l{period}" for period in PERIODS]] / 10)).fillna(0) @ np.array(hours) / 24
-    )
-    levels = levels.assign(l24h=10 * np.log10(by_period.where(by_period > 0)))
+    levels = levels.assign(l24h=level_of("l24h", lambda name: levels[name].to_numpy(), hours))
     table = pd.concat(
         pd.DataFrame(
             {

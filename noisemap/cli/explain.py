@@ -27,7 +27,10 @@ def explain(
         int, typer.Option(metavar="N", min=1, max=100, help="Contributions to give in detail.")
     ] = 3,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Draw their cross-sections.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.png", help="Draw their cross-sections and, with peaks, the pass-bys."
+        ),
     ] = None,
     method: MethodName = None,
     crs: Annotated[str | None, typer.Option(metavar="CODE", help="The CRS of X and Y.")] = None,

@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 Indicator = Literal["lday", "levening", "lnight", "lden"]
 INDICATORS: tuple[Indicator, ...] = ("lday", "levening", "lnight", "lden")
+# These are the loudest pass-by, that of the night, and the night's pass-bys over a threshold.
+PEAK_LEVELS = ("lmax", "lmax_night")
+PEAKS = (*PEAK_LEVELS, "night_events")
+# These levels are means over so many periods, with no penalty.
+_PLAIN_MEANS = {"ldayevening": 2, "l24h": 3}
 Hours = tuple[float, float, float]
 _PENALTIES_DB = np.array([0.0, 5.0, 10.0])
 
@@ -32,12 +37,12 @@ def levels_db(energies: NDArray[np.float64], hours: Hours) -> NDArray[np.float32
 
 
 def level_of(name: str, levels_of: Callable[[str], NDArray], hours: Hours) -> NDArray:
-    """Return the levels of one of INDICATORS, or of `ldayevening`.
-
-    `ldayevening` is the mean level over day and evening, with no penalty.
-    """
-    if name in INDICATORS:
+    """Return the levels that ``levels_of`` has under a name, or `ldayevening` or `l24h` from those."""
+    if name not in _PLAIN_MEANS:
         return levels_of(name)
-    day, evening = (np.nan_to_num(10 ** (levels_of(period) / 10)) for period in INDICATORS[:2])
-    energy = (hours[0] * day + hours[1] * evening) / (hours[0] + hours[1])
+    used_h = hours[: _PLAIN_MEANS[name]]
+    energy = sum(
+        np.nan_to_num(10 ** (levels_of(period) / 10)) * (own_h / sum(used_h))
+        for period, own_h in zip(INDICATORS, used_h, strict=False)
+    )
     return 10 * np.log10(np.where(energy > 0, energy, np.nan))

@@ -31,16 +31,18 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_BUILDS_ON = {"peaks": ("open_field", "paths")}
 
 
 @cache
 def _code_version(subject: str) -> str:
-    """Return a hash of the engine's shared modules and of the subpackage ``subject``.
+    """Return a hash of the engine's shared modules, the subpackage ``subject`` and those it calls.
 
     Numba checks only the file of the function it caches, not the files of those it calls.
     """
     engine = Path(__file__).parent
-    files = sorted([*engine.glob("*.py"), *engine.glob(f"{subject}/**/*.py")])
+    patterns = ["*.py", *(f"{name}/**/*.py" for name in (subject, *_BUILDS_ON.get(subject, ())))]
+    files = sorted(file for pattern in patterns for file in engine.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 

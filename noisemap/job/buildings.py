@@ -27,15 +27,22 @@ class BuildingReceivers:
     # or is an address in a footprint.
     stand_in: Rows
 
-    def loudest(self, levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
+    @property
+    def lengths_m(self) -> Floats:
+        """Each receiver stands for this much wall, and a building that is a point for 1 m."""
+        return np.append(self.facades.length_m, np.ones(len(self.building) - len(self.facades.x)))
+
+    def loudest(self, levels_db: NDArray[np.floating]) -> NDArray[np.floating]:
         """Return the highest level of each indicator at each building, or NaN if it has none."""
-        out = np.full((len(levels_db), len(self.stand_in)), np.nan, np.float32)
+        out = np.full((len(levels_db), len(self.stand_in)), np.nan, levels_db.dtype)
         for by_building, by_receiver in zip(out, levels_db, strict=True):
             np.fmax.at(by_building, self.building, by_receiver)
         return out[:, self.stand_in]
 
 
-def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: Floats) -> Flags:
+def in_the_open(
+    scene: Scene, x: Floats, y: Floats, height_m: Floats | float, own_top_z: Floats
+) -> Flags:
     """Flag the points in front of walls that are outside every footprint, or above or under it.
 
     Above a lower neighbour, the wall must itself reach up to the point: two low garages have no
@@ -44,13 +51,18 @@ def in_the_open(scene: Scene, x: Floats, y: Floats, height_m: float, own_top_z: 
     free = np.ones(len(x), bool)
     if scene.footprints:
         footprint, point = containing(scene.footprints.shapes, x, y)
-        z = scene.terrain.locate(x[point], y[point])[0] + height_m
+        z = scene.terrain.locate(x[point], y[point])[0] + np.broadcast_to(height_m, len(x))[point]
         covers = scene.footprints.clean.iloc[footprint]
         roof_z = covers["top_z"].to_numpy()
         is_overhead = covers["floor_z"].to_numpy() > z
         is_overhead |= covers["is_track_roof"].to_numpy(bool) & ~(roof_z - ROOF_THICKNESS_M <= z)
         free[point[(~(roof_z <= z) | (own_top_z[point] < z)) & ~is_overhead]] = False
     return free
+
+
+def hosts_of(buildings: pd.DataFrame) -> Rows:
+    """Return for each address point the row of its footprint, and for any other building its own."""
+    return pd.Index(buildings["number"]).get_indexer(buildings["host"])
 
 
 def building_receivers(
@@ -64,9 +76,7 @@ def building_receivers(
     facades = place_facades(only(shapes, walled), settings.facade_points == "fixed_step")
     top_z = clean["top_z"].to_numpy()[facades.building]
     facades = facades.select(in_the_open(scene, facades.x, facades.y, height_m, top_z))
-    host = np.arange(len(shapes))
-    if settings.facades:
-        host = pd.Index(clean["number"]).get_indexer(clean["host"])
+    host = hosts_of(clean) if settings.facades else np.arange(len(shapes))
     is_address = host != np.arange(len(shapes))
     if is_address.any():
         findings.assume(

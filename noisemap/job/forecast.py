@@ -17,6 +17,8 @@ from noisemap.tiling.refinement import margin_cells
 _GROUPS, _GROUP_SHARE = 6, 1 / 16
 # Facades that are computed again, 2 m from the wall, for each facade.
 _QUIET_SHARE = 0.15
+# About this share of the storeys is traced. The others are quiet, or interpolated.
+_STOREY_SHARE = 0.7
 # About this share of the cells in the open is computed.
 _OPEN_SHARE = 0.3
 # Weighing the guesses adds about this share.
@@ -44,11 +46,14 @@ def expected_seconds(job: Job, threads: int) -> float:
 
 def _point_sets(job: Job) -> list[tuple[Receivers, float]]:
     """Return each set of receivers off the grid, and how many times over it is computed."""
-    sets = []
+    # Peaks take about as long as the mean levels.
+    sets, times = [], 1.0 + bool(job.peak_field)
     if job.building_receivers:
-        sets.append((job.building_receivers.receivers, 1 + _QUIET_SHARE * job.method.obstacles))
+        sets.append((job.building_receivers.receivers, times + _QUIET_SHARE * job.method.obstacles))
+    if job.storeys:
+        sets.append((job.storeys.receivers, _STOREY_SHARE))
     if named := job.scene.receivers:
-        sets.append((named_receivers(named.select(~shapely.is_missing(named.shapes))), 1.0))
+        sets.append((named_receivers(named.select(~shapely.is_missing(named.shapes))), times))
     return [pair for pair in sets if len(pair[0])]
 
 

@@ -9,7 +9,9 @@ from noisemap.core.arrays import Floats, Rows
 from noisemap.core.findings import Findings
 from noisemap.job.buildings import BuildingReceivers
 from noisemap.job.stopwatch import Stopwatch
+from noisemap.job.storey_points import Storeys
 from noisemap.methods.base import Emission, Method, SoundField
+from noisemap.methods.peaks.field import PeakField
 from noisemap.project.model import Project
 from noisemap.scene.model import Scene
 from noisemap.tiling.grid import Grid
@@ -29,6 +31,11 @@ class Computed:
     # By rank and building receiver: the keys of the stretches that bring most, and their energies.
     by_stretch: tuple[NDArray[np.int64], Floats] | None = None
     receivers_by_stretch: tuple[NDArray[np.int64], Floats] | None = None
+    # These have the rows of PEAKS.
+    peaks_at_buildings: Floats | None = None
+    peaks_at_receivers: Floats | None = None
+    # The receivers of the storeys that were computed, and their levels.
+    at_storeys: tuple[Storeys, Levels] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,3 +51,5 @@ class Job:
     building_receivers: BuildingReceivers | None
     findings: Findings
     stopwatch: Stopwatch
+    peak_field: PeakField | None = None
+    storeys: Storeys | None = None

@@ -4,23 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
 from noisemap.core.indicators import levels_db
 from noisemap.job import quiet
 from noisemap.job.model import Computed, Job
-from noisemap.methods.base import SoundField
+from noisemap.job.peaks import everywhere_sure, peaks_at
+from noisemap.job.points import at_points, values_of
+from noisemap.job.storeys import levels_at_storeys
+from noisemap.methods.base import SoundField, Update
+from noisemap.methods.peaks.field import PeakField
+from noisemap.methods.peaks.updating import UpdatedPeaks
 from noisemap.scene.model import Layer, Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import TileStore
-from noisemap.tiling.tiles import grid_task, grid_tile_name, point_groups, point_task, square_name
+from noisemap.tiling.tiles import grid_task, grid_tile_name
 
 _PERIODS = slice(0, 3)
 
 
-def propagate(job: Job, runner: Runner) -> Computed:
+def propagate(job: Job, runner: Runner, update: Update | None = None) -> Computed:
     """Compute the sound on the grid, at the buildings and at the named receivers."""
+    if update:
+        job = replace(
+            job,
+            emission=replace(job.emission, field=update.field),
+            major_field=job.major_field and update.field,
+        )
     field, scene = job.emission.field, job.scene
     needs_major_map = bool(job.project.reportnet and job.project.reportnet.kind == "major_railway")
     computed = _map_and_buildings(job, field, runner, True, needs_major_map)
@@ -39,7 +49,31 @@ def propagate(job: Job, runner: Runner) -> Computed:
         computed = replace(
             computed, at_quiet_facades=(rows, levels_db(energies, job.project.periods.hours)[-1])
         )
-    return _with_receivers(job, computed, runner)
+    computed = _with_receivers(job, computed, runner)
+    if job.storeys and computed.at_buildings is not None:
+        with job.stopwatch.stage("storeys"):
+            computed = replace(
+                computed, at_storeys=levels_at_storeys(job, computed.at_buildings, runner)
+            )
+    if job.peak_field:
+        with job.stopwatch.stage("peaks"):
+            computed = _with_peaks(job, job.peak_field, computed, runner, update)
+    return computed
+
+
+def _with_peaks(
+    job: Job, field: PeakField, computed: Computed, runner: Runner, update: Update | None
+) -> Computed:
+    def peaks(own: PeakField, receivers: Receivers, label: str) -> Floats:
+        source = UpdatedPeaks(own, update, own.reach_m, own.tile_cells) if update else own
+        return peaks_at(source, receivers, runner, label)
+
+    if placed := job.building_receivers:
+        computed = replace(computed, peaks_at_buildings=peaks(field, placed.receivers, "Peaks"))
+    if (named := job.scene.receivers) is not None:
+        found = peaks(everywhere_sure(field), named_receivers(named), "Peaks at receivers")
+        computed = replace(computed, peaks_at_receivers=found)
+    return computed
 
 
 def at_buildings_and_receivers(job: Job, runner: Runner) -> Computed:
@@ -66,13 +100,6 @@ def _with_receivers(job: Job, computed: Computed, runner: Runner) -> Computed:
     return replace(
         computed, at_receivers=np.vstack([periods, bands]), receivers_by_stretch=by_stretch
     )
-
-
-def _values(outcome: NDArray, runner: Runner, name: str) -> NDArray:
-    """Return the values of a task, and keep its paths if the run does that."""
-    if runner.kept is not None:
-        runner.kept.add(name, outcome["paths"].tobytes())
-    return outcome["values"][0].copy() if outcome["paths"].size else outcome["values"][0]
 
 
 def _map_and_buildings(
@@ -119,30 +146,7 @@ def _on_grid(
     stores = [TileStore(grid, len(keys)) for _ in range(1 + with_major)]
     tasks = (grid_task(field, grid, key, hours, with_major) for key in keys)
     for key, outcome in zip(keys, runner.compute(label, tasks, len(keys)), strict=True):
-        tile = _values(outcome, runner, grid_tile_name(key))
+        tile = values_of(outcome, runner, grid_tile_name(key))
         for store, layers in zip(stores, np.split(tile, len(stores)), strict=True):
             store.add(key, layers)
     return stores
-
-
-def at_points(
-    field: SoundField, receivers: Receivers, runner: Runner, label: str, *parts: slice
-) -> list[Floats]:
-    """Return the field's energies at the receivers, as one array for each slice of rows.
-
-    A receiver without coordinates gets 0.
-    """
-    rows = [range(part.start, part.stop) for part in parts]
-    wanted = tuple(row for part in rows for row in part)
-    out = np.zeros((len(wanted), len(receivers)))
-    groups = point_groups(receivers, field.tile_cells)
-    names = [square_name(label.lower(), receivers, group, field.tile_cells) for group in groups]
-    tasks = (
-        point_task(field, receivers[group], wanted, name)
-        for group, name in zip(groups, names, strict=True)
-    )
-    for group, name, outcome in zip(
-        groups, names, runner.compute(label, tasks, len(groups)), strict=True
-    ):
-        out[:, group] = _values(outcome, runner, name)
-    return np.split(out, np.cumsum(list(map(len, rows)))[:-1])

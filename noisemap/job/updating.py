@@ -34,12 +34,7 @@ def propagate_and_keep(
     if not (earlier and update):
         computed, record = propagate(job, runner), {}
     else:
-        updated = replace(
-            job,
-            emission=replace(job.emission, field=update.field),
-            major_field=job.major_field and update.field,
-        )
-        computed = propagate(updated, replace(runner, cache=None, cluster=None))
+        computed = propagate(job, replace(runner, cache=None, cluster=None), update)
         record = {"update": _reported(job, earlier, update)}
     if runner.kept is not None and job.emission.updater:
         basis = job.emission.updater.basis() | {_PROGRAM: program_digest().encode()}
@@ -85,4 +80,5 @@ def _reported(job: Job, earlier: Earlier, update: Update) -> dict[str, Any]:
         "changes": update.changes,
         "receivers_kept": kept,
         "receivers_traced": traced,
+        **{key: count for key, count in update.counts.items() if key.startswith("peaks")},
     }

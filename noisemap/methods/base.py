@@ -1,11 +1,12 @@
 """Defines what a method offers to the rest of the program."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,16 @@ from pydantic import Field
 
 from noisemap.core.arrays import Flags, Floats
 from noisemap.core.errors import InputError
-from noisemap.core.findings import MINOR, Findings
+from noisemap.core.findings import MINOR, Findings, listing
 from noisemap.core.geometry import Bounds
 from noisemap.core.indicators import Hours, lden_weights
 from noisemap.core.settings import Number, Settings
 from noisemap.scene.columns import HAS_FOUND_JOINTS, PERIODS, Mode
 from noisemap.scene.model import Receivers, Scene
+from noisemap.scene.ways import Ways
+
+if TYPE_CHECKING:
+    from noisemap.methods.peaks.field import PeakField
 
 # Method I's track types, with its number b. Every broadband method takes these names.
 TRACK_TYPES = {
@@ -52,6 +57,7 @@ _OPTIONAL: dict[str, object] = {
     ),
     0,
 )
+_COUNTING = threading.Lock()
 
 
 class TrainType(Settings):
@@ -82,6 +88,29 @@ def resized_parts(counts: Floats, train: TrainType, flows: pd.DataFrame) -> Floa
     resized = np.repeat(counts[:, None], len(ratios), axis=1)
     resized[largest] += counts.sum() * (ratios - 1)
     return np.where(resized[largest] >= 0, resized, counts[:, None] * ratios)
+
+
+def train_lengths_m(
+    flows: pd.DataFrame, findings: Findings, usual_m: float | None = None
+) -> Floats:
+    """Return the length of each flow's train for its peak, or raise InputError if one is unknown."""
+    lengths_m = flows["length_m"].to_numpy(float)
+    unknown = flows[np.isnan(lengths_m) & (flows[list(PERIODS)].sum(axis=1) > 0)]
+    if len(unknown) and usual_m is None:
+        raise InputError(
+            *(
+                f"{row.traffic_place}: length_m is missing for '{row.train}', and its peak depends on "
+                f"that. Give it in this row, or under [trains.{row.train}]."
+                for row in unknown.drop_duplicates("train").itertuples()
+            )
+        )
+    if len(unknown):
+        findings.assume(
+            f"Train types {listing(unknown['train'])} have no length_m, and are {usual_m:g} m long "
+            "for their peaks."
+        )
+    # A train that only idles makes no pass-by, so any length will do.
+    return np.nan_to_num(lengths_m, nan=usual_m or 1.0)
 
 
 @dataclass(frozen=True)
@@ -201,6 +230,10 @@ class FullRunNeededError(Exception):
     """Says why an earlier result cannot be updated, in words that follow "since"."""
 
 
+# This gives the parts that an earlier run kept under a name.
+Parts = Callable[[str], list[bytes]]
+
+
 class Update(NamedTuple):
     """Holds a field that answers from an earlier result wherever it can."""
 
@@ -209,10 +242,15 @@ class Update(NamedTuple):
     changes: list[str]
     # This counts the receivers so far that were "kept" and those that were "traced".
     counts: Counter[str]
+    earlier: Parts
+    # This takes receivers that the field has answered for, and for each a box around some track. It
+    # flags those for which a changed wall may have changed the sound from there.
+    is_disturbed: Callable[[Receivers, Floats], Flags]
 
 
-# This gives the parts that an earlier run kept under a name.
-Parts = Callable[[str], list[bytes]]
+def count_receivers(counts: Counter[str], more: Mapping[str, int]) -> None:
+    with _COUNTING:
+        counts.update(more)
 
 
 class Updater(Protocol):
@@ -249,6 +287,7 @@ class Emission:
     track_columns: pd.DataFrame
     # Takes one receiver, and how many contributions to give in detail.
     explain: Callable[[Receivers, int], Breakdown]
+    peaks: Callable[[Ways], "PeakField"]
     resolved_settings: Mapping[str, Any]
     # Result columns for the rows of the field beyond the three periods.
     band_columns: tuple[str, ...] = ()

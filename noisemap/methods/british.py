@@ -12,6 +12,7 @@ from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
 from noisemap.methods.open_ground import Terms
+from noisemap.methods.peaks.in_the_open import Voice
 from noisemap.scene.model import Scene
 
 REFERENCE_M = 25.0
@@ -58,7 +59,7 @@ def wheel_rail_exposure_db(peak_db: Floats, length_m: Floats, speed_kmh: Floats)
     )
 
 
-def locomotive_exposure_db(peak_db: float, speed_kmh: Floats) -> Floats:
+def locomotive_exposure_db(peak_db: Floats, speed_kmh: Floats) -> Floats:
     return peak_db + 10 * np.log10(np.pi * REFERENCE_M / (speed_kmh / 3.6))
 
 
@@ -66,35 +67,62 @@ def _spec(name: str, train: TrainType, flows: pd.DataFrame) -> BritishTrain:
     return spec_of(METHOD.name, name, train, flows, '{ stock = "mk3", diesel = false }')
 
 
-def _wheel_rail_db(name: str, train: TrainType, flows: pd.DataFrame) -> Floats:
-    spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy()
+def _peak_db(name: str, train: TrainType, flows: pd.DataFrame) -> Floats:
+    """Return the peak of wheel and rail at 25 m."""
+    spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy(float)
     base_db, base_kmh = _BASE_LEVELS[spec.stock]
-    peak_db = (
+    return (
         base_db
         + spec.k * np.log10(speed_kmh / base_kmh)
         + _JOINTED_DB * flows["jointed"].to_numpy(float)
+        + _CUTTING_DB * (flows["cutting_depth"] > 0).to_numpy()
     )
-    exposure_db = wheel_rail_exposure_db(peak_db, size_of(name, flows, "length_m"), speed_kmh)
-    return exposure_db + _CUTTING_DB * (flows["cutting_depth"] > 0).to_numpy() - _HOUR_DB
 
 
-def _with_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
-    return np.where(flows["embankment"], np.nan, _wheel_rail_db(name, train, flows))
+def _peak_at_grade_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
+    return np.where(flows["embankment"], np.nan, _peak_db(name, train, flows))
 
 
-def _without_ground_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
-    """Return the emission of wheel and rail on an embankment, and of the locomotive anywhere."""
+def _peak_on_embankment_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
+    return np.where(flows["embankment"], _peak_db(name, train, flows), np.nan)
+
+
+def _locomotive_peak_db(name: str, train: TrainType, flows: pd.DataFrame, _: Findings) -> Floats:
     spec, speed_kmh = _spec(name, train, flows), flows["speed_kmh"].to_numpy()
     is_heard = spec.diesel & ((spec.stock != "mk2") | (speed_kmh <= _TREAD_BRAKES_DROWN_DIESEL_KMH))
-    energy = is_heard * 10 ** (
-        (locomotive_exposure_db(spec.locomotive_db, speed_kmh) - _HOUR_DB) / 10
-    )
-    energy += flows["embankment"].to_numpy(float) * 10 ** (_wheel_rail_db(name, train, flows) / 10)
+    return np.where(is_heard, spec.locomotive_db, np.nan)
+
+
+def _hourly_db(peak_db: Floats, name: str, flows: pd.DataFrame) -> Floats:
+    lengths_m, speed_kmh = size_of(name, flows, "length_m"), flows["speed_kmh"].to_numpy(float)
+    return wheel_rail_exposure_db(peak_db, lengths_m, speed_kmh) - _HOUR_DB
+
+
+def _with_ground_db(name: str, train: TrainType, flows: pd.DataFrame, findings: Findings) -> Floats:
+    return _hourly_db(_peak_at_grade_db(name, train, flows, findings), name, flows)
+
+
+def _without_ground_db(
+    name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
+) -> Floats:
+    """Return the emission of wheel and rail on an embankment, and of the locomotive anywhere."""
+    peak_db = _locomotive_peak_db(name, train, flows, findings)
+    levels_db = [
+        locomotive_exposure_db(peak_db, flows["speed_kmh"].to_numpy(float)) - _HOUR_DB,
+        _hourly_db(_peak_on_embankment_db(name, train, flows, findings), name, flows),
+    ]
+    energy = np.nansum(10 ** (np.array(levels_db) / 10), axis=0)
     return 10 * np.log10(np.where(energy > 0, energy, np.nan))
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    return emission_from(scene, setup, {at_grade: _with_ground_db, geometric: _without_ground_db})
+    voices = [
+        Voice(at_grade, _peak_at_grade_db, REFERENCE_M, is_dipole=True),
+        Voice(geometric, _peak_on_embankment_db, REFERENCE_M, is_dipole=True),
+        Voice(geometric, _locomotive_peak_db, REFERENCE_M, is_point=True),
+    ]
+    emissions = {at_grade: _with_ground_db, geometric: _without_ground_db}
+    return emission_from(scene, setup, emissions, voices=voices)
 
 
 METHOD = Method(

@@ -1,6 +1,6 @@
 """Connects a broadband method, which is an emission and a line law, to the open-field kernel."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,13 +13,11 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing
 from noisemap.core.geometry import straight_pieces
 from noisemap.engine.open_field.segments import LEAF_M
-from noisemap.methods.base import Breakdown, Emission, Setup, TrainType, emission_columns
-from noisemap.methods.open_ground import LineLaw, OpenField, total_db
+from noisemap.methods.base import Breakdown, Emission, Setup, emission_columns
+from noisemap.methods.open_ground import LineLaw, OpenField, OpenGround, total_db
+from noisemap.methods.peaks.in_the_open import TrainEmission, Voice, open_peaks
 from noisemap.scene.columns import PERIODS
 from noisemap.scene.model import Receivers, Scene
-
-# The emission in dB of one such train an hour, for each of its flows; NaN for none.
-TrainEmission = Callable[[str, TrainType, pd.DataFrame, Findings], Floats]
 
 # The laws grow without bound towards the source line, where no receiver can stand.
 MIN_SLANT_DISTANCE_M = 1.0
@@ -65,10 +63,13 @@ def emission_from(
     setup: Setup,
     emissions: Mapping[LineLaw, TrainEmission],
     resolved_settings: Mapping[str, Any] | None = None,
+    voices: Sequence[Voice] = (),
+    usual_length_m: float | None = None,
 ) -> Emission:
     """Build the Emission of a method from its line laws and the train emission for each.
 
-    The level beside a track is its emission less the law, summed over the method's laws.
+    The level beside a track is its emission less the law, summed over the method's laws. The peaks
+    follow from the same, unless the method has ``voices`` that give them.
     """
     flows, laws = scene.flows, list(emissions)
     levels_db = np.full((len(laws), len(flows)), np.nan)
@@ -92,7 +93,9 @@ def emission_from(
     columns = emission_columns(by_track.reindex(range(len(scene.tracks))).to_numpy(float))
     shapes = scene.tracks.clean["source_lines"].to_numpy(object)[by_track.index.to_numpy(int)]
     explain = partial(_explain, scene, field, line_of_segment, lines, by_train, laws)
-    return Emission(field, shapes, columns, explain, resolved_settings or {})
+    voices = voices or [Voice(*pair) for pair in emissions.items()]
+    peaks = partial(open_peaks, scene, setup, voices, usual_length_m)
+    return Emission(field, shapes, columns, explain, peaks, resolved_settings or {})
 
 
 def _field(
@@ -118,8 +121,7 @@ def _field(
         profile=profile.ravel()[line][order],
         profiles=tuple(profiles),
         extreme_profiles=tuple(extremes),
-        ground=scene.ground,
-        boundaries=scene.ground.edges() if len(scene.ground.shapes) else None,
+        ground=OpenGround.of(scene.ground),
         reach_m=setup.reach_m,
         exact=setup.exact,
         tile_cells=64 if setup.exact else 256,

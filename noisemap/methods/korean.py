@@ -17,6 +17,7 @@ from noisemap.methods.broadband import (
     slant_distance_m,
 )
 from noisemap.methods.open_ground import Terms
+from noisemap.methods.peaks.in_the_open import Voice
 from noisemap.scene.model import Scene
 
 REFERENCE_M = 7.5
@@ -27,6 +28,8 @@ _REGRESSIONS = {
     "tongil": (19.71, 62.04, 56, 126),
 }
 _JOINTED_DB = 3.5
+# The paper's express trains are this long.
+_USUAL_LENGTH_M = 180.0
 
 
 class KoreanTrain(Settings):
@@ -61,24 +64,36 @@ def _hourly_share(name: str, spec: KoreanTrain, flows: pd.DataFrame) -> Floats |
     return (3.6 * length_m / speed_kmh + 6 * REFERENCE_M / 100) / 3600
 
 
-def _train_emission_db(
-    name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
-) -> Floats:
-    spec: KoreanTrain = spec_of(METHOD.name, name, train, flows, '{ stock = "saemaul" }')
+def _spec(name: str, train: TrainType, flows: pd.DataFrame) -> KoreanTrain:
+    return spec_of(METHOD.name, name, train, flows, '{ stock = "saemaul" }')
+
+
+def _peak_db(name: str, train: TrainType, flows: pd.DataFrame, findings: Findings) -> Floats:
+    """Return L_max at 7.5 m, by Eq. 1, 2 or 3."""
+    spec = _spec(name, train, flows)
     k, c = spec.k or 0.0, spec.c or 0.0
     if spec.stock:
         k, c, low_kmh, high_kmh = _REGRESSIONS[spec.stock]
         report_speeds(name, flows, findings, low_kmh, high_kmh)
-    peak_db = (
+    return (
         k * np.log10(flows["speed_kmh"].to_numpy())
         + c
         + _JOINTED_DB * flows["jointed"].to_numpy(float)
     )
-    return peak_db + 10 * np.log10(_hourly_share(name, spec, flows))
+
+
+def _train_emission_db(
+    name: str, train: TrainType, flows: pd.DataFrame, findings: Findings
+) -> Floats:
+    share = _hourly_share(name, _spec(name, train, flows), flows)
+    return _peak_db(name, train, flows, findings) + 10 * np.log10(share)
 
 
 def _emit(scene: Scene, setup: Setup) -> Emission:
-    return emission_from(scene, setup, {attenuation: _train_emission_db})
+    voices = [Voice(attenuation, _peak_db, REFERENCE_M)]
+    return emission_from(
+        scene, setup, {attenuation: _train_emission_db}, None, voices, _USUAL_LENGTH_M
+    )
 
 
 METHOD = Method(

@@ -1,7 +1,7 @@
 """Holds the sound field of the broadband methods, whose line laws the open-field kernel sums."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol, Self
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Flags, Floats, Records, Rows
 from noisemap.core.geometry import Bounds, grown
-from noisemap.engine.edges import index_edges
+from noisemap.engine.edges import EdgeGrid, index_edges
 from noisemap.engine.open_field import ground_cover, point_kernel, segments
 from noisemap.engine.open_field.point_kernel import PointKernel, Sources, tabulate
 from noisemap.methods.base import SoundField
@@ -42,12 +42,46 @@ def total_db(terms: Terms) -> Floats:
 
 
 @lru_cache(maxsize=8192)
-def _point_kernel(
+def point_kernel_of(
     law: LineLaw, rail_height_m: float, height_m: float, ground_factor: float, reach_m: float
 ) -> PointKernel:
     return tabulate(
         lambda d: 10 ** (-total_db(law(d, rail_height_m, height_m, ground_factor)) / 10), reach_m
     )
+
+
+@dataclass(frozen=True)
+class OpenGround:
+    cover: GroundCover
+    # The outlines of the ground's polygons; None if the whole scene has none.
+    boundaries: Records | None
+
+    @classmethod
+    def of(cls, cover: GroundCover) -> Self:
+        return cls(cover, cover.edges() if len(cover.shapes) else None)
+
+    def part(self, around: Bounds) -> Self:
+        boundaries = None if self.boundaries is None else edges_touching(self.boundaries, around)
+        return type(self)(self.cover.part(around), boundaries)
+
+    def indexed(self) -> EdgeGrid | None:
+        return None if self.boundaries is None else index_edges(self.boundaries, _GROUND_CELL_M)
+
+    def kernels(
+        self, profiles: Iterable[tuple[LineLaw, float]], height_m: float, reach_m: float
+    ) -> list[PointKernel]:
+        """Return the kernel of each law and rail height, for each ground factor that may occur."""
+        factors = [self.cover.default] if self.boundaries is None else ground_cover.GROUND_FACTORS
+        return [
+            point_kernel_of(law, rail_m, height_m, float(factor), reach_m)
+            for law, rail_m in profiles
+            for factor in factors
+        ]
+
+    def tables(
+        self, profiles: Iterable[tuple[LineLaw, float]], height_m: float, reach_m: float
+    ) -> Floats:
+        return np.array([kernel.table for kernel in self.kernels(profiles, height_m, reach_m)])
 
 
 @dataclass(frozen=True)
@@ -60,9 +94,7 @@ class OpenField(SoundField):
     profiles: tuple[tuple[LineLaw, float], ...]
     # A kink of a law lies farthest out for the lowest or the highest rail of the whole scene.
     extreme_profiles: tuple[tuple[LineLaw, float], ...]
-    ground: GroundCover
-    # The outlines of the ground's polygons; None if the whole scene has none.
-    boundaries: Records | None
+    ground: OpenGround
     reach_m: float
     exact: bool
     tile_cells: int
@@ -77,8 +109,7 @@ class OpenField(SoundField):
         )
         near = near[np.hypot(*gaps) <= self.reach_m + segments.LEAF_M + 1]
         around = grown(bounds, self.reach_m + segments.ROOT_M)
-        boundaries = None if self.boundaries is None else edges_touching(self.boundaries, around)
-        return replace(self.subset(near), ground=self.ground.part(around), boundaries=boundaries)
+        return replace(self.subset(near), ground=self.ground.part(around))
 
     def subset(self, rows: Rows | Flags) -> Self:
         used, profile = np.unique(self.profile[rows], return_inverse=True)
@@ -102,27 +133,12 @@ class OpenField(SoundField):
         return out
 
     def _at_one_height(self, receivers: Receivers) -> Floats:
-        def kernel_for(law: LineLaw, rail_height_m: float, ground_factor: float) -> PointKernel:
-            height_m = float(receivers.height_m[0].round(2))
-            return _point_kernel(law, rail_height_m, height_m, float(ground_factor), self.reach_m)
-
-        factors = [self.ground.default] if self.boundaries is None else ground_cover.GROUND_FACTORS
-        tables = np.array(
-            [
-                kernel_for(law, rail_m, factor).table
-                for law, rail_m in self.profiles
-                for factor in factors
-            ]
-        )
+        height_m, boundaries = float(receivers.height_m[0].round(2)), self.ground.indexed()
+        tables = self.ground.tables(self.profiles, height_m, self.reach_m)
         sources = Sources(self.segments, self.profile.astype(np.intp), tables)
-        cover = None
-        if self.boundaries is not None:
-            cover = index_edges(self.boundaries, _GROUND_CELL_M), self.ground.at
-        smooth_beyond_m = max(
-            kernel_for(law, rail_m, factor).smooth_beyond_m
-            for law, rail_m in self.extreme_profiles
-            for factor in factors
-        )
+        cover = None if boundaries is None else (boundaries, self.ground.cover.at)
+        extremes = self.ground.kernels(self.extreme_profiles, height_m, self.reach_m)
+        smooth_beyond_m = max(kernel.smooth_beyond_m for kernel in extremes)
         return segments.sum_segments(
             receivers.x,
             receivers.y,

@@ -20,14 +20,24 @@ from noisemap.outputs.folder import ResultFolder, write_record
 from noisemap.outputs.gis import qgis, reportnet
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
 from noisemap.outputs.gis.rasters import write_raster
-from noisemap.outputs.gis.styles import Style, run_styles
+from noisemap.outputs.gis.style import Style
+from noisemap.outputs.gis.styles import run_styles
 from noisemap.project.model import Project, named_inputs
 from noisemap.scene.model import Scene
 from noisemap.tiling.kept_paths import KEPT_PATHS_NAME, KeptPaths
 from noisemap.tiling.runner import Runner, available_cores, in_threads
 from noisemap.tiling.tile_store import TileStore
 
-_TABLES = ("exposure", "annex_vi_bands", "annex_vi_totals", "health", "stretches", "uncertainty")
+_TABLES = (
+    "exposure",
+    "annex_vi_bands",
+    "annex_vi_totals",
+    "health",
+    "stretches",
+    "uncertainty",
+    "peaks",
+    "exposure_storeys",
+)
 _MAP_NAMES = ("map_{}.pdf", "map_{}.png", "sheets_{}.pdf")
 WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"
 

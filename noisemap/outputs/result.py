@@ -152,6 +152,10 @@ class Result(Mapped):
         return self.layers.get("facades")
 
     @property
+    def storeys(self) -> gpd.GeoDataFrame | None:
+        return self.layers.get("storeys")
+
+    @property
     def receivers(self) -> gpd.GeoDataFrame | None:
         return self.layers.get("receivers")
 

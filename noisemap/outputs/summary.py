@@ -124,6 +124,15 @@ def summary_of_run(contents: Contents) -> Summary:
             + " The residents are estimated."
             * record.get("residents_are_estimated", False)
         )
+    if (people := figures.get("people_night_events")) is not None:
+        sentences.append(
+            f"{people:,.0f} people have at least one train a night over "
+            f"{record['settings']['peaks']['above_db']:g} dB."
+        )
+    if (people := record.get("storeys", {}).get("people_lden_55")) is not None:
+        sentences.append(
+            f"Counted on their own storeys, {people:,.0f} people live at Lden 55 dB or more."
+        )
     if update := record.get("update"):
         sentences.append(
             f"This is an update of {update['of']}: {update['receivers_traced']:,} of "

@@ -18,6 +18,7 @@ from pydantic import (
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, listing, suggestion
+from noisemap.core.indicators import PEAK_LEVELS
 from noisemap.core.settings import Settings, describe_errors
 from noisemap.methods.base import Setup, TrainType
 from noisemap.methods.registry import METHODS
@@ -27,6 +28,7 @@ from noisemap.project.tables import (
     GridSettings,
     Limits,
     Outputs,
+    PeakSettings,
     Periods,
     PlanSettings,
     Propagation,
@@ -55,6 +57,20 @@ def built_in_trains() -> dict[str, TrainType]:
     return {name: Train(**train) for name, train in tomllib.loads(text).items()}
 
 
+def own_limits_db(limits: Limits) -> dict[str, float]:
+    """Return the limits that a project sets itself, by keys such as `school.lden_db`."""
+    return {
+        f"{use}.{key}": limit_db
+        for use, values in limits.model_dump(exclude_none=True, exclude={"preset"}).items()
+        for key, limit_db in values.items()
+    }
+
+
+def peak_limits_db(limits: Limits) -> dict[str, float]:
+    endings = tuple(f".{name}_db" for name in PEAK_LEVELS)
+    return {key: value for key, value in own_limits_db(limits).items() if key.endswith(endings)}
+
+
 class ProjectSettings(_MethodTables):
     """Holds the tables of a project file. Faults raise pydantic's own error."""
 
@@ -67,6 +83,7 @@ class ProjectSettings(_MethodTables):
     railway: Railway = Railway()
     propagation: Propagation = Propagation()
     exposure: Exposure = Exposure()
+    peaks: PeakSettings = PeakSettings()
     limits: Limits = Limits()
     outputs: Outputs = Outputs()
     uncertainty: UncertaintySettings = UncertaintySettings()
@@ -96,6 +113,16 @@ class ProjectSettings(_MethodTables):
         if unknown:
             raise ValueError(f"{', '.join(unknown)}: write one of {', '.join(built_in)}")
         return trains
+
+    @model_validator(mode="after")
+    def _check_peak_limits(self) -> Self:
+        keys = [key for key in peak_limits_db(self.limits) if not self.peaks.enabled]
+        if keys:
+            raise ValueError(
+                f"limits.{keys[0]} is a limit for the peaks, which are not computed. Set enabled = true "
+                "under [peaks], or remove that limit"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_route_trains(self) -> Self:

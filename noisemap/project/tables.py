@@ -106,6 +106,7 @@ class Propagation(Settings):
 
 class Exposure(Settings):
     facades: bool = True
+    storeys: bool = False
     only_within_bounds: bool = False
     buildings_are_complete: bool = False
     facade_points: Literal["regular", "fixed_step"] = "regular"
@@ -119,12 +120,20 @@ class Exposure(Settings):
     sleep_disturbance_from_db: Literal[40, 45, 50] = 50
 
 
+class PeakSettings(Settings):
+    enabled: bool = False
+    above_db: Number = Field(65.0, ge=20, le=140)
+
+
 class LimitValues(Settings):
     lden_db: Number | None = Field(None, ge=20, le=120)
     lnight_db: Number | None = Field(None, ge=20, le=120)
     lday_db: Number | None = Field(None, ge=20, le=120)
     levening_db: Number | None = Field(None, ge=20, le=120)
     ldayevening_db: Number | None = Field(None, ge=20, le=120)
+    l24h_db: Number | None = Field(None, ge=20, le=120)
+    lmax_db: Number | None = Field(None, ge=20, le=140)
+    lmax_night_db: Number | None = Field(None, ge=20, le=140)
 
 
 class Limits(Settings):

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -129,6 +130,8 @@ class MapFromLayers(Algorithm):
                 "GROUND_FACTOR", "Ground, from 0 (hard) to 1 (soft)", DOUBLE, 0.5, False, 0, 1
             )
         )
+        self.add(QgsProcessingParameterBoolean("PEAKS", "Loudest trains and night events", False))
+        self.add(QgsProcessingParameterBoolean("STOREYS", "Levels at every storey", False))
         self.add(QgsProcessingParameterString("TITLE", "Title", optional=True))
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
@@ -160,6 +163,9 @@ class MapFromLayers(Algorithm):
                 f"\n[grid]\nspacing_m = {self.parameterAsDouble(values, 'SPACING', context)}",
                 "\n[propagation]\nground_factor = "
                 f"{self.parameterAsDouble(values, 'GROUND_FACTOR', context)}",
+                *["\n[peaks]\nenabled = true"] * self.parameterAsBool(values, "PEAKS", context),
+                *["\n[exposure]\nstoreys = true"]
+                * self.parameterAsBool(values, "STOREYS", context),
                 f"\n[outputs]\ntitle = {_toml(title)}\n",
             ]
         )

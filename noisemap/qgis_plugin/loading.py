@@ -39,3 +39,5 @@ def load(project: QgsProject, folder: Path) -> None:
                 added = copy.addLayer(layer)
                 added.setItemVisibilityChecked(node.itemVisibilityChecked())
                 added.setExpanded(node.isExpanded())
+        copy.setIsMutuallyExclusive(group.isMutuallyExclusive())
+        copy.setItemVisibilityChecked(group.itemVisibilityChecked())

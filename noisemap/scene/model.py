@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import Bounds, Shapes
+from noisemap.core.keys import Keys, keys_of
 from noisemap.scene.basemap import Basemap
 from noisemap.scene.landscape import GroundCover, Terrain
 
@@ -112,6 +113,12 @@ class Receivers:
     def __getitem__(self, rows: Rows | Flags) -> Self:
         from_wall_m = None if self.from_wall_m is None else self.from_wall_m[rows]
         return type(self)(self.x[rows], self.y[rows], self.height_m[rows], from_wall_m)
+
+    @property
+    def keys(self) -> Keys:
+        """These stay the same from one run to the next."""
+        from_wall_m = np.zeros((1, 2)) if self.from_wall_m is None else self.from_wall_m
+        return keys_of([self.x, self.y, self.height_m, *from_wall_m.T])
 
     @property
     def bounds(self) -> Bounds:

@@ -1,21 +1,17 @@
 """Puts the uncertainty into a run's tables, layers and record."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from noisemap.assess import annexes
-from noisemap.assess.assessment import Assessment, Layers, spread_of
-from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.assess.exposure import exposure_table
-from noisemap.assess.limits import building_exceedance
+from noisemap.assess.assessment import Assessment, Layers
+from noisemap.assess.occupants import Occupants, headline
+from noisemap.core.arrays import Rows
 from noisemap.core.frames import with_results
-from noisemap.job.model import Job
-from noisemap.tiling.tile_store import Levels
-from noisemap.uncertainty.points import LDEN, shifted
+from noisemap.uncertainty.points import LDEN, LNIGHT, shifted
 from noisemap.uncertainty.worth import Uncertainty, Worth
 
 ALL = "all"
@@ -80,24 +76,15 @@ def table_of(found: Uncertainty) -> pd.DataFrame:
     return pd.DataFrame([*rows, together], columns=_COLUMNS)
 
 
-def levels_at_ends(found: Uncertainty) -> list[Levels]:
-    """Return the four indicators at the receivers of the buildings, at the low and the high end."""
-    levels, count = found.points.computed.at_buildings, found.points.of_buildings
-    return [] if levels is None else [shifted(levels, own[:, :count]) for own in found.changes_db]
-
-
-def _counts(job: Job, levels: Levels) -> dict[str, float]:
-    """Return the headline figures of people for these levels."""
-    assert job.scene.buildings is not None
-    settings, spreads = (
-        job.project.exposure,
-        {name: spread_of(job, levels, name) for name in MAPPED_INDICATORS},
-    )
-    exposure = exposure_table(job.scene.buildings.clean, spreads, {}, {}, settings.band_edges)
-    reported = exposure[annexes.is_reported(exposure)].groupby("indicator")["people"].sum()
-    from_db = {"lden": settings.annoyance_from_db, "lnight": settings.sleep_disturbance_from_db}
-    health = annexes.health_effects(exposure, from_db).set_index("effect")["people_affected"]
-    return {"people_lden_55": reported["lden"], "people_lnight_50": reported["lnight"], **health}
+def at_ends(found: Uncertainty, occupants: Occupants, point: Rows | slice) -> list[Occupants]:
+    """Return the occupants at the low and the high end. Each receiver changes as its ``point`` does."""
+    ends = []
+    for changes_db in (own[:, point] for own in found.changes_db):
+        peaks = occupants.peaks
+        if peaks is not None:
+            peaks = peaks + np.vstack([changes_db[[LDEN, LNIGHT]], 0 * changes_db[LDEN]])
+        ends.append(replace(occupants, levels=shifted(occupants.levels, changes_db), peaks=peaks))
+    return ends
 
 
 def _add_columns(layers: Layers, name: str, columns: pd.DataFrame) -> None:
@@ -109,31 +96,28 @@ def _add_columns(layers: Layers, name: str, columns: pd.DataFrame) -> None:
 
 def _add_to_buildings(found: Uncertainty, out: Assessment) -> dict[str, list[float]]:
     """Give the buildings their low and high levels, and return the range of each headline figure."""
-    job, ends = found.points.job, levels_at_ends(found)
-    placed, buildings, limits = job.building_receivers, job.scene.buildings, out.tables["limits"]
-    if not (placed and ends and buildings is not None):
+    points = found.points
+    if not (occupants := Occupants.of(points.job, points.computed)):
         return {}
+    low, high = ends = at_ends(found, occupants, slice(points.of_buildings))
     has_level = out.layers["buildings"]["lden"].notna()
     columns = pd.DataFrame(
         {
-            name: placed.loudest(levels[-1:])[0].astype(float)
-            for name, levels in zip(("lden_low", "lden_high"), ends, strict=True)
+            name: end.placed.loudest(end.levels[-1:])[0].astype(float)
+            for name, end in (("lden_low", low), ("lden_high", high))
         }
     ).where(has_level, axis=0)
-    counts = [_counts(job, levels) for levels in ends] if found.points.has_people else [{}, {}]
-    if len(limits):
-        low, high = (
-            building_exceedance(buildings.clean, limits, partial(spread_of, job, levels))
-            for levels in ends
-        )
-        columns["over_limit_is_unsure"] = high["over_limit"] & ~low["over_limit"] & has_level
-        for own, over in zip(counts, (low, high), strict=True) if found.points.has_people else ():
-            own["people_over_limit"] = over["people_over_limit"].sum()
+    if low.exceedance is not None and high.exceedance is not None:
+        is_unsure = high.exceedance["over_limit"] & ~low.exceedance["over_limit"]
+        columns["over_limit_is_unsure"] = is_unsure & has_level
     _add_columns(out.layers, "buildings", columns)
-    summary = out.figures["summary"]
+    if not points.has_people:
+        return {}
+    fewest, most = (headline(end.exposure({}), end.project, end) for end in ends)
     return {
-        key: list(found.with_residents(summary[key], (counts[0][key], counts[1][key])))
-        for key in counts[0]
+        key: list(found.with_residents(out.figures["summary"][key], (count, most[key] or 0.0)))
+        for key, count in fewest.items()
+        if key != "people" and count is not None
     }
 
 

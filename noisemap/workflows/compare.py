@@ -4,20 +4,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import shapely
 
 from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.assess.exposure import COUNTS
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
-from noisemap.core.frames import with_results
 from noisemap.core.geometry import Bounds, grown
 from noisemap.core.indicators import INDICATORS
 from noisemap.core.version import __version__
-from noisemap.inputs.formats import cells
 from noisemap.inputs.formats.crs import label
 from noisemap.job.stopwatch import Stopwatch
 from noisemap.outputs.contents import Contents, title_of
@@ -34,18 +28,22 @@ from noisemap.outputs.summary import Summary, band_tables
 from noisemap.project.tables import Periods
 from noisemap.scene.basemap import LAYER_NAMES
 from noisemap.tiling.tile_store import Levels, TileStore, store_from
+from noisemap.workflows.changes import (
+    COMPARED_TABLES,
+    building_changes,
+    storey_changes,
+    table_changes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TABLE_NAME = "exposure_change.csv"
 FILE_NAMES = [
     GEOPACKAGE_NAME,
     qgis.PROJECT_NAME,
-    _TABLE_NAME,
+    *(f"{name}_change.csv" for name in COMPARED_TABLES),
     *(f"{name}_change.{kind}" for name in INDICATORS for kind in ("tif", "qml")),
 ]
-_SAME_PLACE_M = 0.5
 _SUBTITLES = {
     "lden": "Change in the day-evening-night level, Lden",
     "lnight": "Change in the night level, Lnight",
@@ -118,11 +116,12 @@ def change_between(before: Side, after: Side, findings: Findings) -> Contents:
         for name in ("tracks", "barriers", *LAYER_NAMES.values())
         if name in new.layers
     }
-    if (buildings := _building_changes(old, new, findings)) is not None:
-        layers["buildings"] = buildings
-    tables = {}
-    if "exposure" in old.tables and "exposure" in new.tables:
-        tables["exposure"] = _exposure_changes(old, new, findings)
+    paired = {
+        "buildings": building_changes(old, new, findings),
+        "storeys": storey_changes(old, new),
+    }
+    layers |= {name: layer for name, layer in paired.items() if layer is not None}
+    tables = table_changes(old, new, findings)
     store = _level_changes(before, after, findings)
     if not (store or tables or "buildings" in layers):
         raise InputError(
@@ -167,7 +166,8 @@ def write_change(folder: Path, change: Contents, stopwatch: Stopwatch) -> None:
             write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
     if change.tables:
         with stopwatch.stage("write_tables"):
-            write_csv(folder / _TABLE_NAME, change.tables["exposure"])
+            for key, table in change.tables.items():
+                write_csv(folder / f"{key}_change.csv", table)
     extents += [
         tuple(layer.total_bounds)
         for name, layer in reversed(layers.items())
@@ -214,7 +214,27 @@ def _check_comparable(before: Side, after: Side, findings: Findings) -> None:
                 findings.error(f"{difference}. Run both with the same value.")
             else:
                 findings.warn(f"{difference}, so part of the change comes from that.")
+    _check_extras(before, after, findings)
     findings.raise_errors()
+
+
+def _check_extras(before: Side, after: Side, findings: Findings) -> None:
+    """Warn if peaks or storeys cannot be compared. Results of older releases have neither."""
+    settings = [side.result.record["settings"] for side in (before, after)]
+    for section, key in (("peaks", "enabled"), ("exposure", "storeys")):
+        if len({bool(own.get(section, {}).get(key)) for own in settings}) > 1:
+            findings.warn(
+                f"{section}.{key} is on in only one of the two results, so that is not compared. Run "
+                "both with it.",
+            )
+    thresholds_db = [
+        own["peaks"]["above_db"] for own in settings if own.get("peaks", {}).get("enabled")
+    ]
+    if len(set(thresholds_db)) > 1:
+        findings.warn(
+            f"peaks.above_db is {thresholds_db[0]:g} in {before.name} and {thresholds_db[1]:g} in "
+            f"{after.name}, so part of the change in night events comes from that."
+        )
 
 
 def _level_changes(before: Side, after: Side, findings: Findings) -> TileStore | None:
@@ -257,73 +277,3 @@ def _level_changes(before: Side, after: Side, findings: Findings) -> TileStore |
                 f"{counted(count, 'cell')} with {name.capitalize()} in only one run: they have no difference."
             )
     return store
-
-
-def _ids(result: Result, layer: pd.DataFrame) -> pd.Series | None:
-    """Return the buildings' ids, or None unless each has one of its own."""
-    header = cells.name_key(
-        result.record["settings"]["inputs"]["buildings"]["columns"].get("id", "id")
-    )
-    column = next((name for name in layer if cells.name_key(name) == header), None)
-    ids = None if column is None else layer[column].map(cells.text)
-    return ids if ids is not None and ids.is_unique and ids.ne("").all() else None
-
-
-def _building_changes(before: Result, after: Result, findings: Findings) -> gpd.GeoDataFrame | None:
-    """Return each building's levels before and after, and their change.
-
-    Buildings are paired by id if both runs have unique ones, and else by place.
-    """
-    old, new = before.buildings, after.buildings
-    if old is None or new is None:
-        return None
-    old_ids, new_ids = _ids(before, old), _ids(after, new)
-    if old_ids is not None and new_ids is not None:
-        partner = pd.Index(old_ids).get_indexer(new_ids)
-    else:
-        partner, tree = np.full(len(new), -1), shapely.STRtree(old.centroid.array)
-        rows, partners = tree.query_nearest(new.centroid.array, _SAME_PLACE_M, all_matches=False)
-        partner[rows] = partners
-    gone = np.setdiff1d(np.arange(len(old)), partner)
-    if (partner < 0).any() or len(gone):
-        findings.warn(
-            f"{(partner < 0).sum():,} buildings are new and {len(gone):,} are gone. They have "
-            "levels on one side only."
-        )
-    earlier, later = (
-        old.reindex(np.append(partner, gone)).reset_index(drop=True),
-        new.reindex(range(len(new) + len(gone))),
-    )
-    columns: dict[str, pd.Series] = {}
-    for name in INDICATORS:
-        columns |= {
-            f"{name}_before": earlier[name],
-            f"{name}_after": later[name],
-            f"{name}_change": later[name] - earlier[name],
-        }
-    both = pd.concat([new, old.iloc[gone]], ignore_index=True)
-    # Results follow the user's own columns; of them, only the occupants say something here.
-    kept = [
-        *new.columns[: new.columns.get_loc(INDICATORS[0])],
-        *new.columns.intersection(["residents", "dwellings"]),
-    ]
-    return with_results(
-        both[list(dict.fromkeys(kept))], gpd.GeoDataFrame(columns, geometry=both.geometry)
-    )
-
-
-def _exposure_changes(before: Result, after: Result, findings: Findings) -> pd.DataFrame:
-    old, new = tables = [
-        result.exposure.set_index(["indicator", "band"])[COUNTS].astype(float)
-        for result in (before, after)
-    ]
-    totals = [table["people"]["lden"].sum() for table in tables]
-    if not np.isclose(*totals):
-        findings.warn(
-            f"The runs count {totals[0]:,.0f} and {totals[1]:,.0f} people in all, so part of the "
-            "change comes from that."
-        )
-    sides = {"before": old, "after": new, "change": new - old}
-    return pd.DataFrame(
-        {f"{count}_{side}": table[count] for count in COUNTS for side, table in sides.items()}
-    ).reset_index()

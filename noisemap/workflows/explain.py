@@ -13,6 +13,7 @@ from noisemap.core.indicators import INDICATORS, levels_db
 from noisemap.inputs.formats.crs import horizontal, label, reproject
 from noisemap.job.model import Job
 from noisemap.methods.base import Method
+from noisemap.methods.peaks.histories import histories
 from noisemap.outputs.folder import Record
 from noisemap.outputs.result import PathLike
 from noisemap.outputs.summary import Summarised, Summary, TextTable
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _STRAY_M = 10_000.0
 _ROWS_SHOWN = 10
+_SHOWN_UNDER_PEAK_DB, _TIMES_SHOWN = 30.0, 400
 
 
 class Explanation(Summarised):
@@ -57,14 +59,18 @@ class Explanation(Summarised):
         return parts.assign(share=10 ** ((parts["lden"] - self.lden) / 10))
 
     def plot(self) -> "Figure":
-        """Draw the cross-section of each main path, and return the figure."""
-        from noisemap.outputs.documents.plots import plot_sections
+        """Draw the cross-section of each main path, and return the figure.
 
-        if not self._has_paths:
+        With peaks, the level over time of the loudest trains comes first.
+        """
+        from noisemap.outputs.documents.plots import plot_explanation
+
+        if not (self._has_paths or "pass_bys" in self.record):
             raise InputError(
-                f"--plot: {self._title} traces no paths to draw. Add --method cnossos."
+                f"--plot: {self._title} traces no paths to draw. Add --method cnossos, or set "
+                "enabled = true under [peaks] to draw the pass-bys."
             )
-        return plot_sections(self.record["contributions"])
+        return plot_explanation(self.record, self._has_paths)
 
     def _summary(self) -> Summary:
         found = self.record
@@ -75,6 +81,11 @@ class Explanation(Summarised):
         if found["lden"] is None:
             return [[title], ["No source is within reach."]]
         blocks: Summary = [[title], TextTable(_shares(found), 1)]
+        if found.get("pass_bys"):
+            blocks += [
+                TextTable(_pass_by_rows(found), 1),
+                [f"{found['night_events']:.1f} trains a night are over {found['above_db']:g} dB."],
+            ]
         for detail in found["contributions"]:
             rows = [[name, *_figures(values)] for name, values in detail["rows"].items()]
             blocks += [[detail["title"]], TextTable([["dB", *detail["columns"]], *rows], 1)]
@@ -133,6 +144,19 @@ def _shares(found: Record) -> list[list[str]]:
         if rest := shares[_ROWS_SHOWN:]:
             rows.append([f"{len(rest)} more", *[""] * len(INDICATORS), f"{sum(rest):.0%}"])
     return rows
+
+
+def _pass_by_rows(found: Record) -> list[list[str]]:
+    return [
+        ["Loudest pass-bys, dB(A)", "Lmax", "LAE", "Trains"],
+        *(
+            [
+                f"{one['train']} on track {one['track']}, {one['period']}",
+                *_figures(map(one.get, ("lmax", "lae", "trains"))),
+            ]
+            for one in found["pass_bys"]
+        ),
+    ]
 
 
 def _in_crs_of(job: Job, at: tuple[float, float], crs: str) -> tuple[float, float]:
@@ -205,8 +229,49 @@ def _taken_apart(job: Job, x: float, y: float, height_m: float | None, count: in
             "by_train": by("train"),
             "by_track_and_train": by("source", "train"),
             "contributions": explanation.details,
+            **_pass_bys(job, receiver, count),
         }
     )
+
+
+def _pass_bys(job: Job, receiver: Receivers, count: int) -> Record:
+    """Return the peaks and the loudest pass-bys, with the loudest of each train type first."""
+    if not job.peak_field:
+        return {}
+    found, tracks = histories(job.peak_field, receiver), job.scene.tracks
+    at_night = [one for one in found if one.period == "night"]
+    types = [one.train for one in found]
+    shown = sorted(range(len(found)), key=lambda row: types.index(types[row]) < row)[:count]
+    rows = []
+    for one in (found[row] for row in sorted(shown)):
+        near = shapely.distance(
+            shapely.Point(one.x, one.y), tracks.clean["source_lines"].to_numpy(object)
+        )
+        first, last = np.flatnonzero(one.levels_db > one.peak_db - _SHOWN_UNDER_PEAK_DB)[[0, -1]]
+        kept = np.union1d(
+            np.linspace(first, last, _TIMES_SHOWN).round().astype(int), one.levels_db.argmax()
+        )
+        rows.append(
+            {
+                "train": one.train,
+                "track": tracks.clean["id"].iloc[np.nanargmin(near)],
+                "period": one.period,
+                "trains": one.trains,
+                "lmax": one.peak_db,
+                "lae": one.exposure_db,
+                "times_s": one.times_s[kept],
+                "levels_db": one.levels_db[kept],
+            }
+        )
+    return {
+        "lmax": found[0].peak_db if found else None,
+        "lmax_night": at_night[0].peak_db if at_night else None,
+        "night_events": float(
+            sum(one.trains for one in at_night if one.peak_db > job.peak_field.above_db)
+        ),
+        "above_db": job.peak_field.above_db,
+        "pass_bys": rows,
+    }
 
 
 def _plain(value: Any) -> Any:

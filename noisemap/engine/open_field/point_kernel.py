@@ -56,10 +56,19 @@ def tabulate(line_law: Callable[[Floats], Floats], reach_m: float) -> PointKerne
     smooth_beyond_m = float(np.sqrt(squares_m2[kinks[-1] + 3])) if len(kinks) else 0.0
 
     last_index = int(np.float64(2.0**last_doubling).view(np.int64)) >> INDEX_SHIFT
-    indices = np.arange(FIRST_INDEX, last_index + 1, dtype=np.int64)
-    entries_m2 = np.maximum((indices << INDEX_SHIFT).view(np.float64) - OFFSET_M2, squares_m2[0])
+    entries_m2 = np.maximum(_entries_m2(last_index + 1 - FIRST_INDEX), squares_m2[0])
     table = np.exp(np.interp(np.log(entries_m2), np.log(squares_m2), log_kernel))
     return PointKernel(table, smooth_beyond_m)
+
+
+def values_at(table: Floats, distances_m2: Floats) -> Floats:
+    """Return what ``look_up`` does, for many distances."""
+    return np.interp(distances_m2, _entries_m2(len(table)), table)
+
+
+def _entries_m2(count: int) -> Floats:
+    indices = np.arange(FIRST_INDEX, FIRST_INDEX + count, dtype=np.int64)
+    return (indices << INDEX_SHIFT).view(np.float64) - OFFSET_M2
 
 
 @inline

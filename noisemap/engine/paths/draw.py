@@ -44,7 +44,7 @@ _MOST_CORRECTION = 2.0
 # A family's own correction is damped as if it had this many more paths that needed none.
 _DAMPING_PATHS = 2.0
 # A straight path whose estimate is over this share of the free field's is in sight.
-_IN_SIGHT = 0.35
+IN_SIGHT = 0.35
 # A high source without power is traced for one path in so many, since an update may give it some.
 _HIGH_STRIDE = 4
 
@@ -144,7 +144,7 @@ def end_round(
             in_lden(settings, own[0], own[1], own[2]),
         )
         squares += energy * energy
-        in_sight += energy * (estimate > _IN_SIGHT * candidate.weight)
+        in_sight += energy * (estimate > IN_SIGHT * candidate.weight)
         if number != OFF_FAR_WALL:
             draw.by_bin[unsigned(candidate.bin)] += energy
     draw.estimated[number, 0] += day

@@ -193,10 +193,12 @@ def plan_more(
     verdict: Verdict,
     paths: float,
     nearest_wall_m: float,
+    given_error: float,
 ) -> tuple[float, float]:
     """Plan more rounds and paths, step by step, each time where they gain most for their cost.
 
     Return the paths planned, which is 0 if nothing more is to be done, and the relative variance now.
+    A ``given_error`` other than 0 replaces the error that the level allows.
     """
     of_draw = variance = _of_draw(verdict)
     for number in range(FAMILIES):
@@ -204,7 +206,9 @@ def plan_more(
         variance += _of_listing(settings, families, verdict, number, families[number].rounds)
     # A level that has come out too low must not excuse its own error.
     allowed = allowed_error(10 * math.log10(verdict.energy * (1 + math.sqrt(variance)) + 1e-30))
-    if settings.reflections:
+    if given_error:
+        allowed = given_error
+    elif settings.reflections:
         openness = min(max((nearest_wall_m - _OPEN_FROM_M) / (_OPEN_M - _OPEN_FROM_M), 0.0), 1.0)
         allowed = min(
             allowed * (1 - (1 - _IN_SIGHT_SHARE) * verdict.in_sight**4),

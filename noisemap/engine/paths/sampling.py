@@ -114,6 +114,28 @@ class Work(NamedTuple):
     shelf: Shelf
 
 
+def walls_to_sample(site: Site, settings: Records, bounds: Bounds) -> FarWalls:
+    is_sampled = settings["reflections"][0] and not settings["exact"][0]
+    reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
+    return far_walls(reflectors, bounds, settings["reach_m"][0])
+
+
+def new_work(site: Site, walls: FarWalls, size: int, is_logged: bool) -> Work:
+    by_stretch = np.zeros(site.sources["stretch"].max() + 1)
+    energies, colour = np.zeros((2, 3, 8), np.float32), np.zeros((3, 3, 8), np.float32)
+    sums = Sums(energies, by_stretch, colour, np.zeros(64 * size * is_logged, TRACED))
+    # What was found while an array was too small may be incomplete.
+    walls.holds[:] = 0
+    return Work(new_pool(size, site), walls, new_draw(size), sums, new_shelf(site))
+
+
+def by_square(receivers: Records) -> Rows:
+    """Return the order in which neighbours share most work."""
+    return np.argsort(
+        z_order(receivers["x"] // SQUARE_M, receivers["y"] // SQUARE_M), kind="stable"
+    )
+
+
 class Listener:
     """Computes receivers in a box, and keeps what they share from one call to the next."""
 
@@ -122,28 +144,17 @@ class Listener:
     ) -> None:
         self._site, self._settings = site, settings
         self._is_logged = logs_all or not settings["exact"][0]
-        is_sampled = settings["reflections"][0] and not settings["exact"][0]
-        reflectors = site.grid.edges if is_sampled else site.grid.edges[:0]
-        self._walls = far_walls(reflectors, bounds, settings["reach_m"][0])
+        self._walls = walls_to_sample(site, settings, bounds)
         self._workspace = Workspace()
         self._allocate()
 
     def _allocate(self) -> None:
-        self._size = size = self._workspace.size
-        by_stretch = np.zeros(self._site.sources["stretch"].max() + 1)
-        energies, colour = np.zeros((2, 3, 8), np.float32), np.zeros((3, 3, 8), np.float32)
-        sums = Sums(energies, by_stretch, colour, np.zeros(64 * size * self._is_logged, TRACED))
-        # What was found while an array was too small may be incomplete.
-        self._walls.holds[:] = 0
-        self._work = Work(
-            new_pool(size, self._site), self._walls, new_draw(size), sums, new_shelf(self._site)
-        )
+        self._size = self._workspace.size
+        self._work = new_work(self._site, self._walls, self._size, self._is_logged)
 
     def listen(self, receivers: Records) -> Heard:
         heard = nothing_heard(len(receivers))
-        rows = np.argsort(
-            z_order(receivers["x"] // SQUARE_M, receivers["y"] // SQUARE_M), kind="stable"
-        )
+        rows = by_square(receivers)
 
         def attempt(scratch: Scratch) -> None:
             """Go on with the receiver at which an array was too small."""
@@ -169,9 +180,8 @@ def traced_paths(
     site: Site, settings: Records, receivers: Records
 ) -> Iterator[tuple[int, Records]]:
     """Yield each receiver's row, and every path that makes up its energy."""
-    x, y = receivers["x"], receivers["y"]
     listener = Listener(site, settings, bounds_of(receivers), logs_all=True)
-    for row in np.argsort(z_order(x // SQUARE_M, y // SQUARE_M), kind="stable"):
+    for row in by_square(receivers):
         yield row, listener.traced_paths(receivers[row : row + 1])
 
 
@@ -207,7 +217,7 @@ def _at_receivers(
 
 
 @inline
-def _list_planned(
+def list_planned(
     site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver
 ) -> None:
     """List the candidates of the rounds that are planned."""
@@ -256,7 +266,7 @@ def _add_sample(
     for family in draw.families:
         family.planned = 1
     while paths and not scratch.tally[0].is_full:
-        _list_planned(site, scratch, work, settings, receiver)
+        list_planned(site, scratch, work, settings, receiver)
         if paths < 0:
             fix_sizes(site, scratch, pool, draw)
             estimated = 0.0
@@ -268,7 +278,9 @@ def _add_sample(
             )
         draw_more(site, scratch, pool, settings, receiver, draw, paths)
         verdict = weigh(site, scratch, pool, settings, draw)
-        paths, variance = plan_more(settings, draw.families, verdict, paths, nearest_wall_m(pool))
+        paths, variance = plan_more(
+            settings, draw.families, verdict, paths, nearest_wall_m(pool), 0.0
+        )
     add_drawn_paths(site, scratch, pool, settings, draw, work.sums, stopping_correction(variance))
     return variance
 

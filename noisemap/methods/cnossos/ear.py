@@ -11,7 +11,6 @@ from noisemap.engine.paths import site
 from noisemap.engine.paths.sampling import Listener
 from noisemap.methods.base import Ear, Visit
 from noisemap.methods.cnossos.updates.hearings import Hearings
-from noisemap.methods.cnossos.updates.keys import receiver_keys
 from noisemap.scene.model import Receivers
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ class PathEar(Ear):
             return np.zeros((field.energy_rows.stretch_energies.stop, len(receivers)))
         placed = field.placed(receivers)
         heard = self._listen_within(site.bounds_of(placed)).listen(placed)
-        fresh = Hearings.fresh(receiver_keys(receivers), heard, self._site, field.settings)
+        fresh = Hearings.fresh(receivers.keys, heard, self._site, field.settings)
         self.hearings.append(fresh)
         stretches = np.append(self._stretch_keys, 0)[heard.stretches]
         return energy_rows(

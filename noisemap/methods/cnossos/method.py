@@ -18,6 +18,7 @@ from noisemap.methods.cnossos.explanation import explain
 from noisemap.methods.cnossos.field import PathField, air_absorption_db_per_km
 from noisemap.methods.cnossos.fixed import patterns_of
 from noisemap.methods.cnossos.obstacles import obstacles_of, ready_for
+from noisemap.methods.cnossos.peaks import traced_peaks
 from noisemap.methods.cnossos.placement import place_sources
 from noisemap.methods.cnossos.traffic import track_powers
 from noisemap.methods.cnossos.updates.updater import PathUpdater
@@ -101,6 +102,7 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
         shapes,
         emission_columns(per_m),
         partial(explain, scene, setup, field),
+        partial(traced_peaks, scene, setup, field),
         {},
         tuple(f"lday_{hz}" for hz in OCTAVES_HZ),
         PathUpdater(field),

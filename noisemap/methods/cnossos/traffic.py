@@ -1,6 +1,9 @@
 """Turns the flows of a scene into the sound power of each track."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,11 +24,21 @@ _SQUEAL_RADIUS_M = 500.0
 _SAME_CURVE_M = 0.25
 
 
-def track_powers(scene: Scene, setup: Setup) -> Floats:
-    """Return the power per metre by track feature, period, row of the source model and band."""
+class PartPower(NamedTuple):
+    """Holds the power of one part of a flow's train, by row of the source model and band."""
+
+    flow: int
+    vehicles: float
+    # This is per metre of track, for one such train an hour. The second is that of one which stands.
+    running: Floats
+    idling: Floats
+
+
+def part_powers(scene: Scene, setup: Setup) -> Iterator[PartPower]:
+    """Yield the parts of every flow, those of one flow in their order along the train."""
     settings: CnossosSettings = setup.settings
     vehicles, track_types = settings.all_vehicles(), settings.all_track_types()
-    tracks, findings = scene.tracks.clean, setup.findings
+    findings = setup.findings
     traits_by_track = _traits_by_track(scene, settings, findings)
 
     @cache
@@ -38,7 +51,6 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
 
     for note in settings.national.notes:
         findings.warn(note)
-    powers = np.zeros((len(tracks), len(PERIODS), 4, 24))
     for name, flows in scene.flows.groupby("train"):
         train = setup.trains[name]
         spec = None
@@ -46,32 +58,41 @@ def track_powers(scene: Scene, setup: Setup) -> Floats:
             spec = _checked_spec(name, train, vehicles, settings.national.unusable, flows)
         if spec is None:
             continue
-        counts = np.array([part.count for part in spec.parts])
-        counts = resized_parts(counts, train, flows)
+        counts = resized_parts(np.array([part.count for part in spec.parts]), train, flows)
         idle_h = flows[IDLE_HOURS].to_numpy(float)
         if ((idle_h > 0) & (idle_h <= _MIN_IDLING_H)).any():
             findings.assume(
                 f"Idling of '{name}' for {_MIN_IDLING_H:g} h or less is left out, as the method "
                 "says."
             )
-        idle_per_m = (
-            np.where(idle_h > _MIN_IDLING_H, idle_h, 0)
-            / setup.hours
-            / flows[["section_m"]].to_numpy(float)
-        )
-        per_hour, gain = flows[list(PERIODS)].to_numpy(float), source.energy(flows["correction_db"])
+        gains = source.energy(flows["correction_db"])
         for part, part_counts in zip(spec.parts, counts, strict=True):
             vehicle = vehicles[part.vehicle]
             idling = source.idling_power(vehicle)
-            for row, flow in enumerate(flows[["track", "track_type", "speed_kmh"]].itertuples()):
+            rows = flows[["track", "track_type", "speed_kmh"]].itertuples()
+            for flow, count, gain in zip(rows, part_counts, gains, strict=True):
                 one = running(
                     part.vehicle, flow.track_type, traits_by_track[flow.track], flow.speed_kmh
                 )
-                by_period = np.multiply.outer(per_hour[row], one) + np.multiply.outer(
-                    idle_per_m[row], idling
-                )
-                powers[flow.track] += part_counts[row] * gain[row] * by_period
-            _report_speeds(name, vehicle, flows[per_hour.any(axis=1)], findings)
+                yield PartPower(flow.Index, count, count * gain * one, count * gain * idling)
+            _report_speeds(name, vehicle, flows[flows[list(PERIODS)].any(axis=1)], findings)
+
+
+def track_powers(scene: Scene, setup: Setup) -> Floats:
+    """Return the power per metre by track feature, period, row of the source model and band."""
+    flows = scene.flows
+    powers = np.zeros((len(scene.tracks), len(PERIODS), 4, 24))
+    idle_h = flows[IDLE_HOURS].to_numpy(float)
+    idle_per_m = (
+        np.where(idle_h > _MIN_IDLING_H, idle_h, 0)
+        / setup.hours
+        / flows[["section_m"]].to_numpy(float)
+    )
+    per_hour, track = flows[list(PERIODS)].to_numpy(float), flows["track"].to_numpy(int)
+    for part in part_powers(replace(scene, flows=flows.reset_index(drop=True)), setup):
+        powers[track[part.flow]] += np.multiply.outer(
+            per_hour[part.flow], part.running
+        ) + np.multiply.outer(idle_per_m[part.flow], part.idling)
     return powers
 
 

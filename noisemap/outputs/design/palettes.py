@@ -40,6 +40,7 @@ JOINTS_AND_CURVES = (
     ("Near a switch or crossing", "#00a0d2", 0.7),
     ("Curve or turnout", "#e6007e", 0.7),
 )
+NIGHT_EVENTS = ("#d9d2ee", "#aa9bd8", "#7d62bd", "#552d96", "#2a0f55")
 PLANNED, UNSURE = "#0a7d3c", "#00b7eb"
 QUIET, FLOW, SILENT_TRACK = "#c9cdd2", "#00798c", "#9aa1a9"
 _TRAINS_A_DAY = (0, 5, 10, 25, 50, 100, 200, 400, math.inf)

@@ -51,7 +51,7 @@ def write_plan_report(
         folder, sheet, layers, {_CHANGE: f"Planned measures, and the change in {name.capitalize()}"}
     )
     _plot_curve(folder / "curve.png", curve, record["plan"])
-    bands = change.tables["exposure"].rename(
+    bands = change.tables.get("exposure_storeys", change.tables["exposure"]).rename(
         columns={"people_before": "people", "people_after": "after"}
     )
     text = render(

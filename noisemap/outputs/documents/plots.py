@@ -1,6 +1,6 @@
 """Draws the plots of `explain` and `calibrate`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,41 @@ from noisemap.outputs.design.markup import printable
 _RAY, _EARTH, _DECK = "#c74a32", "#cdbfa3", "#6b7280"
 
 
-def plot_sections(contributions: Sequence[Mapping[str, Any]]) -> Figure:
-    """Draw each path's cross-section, one under the other."""
-    figure = Figure((11, 0.4 + 2.6 * len(contributions)), layout="constrained")
-    for row, contribution in enumerate(contributions, 1):
-        axes = figure.add_subplot(len(contributions), 1, row)
+def plot_explanation(record: Mapping[str, Any], has_paths: bool) -> Figure:
+    """Draw the pass-bys if there are any, and then each path's cross-section."""
+    contributions, first = (
+        record["contributions"] if has_paths else [],
+        int(bool(record.get("pass_bys"))),
+    )
+    rows = first + len(contributions)
+    figure = Figure((11, 0.4 + 2.6 * rows + first), layout="constrained")
+    if first:
+        _draw_pass_bys(figure.add_subplot(rows, 1, 1), record)
+    for row, contribution in enumerate(contributions, first + 1):
+        axes = figure.add_subplot(rows, 1, row)
         _draw_section(axes, contribution["section"])
         axes.set_title(printable(contribution["title"]), loc="left", size=10, parse_math=False)
         axes.set_ylabel("Altitude, m")
-    figure.supxlabel("Distance from the receiver along the unfolded path, m", size=10)
+    if contributions:
+        figure.supxlabel("Distance from the receiver along the unfolded path, m", size=10)
     return figure
+
+
+def _draw_pass_bys(axes: Axes, record: Mapping[str, Any]) -> None:
+    lines, labels = (
+        [axes.axhline(record["above_db"], color=_DECK, ls="--", lw=1)],
+        [f"event: over {record['above_db']:g} dB"],
+    )
+    for one in record["pass_bys"]:
+        lines += axes.plot(one["times_s"], one["levels_db"])
+        labels.append(printable(f"{one['train']}, track {one['track']}: {one['lmax']:.1f} dB"))
+    axes.set(xlabel="Seconds from the peak", ylabel="Level, dB(A)")
+    axes.set_title("The loudest trains as they pass", loc="left", size=10)
+    legend = axes.legend(
+        lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def save_new(figure: Figure, path: Path) -> None:

@@ -21,6 +21,7 @@ def write_report(path: Path, sheet: Sheet, contents: Contents) -> None:
     stretches = contents.tables.get("stretches")
     worst = [] if stretches is None else stretches[:_STRETCHES_SHOWN].to_dict("records")
     data = map_data(sheet, contents) | {"stretches": [[row["x"], row["y"]] for row in worst]}
+    data["aboveDb"] = contents.record["settings"]["peaks"]["above_db"]
     guesses = guesses_of(contents.record)
     text = render(
         "report.html",

@@ -18,7 +18,7 @@ from PIL import Image
 from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import POINTS, Shapes, only
-from noisemap.core.indicators import INDICATORS
+from noisemap.core.indicators import INDICATORS, PEAKS
 from noisemap.outputs.contents import Contents
 from noisemap.outputs.design import palettes, symbols
 from noisemap.outputs.design.sheet import Sheet
@@ -31,6 +31,7 @@ _LEVEL_BYTES, _MOST_CELLS = 7_000_000, 3_000_000
 _MOST_VERTICES = {"contours": 250_000, "buildings": 500_000, "road": 150_000, "other": 60_000}
 _LEVEL_OFFSET_DB = 100
 _PIXELS_PER_MM = 3.8
+_OF_BUILDINGS = ("lden", "lnight", "lden_min", "lnight_min", "lden_low", "lden_high", *PEAKS)
 _MOST_LABELS, _MOST_NAMES, _PICTURE_PIXELS = 30_000, 200_000, 4000
 
 
@@ -81,6 +82,7 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
         "labels": _labels(sheet.labels, origin),
         "picture": _picture(sheet.basemap.picture, origin),
         "buildings": _buildings(contents.layers.get("buildings")),
+        "storeys": _storeys(contents.layers.get("storeys")),
         "flows": _flows(contents.layers.get("flows"), origin),
         "colours": {
             "flows": palettes.FLOW,
@@ -126,7 +128,9 @@ def _codes(levels_db: NDArray[np.floating]) -> Floats:
 
     They are rounded down, so that each level stays in its band.
     """
-    return np.nan_to_num(np.maximum(np.floor((levels_db.astype(float) + _LEVEL_OFFSET_DB) * 10), 1))
+    return np.nan_to_num(
+        np.maximum(np.floor((levels_db.astype(float) + _LEVEL_OFFSET_DB) * 10 + 1e-9), 1)
+    )
 
 
 def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
@@ -142,17 +146,31 @@ def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
         if key in own:
             given = buildings[own[key]].astype(object).fillna("").astype(str)
             names = names.mask(given != "", "Building " * (key == "id") + given)
-    columns = [
-        name
-        for name in ("lden", "lnight", "lden_min", "lnight_min", "lden_low", "lden_high")
-        if name in buildings
-    ]
+    ours = buildings.columns[buildings.columns.get_loc(INDICATORS[0]) :]
+    columns = [name for name in _OF_BUILDINGS if name in ours]
     return {
         "offset": _LEVEL_OFFSET_DB,
         "levels": {
             name: _packed(_codes(buildings[name].to_numpy()).astype("<i2")) for name in columns
         },
         "names": _packed_json(names.tolist()),
+    }
+
+
+def _storeys(storeys: gpd.GeoDataFrame | None) -> dict[str, str] | None:
+    """Pack the levels at the loudest facade of each storey, with the row of its building."""
+    if storeys is None:
+        return None
+    loudest = (
+        storeys.groupby(["building_fid", "storey"])[list(MAPPED_INDICATORS)].max().reset_index()
+    )
+    return {
+        "rows": _packed(np.diff(loudest["building_fid"] - 1, prepend=0).astype("<i4")),
+        "storey": _packed(loudest["storey"].to_numpy("<i2")),
+        **{
+            name: _packed(_codes(loudest[name].to_numpy()).astype("<i2"))
+            for name in MAPPED_INDICATORS
+        },
     }
 
 

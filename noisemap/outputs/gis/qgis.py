@@ -16,7 +16,8 @@ from noisemap.outputs.design.page import Page, lay_out
 from noisemap.outputs.design.series import index_page
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME
-from noisemap.outputs.gis.styles import SERIES_INDEX, Style
+from noisemap.outputs.gis.style import Style
+from noisemap.outputs.gis.styles import SERIES_INDEX
 from noisemap.scene.basemap import Picture
 
 PROJECT_NAME, PICTURE_NAME = "noisemap.qgz", "basemap.tif"

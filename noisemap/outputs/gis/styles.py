@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import cycle
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import geopandas as gpd
-import shapely
 
-from noisemap.assess.bands import MAPPED_INDICATORS, bands_of
+from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.geometry import LINES, POINTS, POLYGONS
 from noisemap.core.indicators import INDICATORS
 from noisemap.outputs.design import palettes
@@ -23,11 +21,12 @@ from noisemap.outputs.design.symbols import (
     Lettering,
     Symbol,
 )
+from noisemap.outputs.gis.peaks_and_storeys import further_changes, peak_styles, storey_styles
+from noisemap.outputs.gis.style import Class, Shape, Style, band_classes, by_value, plain, shape_of
 from noisemap.project.model import Project
 from noisemap.scene.basemap import KINDS, LAYER_NAMES
 from noisemap.scene.columns import FOUND
 
-Shape = Literal["marker", "line", "fill", "raster", "picture"]
 _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "contours": "fill",
     "exceedance": "fill",
@@ -36,79 +35,6 @@ _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "flows": "line",
 }
 SERIES_INDEX = "index"
-
-
-class Class(NamedTuple):
-    """Holds the values under ``below`` that are in no earlier class.
-
-    A colour of None is transparent.
-    """
-
-    below: float
-    label: str
-    colour: str | None
-    # If given, this replaces the style's size.
-    size_mm: float | None = None
-    opacity: float = 1.0
-
-
-@dataclass(frozen=True)
-class Style:
-    """Says how one layer is drawn.
-
-    ``source`` is a layer of the GeoPackage, or a raster's name. A style with one class has a single
-    symbol.
-    """
-
-    source: str
-    title: str
-    group: str
-    shape: Shape
-    classes: Sequence[Class]
-    # What gives a feature's class label: a column, or an expression.
-    expression: str = ""
-    visible: bool = False
-    size_mm: float = 0.4
-    hatched: bool = False
-    hatch_rises: bool = True
-    outlined: bool = True
-    # The print layouts that show it.
-    layouts: Sequence[str] = ()
-    in_legend: bool = True
-    # The column with the labels, and the lettering for each condition.
-    labelled_by: str = ""
-    letterings: Sequence[tuple[str, Lettering]] = ()
-
-    @property
-    def is_raster(self) -> bool:
-        return self.shape in ("raster", "picture")
-
-
-def shape_of(layer: gpd.GeoDataFrame) -> Shape:
-    dimension = shapely.get_dimensions(layer.geometry.array).max(initial=0)
-    return ("marker", "line", "fill")[dimension]
-
-
-def plain(colour: str) -> list[Class]:
-    return [Class(math.inf, "", colour)]
-
-
-def by_value(column: str, classes: Sequence[Class], otherwise: str) -> str:
-    """Return a QGIS expression that gives the label of the class of a column's value."""
-    steps = " ".join(
-        f"WHEN \"{column}\" < {min(each.below, 1e9):g} THEN '{each.label}'" for each in classes
-    )
-    return f"CASE {steps} ELSE '{otherwise}' END"
-
-
-def _bands(indicator: str, project: Project, quiet: str | None) -> list[Class]:
-    scale = "lnight" if indicator == "lnight" else "lden"
-    bands, colours = (
-        bands_of(scale, project.exposure.band_edges),
-        palettes.band_colours(scale, project.outputs.palette),
-    )
-    under = Class(bands[0].low_db, f"under {bands[0].label[:2]}", quiet)
-    return [under, *(Class(band.high_db, band.label, colours[band.label]) for band in bands)]
 
 
 def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict[str, Style]:
@@ -240,7 +166,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     over = [Class(0, "Over a limit", palettes.OVER_LIMIT)]
     for name in ("receivers", "facades", "buildings"):
         for indicator in MAPPED_INDICATORS:
-            classes = _bands(indicator, project, palettes.QUIET)
+            classes = band_classes(indicator, project, palettes.QUIET)
             add(
                 name,
                 f"{name.capitalize()}, {indicator.capitalize()} in dB",
@@ -252,6 +178,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
                 size_mm=2.6 if name == "receivers" else 1.5,
                 layouts=[indicator] if name != "facades" and "contours_lden" not in layers else [],
             )
+    styles |= peak_styles(layers, project) | storey_styles(layers, project)
     if "over_limit" in layers.get("buildings", ()):
         add(
             "buildings",
@@ -285,7 +212,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             layouts=both,
         )
     for indicator in MAPPED_INDICATORS:
-        classes = _bands(indicator, project, None)[1:]
+        classes = band_classes(indicator, project, None)[1:]
         title = f"{indicator.capitalize()} in dB"
         add(
             f"contours_{indicator}",
@@ -303,7 +230,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             f"{indicator.capitalize()} raster",
             "Rasters",
             "raster",
-            _bands(indicator, project, None),
+            band_classes(indicator, project, None),
         )
     return with_basemap(styles, layers)
 
@@ -387,6 +314,7 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
                 1.5,
                 layouts=[indicator],
             )
+    styles |= further_changes(layers)
     for indicator in reversed(INDICATORS):
         name = f"{indicator}_change"
         styles[name] = Style(

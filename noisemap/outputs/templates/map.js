@@ -269,35 +269,55 @@
     return [found, outline];
   }
 
+  function tableOf(lines) {
+    const table = document.createElement("table");
+    for (const line of lines) {
+      const cells = table.insertRow();
+      for (const cell of line) cells.insertCell().textContent = cell;
+    }
+    return table;
+  }
+
+  // Each is a storey's number and its two codes, the top one first.
+  async function storeysOf(row) {
+    if (!data.storeys) return [];
+    const rows = summed(await unpack(data.storeys.rows, Int32Array), 1);
+    const columns = await Promise.all(["storey", "lden", "lnight"].map((name) => unpack(data.storeys[name], Int16Array)));
+    const found = [];
+    for (let k = rows.indexOf(row); rows[k] === row; k++) found.unshift(columns.map((column) => column[k]));
+    return found;
+  }
+
   async function showBuilding(x, y) {
     const [row, outline] = buildingAt(x, y);
     const [card, { levels, names, offset }] = [element("building"), data.buildings];
     chosen = row === null ? null : outline;
     redraw();
     if (row === null) return void (card.hidden = true);
-    const text = async (name) => {
-      const code = (await unpack(levels[name], Int16Array))[row];
-      return code ? `${(code / 10 - offset).toFixed(1)} dB` : "no level";
-    };
+    const decibels = (code) => (code ? `${(code / 10 - offset).toFixed(1)} dB` : "no level");
+    const codeOf = async (name) => (await unpack(levels[name], Int16Array))[row];
+    const text = async (name) => decibels(await codeOf(name));
     const hasFacades = "lden_min" in levels;
     const lines = hasFacades ? [["", "Loudest facade", "Quietest facade"]] : [];
     for (const [name, label] of [["lden", "Whole day, Lden"], ["lnight", "Night, Lnight"]]) {
       lines.push([label, await text(name), ...(hasFacades ? [await text(`${name}_min`)] : [])]);
     }
-    const [title, table, range, note] = ["b", "table", "div", "small"].map((tag) => document.createElement(tag));
+    if ("lmax" in levels) {
+      lines.push(["Loudest train", await text("lmax")], ["Loudest train at night", await text("lmax_night")]);
+      lines.push([`Trains a night over ${data.aboveDb} dB`, Math.max((await codeOf("night_events")) / 10 - offset, 0).toFixed(1)]);
+    }
+    const [title, range, note] = ["b", "div", "small"].map((tag) => document.createElement(tag));
     if ("lden_low" in levels) {
-      const [low, high] = await Promise.all(["lden_low", "lden_high"].map(async (name) => (await unpack(levels[name], Int16Array))[row]));
+      const [low, high] = await Promise.all(["lden_low", "lden_high"].map(codeOf));
       if (low < high) range.textContent = `Lden is plausibly ${Math.floor(low / 10 - offset)} to ${Math.ceil(high / 10 - offset)} dB.`;
     }
     title.textContent = (await unpackJson(names))[row] || "Building";
-    for (const line of lines) {
-      const cells = table.insertRow();
-      for (const cell of line) cells.insertCell().textContent = cell;
-    }
+    const storeys = (await storeysOf(row)).map(([storey, ...codes]) => [storey, ...codes.map(decibels)]);
+    const byStorey = storeys.length ? [tableOf([["Storey, from the ground", "Lden", "Lnight"], ...storeys])] : [];
     pen.resetTransform();
     const isInside = ({ name }) => data.scene[name].blocks.some(({ path }) => pen.isPointInPath(path, x, y));
     note.textContent = data.zones.filter(isInside).map(({ label }) => label).join(". ");
-    card.replaceChildren(title, table, range, note);
+    card.replaceChildren(title, tableOf(lines), range, ...byStorey, note);
     card.hidden = false;
   }
 

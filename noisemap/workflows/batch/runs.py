@@ -75,6 +75,8 @@ def run_batch(
                     "residents_are_estimated",
                     *_RANGE,
                     "largest_guess",
+                    "people_night_events",
+                    "people_lden_55_storeys",
                 ],
             ),
         )
@@ -117,6 +119,7 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
         "residents_are_estimated": record["residents_are_estimated"],
         **dict(zip(_RANGE, ends, strict=True)),
         "largest_guess": guesses[0]["guess"] if guesses else "",
+        "people_lden_55_storeys": record.get("storeys", {}).get("people_lden_55"),
         "message": "",
         "link": link,
     }

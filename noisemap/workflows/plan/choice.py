@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from noisemap.assess.occupants import Occupants
+from noisemap.assess.storeys import by_storey
 from noisemap.core.errors import InputError
 from noisemap.inputs.opened import OpenedInputs
 from noisemap.inputs.railway.tracks import in_a_street
@@ -16,6 +18,7 @@ from noisemap.job.model import Job
 from noisemap.job.propagation import propagate
 from noisemap.project.model import wants_uncertainty
 from noisemap.tiling.runner import Runner
+from noisemap.uncertainty.worth import weigh_guesses
 from noisemap.workflows.plan import measures
 from noisemap.workflows.plan.ends import AtEnd, plan_at_ends
 from noisemap.workflows.plan.objective import BLUR_DB, LABELS, objective_of
@@ -39,20 +42,24 @@ class Choice:
 
 
 def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Choice:
-    assert job.building_receivers is not None
     settings, stage = job.project.plan, job.stopwatch.stage
     label = LABELS[settings.objective]
     with stage("facades"):
         computed = propagate(job, runner)
-    assert computed.at_buildings is not None
-    objective = objective_of(job, computed.at_buildings)
+    occupants = Occupants.of(job, computed)
+    assert occupants is not None
+    points = np.arange(len(occupants.placed.building))
+    if computed.at_storeys:
+        storeys = by_storey(occupants, *computed.at_storeys)
+        occupants, points = storeys.occupants, storeys.nearest_on_map
+    objective = objective_of(occupants)
     if objective.homes.levels_db.max(initial=0) < min(objective.steps):
         raise InputError(
             f"There are no {label}, so there is nothing to relieve. Check the traffic, or "
             "change plan.objective."
         )
     with stage("trials"):
-        receivers = job.building_receivers.receivers[objective.rows]
+        receivers = objective.receivers
         sites = sites_of(job, opened, shapely.points(receivers.x, receivers.y), budget)
         job.findings.raise_errors()
         offer = sites.offer
@@ -101,7 +108,8 @@ def choose(job: Job, opened: OpenedInputs, budget: float, runner: Runner) -> Cho
     at_ends = []
     if wants_uncertainty(job.project):
         with stage("uncertainty"):
-            at_ends = plan_at_ends(job, computed, sites, plans[chosen], budget, runner)
+            found = weigh_guesses(job, computed, runner)
+            at_ends = plan_at_ends(found, occupants, points, sites, plans[chosen], budget, runner)
     return Choice(
         measures.parts_of(job, sites, plans[chosen], blurred),
         curve,

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisemap.job.model import Computed, Job
+from noisemap.assess.occupants import Occupants
+from noisemap.core.arrays import Rows
+from noisemap.job.model import Job
 from noisemap.tiling.runner import Runner
-from noisemap.tiling.tile_store import Levels
-from noisemap.uncertainty.results import levels_at_ends
-from noisemap.uncertainty.worth import weigh_guesses
+from noisemap.uncertainty.results import at_ends
+from noisemap.uncertainty.worth import Uncertainty
 from noisemap.workflows.plan.objective import BLUR_DB, LABELS, objective_of
 from noisemap.workflows.plan.offer import Options
 from noisemap.workflows.plan.prediction import Prediction, paths_of
@@ -34,9 +35,9 @@ class AtEnd(NamedTuple):
 
 
 def _at_end(
-    job: Job, levels_db: Levels, sites: Sites, chosen: Options, budget: float, runner: Runner
+    job: Job, occupants: Occupants, sites: Sites, chosen: Options, budget: float, runner: Runner
 ) -> tuple[float, float]:
-    objective = objective_of(job, levels_db)
+    objective = objective_of(occupants)
     if objective.homes.levels_db.max(initial=0) < min(objective.steps):
         return 0.0, 0.0
     _, paths = paths_of(job, objective, sites, runner)
@@ -54,15 +55,19 @@ def _at_end(
 
 
 def plan_at_ends(
-    job: Job, computed: Computed, sites: Sites, chosen: Options, budget: float, runner: Runner
-) -> list[AtEnd]:
-    """Return how the plan does at the low and at the high end, and warn if another does better."""
-    found, ends = weigh_guesses(job, computed, runner), []
+    found: Uncertainty, occupants: Occupants, points: Rows,
+    sites: Sites, chosen: Options, budget: float, runner: Runner,
+) -> list[AtEnd]:  # fmt: skip
+    """Return how the plan does at the low and at the high end, and warn if another does better.
+
+    Each receiver of the occupants changes as its row of ``points`` does.
+    """
+    job, ends = found.points.job, []
     if not found.ranked:
         return []
-    for end, levels_db in zip(("low", "high"), levels_at_ends(found), strict=True):
+    for end, there in zip(("low", "high"), at_ends(found, occupants, points), strict=True):
         relieved, best = _at_end(
-            job, levels_db, sites, chosen, budget, runner.noting(f"at the {end} end")
+            job, there, sites, chosen, budget, runner.noting(f"at the {end} end")
         )
         ends.append(
             AtEnd(end, relieved, best, bool(best > _NOBODY and relieved >= _GOOD_SHARE * best))

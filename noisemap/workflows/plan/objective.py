@@ -7,13 +7,11 @@ import pandas as pd
 
 from noisemap.assess.annexes import BAND_CENTRE_DB, affected_percent
 from noisemap.assess.bands import bands_of
-from noisemap.assess.exposure import rules_of
 from noisemap.assess.limits import limit_table
-from noisemap.core.arrays import Floats, Rows
-from noisemap.core.indicators import INDICATORS, level_of
+from noisemap.assess.occupants import Occupants
+from noisemap.core.arrays import Floats
 from noisemap.engine.relief import STEP_DB, Homes
-from noisemap.job.model import Job
-from noisemap.tiling.tile_store import Levels
+from noisemap.scene.model import Receivers
 
 LABELS = {
     "highly_annoyed": "people highly annoyed",
@@ -35,8 +33,7 @@ class Objective:
     # From each of these levels on, this share of the people is harmed.
     steps: dict[float, float]
     homes: Homes
-    # The row of each receiver of the homes, among all the building receivers.
-    rows: Rows
+    receivers: Receivers
 
     def curve(self, blur_db: float = 0.0) -> Floats:
         """Return the share of people who are harmed at each level.
@@ -48,9 +45,9 @@ class Objective:
         return reached @ np.diff([0, *self.steps.values()])
 
 
-def _health(job: Job, levels_db: Levels) -> tuple[dict[float, float], Floats]:
+def _health(occupants: Occupants) -> tuple[dict[float, float], Floats]:
     """Return the steps of a health effect, and each receiver's level by Lden and Lnight column."""
-    effect, settings = job.project.plan.objective, job.project.exposure
+    effect, settings = occupants.project.plan.objective, occupants.project.exposure
     name, from_db = (
         ("lden", settings.annoyance_from_db)
         if effect == "highly_annoyed"
@@ -62,42 +59,37 @@ def _health(job: Job, levels_db: Levels) -> tuple[dict[float, float], Floats]:
         for band in bands_of(name, settings.band_edges)
         if int(band.label[:2]) >= from_db
     }
-    both_db = np.zeros((levels_db.shape[1], 2))
-    both_db[:, int(name == "lnight")] = levels_db[INDICATORS.index(name)]
+    both_db = np.zeros((len(occupants.placed.building), 2))
+    both_db[:, int(name == "lnight")] = occupants.at_receivers(name)
     return steps, both_db
 
 
-def _limits(job: Job, levels_db: Levels, uses: pd.Series) -> tuple[dict[float, float], Floats]:
+def _limits(occupants: Occupants, uses: pd.Series) -> tuple[dict[float, float], Floats]:
     """Return one step, and each receiver's levels shifted so that its limits lie at that step.
 
-    Day and evening levels are taken to change as Lden does.
+    The night's peak is taken to change as Lnight does, and any other level as Lden does.
     """
-    both_db = np.zeros((levels_db.shape[1], 2))
-    for name, rows in limit_table(job.project.limits).groupby("indicator"):
-        level_db = level_of(
-            name, lambda other: levels_db[INDICATORS.index(other)], job.project.periods.hours
-        )
-        excess_db = level_db - uses.map(rows.set_index("use")["limit_db"]).to_numpy(float)
-        column = int(name == "lnight")
+    both_db = np.zeros((len(uses), 2))
+    for name, rows in limit_table(occupants.project.limits).groupby("indicator"):
+        limits_db = uses.map(rows.set_index("use")["limit_db"]).to_numpy(float)
+        excess_db, column = occupants.at_receivers(name) - limits_db, int(name.endswith("night"))
         both_db[:, column] = np.fmax(both_db[:, column], excess_db + _LIMIT_DB)
     return {_LIMIT_DB: 1.0}, both_db
 
 
-def objective_of(job: Job, levels_db: Levels) -> Objective:
-    placed = job.building_receivers
-    assert placed is not None and job.scene.buildings is not None
-    buildings = job.scene.buildings.clean
+def objective_of(occupants: Occupants) -> Objective:
+    placed, buildings = occupants.placed, occupants.buildings
     people = np.zeros((len(buildings), len(_RULES)))
-    rule = pd.Index(_RULES).get_indexer(rules_of(buildings, job.project.exposure.assignment))
+    rule = pd.Index(_RULES).get_indexer(occupants.rules)
     residents = buildings["residents"].fillna(0).to_numpy(float)
     np.add.at(people, (placed.stand_in, rule), residents)
-    if job.project.plan.objective == "people_over_limit":
+    if occupants.project.plan.objective == "people_over_limit":
         uses = buildings["use"].replace("", "residential").to_numpy(object)
         lived_in = np.flatnonzero(residents > 0)
         uses[placed.stand_in[lived_in]] = uses[lived_in]
-        steps, both_db = _limits(job, levels_db, pd.Series(uses[placed.building]))
+        steps, both_db = _limits(occupants, pd.Series(uses[placed.building]))
     else:
-        steps, both_db = _health(job, levels_db)
+        steps, both_db = _health(occupants)
     both_db = np.nan_to_num(both_db)
 
     rows = np.flatnonzero(
@@ -105,8 +97,7 @@ def objective_of(job: Job, levels_db: Levels) -> Objective:
     )
     rows = rows[np.argsort(placed.building[rows], kind="stable")]
     lived_in, first, home = np.unique(placed.building[rows], return_index=True, return_inverse=True)
-    lengths_m = np.ones(len(placed.building))
-    lengths_m[: len(placed.facades.x)] = placed.facades.length_m
+    lengths_m = placed.lengths_m
     homes = Homes(
         starts=np.append(first, len(rows)),
         people=people[lived_in],
@@ -115,4 +106,4 @@ def objective_of(job: Job, levels_db: Levels) -> Objective:
         levels_db=both_db[rows],
         length_shares=(lengths_m / np.bincount(placed.building, lengths_m)[placed.building])[rows],
     )
-    return Objective(steps, homes, rows)
+    return Objective(steps, homes, placed.receivers[rows])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from noisemap.assess.limits import limit_table
+from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, Findings
 from noisemap.inputs.opened import OpenedInputs
@@ -207,17 +208,42 @@ def _report_new_doubts(job: Job, planned: Job) -> None:
             job.findings.warn(f"With the plan in place: {doubt.message}")
 
 
-def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Result) -> Record:
+def _changes_by_home(job: Job, before: Result, after: Result) -> tuple[Floats, Floats]:
+    """Return the residents of each building or storey, and the change of Lden at its loudest facade."""
     assert (
         job.scene.buildings is not None
         and before.buildings is not None
         and after.buildings is not None
     )
-    name, residents = (
-        job.project.plan.objective,
-        job.scene.buildings.clean["residents"].to_numpy(float),
+    residents = job.scene.buildings.clean["residents"].to_numpy(float)
+    change_db = (after.buildings["lden"] - before.buildings["lden"]).to_numpy(float)
+    if "storeys" not in before.layers:
+        return residents, change_db
+    old, new = (
+        own.layers["storeys"]
+        .groupby(["building_fid", "storey"])[["lden", "storey_residents"]]
+        .max()
+        for own in (before, after)
     )
-    relieved = before.record["summary"][name] - after.record["summary"][name]
+    # A building that the plan makes quiet has no storeys afterwards.
+    of_storeys_db = (new["lden"].reindex(old.index) - old["lden"]).to_numpy()
+    of_buildings_db = change_db[old.index.get_level_values(0) - 1]
+    is_whole = before.buildings["loudest_storey"].isna().to_numpy()
+    return (
+        np.append(residents[is_whole], old["storey_residents"]),
+        np.append(
+            change_db[is_whole], np.where(np.isnan(of_storeys_db), of_buildings_db, of_storeys_db)
+        ),
+    )
+
+
+def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Result) -> Record:
+    name, is_by_storey = job.project.plan.objective, "storeys" in before.record
+    without, with_it = (
+        own.record["summary"] | own.record.get("storeys", {}) | {"area_km2_lden_55": None}
+        for own in (before, after)
+    )
+    relieved = without[name] - with_it[name]
     if abs(choice.predicted - relieved) > _AGREES_WITHIN * abs(relieved):
         job.findings.warn(
             f"The proof relieves {relieved:,.1f} {LABELS[name]}, where {choice.predicted:,.1f} were "
@@ -232,10 +258,11 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
             "is over five times its height away. Real sound has no such step, so expect about "
             f"{relieved - choice.owed_to_thresholds:,.1f}. The measures were chosen without that gain."
         )
-    change_db = (after.buildings["lden"] - before.buildings["lden"]).to_numpy(float)
+    residents, change_db = _changes_by_home(job, before, after)
     return {
         "objective": name,
         "label": LABELS[name],
+        "is_by_storey": is_by_storey,
         "budget": budget,
         "cost": float(choice.parts["cost"].sum()),
         "relieved": relieved,
@@ -244,6 +271,6 @@ def _figures(job: Job, budget: float, choice: Choice, before: Result, after: Res
         "at_ends": [end._asdict() for end in choice.at_ends],
         "people_3_db_quieter": float(np.nansum(residents[change_db <= -_NOTICED_DB])),
         "people_1_db_louder": float(np.nansum(residents[change_db >= _LOUDER_DB])),
-        "before": before.record["summary"] | {"area_km2_lden_55": None},
-        "after": after.record["summary"] | {"area_km2_lden_55": None},
+        "before": without,
+        "after": with_it,
     }

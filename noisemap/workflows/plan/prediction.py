@@ -25,9 +25,9 @@ def paths_of(job: Job, objective: Objective, sites: Sites, runner: Runner) -> tu
     They come twice: as the annex computes them, and cautiously. There a planned barrier gains
     nothing from lying just past one of the annex's thresholds for bounces off the train.
     """
-    field, placed = job.emission.field, job.building_receivers
-    assert isinstance(field, PathField) and placed is not None
-    receivers, barriers = placed.receivers[objective.rows], sites.pieces[: len(sites.heights_m)]
+    field = job.emission.field
+    assert isinstance(field, PathField)
+    receivers, barriers = objective.receivers, sites.pieces[: len(sites.heights_m)]
     dormant = dormant_barriers(job.scene, Layer(barriers, pd.DataFrame()), sites.heights_m)
     each = int(np.clip(_PATHS / len(receivers), *_PATHS_EACH))
 

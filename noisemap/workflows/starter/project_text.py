@@ -38,6 +38,11 @@ max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receive
 # [exposure]
 # band_edges = "{Exposure().band_edges}"  # "55-59" is 55 to 60 dB; with "rounded", 54.5 to 59.5 dB
 # total_residents = 26500  # the residents that are estimated are scaled to this
+# storeys = true  # levels at every storey too
+
+# [peaks]  # the loudest train, and the trains at night that are over above_db
+# enabled = true
+# above_db = 65
 
 # [uncertainty]  # 'check' ranks the guesses; each has a plausible range that you can set
 # emission_db = [-2, 5]

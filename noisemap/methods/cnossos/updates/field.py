@@ -1,6 +1,5 @@
 """Answers for the sound field from an earlier run, and traces only the receivers that need it."""
 
-import threading
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,20 +9,21 @@ import numpy as np
 
 from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import Bounds, grown
+from noisemap.core.keys import Finder, Keys
 from noisemap.engine.paths.keeping import STRETCHES_KEPT, rank_kept_stretches
 from noisemap.engine.paths.updating.memory import flag_stale
-from noisemap.methods.base import Ear, Parts, Smoothness, SoundField, Visit
+from noisemap.methods.base import Ear, Parts, Smoothness, SoundField, Visit, count_receivers
 from noisemap.methods.cnossos.ear import PathEar, energy_rows
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.updates.hearings import Hearings, lden_weights_of
-from noisemap.methods.cnossos.updates.keys import Finder, receiver_keys
 from noisemap.methods.cnossos.updates.sources import SourceChange
 from noisemap.methods.cnossos.updates.walls_changed import WallChange
 from noisemap.scene.model import Receivers
 
 # A wall changes the bands unevenly, so a receiver that publishes them is traced again beyond this.
 _MOST_BAND_SHIFT_DB = 0.5
-_COUNTING = threading.Lock()
+# A wall has disturbed a receiver if its energy, or the doubt about that, changes by this share.
+_DISTURBING_SHARE = 0.025
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class UpdatedField(SoundField):
     counts: Counter[str]
     reach_m: float
     tile_cells: int
+    # These are the keys of the receivers so far that a changed wall has disturbed.
+    disturbed: list[Keys]
     indoor_depth_m = PathField.indoor_depth_m
     energy_rows = PathField.energy_rows
 
@@ -55,6 +57,13 @@ class UpdatedField(SoundField):
     def indoors(self, x: Floats, y: Floats) -> Flags:
         return self.field.indoors(x, y)
 
+    def is_disturbed(self, receivers: Receivers, boxes: Floats) -> Flags:
+        """Flag as ``Update`` says. The boxes catch the trains that are too rare to show in a mean."""
+        if self.walls is None:
+            return np.zeros(len(receivers), bool)
+        keys = np.concatenate([np.empty(0, np.uint64), *self.disturbed])
+        return np.isin(receivers.keys, keys) | self.walls.lie_between(receivers, boxes)
+
 
 class _UpdatingEar(Ear):
     def __init__(self, update: UpdatedField, visit: Visit) -> None:
@@ -70,7 +79,7 @@ class _UpdatingEar(Ear):
         return field.part(grown(self._visit.bounds, field.indoor_depth_m)).ear(self._visit)
 
     def knows(self, receivers: Receivers) -> Flags:
-        return self._finder.rows(receiver_keys(receivers)) >= 0
+        return self._finder.rows(receivers.keys) >= 0
 
     def energies(self, receivers: Receivers) -> Floats:
         found = np.zeros((PathField.energy_rows.stretch_energies.stop, len(receivers)))
@@ -85,14 +94,15 @@ class _UpdatingEar(Ear):
         if is_due.any():
             found[:, is_due] = self._tracer.energies(receivers[is_due])
             self._hearings += self._tracer.hearings[-1:]
-        with _COUNTING:
-            self._update.counts.update(kept=int((~is_due).sum()), traced=int(is_due.sum()))
+        count_receivers(
+            self._update.counts, {"kept": int((~is_due).sum()), "traced": int(is_due.sum())}
+        )
         return found
 
     def _brought_up_to_date(self, receivers: Receivers) -> list[tuple[Rows, Hearings]]:
         """Return groups of the receivers that the earlier run has, each with its hearings."""
         earlier_rows, sources, walls = (
-            self._finder.rows(receiver_keys(receivers)),
+            self._finder.rows(receivers.keys),
             self._update.sources,
             self._update.walls,
         )
@@ -106,6 +116,7 @@ class _UpdatingEar(Ear):
             return [(rows, hearings)]
         before = hearings.select(is_reached)
         after = walls.carried_over(before, known[is_reached])
+        self._update.disturbed.append(after.receivers[_differ(before, after)])
         if self._visit.wants_bands:
             _rescale_bands(before, after)
         return [(rows[~is_reached], hearings.select(~is_reached)), (rows[is_reached], after)]
@@ -128,6 +139,12 @@ class _UpdatingEar(Ear):
             if self._hearings
             else b""
         )
+
+
+def _differ(before: Hearings, after: Hearings) -> Flags:
+    old, new = (own.memory.energies.sum(axis=1) for own in (before, after))
+    is_in_doubt = ~(after.memory.doubt <= before.memory.doubt + _DISTURBING_SHARE**2)
+    return is_in_doubt | (np.abs(new - old) > _DISTURBING_SHARE * old).any(axis=1)
 
 
 def _rescale_bands(before: Hearings, after: Hearings) -> None:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Flags, Floats, Records, Rows
+from noisemap.core.keys import Keys
 from noisemap.core.packing import pack, unpack
 from noisemap.engine.paths.keeping import Kept
 from noisemap.engine.paths.sampling import Heard
 from noisemap.engine.paths.site import RIGHT, Site
 from noisemap.engine.paths.updating.memory import Memory, limit_variance
-from noisemap.methods.cnossos.updates.keys import Keys, edge_keys, source_keys
+from noisemap.methods.cnossos.updates.keys import edge_keys, source_keys
 from noisemap.scene.columns import PERIODS
 
 # The colour and the weather are kept in steps of this size, down from their greatest value.

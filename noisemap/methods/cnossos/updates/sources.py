@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.core.geometry import boxes_touch, grown
+from noisemap.core.keys import Finder, Keys
 from noisemap.engine.paths.site import DIRECTIVITY
 from noisemap.engine.paths.updating import traffic
 from noisemap.engine.paths.updating.traffic import AFTER, BEFORE, Powers, Stretches
 from noisemap.methods.cnossos.updates.hearings import Hearings, lden_weights_of
-from noisemap.methods.cnossos.updates.keys import Finder, Keys, source_keys
+from noisemap.methods.cnossos.updates.keys import source_keys
 from noisemap.scene.model import Receivers
 
 

@@ -98,8 +98,7 @@ class PathUpdater:
                 if length_m
             ]
         counts = Counter(kept=0, traced=0)
-        return Update(
-            UpdatedField(field, earlier, sources, walls, counts, field.reach_m, field.tile_cells),
-            changes,
-            counts,
+        updated = UpdatedField(
+            field, earlier, sources, walls, counts, field.reach_m, field.tile_cells, []
         )
+        return Update(updated, changes, counts, earlier, updated.is_disturbed)

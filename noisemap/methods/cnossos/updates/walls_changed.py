@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from noisemap.core.arrays import Flags, Records
+from noisemap.core.arrays import Flags, Floats, Records
 from noisemap.core.geometry import Bounds, boxes_touch, grown
+from noisemap.core.keys import Finder
 from noisemap.core.packing import pack, unpack
 from noisemap.engine.edges import EDGE, GROUND, HIT, WALL, index_edges
 from noisemap.engine.paths import site
@@ -21,7 +22,7 @@ from noisemap.engine.paths.work import Scratch, Workspace
 from noisemap.methods.base import FullRunNeededError
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.updates.hearings import Hearings, rows_of
-from noisemap.methods.cnossos.updates.keys import Finder, edge_keys, source_keys
+from noisemap.methods.cnossos.updates.keys import edge_keys, source_keys
 from noisemap.scene.landscape import edge_boxes, edge_lines
 from noisemap.scene.model import Receivers
 
@@ -120,6 +121,17 @@ class WallChange:
             return np.zeros(len(receivers), bool)
         places = np.column_stack([receivers.x, receivers.y] * 2)
         return boxes_touch(places, grown(self._bounds, self._part.reach_m))
+
+    def lie_between(self, receivers: Receivers, boxes: Floats) -> Flags:
+        """Flag the receivers that have a changed wall between themselves and their box, or near that."""
+        rows = np.flatnonzero(np.isfinite(boxes).all(axis=1))
+        x, y = (
+            np.column_stack([own[rows], boxes[rows][:, columns]])
+            for own, columns in ((receivers.x, [0, 0, 2, 2]), (receivers.y, [1, 3, 3, 1]))
+        )
+        fans = shapely.convex_hull(shapely.multipoints(np.stack([x, y], axis=2)))
+        near = self._lines.query_nearest(fans, _NEAR_M, all_matches=False)[0]
+        return np.isin(np.arange(len(receivers)), rows[near])
 
     def carried_over(self, hearings: Hearings, receivers: Receivers) -> Hearings:
         """Return the hearings of receivers that the change reaches, as they are after it."""

@@ -1,0 +1,1 @@
+"""These kernels move trains along their ways, and find the greatest level of each pass-by."""
