@@ -7,6 +7,7 @@ NAMES = [
     "town",
     "scenarios",
     "people",
+    "peaks",
     "plan",
     "open_field",
     "paths",

@@ -8,6 +8,7 @@ import numpy as np
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
 from noisemap.core.indicators import PEAK_LEVELS, PEAKS
+from noisemap.engine.peaks.sampled import UNWANTED_DB
 from noisemap.job.points import at_points
 from noisemap.methods.base import Emission, SoundField
 from noisemap.methods.peaks.field import PeakField
@@ -38,10 +39,10 @@ def peak_field(project: Project, scene: Scene, emission: Emission, findings: Fin
         )
     lowest_db = min([above_db, *peak_limits_db(project.limits).values()])
     sure_from_db = min(_SURE_FROM_DB, lowest_db - _MARGIN_DB)
-    if METHODS[project.method].obstacles and scene.footprints and not project.propagation.exact:
+    if METHODS[project.method].obstacles and scene.buildings and not project.propagation.exact:
         findings.assume(
-            f"At facades, peaks under {sure_from_db:g} dB get less work, and can be 2 to 3 dB off. A lower "
-            "peaks.above_db lowers that level."
+            f"At buildings, peaks under {sure_from_db - UNWANTED_DB:g} dB are not worked out, and stay "
+            "empty. A lower peaks.above_db lowers that level."
         )
     return replace(emission.peaks(ways_of(scene)), above_db=above_db, sure_from_db=sure_from_db)
 

@@ -73,8 +73,9 @@ def levels_at_storeys(job: Job, at_buildings: Levels, runner: Runner) -> tuple[S
         for columns in point_groups(receivers[bottom], field.tile_cells)
     ]
     may_interpolate = job.method.obstacles and not job.project.propagation.exact
+    hours = job.project.periods.hours
     energies = in_groups(
-        lambda group, name: column_task(field, receivers[group], column[group], may_interpolate, name),
+        lambda group, name: column_task(field, receivers[group], column[group], may_interpolate, hours, name),
         groups, receivers, len(PERIODS), field.tile_cells, runner, "Storeys",
     )  # fmt: skip
-    return storeys, levels_db(energies, job.project.periods.hours)
+    return storeys, levels_db(energies, hours)

@@ -73,6 +73,12 @@ found = {
     "valid": {
         layer.name(): layer.isValid() and layer.source().startswith(str(folder)) for layer in layers
     },
+    "steps": {
+        node.name(): node.layer().featureCount()
+        for group in project.layerTreeRoot().findGroups()
+        if group.isMutuallyExclusive()
+        for node in group.findLayers()
+    },
     "canvas": colour_at_point(project.layerTreeRoot().checkedLayers()),
     "colours": {layer.name(): colour_at_point([layer]) for layer in layers},
     "dragged": {

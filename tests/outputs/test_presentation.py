@@ -127,6 +127,33 @@ def test_qgis_on_a_comparison(results, tmp_path):
     )
 
 
+def test_peaks_and_storeys_in_qgis_and_on_a_click(tmp_path, browser):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    house = layer([box(-20, 24.9, 5, 45)], floors=3, residents=6)
+    extras = {"peaks": {"enabled": True}, "exposure": {"storeys": True}}
+    outputs = {"title": NASTY, "maps": False}
+    grid = {"bounds": bounds(-100, -65, 100, 135)}
+    given = project(inputs={"buildings": house}, grid=grid, outputs=outputs, **extras)
+    result = noisemap.run(given, out=tmp_path / "out")
+    found = in_qgis(tmp_path / "out", tmp_path)
+    # Twelve trains a night pass at 80 to 85 dB.
+    assert found["colours"]["Buildings, trains a night over 65 dB"] == palettes.NIGHT_EVENTS[2]
+    assert found["colours"]["Buildings, loudest train in dB"] == PALETTES["amber"][65]
+    per_storey = len(result.facades)
+    assert found["steps"] == {f"Storey {k}, Lden in dB": per_storey for k in (1, 2, 3)}
+
+    browser.get((tmp_path / "out/report.html").as_uri())
+    WebDriverWait(browser, 20).until(
+        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
+    )
+    browser.find_element("id", "map").click()
+    card = WebDriverWait(browser, 10).until(lambda _: browser.find_element("id", "building").text)
+    top = np.floor(result.storeys.query("storey == 3")[["lden", "lnight"]].max() * 10) / 10
+    assert f"3 {top['lden']:.1f} dB {top['lnight']:.1f} dB" in card
+    assert "Trains a night over 65 dB 12.0" in card
+
+
 def test_gdal_validators(results):
     for path in results.glob("*.gpkg"):
         system_python("osgeo_utils", "-m", "osgeo_utils.samples.validate_gpkg", path)

@@ -17,7 +17,7 @@ from noisemap.engine.peaks.hearing import Hearing, Peaks, Trains, add_patch, for
 from noisemap.engine.peaks.sweep import find_peaks, hand_over
 
 # A patch is this share of its distance long.
-_STEP, _EXACT_STEP = 0.11, 0.01
+_STEP, _EXACT_STEP = 0.16, 0.01
 # The columns of a vertex.
 X, Y, ALONG_M = range(3)
 

@@ -8,7 +8,7 @@ from noisemap.engine.paths.site import Site, bounds_of
 from noisemap.engine.paths.work import Scratch, Workspace
 from noisemap.engine.peaks.hearing import Hearing, Peaks, Trains, new_hearing, no_peaks
 from noisemap.engine.peaks.patching import Cells, new_cells, peaks_of_all_paths
-from noisemap.engine.peaks.sampled import Sampler, new_sample, sampled_peaks
+from noisemap.engine.peaks.sampled import UNWANTED_DB, Sampler, new_sample, sampled_peaks
 
 # There are so many patches for each unit of the workspace's size.
 _PATCHES = 16
@@ -64,4 +64,6 @@ class PeakListener:
             rows = rows[done:]
 
         self._workspace.run(attempt)
+        # These have had too little work to be told.
+        peaks.energies[peaks.energies < sure_from * 10 ** (-UNWANTED_DB / 10)] = 0.0
         return peaks

@@ -35,10 +35,13 @@ from noisemap.engine.peaks.patching import Cells, add_factors, begin_patches, pa
 from noisemap.engine.peaks.sweep import find_peaks, hand_over, set_focus
 
 # A peak that is to be sure may have this relative standard error, which keeps 95 % within 1 dB. It
-# grows by the second figure for each decibel that the peak is lower, up to the third.
-_SURE_ERROR, _ERROR_PER_DB, _MOST_ERROR = 0.10, 0.04, 0.4
+# grows by the second figure for each decibel that the peak is lower.
+_SURE_ERROR, _ERROR_PER_DB = 0.10, 0.08
+# A peak is not wanted if it is this far under those that are to be sure. Work on it ends at once if the
+# estimates alone are the second figure under that.
+UNWANTED_DB, _ESTIMATE_MARGIN_DB = 5.0, 2.5
 # The first draw has so many paths under each train that matters, and so many from everywhere else.
-_FIRST_PATHS, _PATHS_ELSEWHERE = 16.0, 3.0
+_FIRST_PATHS, _PATHS_ELSEWHERE = 10.0, 2.0
 # The plan judges the depth of a shadow by Lden, which is usually this share of the peak.
 _LDEN_SHARE = 0.04
 # After the first round, a reflection is faint if it cannot bring this share of the estimate.
@@ -237,7 +240,7 @@ def _verdict(site: Site, scratch: Scratch, sampler: Sampler) -> Verdict:
 @inline
 def _allowed_error(peak: float, sure_from: float) -> float:
     under_db = max(10 * math.log10((sure_from + 1e-30) / (peak + 1e-30)), 0.0)
-    return min(_SURE_ERROR + _ERROR_PER_DB * under_db, _MOST_ERROR)
+    return _SURE_ERROR + _ERROR_PER_DB * under_db
 
 
 @helper
@@ -288,6 +291,9 @@ def sampled_peaks(
             _fill_patches(site, scratch, sampler)
             find_peaks(trains, hearing, above, False)
             set_focus(trains, hearing, above, sure_from)
+            least_db = UNWANTED_DB + _ESTIMATE_MARGIN_DB * (not tally.drawn)
+            if hearing.counts[0].best < sure_from * 10 ** (-least_db / 10):
+                break
             if is_to_draw:
                 paths = _plan(site, scratch, settings, sampler, sure_from, paths)
             is_to_draw = (

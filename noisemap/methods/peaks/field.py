@@ -28,7 +28,8 @@ class Rails(Protocol):
     ) -> tuple[Peaks, Hearing | None]:
         """Return the peaks, and what the last receiver heard.
 
-        ``above`` is the energy of an event. Peaks under the energy ``sure_from`` may be less precise.
+        ``above`` is the energy of an event. Peaks under the energy ``sure_from`` may be less precise,
+        and are 0 if they were not worked out.
         """
 
 

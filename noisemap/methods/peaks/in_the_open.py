@@ -28,7 +28,7 @@ from noisemap.scene.ways import Ways
 # A level in dB for each flow of one train type; NaN for none.
 TrainEmission = Callable[[str, TrainType, pd.DataFrame, Findings], Floats]
 
-_FIRST_PATCHES = 4096
+_FIRST_PATCHES, _TILE_CELLS = 4096, 128
 # A point source is a part of the train that is this long.
 _POINT_M = 1.0
 
@@ -186,5 +186,8 @@ def open_peaks(
     )
     keys = keys_of([np.arange(len(strands.lines))])
     return PeakField(
-        rails, Runs.of(ways, parts, keys, setup.hours, np.ones(len(PERIODS))), setup.reach_m
+        rails,
+        Runs.of(ways, parts, keys, setup.hours, np.ones(len(PERIODS))),
+        setup.reach_m,
+        tile_cells=_TILE_CELLS,
     )

@@ -303,7 +303,9 @@
       lines.push([label, await text(name), ...(hasFacades ? [await text(`${name}_min`)] : [])]);
     }
     if ("lmax" in levels) {
-      lines.push(["Loudest train", await text("lmax")], ["Loudest train at night", await text("lmax_night")]);
+      for (const [name, label] of [["lmax", "Loudest train"], ["lmax_night", "Loudest train at night"]]) {
+        if (await codeOf(name)) lines.push([label, await text(name)]);
+      }
       lines.push([`Trains a night over ${data.aboveDb} dB`, Math.max((await codeOf("night_events")) / 10 - offset, 0).toFixed(1)]);
     }
     const [title, range, note] = ["b", "div", "small"].map((tag) => document.createElement(tag));
