@@ -22,6 +22,7 @@ from rasterio.errors import RasterioError
 
 from noisemap.core.errors import InputError, NoisemapError
 from noisemap.core.findings import Findings
+from noisemap.core.folders import files_in
 from noisemap.core.version import __version__
 from noisemap.outputs.traces import companions_of, is_in_use
 
@@ -57,7 +58,7 @@ def new_record(command: str) -> Record:
 
 
 def write_record(folder: Path, record: Record) -> None:
-    outputs = {file.name: fingerprint(file) for file in sorted(folder.iterdir())}
+    outputs = {file.name: fingerprint(file) for file in files_in(folder)}
     text = json.dumps({**record, "outputs": outputs}, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / RECORD_NAME).write_text(text + "\n", encoding="utf-8")
 
@@ -181,7 +182,7 @@ class ResultFolder:
 
         Those programs would take them to belong to the new results.
         """
-        names = {*earlier, *(file.name for file in self._new.iterdir())}
+        names = {*earlier, *(file.name for file in files_in(self._new))}
         found = (file for name in names for file in companions_of(self.path / name))
         return [file.name for file in found if not self._is_input(file)]
 
@@ -189,7 +190,7 @@ class ResultFolder:
         return file.exists() and any(path.exists() and file.samefile(path) for path in self._inputs)
 
     def _swap(self, earlier: list[str]) -> None:
-        incoming = sorted(file.name for file in self._new.iterdir())
+        incoming = [file.name for file in files_in(self._new)]
         for name in incoming:  # A network drive may report a full disk only now.
             with (self._new / name).open("r+b") as file:
                 os.fsync(file.fileno())
@@ -216,7 +217,7 @@ class ResultFolder:
             for name in json.loads(self._journal.read_text(encoding="utf-8")):
                 if not (self._new / name).exists() and (self.path / name).exists():
                     (self.path / name).replace(self._new / name)
-            for file in list(self._old.iterdir()):
+            for file in files_in(self._old):
                 file.replace(self.path / file.name)
             self._journal.unlink()
         for folder in (self._new, self._old):

@@ -1,5 +1,6 @@
 """These are the tables of a project file that all methods share."""
 
+import re
 from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import available_timezones
 
@@ -231,4 +232,16 @@ class Reportnet(Settings):
     year: int | None = Field(None, ge=2000, le=2200)
     round_to_hundreds: bool = False
     total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
-    geometry_column: Literal["location", "location_area"] = "location"
+    geometry_column: str = "location"
+
+    @field_validator("geometry_column")
+    @classmethod
+    def _check_column(cls, name: str) -> str:
+        is_taken = name.lower() in ("id", "category", "source") or name.lower().startswith(
+            "measuretime"
+        )
+        if is_taken or not re.fullmatch(r"[A-Za-z_]\w{0,62}", name, re.ASCII):
+            raise ValueError(
+                'write a name that no other column has, of letters, digits and "_", as in "geom"'
+            )
+        return name

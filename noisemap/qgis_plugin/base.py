@@ -91,14 +91,24 @@ class Algorithm(QgsProcessingAlgorithm):
         self.results = self.output / (self.results_in or "")
         # The inputs are taken here, in QGIS's own thread, before any of its layers is removed.
         self.command = self.arguments(values, context)
-        if self.results_in is not None and context.project():
-            loading.unload(context.project(), self.results)
+        project, self.reloader = context.project(), None
+        if self.results_in is not None and project and loading.unload(project, self.results):
+            self.reloader = loading.Reloader(project, self.results)
         return True
+
+    def work(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> str:
+        """Run the command, and return what it printed."""
+        return executable.run(self.program, self.command, feedback)
 
     def processAlgorithm(
         self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> Values:
-        self.printed = executable.run(self.program, self.command, feedback)
+        try:
+            self.printed = self.work(context, feedback)
+        except BaseException:
+            if self.reloader:
+                self.reloader.wanted.emit()
+            raise
         report = self.results / "report.html"
         has_report = self.has_report and report.exists()
         return {"OUTPUT": str(self.output), **({"REPORT": str(report)} if has_report else {})}

@@ -6,7 +6,7 @@ import os
 import queue
 import re
 import shutil
-import subprocess
+import subprocess  # nosec B404
 import threading
 from collections.abc import Mapping
 from pathlib import Path
@@ -67,7 +67,8 @@ def run(program: str, arguments: list[str], feedback: QgsProcessingFeedback) -> 
     """Run the program, and return what it printed. Raise if it fails or is cancelled."""
     feedback.pushCommandInfo(subprocess.list2cmdline(["noisemap", *arguments]))
     try:
-        child = subprocess.Popen(
+        # No shell is used, and the program is noisemap or the one that the user chose.
+        child = subprocess.Popen(  # nosec B603
             [program, *arguments],
             env=clean_environment(os.environ),
             stdin=subprocess.DEVNULL,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ from .algorithms import DOUBLE, METHODS
 from .base import Algorithm, Values
 
 _TYPES = QgsProcessing.SourceType
+_PROJECT, _DRAFT = "project.toml", ".noisemap-draft"
 _DATA, _MARK = (
     "layers.gpkg",
     "# Written in QGIS. Once you edit it or its layers, QGIS will not replace them. ",
@@ -169,12 +171,11 @@ class MapFromLayers(Algorithm):
                 f"\n[outputs]\ntitle = {_toml(title)}\n",
             ]
         )
-        return ["run", str(self.output / "project.toml"), "--out", str(self.results)]
+        return ["run", str(self.output / _DRAFT / _PROJECT), "--out", str(self.results)]
 
-    def processAlgorithm(
-        self, values: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> Values:
-        project, data = self.output / "project.toml", self.output / _DATA
+    def work(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> str:
+        """Run a draft of the project, which replaces an earlier one only if that succeeds."""
+        project, data, draft = self.output / _PROJECT, self.output / _DATA, self.output / _DRAFT
         earlier = project.read_text(encoding="utf-8", errors="replace") if project.exists() else ""
         if (project.exists() or data.exists()) and earlier != _signed(
             earlier.partition("\n")[2], data
@@ -183,19 +184,29 @@ class MapFromLayers(Algorithm):
                 f"{self.output} has a project that was edited or written elsewhere. Choose another "
                 "folder, or use 'Run a project file'."
             )
-        draft = self.output / f"new-{_DATA}"
+        may_replace = False
         try:
-            self.output.mkdir(parents=True, exist_ok=True)
-            draft.unlink(missing_ok=True)
-            for key, source in self.sources.items():
-                _export(source, draft, key, context)
-            project.write_text(_signed(self.settings, draft), encoding="utf-8")
-            draft.replace(data)
+            shutil.rmtree(draft, ignore_errors=True)
+            draft.mkdir(parents=True)
+            try:
+                for key, source in self.sources.items():
+                    _export(source, draft / _DATA, key, context)
+                (draft / _PROJECT).write_text(
+                    _signed(self.settings, draft / _DATA), encoding="utf-8"
+                )
+                # A first project is kept even if it fails, so that the user can look into it.
+                may_replace = not project.exists()
+                printed, may_replace = super().work(context, feedback), True
+            finally:
+                if may_replace:
+                    (draft / _DATA).replace(data)
+                    (draft / _PROJECT).replace(project)
+                shutil.rmtree(draft, ignore_errors=True)
         except OSError as error:
             raise QgsProcessingException(
                 f"{error.filename} cannot be written ({error.strerror}). Close it, or choose another folder."
             ) from None
-        return super().processAlgorithm(values, context, feedback)
+        return printed
 
 
 def _export(

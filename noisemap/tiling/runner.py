@@ -15,6 +15,8 @@ from noisemap.tiling.tile_cache import MemoryCache, TileCache, digest
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Progress = Callable[[str, int, int], None]
+# On Windows, Ctrl-C does not end a wait, so no wait is longer than this.
+_WAKE_S = 0.2
 
 
 class Task(Protocol):
@@ -38,6 +40,12 @@ def available_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+def _outcome(future: Future[Outcome]) -> Outcome:
+    while not future.done():
+        wait([future], _WAKE_S)
+    return future.result()
+
+
 def in_threads(
     work: Callable[[Item], Outcome],
     items: Iterable[Item],
@@ -57,11 +65,11 @@ def in_threads(
             while (
                 len(unfinished := [future for future in started if not future.done()]) > 2 * threads
             ):
-                wait(unfinished, return_when=FIRST_COMPLETED)
+                wait(unfinished, _WAKE_S, FIRST_COMPLETED)
             while started and (started[0].done() or len(started) > 24 * threads):
-                yield started.popleft().result()
+                yield _outcome(started.popleft())
         while started:
-            yield started.popleft().result()
+            yield _outcome(started.popleft())
     except BaseException:
         pool.shutdown(wait=not abandon, cancel_futures=True)
         if abandon:

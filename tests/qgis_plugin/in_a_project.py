@@ -77,6 +77,8 @@ values = {
     "TRAFFIC_DAY": "Züge",
     "AREA": area.id(),
     "METHOD": 1,
+    "PEAKS": True,
+    "STOREYS": True,
     "GROUND_FACTOR": 1,
     "TITLE": 'A "town" \\ <b>',
     "OUTPUT": str(folder / "map"),
@@ -93,6 +95,29 @@ found["renderers"] = {
     for layer in project.mapLayers().values()
     if layer.renderer()
 }
+
+saved = {file.name: file.read_bytes() for file in (folder / "map").glob("*.*") if file.is_file()}
+found["failed"] = not run("noisemap:map", values | {"TRAFFIC_TRACK_ID": "evening"}, Feedback())
+found["saved"] = [
+    name for name, content in saved.items() if (folder / "map" / name).read_bytes() == content
+]
+found["after_failure"] = len(project.mapLayersByName("Lden in dB"))
+
+# The dialog runs an algorithm as a task in another thread, and this one is cancelled there.
+context, feedback = core.QgsProcessingContext(), Feedback()
+context.setProject(project)
+algorithm = application.processingRegistry().createAlgorithmById("noisemap:run")
+slow = {"PROJECT": str(folder / "slow.toml"), "OUTPUT": str(folder / "map/results")}
+task, ended = core.QgsProcessingAlgRunnerTask(algorithm, slow, context, feedback), []
+found["while_running"] = len(project.mapLayersByName("Lden in dB"))
+task.executed.connect(lambda is_done, _: ended.append(is_done))
+feedback.progressChanged.connect(lambda _: feedback.cancel())
+application.taskManager().addTask(task)
+while not ended:
+    application.processEvents()
+    time.sleep(0.05)
+application.processEvents()
+found["after_cancelling"] = [ended[0], len(project.mapLayersByName("Lden in dB"))]
 
 with (folder / "map/project.toml").open("a") as file:
     file.write("# mine")

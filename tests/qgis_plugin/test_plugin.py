@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -81,6 +82,22 @@ def test_the_archive_follows_the_conventions(folder):
     assert folder.command("qgis-plugin", "--out", folder / "mine.zip").status == 2
 
 
+def test_an_archive_for_the_plugin_repository(folder):
+    given = "--out", folder / "p.zip", "--homepage", "https://code.example/noisemap"
+    assert "needs both" in folder.command("qgis-plugin", *given).err
+    assert folder.command("qgis-plugin", *given, "--email", "gis@town.example").status == 0
+    with zipfile.ZipFile(folder / "p.zip") as archive:
+        archive.extractall(folder / "plugin")
+    metadata = configparser.ConfigParser()
+    metadata.read(folder / "plugin/noisemap_qgis/metadata.txt", encoding="utf-8")
+    assert all(metadata["general"][key] for key in ("homepage", "repository", "tracker", "email"))
+    assert not (folder / "plugin/noisemap_qgis/written_by.txt").exists()
+    scan = subprocess.run(
+        [sys.executable, "-m", "bandit", "-qr", folder / "plugin"], capture_output=True
+    )
+    assert scan.returncode == 0, scan.stdout
+
+
 def test_start_check_and_a_refusal(qgis, folder):
     qgis.run("start", FILES=[folder / "tracks.gpkg", folder / "traffic.csv"], OUTPUT=folder / "new")
     assert "No errors" in qgis.run(
@@ -154,6 +171,11 @@ def test_unsaved_layers_loading_and_cancelling(qgis, folder):
         groups
     )
     assert found["renderers"]["Lden in dB"] == "categorizedSymbol"
+    settings = json.loads((folder / "map/results/run.json").read_text(encoding="utf-8"))["settings"]
+    assert settings["peaks"]["enabled"] and settings["exposure"]["storeys"]
+    assert found["failed"] and sorted(found["saved"]) == ["layers.gpkg", "project.toml"]
+    assert (found["after_failure"], found["while_running"]) == (1, 0)
+    assert found["after_cancelling"] == [False, 1]
     assert "was edited" in found["refusal"][0]
     assert "cancelled_at" in found and not found["finished"] and found["warnings"]
     assert not (folder / "slow/run.json").exists()

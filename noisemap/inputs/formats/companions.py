@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
+from noisemap.core.folders import files_in
 from noisemap.project.inputs import Input
 
 _SELF_CONTAINED = (".gpkg", ".sqlite", ".geojson", ".fgb", ".xlsx", ".zip")
@@ -40,7 +41,7 @@ def relative_name(file: Path, main: Path) -> str:
 def _parts(path: Path) -> Iterator[Path]:
     """Yield the files in a folder, or those that belong with a file."""
     if path.is_dir():
-        yield from sorted(path.iterdir())
+        yield from files_in(path)
     elif path.suffix.lower() in _SELF_CONTAINED:
         yield from (
             log

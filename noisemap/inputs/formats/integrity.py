@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from noisemap.core.errors import InputError
+from noisemap.core.folders import is_of_the_system
 from noisemap.inputs.formats.paths import in_archive
 
 _HEAD_BYTES = 100
@@ -33,7 +34,7 @@ def _members(path: Path) -> Iterator[tuple[str, int, bytes]]:
         try:
             with zipfile.ZipFile(path) as archive:
                 for info in archive.infolist():
-                    if not info.is_dir() and not info.filename.startswith("__MACOSX"):
+                    if not info.is_dir() and not is_of_the_system(info.filename):
                         with archive.open(info) as member:
                             yield info.filename, info.file_size, member.read(_HEAD_BYTES)
         except (zipfile.BadZipFile, RuntimeError) as error:

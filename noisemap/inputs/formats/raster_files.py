@@ -14,6 +14,7 @@ from rasterio.errors import RasterioError
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import listing
+from noisemap.core.folders import files_in
 from noisemap.inputs.formats.paths import in_archive
 
 RASTER_ERRORS = (RasterioError, CPLE_BaseError)
@@ -93,7 +94,7 @@ def _candidates(path: Path) -> list[str]:
     if path.is_dir() and not _opens(str(path)):
         return [
             found
-            for file in sorted(path.iterdir())
+            for file in files_in(path)
             if not _BESIDE.search(file.name)
             for found in _candidates(file)
         ]

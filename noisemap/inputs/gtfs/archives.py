@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from noisemap.core.folders import files_in, is_of_the_system
+
 Folder = Path | zipfile.Path
 
 MARK = "stop_times.txt"
@@ -35,7 +37,7 @@ def feed_folders(path: Path, opened: ExitStack) -> Iterator[tuple[str, Folder]]:
     elif _has_mark(path):
         yield "", path
     else:
-        for child in sorted(path.iterdir()):
+        for child in files_in(path):
             if child.is_dir() and _has_mark(child):
                 yield child.name, child
             elif child.suffix.lower() == ".zip":
@@ -50,7 +52,7 @@ def _in_archive(
     file: Path | IO[bytes], place: str, depth: int, opened: ExitStack
 ) -> Iterator[tuple[str, Folder]]:
     archive = opened.enter_context(zipfile.ZipFile(file))
-    names = sorted(name for name in archive.namelist() if "__MACOSX" not in name)
+    names = sorted(name for name in archive.namelist() if not is_of_the_system(name))
     folders = [name[: -len(MARK)] for name in names if PurePosixPath(name).name.lower() == MARK]
     for folder in folders:
         yield f"{place}/{folder}".strip("/"), zipfile.Path(archive, folder)

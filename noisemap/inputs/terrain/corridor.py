@@ -1,7 +1,6 @@
 """Reads a fine raster along a long line, whose box is far larger than what is in reach."""
 
 import math
-import mmap
 
 import numpy as np
 import shapely
@@ -14,6 +13,7 @@ from noisemap.core.geometry import grown
 from noisemap.engine.terrain import FLAT
 from noisemap.inputs.terrain.faults import NoAltitudeError
 from noisemap.inputs.terrain.raster import TerrainRaster
+from noisemap.inputs.terrain.sparse_memory import untouched_zeros
 from noisemap.scene.landscape import Terrain
 
 # The margin keeps rays from striding into unread cells, and lets holes be filled from both sides.
@@ -40,15 +40,6 @@ def read_in_reach(raster: TerrainRaster, heard: shapely.Geometry, findings: Find
     return _by_blocks(raster, heard, coarser, findings)
 
 
-def _untouched(shape: tuple[int, int]) -> NDArray[np.float32]:
-    """Return zeros that take memory only where they are written.
-
-    NumPy's own come in pages of megabytes.
-    """
-    memory = mmap.mmap(-1, 4 * shape[0] * shape[1])
-    return np.frombuffer(memory, np.float32).reshape(shape)
-
-
 def _by_blocks(
     raster: TerrainRaster, heard: shapely.Geometry, coarser: int, findings: Findings
 ) -> Terrain:
@@ -58,7 +49,7 @@ def _by_blocks(
         np.reshape(raster.outline.intersection(heard.envelope).bounds, (2, 2)) - origin
     ) / cell_m
     first, end = np.floor(corners[0] + 1e-6).astype(int), np.ceil(corners[1] - 1e-6).astype(int)
-    altitudes = _untouched((end[1] - first[1], end[0] - first[0]))
+    altitudes = untouched_zeros((end[1] - first[1], end[0] - first[0]))
     starts = np.stack(
         np.meshgrid(
             *(

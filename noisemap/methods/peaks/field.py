@@ -120,8 +120,8 @@ class PeakEar(Ear):
         settings = np.array([field.above_db, field.sure_from_db], float)
         self._kept = KeptPeaks(receivers.keys, runs.keys, peaks, settings)
         is_due = ~self._recall(receivers, self._kept)
-        for whole, found in zip(peaks, field.hear(receivers[is_due])[0], strict=True):
-            whole[is_due] = found
+        for name, found in field.hear(receivers[is_due])[0]._asdict().items():
+            getattr(peaks, name)[is_due] = found
         return np.vstack([peaks.energies.T, (peaks.is_event * runs.counts).sum(axis=1)])
 
     def packed(self) -> bytes:

@@ -11,7 +11,7 @@ import shapely
 
 from noisemap.assess import annexes
 from noisemap.assess.bands import MAPPED_INDICATORS
-from noisemap.core.findings import Findings
+from noisemap.core.findings import Findings, suggestion
 from noisemap.core.geometry import POLYGONS, parts_of_kind
 from noisemap.methods.registry import METHODS
 from noisemap.outputs.gis.geopackage import require_whole, write_layer
@@ -48,10 +48,11 @@ _TYPES = {
             "measureTime_beginPosition",
             "measureTime_endPosition",
         ],
-        "datetime64[ms]",
+        "datetime64[ms, UTC]",
     ),
     "exposedArea": float,
 }
+_REPORTING_LEVELS = ("country", "NUTS1", "NUTS2", "NUTS3", "LAU")
 _RULES = {
     "auto": "most exposed facade for single dwellings, else the louder half of the receivers",
     "median": "the louder half of the receivers",
@@ -82,7 +83,27 @@ def check(project: Project, scene: Scene, findings: Findings) -> None:
                 "railways."
                 " Fill it in."
             )
-    elif not scene.flows["major"].any():
+        return
+    _check_major_railway(project.reportnet, scene, findings)
+
+
+def _check_major_railway(settings: Reportnet, scene: Scene, findings: Findings) -> None:
+    if (level := settings.reporting_level) not in _REPORTING_LEVELS:
+        findings.warn(
+            f"reportnet.reporting_level = {level!r} is no code that we know Reportnet to take. "
+            f"{suggestion(level, _REPORTING_LEVELS)}Write one of {', '.join(_REPORTING_LEVELS)}."
+        )
+    elif level != "country" and not settings.estat_unit_code:
+        findings.warn(
+            f"reportnet.reporting_level = {level!r} needs the region's code, which is left empty. Set "
+            "reportnet.estat_unit_code."
+        )
+    if scene.buildings is not None and scene.buildings.clean["dwellings"].isna().any():
+        findings.warn(
+            "Reportnet needs the dwellings in its three totals, and they are left empty. Give a dwellings "
+            "column, or exposure.residents_per_dwelling."
+        )
+    if not scene.flows["major"].any():
         findings.error(
             'reportnet.kind = "major_railway": no track with traffic has major = yes. Set that column.'
         )
@@ -108,7 +129,17 @@ def write(folder: Path, project: Project, parts: Mapping[str, pd.DataFrame]) -> 
         if settings.kind == "agglomeration"
         else _major_railway(settings, parts, how)
     )
-    code_lists = [(list(tables)[1], "noiseLevel", "NoiseIndicatorRangeValue")]
+    heads, values = tables
+    code_lists = [(values, "noiseLevel", "NoiseIndicatorRangeValue")]
+    if settings.kind == "agglomeration":
+        code_lists += [(table, "noiseSource", "NoiseSourceValue") for table in tables]
+        code_lists += [(values, "exposureType", "ExposureTypeInAgglomerationValue")]
+    else:
+        code_lists += [
+            (values, "noiseLevel", "NoiseIndicatorValue"),
+            (values, "exposureType", "ExposureTypeValue"),
+            (heads, "reportingLevel", "ReportingLevelValue"),
+        ]
     for name in MAPPED_INDICATORS:
         layer = f"NoiseContours_{_SOURCES[settings.kind]}_{name.capitalize()}"
         tables[layer] = _contours(parts[f"contours_{name}"], name, settings)
@@ -154,8 +185,8 @@ def _contours(contours: gpd.GeoDataFrame, indicator: str, settings: Reportnet) -
     moved = shapely.make_valid(np.asarray(contours.to_crs(_CRS).geometry.array), method="structure")
     year = settings.year
     columns = {
-        "measureTime_beginPosition": year and pd.Timestamp(year, 1, 1),
-        "measureTime_endPosition": year and pd.Timestamp(year, 12, 31, 23, 59, 59),
+        "measureTime_beginPosition": year and pd.Timestamp(year, 1, 1, tz="UTC"),
+        "measureTime_endPosition": year and pd.Timestamp(year, 12, 31, 23, 59, 59, tz="UTC"),
         "category": pd.Series(
             [band_code(indicator, band) for band in contours["band"]], dtype=object
         ),

@@ -69,7 +69,7 @@
     <rule key="{{ style.source }}-{{ loop.index }}" filter="{{ condition }}" scalemaxdenom="{{ look.up_to_scale | int }}">
       <settings>
         <text-style fieldName="{{ style.labelled_by }}" isExpression="0" fontFamily="Arial" fontSize="{{ look.points + 1 }}" fontSizeUnit="Point"
-                    fontWeight="{{ 75 if look.is_bold else 50 }}" textColor="{{ look.colour }}" textOpacity="1" allowHtml="0">
+                    fontWeight="{{ 75 if look.is_bold else 50 }}" namedStyle="{{ 'Bold' if look.is_bold else 'Regular' }}" forcedBold="{{ look.is_bold | int }}" textColor="{{ look.colour }}" textOpacity="1" allowHtml="0">
           <text-buffer bufferDraw="1" bufferSize="0.5" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.85"/>
         </text-style>
         <placement placement="{{ {'marker': 0, 'line': 3, 'fill': 1}[style.shape] }}" placementFlags="1" priority="{{ [look.points | int, 10] | min }}" quadOffset="4"

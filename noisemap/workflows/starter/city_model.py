@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from noisemap.core.findings import Findings
+from noisemap.core.folders import files_in
 from noisemap.inputs.formats.city_models.reader import read_city_model
 from noisemap.workflows.starter.draft import Draft, Proposal
 
@@ -15,7 +16,7 @@ def propose_city_model(
     if not tiles:
         return
     folder = tiles[0].parent
-    is_whole_folder = len(tiles) > 1 and set(folder.iterdir()) == set(tiles)
+    is_whole_folder = len(tiles) > 1 and set(files_in(folder)) == set(tiles)
     paths = [folder] if is_whole_folder else list(tiles)
     has_crs = read_city_model(tiles[:1], Findings()).crs is not None
     proposal = Proposal(paths[0], more_paths=paths[1:], crs=None if has_crs else crs)

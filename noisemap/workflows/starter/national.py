@@ -1,5 +1,7 @@
 """Keeps the track of a NoiseModelling layout as it is, given the catalogue that it refers to."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from noisemap.core.errors import InputError
@@ -25,6 +27,25 @@ def catalogue_of(draft: Draft) -> Catalogue:
         raise InputError(f"{error}.") from None
 
 
+def _with_metal_bridges(
+    typed: pd.Series, known: Collection[str], origin: str, findings: Findings
+) -> pd.Series:
+    """Turn the layout's 1, a metal bridge, into the catalogue's 2. Its entry 1 is any bridge, of 0 dB."""
+    if not (typed == "1").any():
+        return typed
+    if {"2", "SNCF2"}.isdisjoint(known):
+        findings.warn(
+            f"{origin}: BRIDGE = 1 is a metal bridge in this layout, but is taken as the catalogue's entry "
+            "1. Check that entry under [cnossos] in the project."
+        )
+        return typed
+    findings.warn(
+        f"{origin}: BRIDGE = 1 is a metal bridge without ballast in this layout, so it gets the "
+        "catalogue's entry 2. If you meant entry 1, correct bridge_transfer under [cnossos] in the project."
+    )
+    return typed.mask(typed == "1", "2")
+
+
 def national_track_types(
     sections: pd.DataFrame, origin: str, draft: Draft, findings: Findings
 ) -> pd.Series:
@@ -33,6 +54,8 @@ def national_track_types(
     for column, (key, default) in _COLUMNS.items():
         known = {name.upper(): name for name in spectra.get(key, ())}
         typed = sections[column].mask(sections[column].isin(["", "0", "EU0"]), default)
+        if column == "bridge":
+            typed = _with_metal_bridges(typed, known, origin, findings)
         # The same entry is 4 in versions 4 and 5, and SNCF4 in version 6.
         names = (
             typed.map(known)

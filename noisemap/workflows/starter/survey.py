@@ -10,6 +10,7 @@ import shapely
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
+from noisemap.core.folders import files_in, is_of_the_system
 from noisemap.core.geometry import LINES, POLYGONS
 from noisemap.core.text import require_file
 from noisemap.inputs.formats import cells
@@ -75,7 +76,7 @@ def expand_folders(paths: Sequence[Path]) -> list[Path]:
         if path.is_dir() and path.suffix != ".gdb" and not is_feed(path):
             matches = [
                 p
-                for p in sorted(path.iterdir())
+                for p in files_in(path)
                 if p.suffix.lower() in _DATA_SUFFIXES
                 or is_feed(p)
                 or is_extract(p)
@@ -88,6 +89,7 @@ def expand_folders(paths: Sequence[Path]) -> list[Path]:
         file
         for file in dict.fromkeys(files)
         if not file.name.startswith("~$")  # Excel's lock file
+        and not is_of_the_system(file.name)
         and (
             file.suffix.lower() == ".shp"
             or file.with_suffix("") not in shapefiles

@@ -11,6 +11,7 @@ from typing import IO, NamedTuple, cast
 from xml.etree.ElementTree import ParseError
 
 from noisemap.core.errors import InputError
+from noisemap.core.folders import files_in, is_of_the_system
 from noisemap.inputs.formats.city_models.citygml import is_citygml, read_citygml
 from noisemap.inputs.formats.city_models.cityjson import is_cityjson, read_cityjson
 from noisemap.inputs.formats.city_models.objects import Tile
@@ -43,7 +44,7 @@ class Member(NamedTuple):
 def members_of(path: Path) -> Iterator[Member]:
     """Yield the files of a model in a file, a zip or a folder."""
     if path.is_dir():
-        for inner in sorted(path.iterdir()):
+        for inner in files_in(path):
             yield from members_of(inner)
     elif path.is_file():
         yield from _recognised(path.name, lambda: path.open("rb"))
@@ -65,7 +66,7 @@ def _recognised(name: str, opened: Opener, depth: int = 0) -> Iterator[Member]:
     lower, head = name.lower(), b""
     if lower.endswith(".zip") and depth < _DEEPEST_ARCHIVE:
         with _errors(name), opened() as packed, zipfile.ZipFile(packed) as archive:
-            names = sorted(own for own in archive.namelist() if not own.startswith("__MACOSX"))
+            names = sorted(own for own in archive.namelist() if not is_of_the_system(own))
         for inner in names:
             yield from _recognised(f"{name}/{inner}", partial(_unzipped, opened, inner), depth + 1)
         return

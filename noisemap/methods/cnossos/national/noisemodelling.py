@@ -59,12 +59,24 @@ def read_into(found: Catalogue, files: Mapping[str, bytes]) -> None:
         references = {ours: unit.get(theirs) for ours, theirs in _REFERENCES.items()}
         found.add_vehicle(key, unit.get("Description"), unit.get("NbAxlePerVeh"), references)
     sets = {key: {key: 1} for key in units}
-    for name in parsed.keys() - {*spectra, *vehicles}:
-        sets |= parsed[name]
+    for name in sorted(parsed.keys() - {*spectra, *vehicles}):
+        if _holds_train_sets(parsed[name]):
+            sets |= parsed[name]
+        else:
+            found.notes.append(
+                f"The catalogue's file {name} has neither vehicles nor train sets of CNOSSOS-EU, and is "
+                "not used. If it should be, correct it."
+            )
     for name, counts in sets.items():
         _add_train(
             found, name, {key: float(count) for key, count in counts.items() if float(count)}, units
         )
+
+
+def _holds_train_sets(content: Mapping[str, Any]) -> bool:
+    """Versions 4 and 5 ship the vehicles of the French method NMPB beside ours. Those have spectra."""
+    counts = (value for entry in content.values() for value in entry.values())
+    return all(re.fullmatch(r"[\d.]+", str(count)) for count in counts)
 
 
 def _entries(content: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:

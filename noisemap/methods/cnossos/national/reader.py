@@ -3,6 +3,7 @@
 from functools import lru_cache
 from pathlib import Path
 
+from noisemap.core.folders import files_in
 from noisemap.methods.cnossos.national import commission, noisemodelling
 from noisemap.methods.cnossos.national.contents import Catalogue
 
@@ -27,7 +28,7 @@ def catalogue_files(paths: tuple[Path, ...]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise ValueError(f"catalogue: there is no {path}. Correct the path")
-        found = list(filter(is_catalogue_file, sorted(path.iterdir()) if path.is_dir() else [path]))
+        found = list(filter(is_catalogue_file, files_in(path) if path.is_dir() else [path]))
         if not found:
             raise ValueError(
                 f"catalogue: {path.name} is neither NoiseModelling's railway JSON nor the "

@@ -11,6 +11,7 @@ from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, SPEED_UNITS, Ex
 
 KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
 LINES = f"railway IN {(*KINDS, 'platform')}"
+_KEPT_CLEAR = ("level_crossing", "crossing", "tram_level_crossing", "tram_crossing", "platform")
 _CLEAR_M = 8.0
 _NOT_A_TUNNEL = ("", "no", "building_passage", "covered", "avalanche_protector")
 _ONE_WAY = {"yes": "forward_only", "1": "forward_only", "-1": "backward_only"}
@@ -145,5 +146,5 @@ def crossings_and_platforms(
         gpd.GeoDataFrame({"kind": tag(layer, "railway")}, geometry=layer.geometry)
         for layer in (lines, points, areas)
     )
-    found = found[found["kind"].isin(["level_crossing", "crossing", "platform"])]
+    found = found[found["kind"].isin(_KEPT_CLEAR)]
     return found.set_geometry(found.buffer(_CLEAR_M, 4)).reset_index(drop=True)
