@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint bench translations
 
 demo: .venv/installed
 	$(BIN)/noisemap run configs/helsinki.toml --out results/helsinki
@@ -18,6 +18,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+translations: .venv/installed-dev
+	$(BIN)/python tools/translations.py
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py $(ONLY)

@@ -11,6 +11,7 @@ from noisemap.assess.bands import Band
 from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
 from noisemap.core.indicators import INDICATORS, PEAK_LEVELS, Hours, level_of
+from noisemap.core.phrases import composed, phrase
 from noisemap.project.tables import Limits
 from noisemap.tiling.tile_store import Levels, TileStore
 
@@ -27,26 +28,43 @@ PRESETS: dict[str, dict[str, dict[str, float]]] = {
         "other": {"ldayevening": 69, "lnight": 59},
     },
 }
+_PRESET_SOURCES = {
+    "who2018": phrase("WHO recommendations of 2018, not law"),
+    "aly1999": phrase("values given by Aly (1999)"),
+}
 
 
-def limit_table(limits: Limits) -> pd.DataFrame:
-    """Return a row of use, indicator and limit_db for each limit.
+def sourced_limits(limits: Limits) -> list[tuple[str, str, float, str]]:
+    """Return the use, indicator, value and source of each limit.
 
     The user's own limits replace the preset's, value by value.
     """
+    own_source = limits.source or phrase("values set by the map's author")
     own = {
-        (use, key.removesuffix("_db")): value
-        for use, values in limits.model_dump(exclude_none=True, exclude={"preset"}).items()
+        (use, key.removesuffix("_db")): (float(value), own_source)
+        for use, values in limits.model_dump(
+            exclude_none=True, exclude={"preset", "source"}
+        ).items()
         for key, value in values.items()
     }
-    preset = PRESETS[limits.preset or ("none" if own else "who2018")]
+    preset = limits.preset or ("none" if own else "who2018")
     merged = {
-        (use, name): value for use, values in preset.items() for name, value in values.items()
+        (use, name): (float(value), _PRESET_SOURCES[preset])
+        for use, values in PRESETS[preset].items()
+        for name, value in values.items()
     } | own
-    return pd.DataFrame(
-        [(*key, float(value)) for key, value in merged.items()],
-        columns=["use", "indicator", "limit_db"],
-    )
+    return [(*key, *value) for key, value in merged.items()]
+
+
+def limit_table(limits: Limits) -> pd.DataFrame:
+    rows = [row[:3] for row in sourced_limits(limits)]
+    return pd.DataFrame(rows, columns=["use", "indicator", "limit_db"])
+
+
+def limits_source(limits: Limits) -> str:
+    """Say where the limits come from, or return '' if there are none."""
+    sources = list(dict.fromkeys(row[3] for row in sourced_limits(limits))) or [""]
+    return composed("{a}; {b}", a=sources[0], b=sources[1]) if sources[1:] else sources[0]
 
 
 def building_exceedance(

@@ -20,6 +20,7 @@ from noisemap.cli import (
     plan,
     qgis_plugin,
     run,
+    translation,
 )
 from noisemap.cli.stopping import leave_if_threads_are_at_work, stop_on_signals
 from noisemap.core import console
@@ -45,6 +46,7 @@ for command in (
     batch.batch,
     calibrate.calibrate,
     methods.methods,
+    translation.translation,
     qgis_plugin.qgis_plugin,
 ):
     app.command()(command)

@@ -45,6 +45,6 @@ def explain(
         from noisemap.outputs.documents.plots import save_new
 
         figure = found.plot()
-        if figure.axes:
-            save_new(figure, plot)
+        if figure.axes and (warning := save_new(figure, plot)):
+            console.report("warning", [warning])
     console.say(json.dumps(found.record, indent=2) if as_json else f"{found:command}")

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import emission_from, size_of, slant_distance_m
@@ -127,9 +128,9 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="british",
-    title="British Rail method (Hemsworth)",
+    title=phrase("British Rail method (Hemsworth)"),
     origin='Hemsworth, "Prediction of Noise from Trains"',
-    validity="open, level grassland with no screening, from 25 to 200 m from the track",
+    validity=phrase("open, level grassland with no screening, from 25 to 200 m from the track"),
     valid_from_m=25.0,
     valid_to_m=200.0,
     uses=("jointed", "embankment", "cutting_depth"),

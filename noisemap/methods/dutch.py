@@ -17,6 +17,7 @@ from pydantic import AliasChoices, Field, model_validator
 from noisemap.core.arrays import Floats
 from noisemap.core.errors import InputError
 from noisemap.core.findings import LIKELY_WRONG, MINOR, TO_CHECK, Findings, counted, listing
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Integer, Number, Settings
 from noisemap.methods.base import (
     TRACK_TYPES,
@@ -255,10 +256,12 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="dutch",
-    title="Method I (Dutch SRM I with RMG 2012 coefficients)",
+    title=phrase("Method I (Dutch SRM I with RMG 2012 coefficients)"),
     origin="Gołębiewski & Makarewicz (2009), section 2.1; Reken- en meetvoorschrift geluid 2012",
-    validity="open, level ground with no screening, to 1000 m from the track "
-    "(compared with measurements to 200 m)",
+    validity=phrase(
+        "open, level ground with no screening, to 1000 m from the track "
+        "(compared with measurements to 200 m)"
+    ),
     valid_to_m=1000.0,
     uses=(
         "track_type",

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import LIKELY_WRONG, Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Number, Settings
 from noisemap.methods import schall03
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
@@ -76,9 +77,11 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="egyptian",
-    title="Egyptian model (Aly 1999)",
+    title=phrase("Egyptian model (Aly 1999)"),
     origin="Aly (1999), Eqs. 5 to 9 and Tables 2 and 3",
-    validity="the Alexandria lines it was fitted to, over open ground, to 25 m from the track",
+    validity=phrase(
+        "the Alexandria lines it was fitted to, over open ground, to 25 m from the track"
+    ),
     valid_to_m=25.0,
     uses=("track_type", "bridge", "crossing", "curve_radius", "embankment", "cutting_depth"),
     finds=("find_curves",),

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
@@ -98,9 +99,9 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="korean",
-    title="Korean regressions (Kang & Chung)",
+    title=phrase("Korean regressions (Kang & Chung)"),
     origin='Kang & Chung, "Prediction of Railroad Noise", Eqs. 1 to 7 and Table 2',
-    validity="track at grade over open ground, from 7.5 to 20 m from it",
+    validity=phrase("track at grade over open ground, from 7.5 to 20 m from it"),
     valid_from_m=7.5,
     valid_to_m=20.0,
     uses=("jointed",),

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Number, Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType
@@ -104,10 +105,12 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="polish",
-    title="Method II (Polish method)",
+    title=phrase("Method II (Polish method)"),
     origin="Gołębiewski & Makarewicz (2009), section 2.2",
-    validity="open, level ground with no screening, to 200 m from the track "
-    "(as far as it was compared with measurements)",
+    validity=phrase(
+        "open, level ground with no screening, to 200 m from the track "
+        "(as far as it was compared with measurements)"
+    ),
     valid_to_m=200.0,
     uses=dutch.METHOD.uses,
     finds=dutch.METHOD.finds,

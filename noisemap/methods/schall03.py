@@ -8,6 +8,7 @@ from pydantic import Field
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Number, Settings
 from noisemap.methods.base import TRACK_TYPES, Emission, Method, Setup, TrainType, spec_of
 from noisemap.methods.broadband import (
@@ -88,9 +89,9 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="schall03",
-    title="Schall 03 (1990), without rail bonus",
+    title=phrase("Schall 03 (1990), without rail bonus"),
     origin="16. BImSchV of 1990, Anlage 2; bridge, crossing and curve terms as quoted by Aly (1999)",
-    validity="open, level ground with no screening, from 5 to 2000 m from the track",
+    validity=phrase("open, level ground with no screening, from 5 to 2000 m from the track"),
     valid_from_m=5.0,
     valid_to_m=2000.0,
     uses=("track_type", "bridge", "crossing", "curve_radius"),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from noisemap.core.arrays import Floats
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Settings
 from noisemap.methods import dutch
 from noisemap.methods.base import Emission, Method, Setup, TrainType, spec_of
@@ -52,9 +53,9 @@ def _emit(scene: Scene, setup: Setup) -> Emission:
 
 METHOD = Method(
     name="slovak",
-    title="Slovak calculation (Pultznerová)",
+    title=phrase("Slovak calculation (Pultznerová)"),
     origin="Pultznerová, Eqs. 1 to 4",
-    validity="straight plain track over open ground; measured to 12.5 m from it",
+    validity=phrase("straight plain track over open ground; measured to 12.5 m from it"),
     valid_to_m=12.5,
     uses=("ground",),
     takes="traction, vehicles, speed, ground",

@@ -5,10 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 from pyproj import CRS
 
 from noisemap.assess.assessment import Layers
+from noisemap.core.errors import InputError
+from noisemap.core.findings import Findings
+from noisemap.outputs.design.language import ENGLISH, Language, language_of
 from noisemap.outputs.folder import Record
+from noisemap.project.tables import Outputs
 from noisemap.tiling.kept_paths import KeptPaths
 from noisemap.tiling.tile_store import TileStore
 
@@ -29,6 +34,17 @@ class Contents:
 def title_of(record: Record) -> str:
     """Return a map's title. Release 0.1 recorded one only if the project gave it."""
     return record.get("title") or record["settings"]["outputs"].get("title", "Railway noise")
+
+
+def recorded_language(record: Record) -> Language:
+    """Return the language of a run or a comparison, or English if its catalogue has gone."""
+    typed = record.get("language") or record.get("settings", {}).get("outputs", {}).get(
+        "language", "en"
+    )
+    try:
+        return language_of(Outputs(language=typed).language, Findings())
+    except (InputError, ValidationError):
+        return ENGLISH
 
 
 def guesses_of(record: Record) -> list[dict[str, Any]]:

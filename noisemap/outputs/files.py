@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from pyproj import CRS
 
 from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.findings import Findings
@@ -14,7 +13,9 @@ from noisemap.core.indicators import INDICATORS
 from noisemap.inputs.formats.companions import files_of
 from noisemap.job.stopwatch import Stopwatch
 from noisemap.outputs.contents import Contents
+from noisemap.outputs.design.language import language_of
 from noisemap.outputs.design.sheet import Sheet
+from noisemap.outputs.design.typeface import Typeface
 from noisemap.outputs.documents.spreadsheets import write_csv, write_workbook
 from noisemap.outputs.folder import ResultFolder, write_record
 from noisemap.outputs.gis import qgis, reportnet
@@ -22,7 +23,7 @@ from noisemap.outputs.gis.geopackage import GEOPACKAGE_NAME, write_geopackage
 from noisemap.outputs.gis.rasters import write_raster
 from noisemap.outputs.gis.style import Style
 from noisemap.outputs.gis.styles import run_styles
-from noisemap.project.model import Project, named_inputs
+from noisemap.project.model import Project, named_inputs, presentation_files
 from noisemap.scene.model import Scene
 from noisemap.tiling.kept_paths import KEPT_PATHS_NAME, KeptPaths
 from noisemap.tiling.runner import Runner, available_cores, in_threads
@@ -43,12 +44,15 @@ WORKBOOK_NAME, REPORT_NAME = "exposure.xlsx", "report.html"
 
 
 def check_request(project: Project, scene: Scene, findings: Findings) -> None:
+    language_of(project.outputs.language, findings)
+    Typeface(project.outputs.font).check()
     if project.reportnet:
         reportnet.check(project, scene, findings)
 
 
 def project_files(project: Project) -> list[Path]:
-    inputs = [file for source in named_inputs(project).values() for file in files_of(source)]
+    sources = named_inputs(project) | presentation_files(project)
+    inputs = [file for source in sources.values() for file in files_of(source)]
     return [*inputs, *filter(None, [project._file])]
 
 
@@ -74,12 +78,16 @@ def result_folder(
 
 
 def write_rasters(
-    folder: Path, store: TileStore, crs: CRS, indicator: str, style: Style, unit: str
+    folder: Path, store: TileStore, sheet: Sheet, indicator: str, style: Style, unit: str
 ) -> None:
     """Write one indicator's GeoTIFF and its QGIS style, under the name of the style's source."""
     windows, grid = store.windows(INDICATORS.index(indicator)), store.grid
-    write_raster(folder / f"{style.source}.tif", windows, grid.shape, grid.transform, crs, unit)
-    (folder / f"{style.source}.qml").write_text(qgis.style_text(style), encoding="utf-8")
+    write_raster(
+        folder / f"{style.source}.tif", windows, grid.shape, grid.transform, sheet.crs, unit
+    )
+    (folder / f"{style.source}.qml").write_text(
+        qgis.style_text(style, sheet.language), encoding="utf-8"
+    )
 
 
 @dataclass(frozen=True)
@@ -130,13 +138,11 @@ class RunFiles:
                 write_geopackage,
                 folder / GEOPACKAGE_NAME,
                 layers,
-                qgis.layer_styles(styles, layers),
+                qgis.layer_styles(styles, layers, self.sheet.language),
             )
         if wanted.rasters and store:
             data |= {
-                name: partial(
-                    write_rasters, folder, store, self.contents.crs, name, styles[name], "dB(A)"
-                )
+                name: partial(write_rasters, folder, store, self.sheet, name, styles[name], "dB(A)")
                 for name in INDICATORS
             }
         if isinstance(self.contents.paths, KeptPaths):
@@ -164,7 +170,8 @@ class RunFiles:
         for name in tables.keys() & _TABLES:
             write_csv(folder / f"{name}.csv", tables[name])
         notes = record["warnings"] + record["assumptions"]
-        write_workbook(folder / WORKBOOK_NAME, tables, self.sheet.facts, notes)
+        limits = {"Limits": record["limits_source"]} if "limits" in tables else {}
+        write_workbook(folder / WORKBOOK_NAME, tables, self.sheet.facts | limits, notes)
 
     # The next three import their libraries late, as those are slow to load and often not needed.
 
@@ -181,4 +188,4 @@ class RunFiles:
     def _write_report(self, folder: Path) -> None:
         from noisemap.outputs.documents.report import write_report
 
-        write_report(folder / REPORT_NAME, self.sheet, self.contents)
+        write_report(folder / REPORT_NAME, self.sheet, self.contents, self.project)

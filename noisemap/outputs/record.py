@@ -13,12 +13,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from noisemap.assess.limits import limit_table
+from noisemap.assess.limits import limit_table, limits_source
 from noisemap.inputs.formats.companions import files_of, relative_name
 from noisemap.job.model import Job
 from noisemap.outputs.folder import Record, new_record
 from noisemap.project.inputs import Input
-from noisemap.project.model import Project, catalogue_of, named_inputs, train_types
+from noisemap.project.model import (
+    Project,
+    catalogue_of,
+    named_inputs,
+    presentation_files,
+    train_types,
+)
 from noisemap.scene.model import Layer
 from noisemap.tiling.tile_cache import digest
 
@@ -28,6 +34,7 @@ def describe(job: Job) -> Record:
     return new_record("run") | {
         "method": job.method.title,
         "crs": job.scene.crs.to_string(),
+        "limits_source": limits_source(job.project.limits),
         "project_digest": job_digest(job),
         "settings": _resolved_settings(job),
         "inputs": input_checksums(job.project),
@@ -106,7 +113,9 @@ def _credit(own: str, of_layers: Iterable[str]) -> str:
 
 
 def input_checksums(project: Project) -> dict[str, Any]:
-    sources = named_inputs(project) | {"catalogue": catalogue_of(project)}
+    sources = (
+        named_inputs(project) | {"catalogue": catalogue_of(project)} | presentation_files(project)
+    )
     return {key: _checksums(source) for key, source in sources.items() if source}
 
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import CATALOGUE_SUFFIXES
 from noisemap.core.settings import describe_errors
 from noisemap.core.text import decode, read_bytes
 from noisemap.project.model import Project, ProjectSettings
@@ -44,6 +45,12 @@ def read_settings(path: Path, findings: Findings) -> dict[str, Any]:
                 resolved_path(str(name), path.parent)
                 for name in ([typed] if isinstance(typed, str) else typed)
             ]
+    if isinstance(outputs := settings.get("outputs"), dict):
+        for key, suffixes in (("language", CATALOGUE_SUFFIXES), ("font", "")):
+            if isinstance(typed := outputs.get(key), str) and typed.strip().lower().endswith(
+                suffixes
+            ):
+                outputs[key] = resolved_path(typed, path.parent)
     return settings
 
 

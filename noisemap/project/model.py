@@ -61,7 +61,9 @@ def own_limits_db(limits: Limits) -> dict[str, float]:
     """Return the limits that a project sets itself, by keys such as `school.lden_db`."""
     return {
         f"{use}.{key}": limit_db
-        for use, values in limits.model_dump(exclude_none=True, exclude={"preset"}).items()
+        for use, values in limits.model_dump(
+            exclude_none=True, exclude={"preset", "source"}
+        ).items()
         for key, limit_db in values.items()
     }
 
@@ -208,6 +210,12 @@ def named_inputs(project: Project) -> dict[str, Input]:
 def catalogue_of(project: Project) -> Input | None:
     paths = getattr(method_settings(project), "catalogue", None)
     return Input(path=paths[0], more_paths=paths[1:] or None) if paths else None
+
+
+def presentation_files(project: Project) -> dict[str, Input]:
+    """Return the project's own translation and font."""
+    given = {"language": project.outputs.language, "font": project.outputs.font}
+    return {key: Input(path=path) for key, path in given.items() if isinstance(path, Path)}
 
 
 def method_settings(project: Project) -> Any:

@@ -1,9 +1,11 @@
 """These are the tables of a project file that all methods share."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import available_timezones
 
+from babel import localedata
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -13,6 +15,7 @@ from pydantic import (
 )
 
 from noisemap.core.findings import suggestion
+from noisemap.core.phrases import CATALOGUE_SUFFIXES, LANGUAGES
 from noisemap.core.settings import Day, Integer, Number, Settings
 
 
@@ -139,6 +142,8 @@ class LimitValues(Settings):
 
 class Limits(Settings):
     preset: Literal["who2018", "aly1999", "none"] | None = None
+    # This names the law or the decision that the project's own values come from.
+    source: str = ""
     residential: LimitValues | None = None
     school: LimitValues | None = None
     hospital: LimitValues | None = None
@@ -158,6 +163,23 @@ class Outputs(Settings):
     title: str | None = None
     credit: str = ""
     sheet_scale: Integer | None = Field(None, ge=0, le=1_000_000)
+    language: str | Path = "en"
+    font: Path | None = None
+
+    @field_validator("language", mode="before")
+    @classmethod
+    def _check_language(cls, given: object) -> str | Path:
+        text = str(given).strip()
+        if text.lower().endswith(CATALOGUE_SUFFIXES):
+            return Path(text).absolute()
+        language, _, region = text.lower().replace("-", "_").partition("_")
+        code = language + f"_{region.upper()}" * bool(region)
+        if language not in LANGUAGES or (region and not localedata.exists(code)):
+            raise ValueError(
+                f"write one of {', '.join(LANGUAGES)}, or the path of a .po file; "
+                "'noisemap translation' writes one for any language"
+            )
+        return code
 
     @field_validator("sheet_scale")
     @classmethod

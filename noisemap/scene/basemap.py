@@ -16,7 +16,7 @@ KINDS = {
     POINTS: ("town", "station", "district"),
 }
 LAYER_NAMES = {POINTS: "basemap_places", LINES: "basemap_lines", POLYGONS: "basemap_areas"}
-_NEAR_M = 400.0
+_STREET_M, _STATION_M = 400.0, 3000.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,13 @@ class Basemap:
 
     def street_near(self, point: shapely.Point) -> str:
         """Return the name of the nearest street, or '' if none is near."""
+        return self._name_near(point, ("main_road", "road"), _STREET_M)
+
+    def station_near(self, point: shapely.Point) -> str:
+        return self._name_near(point, ("station",), _STATION_M)
+
+    def _name_near(self, point: shapely.Point, kinds: tuple[str, ...], within_m: float) -> str:
         if (features := self.features) is None:
             return ""
-        gaps_m = features[
-            (features["name"] != "") & features["kind"].str.endswith("road")
-        ].distance(point)
-        return features["name"][gaps_m.idxmin()] if gaps_m.min() < _NEAR_M else ""
+        gaps_m = features[(features["name"] != "") & features["kind"].isin(kinds)].distance(point)
+        return features["name"][gaps_m.idxmin()] if gaps_m.min() < within_m else ""

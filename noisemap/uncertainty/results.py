@@ -11,6 +11,7 @@ from noisemap.assess.assessment import Assessment, Layers
 from noisemap.assess.occupants import Occupants, headline
 from noisemap.core.arrays import Rows
 from noisemap.core.frames import with_results
+from noisemap.core.phrases import phrase
 from noisemap.uncertainty.points import LDEN, LNIGHT, shifted
 from noisemap.uncertainty.worth import Uncertainty, Worth
 
@@ -69,7 +70,7 @@ def table_of(found: Uncertainty) -> pd.DataFrame:
         ALL,
         found.of_all,
         remedy,
-        "All together",
+        phrase("All together"),
         "This is a plausible range, and no confidence interval.",
         "",
     )

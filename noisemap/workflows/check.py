@@ -153,6 +153,8 @@ def _write_findings(job: Job, layers: Layers, out: Path) -> None:
     with ResultFolder(
         out, "check", names, project_files(job.project), job.findings
     ).replacing() as folder:
-        write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
+        write_geopackage(
+            folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers, sheet.language)
+        )
         qgis.write_project(folder, sheet, list(styles.values()), {})
         write_record(folder, record)

@@ -11,11 +11,12 @@ from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings, counted
 from noisemap.core.geometry import Bounds, grown
 from noisemap.core.indicators import INDICATORS
-from noisemap.core.version import __version__
+from noisemap.core.phrases import CATALOGUE_SUFFIXES, composed, phrase
 from noisemap.inputs.formats.crs import label
 from noisemap.job.stopwatch import Stopwatch
-from noisemap.outputs.contents import Contents, title_of
-from noisemap.outputs.design.sheet import Sheet
+from noisemap.outputs.contents import Contents, recorded_language, title_of
+from noisemap.outputs.design.language import ENGLISH
+from noisemap.outputs.design.sheet import Sheet, computed_on
 from noisemap.outputs.documents.spreadsheets import write_csv
 from noisemap.outputs.files import write_rasters
 from noisemap.outputs.folder import RECORD_NAME, ResultFolder, new_record, write_record
@@ -45,8 +46,8 @@ FILE_NAMES = [
     *(f"{name}_change.{kind}" for name in INDICATORS for kind in ("tif", "qml")),
 ]
 _SUBTITLES = {
-    "lden": "Change in the day-evening-night level, Lden",
-    "lnight": "Change in the night level, Lnight",
+    "lden": phrase("Change in the day-evening-night level, Lden"),
+    "lnight": phrase("Change in the night level, Lnight"),
 }
 _BAND_ROWS = {
     "people_before": ("People, before", ",.0f"),
@@ -128,10 +129,20 @@ def change_between(before: Side, after: Side, findings: Findings) -> Contents:
             f"{before.name} and {after.name} have no rasters, buildings or tables in common. "
             "Run both with the same [outputs]."
         )
+    if (
+        str(typed := new.record["settings"]["outputs"].get("language"))
+        .lower()
+        .endswith(CATALOGUE_SUFFIXES)
+        and recorded_language(new.record) is ENGLISH
+    ):
+        findings.warn(
+            f"{typed} is missing or broken, so the comparison is in English. Put it back."
+        )
     credits = (result.record["settings"]["outputs"]["credit"] for result in (new, old))
     record = new_record("compare") | {
         "crs": new.record["crs"],
         "title": title_of(new.record),
+        "language": new.record["settings"]["outputs"].get("language", "en"),
         "credit": "; ".join(filter(None, dict.fromkeys(credits))),
         "warnings": findings.warnings,
     }
@@ -153,41 +164,42 @@ def write_comparison(change: Contents, inputs: list[Path], findings: Findings, o
 
 def write_change(folder: Path, change: Contents, stopwatch: Stopwatch) -> None:
     """Write the rasters, layers, table and QGIS project of a change into an empty folder."""
-    layers, record, styles = change.layers, change.record, change_styles(change.layers)
-    present, extents = list(layers), []
+    layers, styles = change.layers, change_styles(change.layers)
+    present, sheet = list(layers), _sheet_of(change)
     if change.store:
         for name in INDICATORS:
             present.append(f"{name}_change")
             with stopwatch.stage("write_rasters"):
-                write_rasters(folder, change.store, change.crs, name, styles[present[-1]], "dB")
-        extents.append(change.store.grid.bounds)
+                write_rasters(folder, change.store, sheet, name, styles[present[-1]], "dB")
     if layers:
         with stopwatch.stage("write_geopackage"):
-            write_geopackage(folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers))
+            write_geopackage(
+                folder / GEOPACKAGE_NAME, layers, qgis.layer_styles(styles, layers, sheet.language)
+            )
     if change.tables:
         with stopwatch.stage("write_tables"):
             for key, table in change.tables.items():
                 write_csv(folder / f"{key}_change.csv", table)
-    extents += [
-        tuple(layer.total_bounds)
-        for name, layer in reversed(layers.items())
-        if len(layer) and name not in LAYER_NAMES.values()
-    ]
-    facts = {
-        key.capitalize(): f"{record[key]['name']}; {record[key]['method']}"
-        for key in ("before", "after")
-    }
-    facts |= {
-        "Computed": f"{record['started'][:10]} with noisemap {__version__}",
-        "CRS": label(change.crs),
-    }
-    if record["credit"]:
-        facts["Data"] = record["credit"]
-    sheet = Sheet(
-        record["title"], facts, change.crs, grown(extents[0] if extents else (0, 0, 0, 0), 20)
-    )
     shown = [style for style in styles.values() if style.source in present]
     qgis.write_project(folder, sheet, shown, _SUBTITLES)
+
+
+def _sheet_of(change: Contents) -> Sheet:
+    record, extents = change.record, [change.store.grid.bounds] if change.store else []
+    extents += [
+        tuple(layer.total_bounds)
+        for name, layer in reversed(change.layers.items())
+        if len(layer) and name not in LAYER_NAMES.values()
+    ]
+    facts: dict[str, str] = {
+        title: composed("{a}; {b}", a=record[key]["name"], b=phrase(record[key]["method"]))
+        for key, title in (("before", phrase("Before")), ("after", phrase("After")))
+    }
+    facts |= {phrase("Computed"): computed_on(record), phrase("CRS"): label(change.crs)}
+    if record["credit"]:
+        facts[phrase("Data")] = record["credit"]
+    bounds = grown(extents[0] if extents else (0, 0, 0, 0), 20)
+    return Sheet(record["title"], facts, change.crs, bounds, language=recorded_language(record))
 
 
 def _check_comparable(before: Side, after: Side, findings: Findings) -> None:

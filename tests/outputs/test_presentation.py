@@ -1,10 +1,14 @@
 """The results, opened in the programs that users open them in."""
 
+import base64
+import io
 import json
 import os
 import re
 import shutil
 import subprocess
+import time
+from importlib.resources import files
 from pathlib import Path
 
 import geopandas as gpd
@@ -130,7 +134,7 @@ def test_qgis_on_a_comparison(results, tmp_path):
 def test_peaks_and_storeys_in_qgis_and_on_a_click(tmp_path, browser):
     from selenium.webdriver.support.wait import WebDriverWait
 
-    house = layer([box(-20, 24.9, 5, 45)], floors=3, residents=6)
+    house = layer([box(-20, 22, 20, 45)], floors=3, residents=6)
     extras = {"peaks": {"enabled": True}, "exposure": {"storeys": True}}
     outputs = {"title": NASTY, "maps": False}
     grid = {"bounds": bounds(-100, -65, 100, 135)}
@@ -143,10 +147,7 @@ def test_peaks_and_storeys_in_qgis_and_on_a_click(tmp_path, browser):
     per_storey = len(result.facades)
     assert found["steps"] == {f"Storey {k}, Lden in dB": per_storey for k in (1, 2, 3)}
 
-    browser.get((tmp_path / "out/report.html").as_uri())
-    WebDriverWait(browser, 20).until(
-        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
-    )
+    opened(browser, (tmp_path / "out/report.html"))
     browser.find_element("id", "map").click()
     card = WebDriverWait(browser, 10).until(lambda _: browser.find_element("id", "building").text)
     top = np.floor(result.storeys.query("storey == 3")[["lden", "lnight"]].max() * 10) / 10
@@ -202,10 +203,7 @@ def test_report_in_chromium(results, browser):
         script += "return [...c.getContext('2d').getImageData(c.width / 2 - 150, c.height / 2, 1, 1).data]"
         return "#{:02x}{:02x}{:02x}".format(*browser.execute_script(script))
 
-    browser.get((results / "report.html").as_uri())
-    WebDriverWait(browser, 20).until(
-        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
-    )
+    opened(browser, (results / "report.html"))
     assert browser.title == browser.find_element("tag name", "h1").text == NASTY
     canvas = browser.find_element("id", "map")
     # Zoom in fourfold, and drag the line 25 m north of the track to the middle.
@@ -251,10 +249,7 @@ def test_flows_are_drawn_by_width(tmp_path, browser):
     )
     assert in_qgis(tmp_path / "out", tmp_path)["colours"]["Trains a day"] == palettes.FLOW
 
-    browser.get((tmp_path / "out/report.html").as_uri())
-    WebDriverWait(browser, 20).until(
-        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
-    )
+    opened(browser, (tmp_path / "out/report.html"))
     browser.find_element("id", "show-traffic").click()
     script = "const c = document.getElementById('map');"
     script += "return [...c.getContext('2d').getImageData(c.width / 2, 0, 1, c.height).data]"
@@ -397,6 +392,90 @@ def test_sheets_cover_the_noise_and_name_what_fits(town):
     assert all(np.diff(numbers).min(initial=3) >= 3 for numbers in named)
 
 
+def opened(browser, report):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    browser.get(report.as_uri())
+    WebDriverWait(browser, 20).until(
+        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
+    )
+    browser.execute_script("document.getElementById('map').scrollIntoView({block: 'center'})")
+
+
+def text_of(browser, name, words=""):
+    """Wait until an element has some text with these words, and return that."""
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    element = browser.find_element("id", name)
+    return WebDriverWait(browser, 10).until(lambda _: words in element.text and element.text)
+
+
+def accessibility_faults(browser):
+    browser.execute_script((files("axe_core_python") / "axe.min.js").read_text(encoding="utf-8"))
+    found = browser.execute_async_script("axe.run().then(arguments[0])")
+    assert len(found["passes"]) > 15
+    return {
+        rule["id"]: [node["html"][:90] for node in rule["nodes"]] for rule in found["violations"]
+    }
+
+
+def test_a_resident_finds_a_home_by_keyboard(town, browser):
+    from selenium.webdriver import ActionChains, Keys
+
+    opened(browser, town[0] / "report.html")
+    keys = ActionChains(browser)
+    browser.find_element("id", "search").send_keys("nowhere")
+    assert text_of(browser, "found", "Nothing was found")
+    keys.send_keys(Keys.BACKSPACE * 7, "stre 4").perform()
+    assert text_of(browser, "found", "Street 41").startswith("Street 4\nStreet 40")
+    assert accessibility_faults(browser) == {}
+    keys.send_keys(Keys.BACKSPACE * 6, "FAR", Keys.ENTER).perform()
+    assert text_of(browser, "building").startswith("far")
+    assert accessibility_faults(browser) == {}
+    # The map has the focus, at a corner of that home. A key moves it by 16 m.
+    before = text_of(browser, "readout", "Lden").split()[-1]
+    keys.send_keys(Keys.ESCAPE, Keys.ARROW_UP * 5).perform()
+    assert text_of(browser, "readout", str(int(before) + 80))
+    assert not browser.find_element("id", "building").is_displayed()
+    keys.send_keys(Keys.ARROW_DOWN * 5, Keys.ENTER).perform()
+    assert text_of(browser, "building").startswith("far")
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def test_the_report_on_a_phone_and_on_paper(town, browser):
+    phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    opened(browser, town[0] / "report.html")
+    assert browser.execute_script("return document.documentElement.scrollWidth") == 360
+    assert accessibility_faults(browser) == {}
+    browser.execute_script("document.getElementById('map').scrollIntoView()")
+
+    def touch(kind, *lefts):
+        fingers = [{"x": left, "y": 100, "id": k} for k, left in enumerate(lefts)]
+        browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+
+    def metres_across_100_pixels():
+        east = []
+        for left in (130, 230):
+            touch("touchStart", left)
+            touch("touchEnd")
+            time.sleep(0.2)
+            east.append(int(text_of(browser, "readout").split()[-2].rstrip(",")))
+        return east[1] - east[0]
+
+    before = metres_across_100_pixels()
+    touch("touchStart", 140, 220)
+    touch("touchMove", 100, 260)
+    touch("touchEnd")
+    assert metres_across_100_pixels() == pytest.approx(before / 2, rel=0.02)
+
+    pages = pypdf.PdfReader(io.BytesIO(base64.b64decode(browser.print_page()))).pages
+    texts = [page.extract_text() for page in pages]
+    assert any(text.startswith("Technical annex") for text in texts)
+    assert not any("Whole map" in text for text in texts)
+
+
 def test_the_atlas_in_qgis(town, tmp_path):
     found = in_qgis(town[0], tmp_path, layouts=5)
     atlas, count = (
@@ -412,10 +491,7 @@ def test_a_click_on_a_building_gives_its_levels(town, browser):
     from selenium.webdriver import ActionChains
     from selenium.webdriver.support.wait import WebDriverWait
 
-    browser.get((town[0] / "report.html").as_uri())
-    WebDriverWait(browser, 20).until(
-        lambda _: browser.find_element("tag name", "body").get_attribute("data-ready")
-    )
+    opened(browser, (town[0] / "report.html"))
     canvas = browser.find_element("id", "map")
     markers = np.array(json.loads(canvas.get_attribute("data-markers")))
     assert len(markers) == 10 and pdist(markers).min() >= 18

@@ -9,8 +9,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import trains_over
+from helpers import ORIGIN, trains_over
 from pypdf import PdfReader
+from shapely import Point
 
 import noisemap
 
@@ -179,7 +180,7 @@ def test_buildings_people_and_the_credit(folder):
     assert all(
         "OpenStreetMap" in text and "Our office" in text for text in (layouts, report, *maps)
     )
-    assert "people at Lden 55 dB or more, estimated" in report
+    assert "The residents are estimated" in report
 
 
 @pytest.mark.parametrize("window", ["", "only_within_bounds = true"])
@@ -327,3 +328,11 @@ def test_switches_and_curves_are_on_and_take_their_tags(folder):
     tracks = fill_in_and_run(folder).tracks
     assert tracks.length[tracks["joints_per_100m"] == 1].sum() == pytest.approx(250, abs=0.1)
     assert tracks["curve_radius"].dropna().tolist() == [190]
+
+
+@pytest.mark.parametrize("tag", ["tram_level_crossing", "tram_crossing"])
+def test_crossings_of_a_tram_line_are_kept_clear(folder, tag):
+    init(
+        folder, ([(70, 0)], {"railway": tag}), ([(-900, 0), (70, 0), (900, 0)], {"railway": "tram"})
+    )
+    assert read(folder, "forbidden").contains(Point(ORIGIN + np.array([70, 3]))).any()

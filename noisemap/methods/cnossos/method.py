@@ -8,6 +8,7 @@ import shapely
 from noisemap.core.arrays import Floats, Records
 from noisemap.core.findings import counted, listing
 from noisemap.core.indicators import lden_weights
+from noisemap.core.phrases import phrase
 from noisemap.engine.paths import site
 from noisemap.engine.paths.octaves import A_WEIGHTING_DB
 from noisemap.methods.base import Emission, Method, Setup, emission_columns
@@ -151,7 +152,7 @@ METHOD = Method(
     name="cnossos",
     title="CNOSSOS-EU (2021)",
     origin="Directive 2002/49/EC, Annex II, sections 2.3 and 2.5, as amended by Directive (EU) 2021/1226",
-    validity="built-up and hilly ground, to 800 m from the source",
+    validity=phrase("built-up and hilly ground, to 800 m from the source"),
     valid_to_m=800.0,
     uses=(
         "track_type",

@@ -13,8 +13,8 @@ from noisemap.core.geometry import LINES, POINTS, straight_pieces
 from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.symbols import LETTERINGS
+from noisemap.outputs.design.typeface import MM_PER_POINT
 
-MM_PER_POINT = 25.4 / 72
 # A street is straight enough for its name if it strays no more than this; the name may overhang.
 _STRAIGHT_M, _SHORTEST_M, _LONGEST_M, _OVERHANG = 12.0, 30.0, 800.0, 1.35
 _CELL_MM, _SAME_NAME_MM, _FROM_DOT_MM = 0.8, 90.0, 2.6

@@ -1,12 +1,14 @@
 """Fills in templates, in which users' text stays text."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 
-from noisemap.core.rounding import about, from_to
+from noisemap.core.phrases import phrase
+from noisemap.outputs.design.language import ENGLISH, Language
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -16,10 +18,15 @@ def printable(text: str) -> str:
     return _NOT_IN_XML.sub("?", text)
 
 
-def figure(value: Any, decimals: int = 0) -> str:
-    """Format a number for reading, or return a dash if there is none."""
-    text = "" if value is None else str(value)
-    return "–" if text in ("", "nan", "<NA>") else f"{value:,.{decimals}f}"
+def _in_language(method: Callable[..., str]) -> Callable[..., str]:
+    """Turn a method of Language into a function of templates, where `language` is a variable."""
+    return pass_context(
+        lambda context, /, *given, **named: method(context["language"], *given, **named)
+    )
+
+
+def _translated(language: Language, wording: str, /, **values: object) -> str:
+    return language.say(phrase(wording, **values))
 
 
 @cache
@@ -31,9 +38,12 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": figure, "about": about, "from_to": from_to}
+    for method in (Language.say, Language.figure, Language.about, Language.from_to):
+        environment.filters[method.__name__] = _in_language(method)
+    environment.globals["_"] = _in_language(_translated)
+    environment.globals["ngettext"] = _in_language(Language.say_counted)
     return environment
 
 
-def render(template: str, **values: Any) -> str:
-    return printable(_environment().get_template(template).render(values))
+def render(template: str, language: Language = ENGLISH, **values: Any) -> str:
+    return printable(_environment().get_template(template).render(values, language=language))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -14,25 +15,33 @@ from pyproj import CRS
 from noisemap.assess.assessment import Layers
 from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.geometry import Bounds, Shapes, grown
+from noisemap.core.phrases import composed, phrase
 from noisemap.core.version import __version__
 from noisemap.inputs.formats.crs import label
 from noisemap.job.model import Job
 from noisemap.outputs.design.labels import candidates
+from noisemap.outputs.design.language import ENGLISH, Language, language_of
 from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.page import Page
 from noisemap.outputs.design.palettes import band_colours
+from noisemap.outputs.design.places import Places
 from noisemap.outputs.design.series import cell_of, series_of
 from noisemap.outputs.design.symbols import OVER_NOISE, UNDER_NOISE, ZONES
+from noisemap.outputs.design.typeface import Typeface
 from noisemap.project.model import named_inputs
 from noisemap.scene.basemap import LAYER_NAMES, Basemap
 
-SUBTITLES = {"lden": "Day-evening-night level, Lden", "lnight": "Night level, Lnight"}
+SUBTITLES = {
+    "lden": phrase("Day-evening-night level, Lden"),
+    "lnight": phrase("Night level, Lnight"),
+}
 _SMALLEST_VIEW_M = 100.0
 
 
 @dataclass(frozen=True)
 class Sheet:
     title: str
+    # The title is in the map's language. The facts are phrases, since the workbook has them in English.
     facts: dict[str, str]
     crs: CRS
     bounds: Bounds
@@ -42,10 +51,19 @@ class Sheet:
     shapes: dict[str, Shapes] = field(default_factory=dict)
     basemap: Basemap = field(default_factory=Basemap)
     series: dict[str, Page] = field(default_factory=dict)
+    language: Language = ENGLISH
+    typeface: Typeface = field(default_factory=Typeface)
+    places: Places | None = None
 
     @cached_property
     def labels(self) -> pd.DataFrame:
         return candidates(self.basemap.features)
+
+    def with_places(self, table: pd.DataFrame) -> list[dict[str, Any]]:
+        """Return the rows of a table that has x and y, each with its line, station and street."""
+        assert self.places
+        rows = table.to_dict("records")
+        return [row | self.places.at(row["x"], row["y"])._asdict() for row in rows]
 
     def layers(self) -> Layers:
         """Return the base map and the outlines of the sheets, as layers for the GeoPackage."""
@@ -94,38 +112,54 @@ def _title(job: Job, bounds: Bounds) -> str:
         gaps_m = towns.distance(shapely.box(*bounds))
         place = towns["name"][gaps_m.idxmin()] if len(towns) else ""
     if place:
-        return f"Railway noise in {place}"
+        return phrase("Railway noise in {place}", place=place)
     name = file and (file.parent.name if file.stem == "project" else file.stem)
-    return (
-        f"Railway noise: {name[:1].upper()}{name[1:].replace('_', ' ')}"
-        if name
-        else "Railway noise"
+    usual = phrase("Railway noise")
+    if not name:
+        return usual
+    return composed(
+        "{usual}: {name}", usual=usual, name=name[0].upper() + name[1:].replace("_", " ")
     )
+
+
+def computed_on(record: Mapping[str, Any]) -> str:
+    day = date.fromisoformat(record["started"][:10])
+    if "update" in record:
+        return phrase("{date} with noisemap {version}, as an update", date=day, version=__version__)
+    return phrase("{date} with noisemap {version}", date=day, version=__version__)
+
+
+def _facts(job: Job, record: Mapping[str, Any]) -> dict[str, str]:
+    inputs = dict.fromkeys(
+        source.path.name for source in named_inputs(job.project).values() if source.path
+    )
+    receivers = phrase("{height} m above ground", height=job.project.grid.height_m)
+    if job.grid:
+        receivers = phrase(
+            "{spacing} m grid, {height}", spacing=job.grid.spacing_m, height=receivers
+        )
+    data = printable(record["settings"]["outputs"]["credit"] or ", ".join(inputs))
+    return {
+        phrase("Method"): job.method.title,
+        phrase("Receivers"): receivers,
+        phrase("Valid for"): job.method.validity,
+        phrase("Computed"): computed_on(record),
+        phrase("CRS"): printable(label(job.scene.crs)),
+        phrase("Data"): data or phrase("given in Python"),
+    }
 
 
 def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
     project, scene, shapes = job.project, job.scene, _shapes(job, layers)
-    inputs = dict.fromkeys(
-        source.path.name for source in named_inputs(project).values() if source.path
-    )
-    grid = f"{job.grid.spacing_m:g} m grid, " if job.grid else ""
-    facts = {
-        "Method": job.method.title,
-        "Receivers": f"{grid}{project.grid.height_m:g} m above ground",
-        "Valid for": job.method.validity,
-        "Computed": f"{record['started'][:10]} with noisemap {__version__}"
-        + ", as an update" * ("update" in record),
-        "CRS": label(scene.crs),
-        "Data": record["settings"]["outputs"]["credit"] or ", ".join(inputs) or "given in Python",
-    }
+    language = language_of(project.outputs.language, job.findings)
     bounds, series = _view(job, layers, shapes), {}
     if "contours_lden" in layers and (project.outputs.maps or project.outputs.qgis):
         series = series_of(
             bounds, layers["contours_lden"], project.outputs.sheet_scale, job.findings
         )
-    return Sheet(
-        title=printable(project.outputs.title or _title(job, bounds)),
-        facts={key: printable(text) for key, text in facts.items()},
+    sheet = Sheet(
+        title=printable(project.outputs.title or language.say(_title(job, bounds))),
+        facts=_facts(job, record),
         crs=scene.crs,
         bounds=bounds,
         band_edges=project.exposure.band_edges,
@@ -133,7 +167,19 @@ def sheet_of(job: Job, layers: Layers, record: Mapping[str, Any]) -> Sheet:
         shapes=shapes,
         basemap=scene.basemap,
         series=series,
+        language=language,
+        typeface=Typeface(project.outputs.font),
+        places=Places.of(scene.tracks, job.emission.is_sounding, scene.basemap),
     )
+    if project.outputs.maps and (warning := sheet.typeface.warning(_printed_texts(sheet))):
+        job.findings.warn(warning)
+    return sheet
+
+
+def _printed_texts(sheet: Sheet) -> list[str]:
+    features = sheet.basemap.features
+    said = map(sheet.language.say, [*SUBTITLES.values(), *sheet.facts.values()])
+    return [sheet.title, *said, *([] if features is None else features["name"].unique())]
 
 
 def _view(job: Job, layers: Layers, shapes: dict[str, Shapes]) -> Bounds:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from noisemap.core.phrases import phrase
 from noisemap.outputs.design import palettes
 
 INK, FAINT, WATER_INK = "#15191e", "#5d656e", "#2f6f9f"
@@ -16,8 +17,8 @@ class Zone(NamedTuple):
 
 # The keys are the names of the layers.
 ZONES = {
-    "incomplete": Zone("Too low: track missing", True),
-    "without_buildings": Zone("Too high? No building data", False),
+    "incomplete": Zone(phrase("Too low: track missing"), True),
+    "without_buildings": Zone(phrase("Too high? No building data"), False),
 }
 
 
@@ -44,15 +45,17 @@ OVER_NOISE = {
     "river": Symbol("#6aa5cf", 0.2),
     "road": Symbol("#3b4350", 0.18, opacity=0.35),
     "main_road": Symbol("#3b4350", 0.5, opacity=0.35),
-    "buildings": Symbol(palettes.BUILDING, 0.0, "Building", is_filled=True),
-    "silent_tracks": Symbol(palettes.SILENT_TRACK, 0.06, "Track without traffic", opacity=0.7),
-    "tunnels": Symbol(palettes.TUNNEL, 0.2, "Tunnel", dashes_mm=(1.0, 0.8)),
-    "tracks": Symbol(palettes.TRACK, 0.2, "Track with traffic"),
-    "sources": Symbol(palettes.TRACK, 0.55, "Fixed source"),
-    "barriers": Symbol(palettes.BARRIER, 0.6, "Barrier"),
-    "treated": Symbol(palettes.OVER_LIMIT, 0.6, "Planned track measure"),
-    "planned": Symbol(palettes.PLANNED, 0.9, "Planned barrier"),
-    "outline": Symbol(FAINT, 0.25, "Mapped area", dashes_mm=(1.8, 0.5, 0.3, 0.5)),
+    "buildings": Symbol(palettes.BUILDING, 0.0, phrase("Building"), is_filled=True),
+    "silent_tracks": Symbol(
+        palettes.SILENT_TRACK, 0.06, phrase("Track without traffic"), opacity=0.7
+    ),
+    "tunnels": Symbol(palettes.TUNNEL, 0.2, phrase("Tunnel"), dashes_mm=(1.0, 0.8)),
+    "tracks": Symbol(palettes.TRACK, 0.2, phrase("Track with traffic")),
+    "sources": Symbol(palettes.TRACK, 0.55, phrase("Fixed source")),
+    "barriers": Symbol(palettes.BARRIER, 0.6, phrase("Barrier")),
+    "treated": Symbol(palettes.OVER_LIMIT, 0.6, phrase("Planned track measure")),
+    "planned": Symbol(palettes.PLANNED, 0.9, phrase("Planned barrier")),
+    "outline": Symbol(FAINT, 0.25, phrase("Mapped area"), dashes_mm=(1.8, 0.5, 0.3, 0.5)),
 }
 
 

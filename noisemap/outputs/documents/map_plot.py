@@ -1,6 +1,7 @@
 """Draws a result, or a change, as a map on Matplotlib axes."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -17,12 +18,14 @@ from noisemap.assess.bands import bands_of
 from noisemap.core.arrays import Floats
 from noisemap.core.geometry import POLYGONS, Shapes, grown
 from noisemap.core.indicators import INDICATORS
-from noisemap.outputs.contents import Contents, title_of
+from noisemap.core.phrases import phrase
+from noisemap.outputs.contents import Contents, recorded_language, title_of
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import printable
 from noisemap.outputs.design.sheet import SUBTITLES
 from noisemap.outputs.design.symbols import FAINT, OVER_NOISE, ZONES
 from noisemap.outputs.documents.drawing import dots, strokes
+from noisemap.outputs.documents.plots import unprintable_texts
 from noisemap.tiling.tile_store import TileStore
 
 # No screen shows more cells than this across, so a larger raster is thinned.
@@ -49,7 +52,7 @@ def plot_levels(contents: Contents, indicator: str, ax: Axes | None) -> Axes:
     colours = palettes.band_colours(indicator, settings["outputs"]["palette"])
     classes = Classes(
         [bands[0].low_db, *(band.high_db for band in bands)],
-        [f"under {bands[0].label[:2]}", *colours],
+        [palettes.under(int(bands[0].label[:2])), *colours],
         ["#ffffff", *colours.values()],
     )
     ax = _plot(contents, indicator, indicator, classes, ax)
@@ -60,7 +63,13 @@ def plot_levels(contents: Contents, indicator: str, ax: Axes | None) -> Axes:
 def plot_change(contents: Contents, indicator: str, ax: Axes | None) -> Axes:
     classes = Classes(*map(list, zip(*palettes.CHANGES, strict=True)))
     ax = _plot(contents, indicator, f"{indicator}_change", classes, ax)
-    _finish(ax, contents, f"Change in {indicator.capitalize()}", "After less before", classes)
+    _finish(
+        ax,
+        contents,
+        phrase("Change in {indicator}", indicator=indicator.capitalize()),
+        phrase("After less before"),
+        classes,
+    )
     return ax
 
 
@@ -170,35 +179,42 @@ def _draw_classed(ax: Axes, layer: gpd.GeoDataFrame, column: str, classes: Class
 
 def _finish(ax: Axes, contents: Contents, subtitle: str, key_title: str, classes: Classes) -> None:
     """Set the view, and add the title, the legend and the data's credit."""
-    record = contents.record
+    record, say = contents.record, recorded_language(contents.record).say
     xmin, ymin, xmax, ymax = contents.store.grid.bounds if contents.store else _extent(contents)
     ax.set(xlim=(xmin, xmax), ylim=(ymin, ymax), aspect="equal")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize=8, colors=FAINT)
-    ax.set_title(printable(f"{title_of(record)}\n{subtitle}"), loc="left", parse_math=False)
+    ax.set_title(printable(f"{title_of(record)}\n{say(subtitle)}"), loc="left", parse_math=False)
     of_data = record["credit"] if "credit" in record else record["settings"]["outputs"]["credit"]
     credit = "; ".join(filter(None, [contents.crs.name, of_data]))
     ax.set_xlabel(printable(credit), size=8, color=FAINT, loc="left", parse_math=False, wrap=True)
     keys: list[Patch | Line2D] = [
-        Patch(facecolor=colour, edgecolor=FAINT, lw=0.3, label=label)
+        Patch(facecolor=colour, edgecolor=FAINT, lw=0.3, label=say(label))
         for label, colour in zip(classes.labels, classes.colours, strict=True)
     ]
     for drawn in ax.patches:
-        if label := drawn.get_label():
+        if label := drawn.get_label() and say(phrase(str(drawn.get_label()))):
+            drawn.set_label(label)
             is_line = not (drawn.get_fill() or drawn.get_hatch())
             keys.append(
                 Line2D([], [], color=drawn.get_edgecolor(), label=label) if is_line else drawn
             )
     ax.legend(
         handles=keys,
-        title=key_title,
+        title=say(key_title),
         alignment="left",
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
         fontsize=9,
     )
+    if lost := unprintable_texts(ax):
+        warnings.warn(
+            f"The plot's font may lack letters of {lost}. Name a font that has them in "
+            "matplotlib.rcParams['font.family'].",
+            stacklevel=4,
+        )
 
 
 def _extent(contents: Contents) -> tuple[float, float, float, float]:

@@ -1,17 +1,23 @@
 """Draws the plots of `explain` and `calibrate`."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from noisemap.core.errors import InputError
+from noisemap.core.findings import listing
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.markup import printable
+from noisemap.outputs.design.typeface import Typeface, as_drawn
 
 _RAY, _EARTH, _DECK = "#c74a32", "#cdbfa3", "#6b7280"
 
@@ -53,13 +59,34 @@ def _draw_pass_bys(axes: Axes, record: Mapping[str, Any]) -> None:
         text.set_parse_math(False)
 
 
-def save_new(figure: Figure, path: Path) -> None:
-    """Save a figure, but never over an existing file."""
+def unprintable_texts(drawn: Artist) -> str:
+    """List the texts that the usual font would print wrongly, or return '' if there are none."""
+    # Before version 3.11, Matplotlib neither joins Arabic letters nor writes from right to left.
+    is_shaped = matplotlib.__version_info__ >= (3, 11)
+    lost = [
+        repr(text)
+        for text in dict.fromkeys(found.get_text() for found in drawn.findobj(Text))
+        if not Typeface().can_print(text) or (as_drawn(text) != text and not is_shaped)
+    ]
+    return listing(lost, 2) if lost else ""
+
+
+def save_new(figure: Figure, path: Path) -> str:
+    """Save a figure, but never over an existing file. Return a warning about its text, or ''."""
+    lost = unprintable_texts(figure)
+    # An SVG file can keep its text as text, which the viewer draws with its own fonts.
+    as_text = matplotlib.rc_context({"svg.fonttype": "none"} if lost else None)
     try:
-        with path.open("xb") as file:
+        with path.open("xb") as file, as_text, warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing|Matplotlib currently does not support"
+            )
             figure.savefig(file, format=path.suffix[1:], dpi=120)
     except OSError as error:
         raise InputError(f"--plot {path}: {error.strerror}. Choose another name.") from None
+    if lost and path.suffix != ".svg":
+        return f"--plot {path}: the font cannot print the letters of {lost}. Write an .svg file instead."
+    return ""
 
 
 def _draw_section(axes: Axes, section: Mapping[str, Any]) -> None:

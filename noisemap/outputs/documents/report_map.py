@@ -19,8 +19,11 @@ from noisemap.assess.bands import MAPPED_INDICATORS
 from noisemap.core.arrays import Floats, Rows
 from noisemap.core.geometry import POINTS, Shapes, only
 from noisemap.core.indicators import INDICATORS, PEAKS
+from noisemap.core.phrases import phrase
 from noisemap.outputs.contents import Contents
-from noisemap.outputs.design import palettes, symbols
+from noisemap.outputs.design import palettes, symbols, words
+from noisemap.outputs.design.language import Language
+from noisemap.outputs.design.places import column_text, searchable
 from noisemap.outputs.design.sheet import Sheet
 from noisemap.outputs.documents.drawing import dots, strokes
 from noisemap.scene.basemap import Picture
@@ -32,10 +35,12 @@ _MOST_VERTICES = {"contours": 250_000, "buildings": 500_000, "road": 150_000, "o
 _LEVEL_OFFSET_DB = 100
 _PIXELS_PER_MM = 3.8
 _OF_BUILDINGS = ("lden", "lnight", "lden_min", "lnight_min", "lden_low", "lden_high", *PEAKS)
-_MOST_LABELS, _MOST_NAMES, _PICTURE_PIXELS = 30_000, 200_000, 4000
+_MOST_LABELS, _MOST_IDS, _PICTURE_PIXELS = 30_000, 200_000, 4000
 
 
-def _flows(flows: gpd.GeoDataFrame | None, origin: Floats) -> list[dict[str, Any]]:
+def _flows(
+    flows: gpd.GeoDataFrame | None, origin: Floats, language: Language
+) -> list[dict[str, Any]]:
     if flows is None or flows.empty:
         return []
     once = flows[~flows.geometry.to_wkb().duplicated()]
@@ -44,7 +49,7 @@ def _flows(flows: gpd.GeoDataFrame | None, origin: Floats) -> list[dict[str, Any
     groups = [once.geometry.to_numpy()[number == k] for k in range(len(classes))]
     shapes = _geometry(groups, origin, 0.2, _MOST_VERTICES["other"])
     return [
-        shape | {"label": label, "pixels": _PIXELS_PER_MM * mm}
+        shape | {"label": language.say(label), "pixels": _PIXELS_PER_MM * mm}
         for shape, (_, label, mm) in zip(shapes, classes, strict=True)
     ]
 
@@ -75,15 +80,22 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
         "bounds": sheet.bounds,
         "contours": contours,
         "scene": scene,
-        "under": _looks(symbols.UNDER_NOISE),
-        "over": _looks(symbols.OVER_NOISE),
-        "zones": _looks(symbols.ZONES),
-        "letterings": _looks(symbols.LETTERINGS),
+        "under": _looks(symbols.UNDER_NOISE, sheet.language),
+        "over": _looks(symbols.OVER_NOISE, sheet.language),
+        "zones": _looks(symbols.ZONES, sheet.language),
+        "letterings": _looks(symbols.LETTERINGS, sheet.language),
         "labels": _labels(sheet.labels, origin),
+        "places": _packed_json(
+            [
+                (name, round(x - origin[0]), round(y - origin[1]))
+                for name, x, y in searchable(sheet.labels)
+            ]
+        ),
+        "texts": _texts(sheet.language, contents.record["settings"]["peaks"]["above_db"]),
         "picture": _picture(sheet.basemap.picture, origin),
         "buildings": _buildings(contents.layers.get("buildings")),
         "storeys": _storeys(contents.layers.get("storeys")),
-        "flows": _flows(contents.layers.get("flows"), origin),
+        "flows": _flows(contents.layers.get("flows"), origin, sheet.language),
         "colours": {
             "flows": palettes.FLOW,
             "quiet": palettes.QUIET,
@@ -96,11 +108,36 @@ def map_data(sheet: Sheet, contents: Contents) -> dict[str, Any]:
     }
 
 
+def _texts(language: Language, above_db: float) -> dict[str, str]:
+    """Return what the map's scripts say. They fill the placeholders that are left."""
+    texts = {
+        "north": phrase("N"),
+        "noLevel": phrase("no level"),
+        "readout": phrase("{level} at {x}, {y}"),
+        "notFound": phrase("Nothing was found. Try the name of the street alone."),
+        "building": phrase("Building"),
+        "loudestFacade": phrase("Loudest facade"),
+        "quietestFacade": phrase("Quietest facade"),
+        "lden": phrase("Whole day, Lden"),
+        "lnight": phrase("Night, Lnight"),
+        "lmax": words.INDICATORS["lmax"],
+        "lmax_night": words.INDICATORS["lmax_night"],
+        "nightEvents": phrase("Trains a night over {level} dB", level=above_db),
+        "range": phrase("Lden is plausibly {low} to {high} dB."),
+        "storey": phrase("Storey (1 is the ground floor)"),
+    }
+    return {key: language.say(text) for key, text in texts.items()}
+
+
 def _looks(
     by_name: Mapping[str, symbols.Symbol | symbols.Lettering | symbols.Zone],
+    language: Language,
 ) -> list[dict[str, Any]]:
     """Return the symbols, letterings or zones as a list, since their order matters."""
-    return [look._asdict() | {"name": name} for name, look in by_name.items()]
+    return [
+        look._asdict() | {"name": name, "label": language.say(getattr(look, "label", ""))}
+        for name, look in by_name.items()
+    ]
 
 
 def _packed_json(value: object) -> str:
@@ -140,12 +177,9 @@ def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
     """
     if buildings is None or "lden" not in buildings or len(buildings) > _MOST_VERTICES["buildings"]:
         return None
-    own = {str(column).lower(): column for column in buildings.columns}
-    names = pd.Series("", buildings.index, object)
-    for key in ("id", "address") if len(buildings) <= _MOST_NAMES else ():
-        if key in own:
-            given = buildings[own[key]].astype(object).fillna("").astype(str)
-            names = names.mask(given != "", "Building " * (key == "id") + given)
+    addresses = column_text(buildings, "address")
+    # Ids tell a resident little, so a large town saves their room.
+    ids = column_text(buildings, "id") if len(buildings) <= _MOST_IDS else [""] * len(buildings)
     ours = buildings.columns[buildings.columns.get_loc(INDICATORS[0]) :]
     columns = [name for name in _OF_BUILDINGS if name in ours]
     return {
@@ -153,7 +187,10 @@ def _buildings(buildings: gpd.GeoDataFrame | None) -> dict[str, Any] | None:
         "levels": {
             name: _packed(_codes(buildings[name].to_numpy()).astype("<i2")) for name in columns
         },
-        "names": _packed_json(names.tolist()),
+        "addresses": _packed_json(addresses),
+        "ids": _packed_json(
+            ["" if text else own for text, own in zip(addresses, ids, strict=True)]
+        ),
     }
 
 

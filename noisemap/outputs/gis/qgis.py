@@ -11,6 +11,8 @@ from pyproj import CRS
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
+from noisemap.core.phrases import composed, phrase
+from noisemap.outputs.design.language import Language
 from noisemap.outputs.design.markup import render
 from noisemap.outputs.design.page import Page, lay_out
 from noisemap.outputs.design.series import index_page
@@ -33,8 +35,8 @@ class Layout(NamedTuple):
     is_atlas: bool = False
 
 
-def style_text(style: Style) -> str:
-    return render("style.qml", style=style, upper_limit=_upper_limit)
+def style_text(style: Style, language: Language) -> str:
+    return render("style.qml", language, style=style, upper_limit=_upper_limit)
 
 
 def _upper_limit(below: float) -> str:
@@ -42,7 +44,9 @@ def _upper_limit(below: float) -> str:
     return "inf" if math.isinf(below) else f"{below - 1e-6:.6f}"
 
 
-def layer_styles(styles: Mapping[str, Style], layers: Collection[str]) -> pd.DataFrame:
+def layer_styles(
+    styles: Mapping[str, Style], layers: Collection[str], language: Language
+) -> pd.DataFrame:
     rows = [
         {
             "f_table_catalog": "",
@@ -50,10 +54,10 @@ def layer_styles(styles: Mapping[str, Style], layers: Collection[str]) -> pd.Dat
             "f_table_name": name,
             "f_geometry_column": "geom",
             "styleName": name,
-            "styleQML": style_text(styles[name]),
+            "styleQML": style_text(styles[name], language),
             "styleSLD": "",
             "useAsDefault": True,
-            "description": styles[name].title,
+            "description": language.say(styles[name].title),
             "owner": "",
             "ui": "",
             "update_time": pd.Timestamp.now().floor("s"),
@@ -75,13 +79,15 @@ def _layouts(sheet: Sheet, subtitles: Mapping[str, str], has_series: bool) -> It
     if has_series:
         page = sheet.series["1"]
         for key, subtitle in subtitles.items():
-            name = f"{key.capitalize()}, atlas at 1:{page.scale:,}"
+            name = phrase(
+                "{indicator}, atlas at 1:{scale}", indicator=key.capitalize(), scale=page.scale
+            )
             yield Layout(f"{key}-atlas", name, subtitle, page, (key,), True)
         shows = "lden", SERIES_INDEX
         yield Layout(
             "index",
-            "Index of sheets",
-            f"{subtitles['lden']}. Index of sheets",
+            phrase("Index of sheets"),
+            composed("{a}. {b}", a=subtitles["lden"], b=phrase("Index of sheets")),
             index_page(sheet.series),
             shows,
         )
@@ -107,8 +113,8 @@ def write_project(
         _write_picture(folder / PICTURE_NAME, sheet.basemap.picture, sheet.crs)
         picture = Style(
             "basemap",
-            "Base map",
-            "Streets and names",
+            phrase("Base map"),
+            phrase("Streets and names"),
             "picture",
             (),
             visible=True,
@@ -122,6 +128,7 @@ def write_project(
     has_series = any(style.source == "sheets" for style in styles)
     text = render(
         "project.qgs",
+        sheet.language,
         sheet=sheet,
         groups=groups,
         layers=[entry for entries in groups.values() for entry in entries],

@@ -9,10 +9,16 @@ import geopandas as gpd
 import shapely
 
 from noisemap.assess.bands import bands_of
+from noisemap.core.phrases import composed, phrase
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.symbols import Lettering
 from noisemap.project.model import Project
 
+LAYER_TITLES = {
+    "receivers": phrase("Receivers"),
+    "facades": phrase("Facades"),
+    "buildings": phrase("Buildings"),
+}
 Shape = Literal["marker", "line", "fill", "raster", "picture"]
 
 
@@ -23,6 +29,7 @@ class Class(NamedTuple):
     """
 
     below: float
+    # Expressions give the English label. The legend shows its translation.
     label: str
     colour: str | None
     # If given, this replaces the style's size.
@@ -73,6 +80,18 @@ def plain(colour: str) -> list[Class]:
     return [Class(math.inf, "", colour)]
 
 
+def titled(layer: str, what: str) -> str:
+    return composed("{layer}, {what}", layer=layer, what=what)
+
+
+def in_db(indicator: str) -> str:
+    return phrase("{indicator} in dB", indicator=indicator.capitalize())
+
+
+def change_in(indicator: str) -> str:
+    return phrase("change in {indicator}", indicator=indicator.capitalize())
+
+
 def by_value(column: str, classes: Sequence[Class], otherwise: str) -> str:
     """Return a QGIS expression that gives the label of the class of a column's value."""
     steps = " ".join(
@@ -88,5 +107,5 @@ def band_classes(indicator: str, project: Project, quiet: str | None) -> list[Cl
         bands_of(scale, project.exposure.band_edges),
         palettes.band_colours(scale, project.outputs.palette),
     )
-    under = Class(bands[0].low_db, f"under {bands[0].label[:2]}", quiet)
+    under = Class(bands[0].low_db, palettes.under(int(bands[0].label[:2])), quiet)
     return [under, *(Class(band.high_db, band.label, colours[band.label]) for band in bands)]

@@ -8,8 +8,10 @@ from typing import Any
 import geopandas as gpd
 
 from noisemap.assess.bands import MAPPED_INDICATORS
+from noisemap.assess.limits import limits_source
 from noisemap.core.geometry import LINES, POINTS, POLYGONS
 from noisemap.core.indicators import INDICATORS
+from noisemap.core.phrases import phrase
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.symbols import (
     FAINT,
@@ -22,7 +24,19 @@ from noisemap.outputs.design.symbols import (
     Symbol,
 )
 from noisemap.outputs.gis.peaks_and_storeys import further_changes, peak_styles, storey_styles
-from noisemap.outputs.gis.style import Class, Shape, Style, band_classes, by_value, plain, shape_of
+from noisemap.outputs.gis.style import (
+    LAYER_TITLES,
+    Class,
+    Shape,
+    Style,
+    band_classes,
+    by_value,
+    change_in,
+    in_db,
+    plain,
+    shape_of,
+    titled,
+)
 from noisemap.project.model import Project
 from noisemap.scene.basemap import KINDS, LAYER_NAMES
 from noisemap.scene.columns import FOUND
@@ -35,6 +49,17 @@ _SHAPE_IF_EMPTY: dict[str, Shape] = {
     "flows": "line",
 }
 SERIES_INDEX = "index"
+_KINDS = {
+    "water": phrase("water"),
+    "green": phrase("green"),
+    "area": phrase("area"),
+    "river": phrase("river"),
+    "main_road": phrase("main road"),
+    "road": phrase("road"),
+    "town": phrase("town"),
+    "station": phrase("station"),
+    "district": phrase("district"),
+}
 
 
 def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict[str, Style]:
@@ -43,6 +68,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     A layer's first style is its default, and has the layer's name as its key.
     """
     both, styles = MAPPED_INDICATORS, {}
+    limits = phrase("Limits: {source}", source=limits_source(project.limits))
 
     def add(
         name: str,
@@ -57,8 +83,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             styles[key or name] = Style(name, title, group, shape, classes, **options)
 
     running = [
-        Class(0, "Track with traffic", palettes.TRACK),
-        Class(0, "Tunnel or no traffic", palettes.SILENT_TRACK, 0.1),
+        Class(0, phrase("Track with traffic"), palettes.TRACK),
+        Class(0, phrase("Tunnel or no traffic"), palettes.SILENT_TRACK, 0.1),
     ]
     emission = 'coalesce("emission_day_db", "emission_evening_db", "emission_night_db")'
     expression = f"if({emission} IS NULL, '{running[1].label}', '{running[0].label}')"
@@ -66,11 +92,11 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         kinds = sorted(set(layers["findings"]["kind"]))
         classes = [Class(0, *pair) for pair in zip(kinds, cycle(palettes.DOUBTS))]
         options: dict[str, Any] = {"expression": "kind", "visible": True, "size_mm": 4.0}
-        add("findings", "Doubts about the data", "Findings", classes, **options)
+        add("findings", phrase("Doubts about the data"), phrase("Findings"), classes, **options)
     add(
         "measuring_sites",
-        "Where a measurement helps most",
-        "Findings",
+        phrase("Where a measurement helps most"),
+        phrase("Findings"),
         plain(palettes.UNSURE),
         size_mm=4.0,
         visible=True,
@@ -79,8 +105,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     )
     add(
         "sheets",
-        "Sheets",
-        "Railway",
+        phrase("Sheets"),
+        phrase("Railway"),
         [Class(0, "", None)],
         size_mm=0.35,
         layouts=[SERIES_INDEX],
@@ -92,7 +118,7 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         add(
             name,
             zone.label,
-            "Railway",
+            phrase("Railway"),
             plain(FAINT),
             hatched=True,
             hatch_rises=zone.rises,
@@ -101,8 +127,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         )
     add(
         "barriers",
-        "Barriers",
-        "Railway",
+        phrase("Barriers"),
+        phrase("Railway"),
         plain(palettes.BARRIER),
         visible=True,
         size_mm=0.8,
@@ -110,8 +136,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     )
     add(
         "sources",
-        "Fixed sources",
-        "Railway",
+        phrase("Fixed sources"),
+        phrase("Railway"),
         plain(palettes.TRACK),
         visible=True,
         size_mm=0.8,
@@ -119,8 +145,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     )
     add(
         "tracks",
-        "Tracks",
-        "Railway",
+        phrase("Tracks"),
+        phrase("Railway"),
         running,
         expression=expression,
         visible=True,
@@ -139,8 +165,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         )
         add(
             "tracks",
-            "Joints and curves found",
-            "Railway",
+            phrase("Joints and curves found"),
+            phrase("Railway"),
             found,
             "tracks_found",
             expression=by_found,
@@ -154,23 +180,23 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
             "expression": by_value("all_trains", classes, ""),
             "visible": "buildings" not in layers and "contours_lden" not in layers,
         }
-        add("flows", "Trains a day", "Railway", classes, **options)
+        add("flows", phrase("Trains a day"), phrase("Railway"), classes, **options)
     add(
         "stretches",
-        "Stretches with people over a limit",
-        "Limits",
+        phrase("Stretches with people over a limit"),
+        limits,
         plain(palettes.OVER_LIMIT),
         size_mm=1.0,
     )
-    add("exceedance", "Area over a limit", "Limits", plain(palettes.OVER_LIMIT), hatched=True)
-    over = [Class(0, "Over a limit", palettes.OVER_LIMIT)]
+    add("exceedance", phrase("Area over a limit"), limits, plain(palettes.OVER_LIMIT), hatched=True)
+    over = [Class(0, phrase("Over a limit"), palettes.OVER_LIMIT)]
     for name in ("receivers", "facades", "buildings"):
         for indicator in MAPPED_INDICATORS:
             classes = band_classes(indicator, project, palettes.QUIET)
             add(
                 name,
-                f"{name.capitalize()}, {indicator.capitalize()} in dB",
-                "Levels at buildings and receivers",
+                titled(LAYER_TITLES[name], in_db(indicator)),
+                phrase("Levels at buildings and receivers"),
                 classes,
                 key=name if indicator == "lden" else f"{name}_{indicator}",
                 expression=by_value(indicator, classes, classes[0].label),
@@ -182,19 +208,19 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     if "over_limit" in layers.get("buildings", ()):
         add(
             "buildings",
-            "Buildings over a limit",
-            "Limits",
+            phrase("Buildings over a limit"),
+            limits,
             over,
             "buildings_over",
             expression=f"if(\"over_limit\", '{over[0].label}', '')",
             size_mm=1.5,
         )
     if "over_limit_is_unsure" in layers.get("buildings", ()):
-        unsure = [Class(0, "May or may not be over a limit", palettes.UNSURE)]
+        unsure = [Class(0, phrase("May or may not be over a limit"), palettes.UNSURE)]
         add(
             "buildings",
-            "Homes that may or may not be over a limit",
-            "Limits",
+            phrase("Homes that may or may not be over a limit"),
+            limits,
             unsure,
             "buildings_unsure",
             expression=f"if(\"over_limit_is_unsure\", '{unsure[0].label}', '')",
@@ -203,8 +229,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     if "contours_lden" in layers:
         add(
             "buildings",
-            "Buildings",
-            "Contours",
+            phrase("Buildings"),
+            phrase("Contours"),
             plain(palettes.BUILDING),
             "buildings_plain",
             size_mm=0.8,
@@ -213,11 +239,11 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
         )
     for indicator in MAPPED_INDICATORS:
         classes = band_classes(indicator, project, None)[1:]
-        title = f"{indicator.capitalize()} in dB"
+        title = in_db(indicator)
         add(
             f"contours_{indicator}",
             title,
-            "Contours",
+            phrase("Contours"),
             classes,
             expression="band",
             visible=indicator == "lden",
@@ -227,8 +253,8 @@ def run_styles(layers: Mapping[str, gpd.GeoDataFrame], project: Project) -> dict
     for indicator in reversed(INDICATORS):
         styles[indicator] = Style(
             indicator,
-            f"{indicator.capitalize()} raster",
-            "Rasters",
+            phrase("{indicator} raster", indicator=indicator.capitalize()),
+            phrase("Rasters"),
             "raster",
             band_classes(indicator, project, None),
         )
@@ -245,22 +271,22 @@ def with_basemap(
             continue
         symbols = {"station": Symbol("#ffffff")} | UNDER_NOISE | OVER_NOISE
         classes = [
-            Class(0, kind, symbol.colour, symbol.width_mm, symbol.opacity)
+            Class(0, _KINDS[kind], symbol.colour, symbol.width_mm, symbol.opacity)
             if (symbol := symbols.get(kind))
-            else Class(0, kind, None)
+            else Class(0, _KINDS[kind], None)
             for kind in KINDS[geometry]
         ]
         found[name] = Style(
             name,
             {
-                POINTS: "Places and stations",
-                LINES: "Streets and rivers",
-                POLYGONS: "Water and green",
+                POINTS: phrase("Places and stations"),
+                LINES: phrase("Streets and rivers"),
+                POLYGONS: phrase("Water and green"),
             }[geometry],
-            "Base map" if geometry == POLYGONS else "Streets and names",
+            phrase("Base map") if geometry == POLYGONS else phrase("Streets and names"),
             shape_of(layers[name]),
             classes,
-            "kind",
+            "replace(\"kind\", '_', ' ')",
             visible=True,
             size_mm=1.8,
             outlined=geometry == POINTS,
@@ -282,8 +308,8 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
     if "tracks" in layers:
         styles["tracks"] = Style(
             "tracks",
-            "Tracks",
-            "Railway",
+            phrase("Tracks"),
+            phrase("Railway"),
             "line",
             plain(palettes.TRACK),
             visible=True,
@@ -293,8 +319,8 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
     if "barriers" in layers:
         styles["barriers"] = Style(
             "barriers",
-            "Barriers",
-            "Railway",
+            phrase("Barriers"),
+            phrase("Railway"),
             "line",
             plain(palettes.PLANNED),
             visible=True,
@@ -305,11 +331,11 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
         for indicator in MAPPED_INDICATORS:
             styles[name if indicator == "lden" else f"{name}_{indicator}"] = Style(
                 name,
-                f"Buildings, change in {indicator.capitalize()}",
-                "Buildings",
+                titled(LAYER_TITLES[name], change_in(indicator)),
+                phrase("Buildings"),
                 shape_of(layers[name]),
-                [*classes, Class(math.inf, "not comparable", palettes.QUIET)],
-                by_value(f"{indicator}_change", classes, "not comparable"),
+                [*classes, Class(math.inf, phrase("not comparable"), palettes.QUIET)],
+                by_value(f"{indicator}_change", classes, phrase("not comparable")),
                 indicator == "lden",
                 1.5,
                 layouts=[indicator],
@@ -319,8 +345,8 @@ def change_styles(layers: Mapping[str, gpd.GeoDataFrame]) -> dict[str, Style]:
         name = f"{indicator}_change"
         styles[name] = Style(
             name,
-            f"Change in {indicator.capitalize()}",
-            "Rasters",
+            phrase("Change in {indicator}", indicator=indicator.capitalize()),
+            phrase("Rasters"),
             "raster",
             classes,
             visible=indicator == "lden",

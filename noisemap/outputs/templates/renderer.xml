@@ -30,7 +30,7 @@
     <rastershader>
       <colorrampshader colorRampType="DISCRETE" classificationMode="2" clip="0">
         {% for class in style.classes %}
-        <item value="{{ upper_limit(class.below) }}" label="{{ class.label }}" color="{{ class.colour or '#ffffff' }}"
+        <item value="{{ upper_limit(class.below) }}" label="{{ class.label | say }}" color="{{ class.colour or '#ffffff' }}"
               alpha="{{ 255 if class.colour else 0 }}"/>
         {% endfor %}
       </colorrampshader>
@@ -50,7 +50,7 @@
 <renderer-v2 type="categorizedSymbol" attr="{{ style.expression }}">
   <categories>
     {% for class in style.classes %}
-    <category value="{{ class.label }}" label="{{ class.label }}" symbol="{{ loop.index0 }}" render="true"/>
+    <category value="{{ class.label }}" label="{{ class.label | say }}" symbol="{{ loop.index0 }}" render="true"/>
     {% endfor %}
   </categories>
   <symbols>

@@ -4,6 +4,7 @@ import numpy as np
 
 from noisemap.core.arrays import Flags
 from noisemap.core.findings import listing
+from noisemap.core.phrases import phrase
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.project.model import built_in_trains, method_settings, train_types
@@ -60,7 +61,7 @@ def emission(job: Job) -> Guess | None:
     trains = listing(sorted(job.scene.flows["train"][is_guessed].unique()))
     return Guess(
         "emission",
-        "Loudness of the trains and track",
+        phrase("Loudness of the trains and track"),
         f"The emission of {trains} on {track_length(job, tracks)} of track is a "
         "typical one, and was not measured here.",
         "Measure passing trains, and give the levels to 'noisemap calibrate'.",

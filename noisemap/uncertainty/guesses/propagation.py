@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisemap.core.findings import Findings
+from noisemap.core.phrases import phrase
 from noisemap.inputs.scene_reader import read_scene
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.catalogue import CnossosSettings
@@ -39,7 +40,7 @@ def ground(job: Job) -> Guess | None:
         return None
     return Guess(
         "ground",
-        "Ground",
+        phrase("Ground"),
         f"The ground factor is {cover.default:g} wherever no polygon gives one.",
         "Get a land cover map that tells paved from green ground, and give it as inputs.ground.",
         range_of(job, "ground_factor", _GROUND_FACTOR, cover.default),
@@ -61,7 +62,7 @@ def weather(job: Job) -> Guess | None:
     shares = ", ".join(f"{np.mean(own):.0%}" for own in settings.favourable)
     return Guess(
         "weather",
-        "Weather",
+        phrase("Weather"),
         f"The weather is taken to carry sound far in {shares} of the day, evening and night.",
         "Get these shares from a weather service, and set favourable under [cnossos].",
         range_of(job, "favourable_factor", _FAVOURABLE_FACTOR, 1.0),
@@ -84,7 +85,7 @@ def reach(job: Job) -> Guess | None:
 
     return Guess(
         "reach",
-        "Sound from far away",
+        phrase("Sound from far away"),
         f"Sound is followed for {own_m:,g} m, and the method is stated for {job.method.valid_to_m:,g} m.",
         "No data settle this. Ask your authority which max_distance_m it expects, and state it with the map.",
         range_of(job, "reach_m", _REACH_M, own_m),

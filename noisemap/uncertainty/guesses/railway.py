@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from noisemap.core.arrays import Flags
+from noisemap.core.phrases import phrase
 from noisemap.inputs.formats.cells import loose_key
 from noisemap.inputs.railway.train_kinds import kind_of
 from noisemap.inputs.routing.lines import is_running_line
@@ -49,7 +50,7 @@ def speeds(job: Job) -> Guess | None:
     tracks = tracks_of(job, is_guessed.to_numpy())
     return Guess(
         "speeds",
-        "Speeds",
+        phrase("Speeds"),
         f"On {track_length(job, tracks)} of track, trains are taken to run at a limit or "
         "at their type's top speed.",
         "Ask the operator for the real speeds, and give them as max_speed_kmh "
@@ -95,7 +96,7 @@ def freight(job: Job) -> Guess | None:
     tracks = tracks_of(job, is_open.to_numpy(bool))
     return Guess(
         "freight",
-        "Missing freight",
+        phrase("Missing freight"),
         f"No freight is counted on {track_length(job, tracks)} of main line, since a timetable has none.",
         "Ask the owner of the track for the freight trains, and add them as services. "
         "If none run, set freight_trains = [0, 0] under [uncertainty].",
@@ -122,7 +123,7 @@ def bridges(job: Job) -> Guess | None:
     tracks = tracks_of(job, is_silent)
     return Guess(
         "bridges",
-        "Bridges",
+        phrase("Bridges"),
         f"The structure is taken to add no sound on {track_length(job, tracks)} of bridge.",
         remedy,
         range_of(job, "bridge_db", _BRIDGE_DB, 0.0),
@@ -170,7 +171,7 @@ def joints_and_curves(job: Job) -> Guess | None:
     )
     return Guess(
         "joints_and_curves",
-        "Joints and curves",
+        phrase("Joints and curves"),
         f"On {track_length(job, found)} of track, joints and squeal are "
         + (
             "found from the geometry alone."

@@ -9,6 +9,7 @@ import shapely
 
 from noisemap.core.arrays import Flags
 from noisemap.core.geometry import Shapes, simple_parts
+from noisemap.core.phrases import phrase
 from noisemap.inputs.railway.tracks import in_a_street
 from noisemap.job.model import Job
 from noisemap.scene.columns import BAND_ABSORPTIONS
@@ -49,7 +50,7 @@ def terrain(job: Job) -> Guess | None:
     )
     return Guess(
         "terrain",
-        "Cuttings and embankments",
+        phrase("Cuttings and embankments"),
         f"{lack}, so a cutting or an embankment is not seen along {track_length(job, features)} of track."
         + " Hills are not in this range." * (not model.is_given),
         "Get a terrain model with cells of 5 m or less, from a laser scan.",

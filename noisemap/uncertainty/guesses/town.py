@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from noisemap.core.arrays import Flags
+from noisemap.core.phrases import phrase
 from noisemap.job.model import Job
 from noisemap.methods.cnossos.catalogue import CnossosSettings
 from noisemap.project.model import method_settings
@@ -57,7 +58,7 @@ def building_heights(job: Job) -> Guess | None:
 
     return Guess(
         "building_heights",
-        "Building heights",
+        phrase("Building heights"),
         f"The height of {share_of(is_guessed, 'building')} is a typical one.",
         "Get building heights, from a city model or a laser scan.",
         range_of(job, "building_height_factor", _BUILDING_HEIGHT_FACTOR, 1.0),
@@ -83,7 +84,7 @@ def barriers(job: Job) -> Guess | None:
 
     return Guess(
         "barriers",
-        "Barrier heights",
+        phrase("Barrier heights"),
         f"The height of {share_of(is_guessed, 'barrier')} is a typical one.",
         "Measure the barriers, correct their height, and empty their column 'guessed'.",
         range_of(job, "barrier_height_factor", _BARRIER_HEIGHT_FACTOR, 1.0),
@@ -107,7 +108,7 @@ def absorption(job: Job) -> Guess | None:
     own = round(float(np.mean(settings.wall_absorption)), 6)
     return Guess(
         "absorption",
-        "Absorption of walls",
+        phrase("Absorption of walls"),
         f"{is_unset.sum():,} of {len(is_unset):,} buildings and barriers are "
         f"taken to absorb {own:.0%} of the sound.",
         "Give the absorption of the barriers, and set wall_absorption under [cnossos] for the rest.",
@@ -122,7 +123,7 @@ def residents(job: Job) -> Guess | None:
     is_scaled = bool(job.project.exposure.total_residents)
     return Guess(
         "residents",
-        "Residents",
+        phrase("Residents"),
         "The residents are estimated from the buildings"
         + ", and scaled to the town's total" * is_scaled
         + ".",

@@ -14,9 +14,11 @@ from pydantic import Field, ValidationError, model_validator
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
 from noisemap.core.geometry import POLYGONS
+from noisemap.core.phrases import phrase
 from noisemap.core.settings import Settings, describe_errors
 from noisemap.inputs.formats import crs as crs_tools
 from noisemap.inputs.formats.layers import GeoDataset, open_layer, repair_polygons
+from noisemap.outputs.design.language import language_of
 from noisemap.project.file import (
     load_project,
     parse_toml,
@@ -114,13 +116,14 @@ def _by_area(base: Project, layer: GeoDataset, findings: Findings) -> list[Entry
         )
     names = [name or f"area {number}" for number, name in enumerate(features.values["name"], 1)]
 
-    def project_of(row: int, _: Findings) -> Project:
+    def project_of(row: int, own: Findings) -> Project:
         if shapely.get_dimensions(shapes[row]) != POLYGONS:
             raise InputError(
                 f"{features.table.place(row)}: it has no polygon. Draw one, or delete the feature."
             )
         area = Input(data=gpd.GeoDataFrame(geometry=[shapes[row]], crs=layer.crs))
-        title = f"{base.outputs.title or 'Railway noise'}: {names[row]}"
+        usual = language_of(base.outputs.language, own).say(phrase("Railway noise"))
+        title = f"{base.outputs.title or usual}: {names[row]}"
         update = {
             "inputs": base.inputs.model_copy(update={"area": area}),
             "outputs": base.outputs.model_copy(update={"title": title}),

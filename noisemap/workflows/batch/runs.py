@@ -120,6 +120,7 @@ def _run_one(entry: Entry, folder: Path, runner: Runner) -> Row:
         **dict(zip(_RANGE, ends, strict=True)),
         "largest_guess": guesses[0]["guess"] if guesses else "",
         "people_lden_55_storeys": record.get("storeys", {}).get("people_lden_55"),
+        "limits_source": record["limits_source"],
         "message": "",
         "link": link,
     }

@@ -51,6 +51,8 @@ class Draft:
     track_types: dict[str, dict[str, object]] = field(default_factory=dict)
     trains: dict[str, dict[str, object]] = field(default_factory=dict)
     steps: list[str] = field(default_factory=list)
+    language: str = "en"
+    is_language_sure: bool = False
 
     def propose(self, key: str, proposal: Proposal) -> None:
         if key in self.inputs:

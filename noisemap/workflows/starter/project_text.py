@@ -6,6 +6,7 @@ import textwrap
 from contextlib import suppress
 from pathlib import Path
 
+from noisemap.core.phrases import LANGUAGES
 from noisemap.methods.registry import METHODS
 from noisemap.project.model import built_in_trains
 from noisemap.project.tables import Exposure, GridSettings, Periods, Propagation
@@ -46,8 +47,8 @@ max_distance_m = {_PROPAGATION.max_distance_m:g}  # track farther from a receive
 
 # [uncertainty]  # 'check' ranks the guesses; each has a plausible range that you can set
 # emission_db = [-2, 5]
-
-# [outputs]
+"""
+_OUTPUTS = """\
 # title = "Railway noise in our town"
 # credit = "Our town's survey office"  # stands on every map
 """
@@ -114,6 +115,12 @@ def project_text(draft: Draft, out: Path) -> str:
     lines.append(
         _SETTINGS.replace(_GROUND_FACTOR, f"{'# ' * (not is_town)}ground_factor = {ground_factor}")
     )
+    off = "" if draft.is_language_sure else "# "
+    lines += [
+        f"{off}[outputs]",
+        f'{off}language = "{draft.language}"  # of maps: {", ".join(LANGUAGES)}, or a .po file',
+        _OUTPUTS,
+    ]
     lines += _cnossos_table(draft, out)
     lines += [_TIMETABLE] * ("timetable" in draft.inputs)
     lines += _comment(f"Built-in train types: {', '.join(built_in_trains())}.")

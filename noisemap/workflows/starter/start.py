@@ -18,6 +18,7 @@ from noisemap.project.inputs import checked_crs
 from noisemap.workflows.starter import noisemodelling, proposals
 from noisemap.workflows.starter.city_model import propose_city_model
 from noisemap.workflows.starter.draft import DATA_NAME, PROJECT_NAME, Draft, Proposal
+from noisemap.workflows.starter.language import propose_language
 from noisemap.workflows.starter.osm.convert import convert
 from noisemap.workflows.starter.osm.extract import is_extract
 from noisemap.workflows.starter.population import holds_people, propose_population
@@ -75,6 +76,7 @@ def start_project(
             "called tracks."
         )
     add_blank_tables(draft, out, findings)
+    propose_language(draft, next((each.crs for each in found if each.crs), crs), findings)
     findings.assume(method_and_reason(draft)[1])
     _write(draft, out)
     return draft, out / PROJECT_NAME

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from noisemap.core.errors import InputError
 from noisemap.core.findings import Findings
@@ -59,6 +60,7 @@ class Found:
     # For lines: what they look like, if not like a railway.
     looks_like: str | None = None
     has_z: bool = False
+    crs: CRS | None = None
 
     def header(self, *spellings: str) -> str | None:
         """Return the first of these columns that it has, as spelled in the file, or None."""
@@ -158,4 +160,5 @@ def _layer(path: Path, name: str, findings: Findings, crs: str | None) -> Found:
         area_m2,
         looks_like,
         has_z,
+        crs_of(dataset) if kind == LINES and states_its_crs(dataset) else None,
     )

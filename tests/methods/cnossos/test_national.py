@@ -9,6 +9,8 @@ import pytest
 from helpers import mentions, run_at, straight, timetable
 
 import noisemap
+from noisemap.core.findings import Findings
+from noisemap.workflows.starter.national import _with_metal_bridges
 
 
 def slope(first, last, count):
@@ -183,3 +185,18 @@ def test_init_keeps_the_types_of_a_layout(in_json, folder):
     )
     assert not mentions(found.warnings, "guess")
     assert "catalogue" in found.record["inputs"]
+
+
+def test_files_of_another_method_and_of_macos_are_passed_over(in_json):
+    expected = from_catalogue(in_json, "LOCAL-2")
+    of_nmpb = {"Z1": {"length": 70, "braking": "discs", "Spectrum50cm": [88.0] * 18}}
+    (in_json / "RailwayVehiclesNMPB.json").write_text(json.dumps(of_nmpb), encoding="utf-8")
+    (in_json / "._RailwayTrainsets.json").write_bytes(b"\0\5\26\7")
+    assert_same(from_catalogue(in_json, "LOCAL-2"), expected)
+
+
+@pytest.mark.parametrize(("entries", "taken"), [({"1", "2"}, "2"), ({"1"}, "1")])
+def test_a_layouts_metal_bridge_is_never_silently_a_plain_one(entries, taken):
+    typed = _with_metal_bridges(pd.Series(["1", "3"]), entries, "sections", findings := Findings())
+    assert typed.tolist() == [taken, "3"]
+    assert mentions(findings.warnings, "metal bridge")

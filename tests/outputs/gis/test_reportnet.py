@@ -67,3 +67,28 @@ def test_major_railway(tmp_path):
 def test_no_people_no_report():
     with pytest.raises(noisemap.InputError, match="needs contours and people"):
         noisemap.run(project(reportnet={"kind": "agglomeration", "id": "A"}))
+
+
+def test_dates_code_lists_and_any_name_of_the_geometry(tmp_path):
+    path = report(tmp_path, kind="major_railway", id="RL", year=2026, geometry_column="geom")
+    name = "NoiseContours_majorRailwaysIncludingAgglomeration_Lden"
+    assert columns(path, name)["geom"] == "MULTIPOLYGON"
+    with closing(sqlite3.connect(path)) as database:
+        (begins,) = database.execute(f"SELECT measureTime_beginPosition FROM {name}").fetchone()
+    # This is the form that the GeoPackage standard prescribes.
+    assert begins == "2026-01-01T00:00:00.000Z"
+    listed = gpd.read_file(path, layer="CodelistProperties")["propertyName"]
+    assert {"noiseLevel", "exposureType", "reportingLevel"} <= set(listed)
+
+
+@pytest.mark.parametrize(
+    ("level", "words"), [("nuts 3", "NUTS3"), ("LAU", "estat_unit_code"), ("country", "dwellings")]
+)
+def test_values_that_reportnet_requires(level, words):
+    given = project(
+        lines([(0, 0), (99, 0)], major=True),
+        inputs={"buildings": points([(10, 25)], residents=5)},
+        grid={"spacing_m": 100},
+        reportnet={"kind": "major_railway", "id": "RL", "reporting_level": level},
+    )
+    assert mentions(noisemap.check(given).warnings, "eportnet", words)

@@ -25,7 +25,7 @@ from noisemap.outputs.design.symbols import (
     Symbol,
 )
 from noisemap.outputs.documents.drawing import Strokes, dots, strokes
-from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
+from noisemap.outputs.documents.print_maps.paper import Paper
 
 # Vertices are whole numbers of this size, which is also the finest detail.
 _UNITS_PER_MM = 25
@@ -207,10 +207,13 @@ class Frame:
 
     @cached_property
     def _labels(self) -> list:
-        def width_mm(name: str, kind: str) -> float:
-            return text_width_mm(name, LETTERINGS[kind].points, LETTERINGS[kind].is_bold)
+        found, typeface = self.sheet.labels, self.sheet.typeface
 
-        return list(labels.placed(self.sheet.labels, self.page, width_mm))
+        def width_mm(name: str, kind: str) -> float:
+            return typeface.width_mm(name, LETTERINGS[kind].points, LETTERINGS[kind].is_bold)
+
+        is_printed = np.fromiter(map(typeface.can_print, found["name"]), bool)
+        return list(labels.placed(found[is_printed], self.page, width_mm))
 
     def _draw_labels(self, paper: Paper) -> None:
         page, found = self.page, self.sheet.labels

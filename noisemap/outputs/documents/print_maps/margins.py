@@ -1,19 +1,19 @@
 """Draws what stands around a map's frame: title, coordinates, legend, scale and facts."""
 
 import math
-import textwrap
 
 import numpy as np
 
+from noisemap.core.phrases import phrase
 from noisemap.outputs.design import palettes
 from noisemap.outputs.design.series import cell_of
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
 from noisemap.outputs.design.symbols import FAINT, INK, OVER_NOISE, ZONES, Symbol
 from noisemap.outputs.documents.print_maps.frame import HATCH, HATCH_MM, Frame, draw_station
-from noisemap.outputs.documents.print_maps.paper import Paper, text_width_mm
+from noisemap.outputs.documents.print_maps.paper import Paper
 
 _EDGE, _THIN = Symbol(INK, 0.2), Symbol(FAINT, 0.1)
-_KEY_MAP_MM, _FACT_MM, _LINE_MM = 22.0, 5.2, 3.4
+_KEY_MAP_MM, _FACT_MM, _LINE_MM, _ENTRY_LINE_MM = 22.0, 5.2, 3.4, 3.9
 
 
 def _spaced(number: float) -> str:
@@ -23,9 +23,8 @@ def _spaced(number: float) -> str:
 def draw_margins(paper: Paper, frame: Frame, indicator: str, subtitle: str) -> None:
     page, title = frame.page, " ".join(frame.sheet.title.split())
     room_mm = page.width - 2 * page.map_left - 2.5 * _KEY_MAP_MM * bool(frame.sheet.series)
-    points = min(24.0, room_mm / max(text_width_mm(title, 1, True), 0.1))
-    paper.text(page.map_left, page.map_left + 8, title, points, is_bold=True)
-    paper.text(page.map_left, page.map_left + 16.5, subtitle, 14, FAINT)
+    paper.text(page.map_left, page.map_left + 8, title, 24, is_bold=True, room_mm=room_mm)
+    paper.text(page.map_left, page.map_left + 16.5, subtitle, 14, FAINT, room_mm=room_mm)
     paper.box(page.map_left, page.map_top, page.map_width, page.map_height, None, _EDGE)
     _draw_coordinates(paper, frame)
     _draw_legend(paper, frame, indicator)
@@ -46,24 +45,36 @@ def _draw_coordinates(paper: Paper, frame: Frame) -> None:
         paper.text(page.map_left - 3, y, _spaced(north), 7, FAINT, is_centred=True, angle_deg=90)
 
 
+def _band_label(band: str) -> str:
+    if band.endswith("+"):
+        return phrase("{low} and over", low=band[:-1])
+    return band.replace("-", "–") if "-" in band else band
+
+
 def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
     sheet, left, y = frame.sheet, frame.page.panel_left, frame.page.map_top + 3.5
     colours = sheet.colours[indicator]
     if indicator in SUBTITLES:
-        heading = f"{indicator.capitalize()} in dB(A)"
+        heading: str = phrase("{indicator} in dB(A)", indicator=indicator.capitalize())
         quiet = "#ffffff" if f"contours_{indicator}" in frame.content.layers else palettes.QUIET
-        bands = [*reversed(colours.items()), (f"under {next(iter(colours))[:2]}", quiet)]
+        bands = [*reversed(colours.items()), (palettes.under(int(next(iter(colours))[:2])), quiet)]
     else:
         heading, bands = indicator, list(colours.items())
-    paper.text(left, y, heading, 12, is_bold=True)
+    paper.text(left, y, heading, 12, is_bold=True, room_mm=frame.page.panel_width)
+    # A label of several lines reaches this far below the middle of its symbol.
+    hanging_mm = 0.0
 
     def entry(label: str, step_mm: float = 5.5) -> None:
-        nonlocal y
-        y += step_mm
-        paper.text(left + 16, y + 1.2, label, 9.5)
+        nonlocal y, hanging_mm
+        lines = paper.lines_of(label, 9.5, frame.page.panel_width - 15, 3)
+        more_mm = _ENTRY_LINE_MM * (len(lines) - 1) / 2
+        y += hanging_mm + step_mm + more_mm
+        hanging_mm = more_mm
+        for number, line in enumerate(lines):
+            paper.text(left + 15, y + 1.2 - more_mm + number * _ENTRY_LINE_MM, line, 9.5)
 
     for band, colour in bands:
-        entry(band.replace("-", "–").replace("+", " and over"), 6.5)
+        entry(_band_label(band), 6.5)
         paper.box(left, y - 2.75, 12, 5.5, colour, _THIN)
     y += 3
     for name, zone in ZONES.items():
@@ -81,14 +92,17 @@ def _draw_legend(paper: Paper, frame: Frame, indicator: str) -> None:
             else:
                 paper.line(left, y, left + 12, y, symbol)
     if (sheet.labels["kind"] == "station").any():
-        entry("Station")
+        entry(phrase("Station"))
         draw_station(paper, left + 6, y)
 
 
 def _draw_facts(paper: Paper, frame: Frame) -> float:
     """Draw the facts so that they end level with the frame, and return the y just above them."""
     page = frame.page
-    facts = {key: textwrap.wrap(text, 40, max_lines=7) for key, text in frame.sheet.facts.items()}
+    facts = {
+        key: paper.lines_of(text, 7.5, page.panel_width, 7)
+        for key, text in frame.sheet.facts.items()
+    }
     height = sum(_FACT_MM + _LINE_MM * len(lines) for lines in facts.values())
     y = top = page.map_top + page.map_height - height
     for key, lines in facts.items():
@@ -102,7 +116,13 @@ def _draw_facts(paper: Paper, frame: Frame) -> float:
 
 def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
     page, left = frame.page, frame.page.panel_left
-    paper.text(left, y, f"Scale 1 : {_spaced(page.scale)} on A3", 8)
+    paper.text(
+        left,
+        y,
+        phrase("Scale 1 : {scale} on A3", scale=_spaced(page.scale)),
+        8,
+        room_mm=page.panel_width - 7,
+    )
     half_mm, unit = 500 * page.bar_m / page.scale, "km" if page.bar_m >= 2000 else "m"
     for step, colour in enumerate((INK, "#ffffff")):
         paper.box(left + step * half_mm, y - 7, half_mm, 2, colour, _EDGE)
@@ -111,7 +131,7 @@ def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
         paper.text(
             left + step * half_mm,
             y - 9.5,
-            f"{length:g}" + f" {unit}" * (step == 2),
+            frame.sheet.language.say(length) + f" {unit}" * (step == 2),
             8,
             is_centred=True,
         )
@@ -124,7 +144,7 @@ def _draw_scale(paper: Paper, frame: Frame, y: float) -> None:
         half.close()
         paper.canvas.setFillColor(colour)
         paper.canvas.drawPath(half, 1, 1)
-    paper.text(x, y - 10.5, "N", 9, is_bold=True, is_centred=True)
+    paper.text(x, y - 10.5, phrase("N"), 9, is_bold=True, is_centred=True)
 
 
 def draw_key_map(paper: Paper, sheet: Sheet, number: str) -> None:

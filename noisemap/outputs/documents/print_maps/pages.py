@@ -6,6 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from noisemap.assess.bands import MAPPED_INDICATORS
+from noisemap.core.phrases import composed, phrase
 from noisemap.outputs.design.page import lay_out
 from noisemap.outputs.design.series import index_page
 from noisemap.outputs.design.sheet import SUBTITLES, Sheet
@@ -24,7 +25,7 @@ def write_maps(
     page = lay_out(sheet.bounds)
     frame = Frame(Content(sheet, layers, page.scale), page)
     for name, subtitle in subtitles.items():
-        paper = Paper(path := folder / f"map_{name.lower()}.pdf", f"{sheet.title}: {subtitle}")
+        paper = Paper(path := folder / f"map_{name.lower()}.pdf", subtitle, sheet)
         paper.start(page)
         frame.draw(paper, name)
         draw_margins(paper, frame, name, subtitle)
@@ -34,20 +35,26 @@ def write_maps(
 
 def write_series(folder: Path, sheet: Sheet, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
     papers = {
-        name: Paper(folder / f"sheets_{name}.pdf", f"{sheet.title}: {SUBTITLES[name]}")
+        name: Paper(folder / f"sheets_{name}.pdf", SUBTITLES[name], sheet)
         for name in MAPPED_INDICATORS
     }
     index, scale = index_page(sheet.series), sheet.series["1"].scale
     contents = {each: Content(sheet, layers, each, each != scale) for each in {index.scale, scale}}
     for name, page in {"Index": index, **sheet.series}.items():
         frame = Frame(contents[page.scale], page)
-        which = "Index of sheets" if page is index else f"Sheet {name} of {len(sheet.series)}"
+        which = (
+            phrase("Index of sheets")
+            if page is index
+            else phrase("Sheet {number} of {total}", number=name, total=len(sheet.series))
+        )
         for indicator, paper in papers.items():
             paper.canvas.bookmarkPage(name)
-            paper.canvas.addOutlineEntry(which, name)
+            paper.canvas.addOutlineEntry(sheet.language.say(which), name)
             paper.start(page)
             frame.draw(paper, indicator)
-            draw_margins(paper, frame, indicator, f"{SUBTITLES[indicator]}. {which}")
+            draw_margins(
+                paper, frame, indicator, composed("{a}. {b}", a=SUBTITLES[indicator], b=which)
+            )
             if page is index:
                 draw_index(paper, frame)
             else:

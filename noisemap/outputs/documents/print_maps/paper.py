@@ -1,49 +1,34 @@
 """Gives a PDF canvas that counts in millimetres from the top left of the page."""
 
+import math
 import threading
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import pypdfium2
 from reportlab import rl_config
 from reportlab.lib.units import mm
-from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
-from noisemap.outputs.design.labels import MM_PER_POINT
 from noisemap.outputs.design.page import Page
+from noisemap.outputs.design.sheet import Sheet
 from noisemap.outputs.design.symbols import INK, Symbol
+from noisemap.outputs.design.typeface import FONTS_LOCK, MM_PER_POINT, as_drawn
 
 _PNG_DPI = 150
-# Neither library may be used by two threads at once.
-_REPORTLAB_FONTS, _PDFIUM = threading.Lock(), threading.Lock()
+# PDFium may not be used by two threads at once.
+_PDFIUM = threading.Lock()
 
 rl_config.useA85 = 0  # It makes files larger, and is slow.
 
 
-@cache
-def font(is_bold: bool) -> str:
-    """Register DejaVu Sans, which has the letters of all European languages, and return its name.
-
-    Matplotlib brings the font, but is slow to import, so only its folder is looked up.
-    """
-    name, package = "DejaVuSans" + "-Bold" * is_bold, find_spec("matplotlib")
-    assert package and package.origin
-    file = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf"
-    pdfmetrics.registerFont(TTFont(name, str(file)))
-    return name
-
-
-def text_width_mm(text: str, points: float, is_bold: bool = False) -> float:
-    return pdfmetrics.stringWidth(text, font(is_bold), points) * MM_PER_POINT
-
-
 class Paper:
-    def __init__(self, path: Path, title: str) -> None:
-        self.canvas, self._height = Canvas(str(path), pageCompression=1), 0.0
-        self.canvas.setTitle(title)
+    def __init__(self, path: Path, subtitle: str, sheet: Sheet) -> None:
+        self._language, self._typeface = sheet.language, sheet.typeface
+        self.canvas, self._height = (
+            Canvas(str(path), pageCompression=1, lang=sheet.language.tag),
+            0.0,
+        )
+        self.canvas.setTitle(f"{sheet.title}: {sheet.language.say(subtitle)}")
         self.canvas.setCreator("noisemap")
         self.canvas.setAuthor("")
         self.canvas.setSubject("")
@@ -95,14 +80,21 @@ class Paper:
         is_centred: bool = False,
         angle_deg: float = 0.0,
         halo_mm: float = 0.0,
+        room_mm: float = math.inf,
     ) -> None:
-        """Draw a line of text. ``y`` is the baseline, or the middle of centred text."""
+        """Draw a line of text, smaller if it needs more room.
+
+        ``y`` is the baseline, or the middle of centred text.
+        """
+        text = self._language.say(text)
+        mm_per_point = max(self._typeface.width_mm(text, 1, is_bold), 0.01)
+        points, text = min(points, room_mm / mm_per_point), as_drawn(text)
         canvas, size = self.canvas, points * MM_PER_POINT
-        start = (-text_width_mm(text, points, is_bold) / 2, -0.35 * size) if is_centred else (0, 0)
+        start = (-points * mm_per_point / 2, -0.35 * size) if is_centred else (0, 0)
         canvas.saveState()
         canvas.translate(x, self.up(y))
         canvas.rotate(angle_deg)
-        canvas.setFont(font(is_bold), size)
+        canvas.setFont(self._typeface.font(text, is_bold).fontName, size)
         if halo_mm:
             self.use(Symbol("#ffffff", 2 * halo_mm, opacity=0.92))
             canvas.saveState()
@@ -112,8 +104,12 @@ class Paper:
         canvas.drawString(*start, text)
         canvas.restoreState()
 
+    def lines_of(self, text: str, points: float, room_mm: float, most: int) -> list[str]:
+        lines = self._typeface.wrapped(self._language.say(text), points, room_mm)
+        return lines if len(lines) <= most else [*lines[: most - 1], f"{lines[most - 1][:-2]}…"]
+
     def save(self) -> None:
-        with _REPORTLAB_FONTS:
+        with FONTS_LOCK:
             self.canvas.save()
 
 
