@@ -29,6 +29,15 @@ from .algorithms import DOUBLE, METHODS
 from .base import Algorithm, Values
 
 _TYPES = QgsProcessing.SourceType
+_LANGUAGES = {
+    "en": "English",
+    "de": "Deutsch",
+    "es": "Español",
+    "fr": "Français",
+    "it": "Italiano",
+    "nl": "Nederlands",
+    "pl": "Polski",
+}
 _PROJECT, _DRAFT = "project.toml", ".noisemap-draft"
 _DATA, _MARK = (
     "layers.gpkg",
@@ -135,6 +144,11 @@ class MapFromLayers(Algorithm):
         self.add(QgsProcessingParameterBoolean("PEAKS", "Loudest trains and night events", False))
         self.add(QgsProcessingParameterBoolean("STOREYS", "Levels at every storey", False))
         self.add(QgsProcessingParameterString("TITLE", "Title", optional=True))
+        self.add(
+            QgsProcessingParameterEnum(
+                "LANGUAGE", "Language of the maps", list(_LANGUAGES.values()), defaultValue=0
+            )
+        )
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
         self.sources, lines = {}, []
@@ -156,7 +170,8 @@ class MapFromLayers(Algorithm):
             if terrain.crs() != terrain.dataProvider().crs():
                 entry["crs"] = terrain.crs().toWkt()
             lines.append(f"terrain = {_toml(entry)}")
-        title = self.parameterAsString(values, "TITLE", context) or "Railway noise"
+        title = self.parameterAsString(values, "TITLE", context)
+        language = list(_LANGUAGES)[self.parameterAsEnum(values, "LANGUAGE", context)]
         self.settings = "\n".join(
             [
                 f"method = {_toml(list(METHODS)[self.parameterAsEnum(values, 'METHOD', context)])}",
@@ -168,7 +183,8 @@ class MapFromLayers(Algorithm):
                 *["\n[peaks]\nenabled = true"] * self.parameterAsBool(values, "PEAKS", context),
                 *["\n[exposure]\nstoreys = true"]
                 * self.parameterAsBool(values, "STOREYS", context),
-                f"\n[outputs]\ntitle = {_toml(title)}\n",
+                f"\n[outputs]\nlanguage = {_toml(language)}",
+                f"title = {_toml(title)}\n" if title else "",
             ]
         )
         return ["run", str(self.output / _DRAFT / _PROJECT), "--out", str(self.results)]

@@ -429,7 +429,9 @@ def test_a_resident_finds_a_home_by_keyboard(town, browser):
     keys.send_keys(Keys.BACKSPACE * 7, "stre 4").perform()
     assert text_of(browser, "found", "Street 41").startswith("Street 4\nStreet 40")
     assert accessibility_faults(browser) == {}
-    keys.send_keys(Keys.BACKSPACE * 6, "FAR", Keys.ENTER).perform()
+    keys.send_keys(Keys.BACKSPACE * 6, "lodz 12a").perform()
+    assert text_of(browser, "found", "Łódź")
+    keys.send_keys(Keys.BACKSPACE * 8, "FAR", Keys.ENTER).perform()
     assert text_of(browser, "building").startswith("far")
     assert accessibility_faults(browser) == {}
     # The map has the focus, at a corner of that home. A key moves it by 16 m.

@@ -336,3 +336,19 @@ def test_crossings_of_a_tram_line_are_kept_clear(folder, tag):
         folder, ([(70, 0)], {"railway": tag}), ([(-900, 0), (70, 0), (900, 0)], {"railway": "tram"})
     )
     assert read(folder, "forbidden").contains(Point(ORIGIN + np.array([70, 3]))).any()
+
+
+def test_a_building_gets_the_addresses_of_its_nodes(folder):
+    def address(street, number):
+        return {"addr:street": street, "addr:housenumber": number}
+
+    init(
+        folder,
+        LINE,
+        (rectangle(0, 20, 30, 12), {"building": "yes", **address("High Street", "1")}),
+        (rectangle(60, 20, 30, 12), {"building": "yes"}),
+        ([(9, 25)], address("High Street", "3")),
+        ([(29, 25)], address("Low Lane", "2")),
+        ([(45, 25)], address("High Street", "5")),
+    )
+    assert read(folder, "buildings")["address"].tolist() == ["High Street 1, 3; Low Lane 2", ""]

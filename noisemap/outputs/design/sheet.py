@@ -113,7 +113,11 @@ def _title(job: Job, bounds: Bounds) -> str:
         place = towns["name"][gaps_m.idxmin()] if len(towns) else ""
     if place:
         return phrase("Railway noise in {place}", place=place)
-    name = file and (file.parent.name if file.stem == "project" else file.stem)
+    # The plugin runs its project in a hidden folder inside the user's.
+    folders = (
+        (folder.name for folder in file.parents if folder.name[:1] != ".") if file else iter(())
+    )
+    name = file and (next(folders, "") if file.stem == "project" else file.stem)
     usual = phrase("Railway noise")
     if not name:
         return usual

@@ -37,16 +37,22 @@ function goTo({ at, row }) {
   readCentre();
 }
 
-async function search() {
-  const all = await (searchable ||= everythingNamed());
-  const typed = wordsOf(element("search").value);
+function bestMatches(all, typed) {
   const order = new Intl.Collator(document.documentElement.lang, { numeric: true });
-  const found = all
+  return all
     .map((place) => ({ place, mark: likeness(typed, place.words) }))
     .filter(({ mark }) => mark)
     .sort((a, b) => b.mark - a.mark || (a.place.row !== null) - (b.place.row !== null) || order.compare(a.place.name, b.place.name))
     .slice(0, MOST_FOUND)
     .map(({ place }) => place);
+}
+
+async function search() {
+  const all = await (searchable ||= everythingNamed());
+  const typed = wordsOf(element("search").value);
+  let found = bestMatches(all, typed);
+  // Many buildings have no address. Without the house number, their street is still found.
+  if (!found.length) found = bestMatches(all, wordsOf(element("search").value.replace(/\d+\s*\p{L}?(?!\p{L})/gu, "")));
   const buttons = found.map((place) =>
     Object.assign(document.createElement("button"), { type: "button", textContent: place.name, onclick: () => goTo(place) }),
   );

@@ -10,6 +10,7 @@ from noisemap.core.findings import counted
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
 from noisemap.project.tables import Exposure
 from noisemap.workflows.starter.osm import uses
+from noisemap.workflows.starter.osm.addresses import addresses
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, Extract, ids, tag
 from noisemap.workflows.starter.osm.undersides import OPEN_SIDED, undersides, with_room_above
 
@@ -75,9 +76,7 @@ def buildings(
     )
     columns = {
         **{key: tag(footprints, key) for key in ("id", "name", "building")},
-        "address": (
-            tag(footprints, "addr:street") + " " + tag(footprints, "addr:housenumber")
-        ).str.strip(),
+        "address": addresses(footprints, points),
         "use": np.select(
             [is_home, kind.isin([uses.SCHOOL, uses.HOSPITAL])], ["residential", kind], "other"
         ),
