@@ -35,3 +35,8 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("NOISEMAP_NO_SKIPS"):
         report.outcome = "failed"
     return report
+
+
+def pytest_collection_modifyitems(items):
+    # The tutorial takes longest by far. If it came last, the other cores would stand idle.
+    items.sort(key=lambda item: item.name != "test_tutorial")

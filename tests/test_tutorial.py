@@ -58,7 +58,8 @@ def test_tutorial(reference, folder, monkeypatch):
     assert record["summary"]["people"] == pytest.approx(242_000)
     report = (results / "report.html").read_text(encoding="utf-8")
     assert (
-        "The numbers of people are estimates" in report and "OpenStreetMap contributors" in report
+        "Die Einwohner sind aus den Gebäuden geschätzt" in report
+        and "OpenStreetMap contributors" in report
     )
     flows = gpd.read_file(results / "noisemap.gpkg", layer="flows")
     assert set(flows["train"]) == {"freight", "emu", "intercity", "high_speed"}

@@ -13,6 +13,7 @@ def test_help_loads_no_heavy_library():
     assert not any(name in done.stderr for name in ("numba", "geopandas", "numpy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", ["helsinki", "helsinki-polish"])
 def test_sample(folder, config):
     outcome = folder.command("run", ROOT / f"configs/{config}.toml", "--out", folder / "out")

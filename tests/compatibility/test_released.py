@@ -16,6 +16,7 @@ from compatibility import surface
 from matplotlib.figure import Figure
 
 import noisemap
+from noisemap.project.tables import Reportnet
 
 RELEASES = sorted(Path(__file__).parent.glob("release_*"))
 # CNOSSOS-EU samples its paths, and releases sample differently.
@@ -37,9 +38,14 @@ def lden(result):
 def test_no_command_flag_setting_or_python_name_has_gone(release):
     released = set((release / "names.txt").read_text(encoding="utf-8").splitlines())
     assert len(released) > 300
+    # This setting was a choice, and now takes any name.
+    for name in ("location", "location_area"):
+        released.remove(f"project.reportnet.geometry_column = {name}")
+        assert Reportnet(kind="agglomeration", id="A", geometry_column=name).geometry_column == name
     assert released - surface.commands() - surface.python_names() - surface.settings() == set()
 
 
+@pytest.mark.slow
 def test_a_program_prints_what_it_printed(release, folder, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["script.py", str(folder / "old")])
     runpy.run_path(str(release / "script.py"))
@@ -50,6 +56,7 @@ def test_a_program_prints_what_it_printed(release, folder, monkeypatch, capsys):
     )
 
 
+@pytest.mark.slow
 def test_a_rerun_into_the_old_folder_keeps_every_name_and_level(release, folder):
     result = folder / "old/result"
     names, grid = surface.stored_names(result), lden(result)
@@ -80,6 +87,7 @@ def test_old_tiles_are_never_taken_for_new_ones(release, folder):
     assert not any(tile.exists() for tile in old_tiles)
 
 
+@pytest.mark.slow
 def test_compare_takes_the_old_folder(release, folder):
     old, new, change = folder / "old/result", folder / "new", folder / "change"
     arguments = "run", folder / "old/project.toml", "--method", "cnossos", "--out", new

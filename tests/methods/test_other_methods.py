@@ -181,6 +181,7 @@ def test_korean_table_1_as_it_comes_out(per_hour, measured, differences):
     assert levels - measured == pytest.approx(differences, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["schall03", "egyptian", "british", "slovak", "korean"])
 def test_examples_and_default_precision(method):
     example = noisemap.load_project(ROOT / f"configs/methods/{method}.toml")

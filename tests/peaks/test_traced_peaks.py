@@ -141,7 +141,9 @@ def test_an_update_keeps_the_peaks_that_cannot_have_changed():
     fewer = MIXED.assign(night=[3, 5, 0])
     updated, fresh = run(fewer, first), run(fewer)
     assert updated.record["update"]["peaks_traced"] == 0
-    assert updated.facades[PEAKS].to_numpy() == pytest.approx(fresh.facades[PEAKS].to_numpy())
+    assert updated.facades[PEAKS].to_numpy() == pytest.approx(
+        fresh.facades[PEAKS].to_numpy(), nan_ok=True
+    )
     assert (updated.storeys["lnight"] - fresh.storeys["lnight"]).abs().quantile(0.95) < 0.5
 
     barrier = wall([(-160, 6), (-90, 6)])

@@ -20,6 +20,7 @@ def lday(train, speed_kmh, distance_m, day=12, **settings):
     return found.receivers["lday"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", ["roughness", "correction"])
 def test_german_stations_left_out_of_the_fit(reference, folder, fit):
     outcome = calibrate(folder, german_stations(reference), "--fit", fit, "--out", folder / "out")

@@ -91,6 +91,7 @@ def test_the_search_radius_cuts_the_track_exactly():
     )
 
 
+@pytest.mark.slow
 @given(seeds, methods)
 def test_splitting_reversing_rotating_and_shifting_change_nothing(seed, method):
     random = np.random.default_rng(seed)
@@ -108,6 +109,7 @@ def test_splitting_reversing_rotating_and_shifting_change_nothing(seed, method):
         assert levels_at(moved_places, tracks, method=method) == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.slow
 @given(seeds, methods, st.sampled_from([150, 800, 2000, 5000]), st.sampled_from([0.7, 1.5, 4, 30]))
 def test_default_is_close_to_exact(seed, method, reach_m, height_m):
     random = np.random.default_rng(seed)
@@ -196,6 +198,7 @@ def test_empty_tiles_are_skipped():
     )
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000))
 def test_mixed_ground_is_close_to_exact(seed):
     random = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ def walls(*rows, absorption=0.1):
     return pd.concat([along(y, x=(-500, 500), height=h, absorption=absorption) for y, h in rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wall", "inputs"),
     [
@@ -87,6 +88,7 @@ def test_bounces_fade_as_a_front_turns_away():
     assert (np.diff(gains_db) < 0).all() and gains_db[-2] < 0.5
 
 
+@pytest.mark.slow
 def test_bounces_fade_as_a_bank_hides_the_wall(tmp_path):
     def gain_db(bank_m):
         scene = {
@@ -114,11 +116,13 @@ def test_the_thresholds_of_the_annex_are_kept(within, beyond):
     assert heard(barriers=beyond) == approx(heard(barriers=beyond, bounces=0), abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_no_level_jumps_when_one_object_changes_a_little(seed):
     assert [jump for jump in jumps.jumps_of(seed) if jump.cause == "unexplained"] == []
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_search_finds_a_jump_that_is_planted(monkeypatch):
     scenes = jumps.sweep(jumps.random_scene(random := np.random.default_rng(0)), random)[2]

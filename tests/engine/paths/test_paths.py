@@ -182,6 +182,7 @@ def town(random):
     return layer(shapely.box(*corners.T, *far.T), height=random.uniform(3, 20, 35))
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 1000))
 @pytest.mark.parametrize(("order", "limit"), [(0, 0.5), (1, 1.0)])
@@ -291,6 +292,7 @@ def test_a_track_under_a_station_roof_is_heard_and_reported():
     assert mentions(result.warnings, "160 m of 1 track", "open-sided roof")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "column", "median", "worst"),
     [(0, "laeq_a_fine", 0.2, 1.0), (1, "laeq_converged", 0.5, 1.5)],

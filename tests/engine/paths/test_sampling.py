@@ -52,6 +52,7 @@ def railway_in_a_suburb(kind, folder):
     return straight(600), {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 @pytest.mark.parametrize("kind", ["flat", "hills", "walls with gaps", "viaduct"])
 def test_a_suburb_is_close_to_exact(tmp_path, request, kind, seed):

@@ -89,6 +89,7 @@ def test_gis_tables(folder, name):
     assert np.array_equal(folder.levels(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [

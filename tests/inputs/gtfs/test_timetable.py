@@ -280,6 +280,7 @@ def test_heidelberg(reference, folder):
     )
 
 
+@pytest.mark.long
 def test_porto(reference, folder):
     metro = flows_between(reference, folder, "porto", ["^Lapa", "^Trindade"], 300, "metro")
     assert metro.sum(axis=0) == pytest.approx([468.8, 130.0, 70.0], abs=0.05)
@@ -296,6 +297,7 @@ def test_sao_paulo(reference, folder):
     )
 
 
+@pytest.mark.long
 def test_cologne(reference, folder):
     flows = town_flows(reference, folder, "cologne")
 

@@ -91,6 +91,7 @@ def test_a_plateau_changes_nothing(tmp_path, form):
     assert lden(None, on_plateau, **obstacles) == pytest.approx(expected, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("section", [CUTTING, EMBANKMENT])
 @pytest.mark.parametrize(
     ("name", "options"),

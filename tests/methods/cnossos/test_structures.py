@@ -50,6 +50,7 @@ def test_a_receiver_under_the_deck_hears_what_comes_round_its_edge():
     assert under < lden(along(z=108), [(0, 1)], terrain=FLAT)[0] - 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side_m", [2.5, 3, 5])
 def test_a_barrier_along_a_bridge_stands_on_its_deck(side_m):
     options = {"at": [(0, 20), (0, 60)], "terrain": FLAT}

@@ -67,6 +67,7 @@ def test_the_same_rasters_also_when_a_worker_is_killed(
         assert (folder / "cluster" / name).read_bytes() == (folder / "out" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_batch_on_a_local_cluster(folder):
     folder.write("b.toml", 'projects = ["p.toml"]')
     assert folder.command("batch", folder / "b.toml", "--workers", 1).status == 0
