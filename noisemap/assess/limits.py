@@ -12,6 +12,7 @@ from noisemap.assess.contours import contour_polygons
 from noisemap.assess.exposure import Spread
 from noisemap.core.indicators import INDICATORS, PEAK_LEVELS, Hours, level_of
 from noisemap.core.phrases import composed, phrase
+from noisemap.project.model import own_limits_db
 from noisemap.project.tables import Limits
 from noisemap.tiling.tile_store import Levels, TileStore
 
@@ -40,20 +41,17 @@ def sourced_limits(limits: Limits) -> list[tuple[str, str, float, str]]:
     The user's own limits replace the preset's, value by value.
     """
     own_source = limits.source or phrase("values set by the map's author")
-    own = {
-        (use, key.removesuffix("_db")): (float(value), own_source)
-        for use, values in limits.model_dump(
-            exclude_none=True, exclude={"preset", "source"}
-        ).items()
-        for key, value in values.items()
-    }
+    own = {}
+    for key, limit_db in own_limits_db(limits).items():
+        use, indicator = key.removesuffix("_db").split(".")
+        own[use, indicator] = float(limit_db), own_source
     preset = limits.preset or ("none" if own else "who2018")
     merged = {
         (use, name): (float(value), _PRESET_SOURCES[preset])
         for use, values in PRESETS[preset].items()
         for name, value in values.items()
     } | own
-    return [(*key, *value) for key, value in merged.items()]
+    return [(use, name, level_db, source) for (use, name), (level_db, source) in merged.items()]
 
 
 def limit_table(limits: Limits) -> pd.DataFrame:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from babel.dates import format_date
+from babel.messages import Catalog
 from babel.numbers import format_decimal
 
 from noisemap.core.errors import InputError
@@ -23,9 +24,6 @@ from noisemap.outputs.design.catalogues import (
     read_catalogue,
     shipped,
 )
-
-if TYPE_CHECKING:
-    from babel.messages import Catalog
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ class Language:
 ENGLISH = Language()
 
 
-def _translations(catalogue: "Catalog | None") -> dict[str, tuple[str, ...]]:
+def _translations(catalogue: Catalog | None) -> dict[str, tuple[str, ...]]:
     return {
         forms_of(message.id)[0]: forms_of(message.string)
         for message in catalogue or ()
