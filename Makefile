@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test test-all lint bench translations
+.PHONY: demo test test-all lint bench docs reference site translations
 
 demo: .venv/installed
 	$(BIN)/noisemap run configs/helsinki.toml --out results/helsinki
@@ -18,6 +18,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: reference site
+
+reference: .venv/installed-dev
+	$(BIN)/python tools/reference.py
+
+site: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir site/.doctrees . site
 
 translations: .venv/installed-dev
 	$(BIN)/python tools/translations.py

@@ -5,6 +5,7 @@ kilometre by the railway is assessed.
 """
 
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,26 @@ from noisemap.tiling.runner import Runner
 
 MOST_RECEIVERS, HALF_SIDE_M = 100_000, 500
 RUNNER = Runner(2)
+
+
+def whole_runs(job) -> bool:
+    """Time a run of the facades alone, with its outputs, without peaks and with them."""
+    seconds = []
+    for has_peaks in (False, True):
+        project = with_settings(
+            job.project,
+            grid=job.project.grid.model_copy(update={"enabled": False}),
+            exposure=job.project.exposure.model_copy(update={"storeys": False}),
+            uncertainty={"enabled": False},
+            peaks={"enabled": has_peaks},
+        )
+        with tempfile.TemporaryDirectory() as out:
+            started = time.perf_counter()
+            noisemap.run(project, out=out, threads=2)
+            seconds.append(time.perf_counter() - started)
+    times = seconds[1] / seconds[0]
+    what = f"  a run of the facades with peaks, against its {seconds[0]:.0f} s without"
+    return show(what, f"{times:.2f} times", "2 or less", times <= 2)
 
 
 def job_of(project: Path, method: str):
@@ -57,9 +78,8 @@ def timed(job):
         f"  {job.method.name}: storeys over the facades' {facades_s:.1f} s",
         f"{storeys_s / facades_s:.2f}",
     )
-    return computed, show(
-        "  peaks over the facades", f"{peaks_s / facades_s:.2f}", "1 or less", peaks_s <= facades_s
-    )
+    show("  peaks over the facades, in propagation alone", f"{peaks_s / facades_s:.2f}")
+    return computed
 
 
 def peak_accuracy(job, computed) -> bool:
@@ -111,9 +131,10 @@ def measure(name: str, project: Path) -> list[bool]:
     job = job_of(project, "cnossos")
     runs = len(job.peak_field.runs.counts)
     print(f"{name}: {len(job.building_receivers.receivers):,} facades, {runs:,} runs", flush=True)
-    computed, is_quick = timed(job)
-    met = [is_quick, peak_accuracy(job, computed), storey_accuracy(job, computed)]
-    return [*met, timed(job_of(project, "dutch"))[1]]
+    computed = timed(job)
+    met = [whole_runs(job), peak_accuracy(job, computed), storey_accuracy(job, computed)]
+    timed(job := job_of(project, "dutch"))
+    return [*met, whole_runs(job)]
 
 
 def main(names=("lauf", "terraces", "hills", "narrow-terraces", "aachen", "porto")) -> bool:

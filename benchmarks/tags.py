@@ -1,6 +1,6 @@
 """How the real tags of the reference towns lie about what `init` guesses where a tag is missing.
 
-These spreads are the evidence for the default ranges of heights in docs/uncertainty.md.
+These spreads are the evidence for the default ranges of heights in docs/explanation/uncertainty.md.
 """
 
 import sys

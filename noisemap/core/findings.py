@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from noisemap.core.errors import InputError
 
@@ -13,11 +13,48 @@ from noisemap.core.errors import InputError
 # check or supply something; or it tells of a repair or a limit about which there is nothing to do.
 LIKELY_WRONG, TO_CHECK, MINOR = range(3)
 
+# A test holds docs/reference/findings.md to this list.
+DoubtKind = Literal[
+    "rail under the terrain",
+    "rail above the terrain",
+    "terrain across the track",
+    "steep track",
+    "bridge ends in the air",
+    "viaduct on the ground",
+    "step in the rail",
+    "flyover without clearance",
+    "solid in the air",
+    "facade hidden",
+    "track behind its barrier",
+    "barrier out of place",
+    "roof out of place",
+    "track through a building",
+    "receiver in a building",
+    "height is an altitude",
+    "duplicate track",
+    "duplicate source",
+    "duplicate building",
+    "repeated residents",
+    "too many residents",
+    "census beyond the buildings",
+    "census without buildings",
+    "count withheld",
+    "two ways",
+    "trains without a track",
+    "misplaced stop",
+    "line too slow",
+    "gap in the track",
+    "hole in the terrain",
+    "step in the terrain",
+    "terrain in another unit",
+    "roofs in the terrain",
+]
+
 
 class Doubt(NamedTuple):
     """Marks a place where the data can be read two ways that differ by decibels or by people."""
 
-    kind: str
+    kind: DoubtKind
     message: str
     # What holds at this place, such as the feature and its value.
     detail: str
@@ -60,7 +97,9 @@ class Findings:
         if guess:
             self.guess_of[message] = guess
 
-    def doubt(self, kind: str, message: str, places: Iterable[Any], details: Iterable[str]) -> None:
+    def doubt(
+        self, kind: DoubtKind, message: str, places: Iterable[Any], details: Iterable[str]
+    ) -> None:
         """Add a warning that results are likely wrong, with its places on the map."""
         if message not in self.warnings:
             self.warn(message, LIKELY_WRONG)

@@ -65,13 +65,16 @@ class TrainType(Settings):
 
     description: str = ""
     like: str | None = None
+    """This names a built-in type to start from. Your other keys replace its own."""
     confirmed: bool = True
+    """With `false`, every run warns that this type is a guess."""
     vehicles: Number | None = Field(None, gt=0, le=1000)
+    """Give this and the length, unless every row of the traffic does."""
     length_m: Number | None = Field(None, gt=0, le=10_000)
-    # The top speed, for trains of a timetable and for services that give none.
     speed_kmh: Number | None = Field(None, ge=1, le=600)
-    # These choose its tracks when it is routed.
+    """This top speed holds for timetables, and for services that give none."""
     mode: Mode | None = None
+    """This key and the next two choose the tracks of a routed train."""
     carries: Literal["passengers", "freight"] | None = None
     traction: Literal["electric", "diesel"] | None = None
 

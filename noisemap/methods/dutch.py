@@ -2,7 +2,7 @@
 
 Propagation follows Gołębiewski & Makarewicz, "Verification of Two Methods of Railway Noise
 Propagation" (2009), Eqs. 1 to 7. The tables are from Reken- en meetvoorschrift geluid 2012,
-bijlage IV. docs/methods.md lists the departures from the paper.
+bijlage IV. docs/explanation/methods.md lists the departures from the paper.
 """
 
 from collections.abc import Sequence

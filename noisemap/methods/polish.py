@@ -1,7 +1,7 @@
 """Implements Method II, the Polish method.
 
 It follows Gołębiewski & Makarewicz, "Verification of Two Methods of Railway Noise Propagation"
-(2009), Eqs. 20 and 22. docs/methods.md lists the departures from the paper.
+(2009), Eqs. 20 and 22. docs/explanation/methods.md lists the departures from the paper.
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,9 @@ _BELOW_DUTCH_DB = 1.0
 
 class PolishSettings(Settings):
     gamma: Number | None = Field(None, ge=0, le=1)
+    """This is the ground's γ. The default is 2e-4 times the ground factor."""
     alpha_per_m: Number = Field(DEFAULT_ALPHA_PER_M, ge=0, le=0.1)
+    """This is the absorption α of the air."""
 
 
 class PolishTrain(Settings):

@@ -33,13 +33,20 @@ class Input(Settings):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     path: Path | None = None
+    """This may be a list for `timetable`, `terrain`, `basemap`, a city model and a population
+    grid."""
     # The further files of a list.
     more_paths: tuple[Path, ...] | None = Field(None, exclude=True)
     data: pd.DataFrame | None = Field(None, exclude=True, repr=False)
     layer: str | None = None
+    """This is the layer or sheet. The default is the only one, or else the one named like the
+    input."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """Write our name on the left, and yours on the right."""
     crs: str | None = None
+    """Give this for a layer that has no CRS, or a wrong one."""
     encoding: str | None = None
+    """Give this for a table or a Shapefile, as in `"cp1250"`."""
 
     _check_crs = field_validator("crs", mode="before")(checked_crs)
 

@@ -77,7 +77,10 @@ class ProjectSettings(_MethodTables):
     """Holds the tables of a project file. Faults raise pydantic's own error."""
 
     method: str = "dutch"
+    """`dutch` is Method I, and `polish` is Method II. Only `cnossos` is accepted for reporting."""
     crs: str | None = None
+    """A run computes and writes in this CRS. The default is that of the tracks if its distances are
+    true to 0.3 %, or else the local UTM zone."""
     inputs: Inputs
     grid: GridSettings = GridSettings()
     periods: Periods = Periods()

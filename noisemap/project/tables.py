@@ -1,4 +1,7 @@
-"""These are the tables of a project file that all methods share."""
+"""These are the tables of a project file that all methods share.
+
+The text under a key is its entry in the manual's reference.
+"""
 
 import re
 from pathlib import Path
@@ -21,9 +24,14 @@ from noisemap.core.settings import Day, Integer, Number, Settings
 
 class GridSettings(Settings):
     enabled: bool = True
+    """With `false`, only buildings and receivers get levels."""
     spacing_m: Number = Field(10.0, gt=0, le=10_000)
+    """Cell edges lie on multiples of this. A level is that of the cell's centre."""
     height_m: Number = Field(4.0, gt=0, le=1000)
+    """This height is also that of the receivers at buildings."""
     bounds: tuple[Number, Number, Number, Number] | None = None
+    """Write `[xmin, ymin, xmax, ymax]` in the run's CRS. The default is the area, or else all that
+    the tracks reach."""
 
     @field_validator("bounds")
     @classmethod
@@ -35,9 +43,11 @@ class GridSettings(Settings):
 
 class Periods(Settings):
     day_h: Number = Field(12.0, gt=0)
+    """The three periods must make 24 hours."""
     evening_h: Number = Field(4.0, gt=0)
     night_h: Number = Field(8.0, gt=0)
     day_starts_h: Number = Field(7.0, ge=0, lt=24)
+    """This hour sorts a timetable's trains into the periods."""
 
     @property
     def hours(self) -> tuple[float, float, float]:
@@ -72,12 +82,18 @@ class SpeedLimits(Settings):
 
 class Timetable(Settings):
     first_day: Day | None = None
+    """Write a date, such as `2026-01-01`. The default is all days that the feed covers."""
     last_day: Day | None = None
     trains: dict[str, str] = Field(default_factory=dict)
+    """This gives routes a train type, as in `{ S1 = "emu", S9 = "none" }`."""
     speed_limit_kmh: SpeedLimits = SpeedLimits()
+    """These limits hold for routed trains on a track that has none."""
     running_side: Literal["right", "left"] | None = None
+    """The default is what the tracks' directions show, or else right."""
     time_zone: str | None = None
+    """Write it as in `"Europe/Berlin"`. The default is that of the stops, or else of the feed."""
     slow_at_stations: bool = False
+    """With `true`, trains brake for each stop and start from it."""
 
     @field_validator("time_zone")
     @classmethod
@@ -99,34 +115,55 @@ class Timetable(Settings):
 
 class Railway(Settings):
     find_switches: bool = False
+    """With `true`, switches and crossings are found from the tracks' geometry."""
     find_curves: bool = False
+    """With `true`, the radii of curves are found from the geometry."""
 
 
 class Propagation(Settings):
     max_distance_m: Number = Field(2000.0, ge=1, le=100_000)
+    """Sound is followed this far on the map. A reflected path counts with its whole length."""
     ground_factor: Number = Field(1.0, ge=0, le=1)
+    """This holds outside the ground polygons. 0 is hard ground, and 1 is soft."""
     exact: bool = False
+    """With `true`, no source or path is approximated, which is slow."""
 
 
 class Exposure(Settings):
     facades: bool = True
+    """With `false`, footprints are only obstacles, and nobody is counted."""
     storeys: bool = False
+    """With `true`, every storey gets levels too."""
     only_within_bounds: bool = False
+    """With `true`, only the buildings inside `grid.bounds` are assessed."""
     buildings_are_complete: bool = False
+    """With `true`, the land beyond the footprints is taken as open, and is not hatched."""
     facade_points: Literal["regular", "fixed_step"] = "regular"
+    """`regular` spaces the receivers evenly. `fixed_step` cuts each wall every 5 m."""
     band_edges: Literal["floor", "rounded"] = "floor"
+    """With `floor`, the band 55-59 runs from 55 dB to under 60 dB. With `rounded`, it begins at
+    54.5 dB."""
     assignment: Literal["auto", "median", "most_exposed", "facade_length"] = "auto"
+    """This rule shares a building's people among its facades."""
     floor_space_per_inhabitant_m2: Number = Field(40.0, ge=5, le=500)
+    """Residents are estimated with this figure."""
     dwelling_share_of_floor: Number = Field(0.8, gt=0, le=1)
+    """This share of a home's floor area counts as dwellings."""
     total_residents: Number | None = Field(None, gt=0, le=1e9)
+    """Estimated residents are scaled to this total."""
     residents_per_dwelling: Number | None = Field(None, ge=0.5, le=20)
+    """Without it, an estimate takes 2.2."""
     annoyance_from_db: Literal[45, 50, 55] = 55
+    """Highly annoyed people are counted from this Lden."""
     sleep_disturbance_from_db: Literal[40, 45, 50] = 50
+    """Highly sleep-disturbed people are counted from this Lnight."""
 
 
 class PeakSettings(Settings):
     enabled: bool = False
+    """With `true`, buildings and receivers get maximum levels."""
     above_db: Number = Field(65.0, ge=20, le=140)
+    """A train that passes at night over this level is an event."""
 
 
 class LimitValues(Settings):
@@ -142,9 +179,12 @@ class LimitValues(Settings):
 
 class Limits(Settings):
     preset: Literal["who2018", "aly1999", "none"] | None = None
-    # This names the law or the decision that the project's own values come from.
+    """The default is `who2018`, unless you give limits. Your own values replace a preset's one by
+    one."""
     source: str = ""
+    """This names the law or the decision that your own values come from."""
     residential: LimitValues | None = None
+    """Write the limits of each use as in `{ lden_db = 64, lnight_db = 59 }`."""
     school: LimitValues | None = None
     hospital: LimitValues | None = None
     other: LimitValues | None = None
@@ -152,19 +192,30 @@ class Limits(Settings):
 
 class Outputs(Settings):
     rasters: bool = True
+    """This and the next five settings choose the files that are written."""
     geopackage: bool = True
     tables: bool = True
     qgis: bool = True
     maps: bool = True
     report: bool = True
     keep_tiles: bool = True
+    """With `false`, the folder is smaller, but the next run starts afresh."""
     keep_paths: bool = True
+    """With `false`, the folder is smaller, but no update can start from it."""
     palette: Literal["amber", "din18005"] = "amber"
+    """`amber` can be read with any colour vision and in grey. `din18005` has the colours of DIN
+    18005-2."""
     title: str | None = None
+    """The default names the area, the town on the base map, or the project."""
     credit: str = ""
+    """This stands on every map, after any credit that the layers carry. The default is the files'
+    names."""
     sheet_scale: Integer | None = Field(None, ge=0, le=1_000_000)
+    """10000 asks for a series of sheets at 1:10,000, and 0 for none."""
     language: str | Path = "en"
+    """Write `en`, `de`, `es`, `fr`, `it`, `nl`, `pl`, or the path of your own catalogue."""
     font: Path | None = None
+    """This TrueType file prints the letters that the maps' font lacks."""
 
     @field_validator("language", mode="before")
     @classmethod
@@ -233,26 +284,37 @@ class PlanSettings(Settings):
     objective: Literal["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"] = (
         "highly_annoyed"
     )
+    """The plan lowers this count of people."""
     barrier_cost_per_m2: Number = Field(500.0, gt=0, le=1e9)
+    """All costs are in the currency of the budget."""
     barrier_heights_m: tuple[Annotated[Number, Field(ge=0.5, le=12)], ...] = Field(
         (2.0, 3.0, 4.0), max_length=6
     )
+    """With `[]`, only your own candidates and the track measures are considered."""
     barrier_absorption: Number = Field(0.85, ge=0, le=1)
     barrier_distance_m: Number = Field(3.5, ge=1.5, le=30)
+    """This counts from the middle of the outermost track."""
     shortest_barrier_m: Number = Field(50.0, ge=0, le=1000)
+    """This is also the shortest part of one height."""
     damper_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    """This is for each track. A measure without a cost is not considered."""
     damper_reduction_db: Number = Field(2.0, gt=0, le=10)
     grinding_cost_per_m: Number | None = Field(None, gt=0, le=1e9)
+    """This is for each track."""
     grinding_reduction_db: Number = Field(2.5, gt=0, le=10)
 
 
 class Reportnet(Settings):
     kind: Literal["agglomeration", "major_railway"]
     id: str
+    """This is the identifier in your data flow DF1_5."""
     estat_unit_code: str | None = None
+    """Every reporting level but `country` needs this code."""
     reporting_level: str = "country"
+    """Write `country`, `NUTS1`, `NUTS2`, `NUTS3` or `LAU`."""
     year: int | None = Field(None, ge=2000, le=2200)
     round_to_hundreds: bool = False
+    """The final templates may differ from ours in this setting and the next two."""
     total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
     geometry_column: str = "location"
 

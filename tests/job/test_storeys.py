@@ -136,3 +136,18 @@ def test_a_low_wall_gets_no_credit_for_the_top_of_a_tower():
     assert 0 < by_storey["relieved"] < 0.6 * at_4_m["relieved"]
     assert by_storey["predicted"] == pytest.approx(by_storey["relieved"], rel=0.15)
     assert by_storey["people_3_db_quieter"] < 80 < at_4_m["people_3_db_quieter"]
+
+
+def test_a_batch_summary_has_the_night_events_and_the_storeys(folder):
+    """Beside the track every freight train is an event. The far block has none, and is under 55 dB."""
+    blocks = [shapely.box(-510, 20, -490, 32), shapely.box(490, 1900, 510, 1912)]
+    layer(blocks, floors=4, residents=[40, 25]).to_file(folder / "homes.gpkg")
+    areas = [shapely.box(-900, 0, 0, 2000), shapely.box(0, 0, 900, 2000)]
+    layer(areas, name=["Near", "Far"]).to_file(folder / "areas.gpkg")
+    settings = "[grid]\nenabled = false\n[peaks]\nenabled = true\n[exposure]\nstoreys = true"
+    folder.project(settings, buildings="homes.gpkg")
+    folder.write("b.toml", 'project = "p.toml"\nareas = { path = "areas.gpkg" }')
+    assert folder.command("batch", folder / "b.toml", "--out", folder / "out").status == 0
+    summary = pd.read_csv(folder / "out/summary.csv", index_col="name")
+    for column in ("people_night_events", "people_lden_55_storeys"):
+        assert summary[column].to_dict() == pytest.approx({"Near": 40, "Far": 0})

@@ -3,7 +3,7 @@
 Each bounce is an image source, which lies twice the gap between train and wall farther behind the
 train. The annex gives each image's power for one barrier, in the cross-section and with straight
 rays. An image is heard as the annex says, but never better than it would be over all that screens
-the path, along that path's own rays. docs/cnossos.md gives the rules in words.
+the path, along that path's own rays. The manual gives the rules in words.
 """
 
 import math

@@ -3,7 +3,7 @@
 A line source has endless paths, and the few that slip through a gap between buildings can outweigh
 all the others. So this is a Monte Carlo integration in two stages. Stratified rays and points on
 the walls list thousands of candidate paths, each with a quick estimate of its energy. Importance
-sampling then picks those to trace in full. docs/architecture.md describes the whole.
+sampling then picks those to trace in full.
 
 The result is biased in these places:
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.engine.jit import helper, inline, kernel, signed, unsigned
+from noisemap.engine.paths.candidates.far_walls import add_far_candidates
 from noisemap.engine.paths.candidates.pool import BINS, SHIFTS
-from noisemap.engine.paths.draw import IN_SIGHT, Draw, Drawn, begin, draw_more
+from noisemap.engine.paths.draw import IN_SIGHT, Draw, Drawn, begin, draw_more, end_round
 from noisemap.engine.paths.precision import Verdict, listing_variance, plan_more
 from noisemap.engine.paths.sampling import Work, list_planned
 from noisemap.engine.paths.site import (
@@ -44,8 +45,11 @@ UNWANTED_DB, _ESTIMATE_MARGIN_DB = 5.0, 2.5
 _FIRST_PATHS, _PATHS_ELSEWHERE = 10.0, 2.0
 # The plan judges the depth of a shadow by Lden, which is usually this share of the peak.
 _LDEN_SHARE = 0.04
-# After the first round, a reflection is faint if it cannot bring this share of the estimate.
-_FAINT_SHARE = 0.003
+# A reflection is faint if it cannot bring this share of the estimate, in the first round and later.
+_FIRST_FAINT_SHARE, _FAINT_SHARE = 0.002, 0.003
+# One in so many points on distant walls is tried where all other sound is too low for a sure peak.
+# Thinning them for louder receivers too would miss the 1 dB.
+_QUIET_FAR_STRIDE = 3
 # A family's ratio of traced to estimated energy is damped as if so many more paths had the common one.
 # That one is damped towards 1 by this share of them.
 _DAMPING_PATHS, _PRIOR_SHARE = 3.0, 0.3
@@ -93,6 +97,28 @@ def _plan_one_round(families: Records, planned: tuple[int, int, int]) -> bool:
         planned[OFF_NEAR_WALL] > families[OFF_NEAR_WALL].rounds
         or planned[OFF_FAR_WALL] > families[OFF_FAR_WALL].rounds
     )
+
+
+@helper
+def _list_one_round(
+    site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver, sure_from: float
+) -> None:  # fmt: skip
+    """List the planned round, with fewer points on distant walls for a quiet receiver."""
+    pool, draw = work.pool, work.draw
+    near, far = draw.families[OFF_NEAR_WALL], draw.families[OFF_FAR_WALL]
+    is_far_due, far.planned = far.planned > far.rounds, far.rounds
+    list_planned(site, scratch, work, settings, receiver)
+    if not is_far_due:
+        return
+    others = draw.estimated[STRAIGHT, NIGHT] + draw.estimated[OFF_NEAR_WALL, NIGHT]
+    if not far.rounds:
+        pool.faint[0] = _FIRST_FAINT_SHARE * max(others, sure_from)
+    stride = _QUIET_FAR_STRIDE if others < sure_from else 1
+    add_far_candidates(
+        site, scratch, pool, work.walls, settings, receiver, far.rounds, near.rounds - 1, stride
+    )
+    end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_FAR_WALL))
+    far.planned = far.rounds
 
 
 @helper
@@ -280,7 +306,7 @@ def sampled_peaks(
             )
             while _plan_one_round(families, planned) and not tally.is_full:
                 first = tally.candidates
-                list_planned(site, scratch, work, settings, receiver)
+                _list_one_round(site, scratch, work, settings, receiver, sure_from)
                 _put_into_patches(site, scratch, receiver, sampler, first)
             if is_to_draw and not tally.is_full:
                 _raise_probabilities(site, scratch, sampler, paths)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.core.errors import InputError
-from noisemap.core.findings import MINOR, Findings
+from noisemap.core.findings import MINOR, DoubtKind, Findings
 from noisemap.core.geometry import (
     LINES,
     POINTS,
@@ -42,7 +42,7 @@ class Features:
     shapes: Shapes
     crs: CRS
 
-    def doubt(self, kind: str, which: NDArray[np.bool_], message: str) -> None:
+    def doubt(self, kind: DoubtKind, which: NDArray[np.bool_], message: str) -> None:
         """Warn of these rows, if there are any, and put them on the map."""
         if which.any():
             places = map(self.table.place, np.flatnonzero(which).tolist())

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from noisemap.core.arrays import Flags, Floats
-from noisemap.core.findings import LIKELY_WRONG, Findings, listing
+from noisemap.core.findings import LIKELY_WRONG, DoubtKind, Findings, listing
 from noisemap.inputs.gtfs.calendar import report_thin_days
 from noisemap.inputs.gtfs.days import Days, by_day, in_words
 from noisemap.inputs.gtfs.ledger import Fate
@@ -28,7 +28,7 @@ _TELLING_M = 500.0
 _BUS_STOP_M, _BUS_TIME_FACTOR = 50.0, 3.0
 
 # For each doubt: the kind of finding, what the trains do, and the remedy.
-_TEXTS = {
+_TEXTS: dict[Doubt, tuple[DoubtKind, str, str]] = {
     Doubt.MISPLACED_STOP: (
         "misplaced stop",
         "call at a stop that lies off their line",

@@ -1,7 +1,11 @@
 """Fits one smooth vertical alignment for the whole connected network.
 
 Z, the terrain and the bridge flags are evidence for the rail's height. What is fitted is the track
-bed, which lies `rail_height` under the rail. docs/scene.md gives the rules in words.
+bed, which lies `rail_height` under the rail. docs/explanation/scene.md has what a user must know.
+
+A bridge with a loose end runs level to that end, unless the ground is near under it. A bridge that
+meets no track at all takes the height of a longer one beside it. If there is none, it rests on ground
+that it can reach at a railway's gradient. A bridge that leaves a tunnel starts at the ground.
 """
 
 from collections.abc import Callable

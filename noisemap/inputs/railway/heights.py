@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from noisemap.core.arrays import Flags, Floats
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import DoubtKind, Findings, counted, listing
 from noisemap.core.geometry import LINES, counting_up, largest_of_each, only
 from noisemap.inputs.formats.columns import DEFAULT_RAIL_HEIGHT_M, DEFAULT_TRACK_SPACING_M
 from noisemap.inputs.formats.layers import Features, GeoDataset
@@ -166,7 +166,9 @@ class _Report:
         ids, length_m = self.ids[affected], self.line.chainage.lengths_m[affected].sum()
         return f"{self.origin}: {length_m:,.0f} m of {counted(len(set(ids)), 'track')} ({listing(ids)})"
 
-    def _doubt(self, kind: str, affected: Flags, sizes: Floats, text: str, unit: str = "m") -> None:
+    def _doubt(
+        self, kind: DoubtKind, affected: Flags, sizes: Floats, text: str, unit: str = "m"
+    ) -> None:
         """Record a doubt with one place for each connected length of track, where it is worst."""
         affected = affected & self.among
         if not affected.any():

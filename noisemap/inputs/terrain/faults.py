@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from noisemap.core.arrays import Flags
 from noisemap.core.errors import InputError
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import DoubtKind, Findings, counted, listing
 from noisemap.core.geometry import Shapes, canonical_order, containing, largest_of_each
 from noisemap.core.limits import HIGHEST_M, LOWEST_M
 from noisemap.engine.terrain import Surface
@@ -88,7 +88,9 @@ def _largest_patches(surface: Surface, cells: Flags) -> tuple[Shapes, NDArray[np
     return shapely.points(x, y), counts[largest]
 
 
-def _doubt_cells(kind: str, surface: Surface, cells: Flags, text: str, findings: Findings) -> None:
+def _doubt_cells(
+    kind: DoubtKind, surface: Surface, cells: Flags, text: str, findings: Findings
+) -> None:
     if cells.any():
         places, counts = _largest_patches(surface, cells)
         findings.doubt(kind, text, places, (counted(count, "cell") for count in counts))

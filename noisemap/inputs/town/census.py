@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from noisemap.core.arrays import Flags, Floats, Rows
-from noisemap.core.findings import Findings, counted, listing
+from noisemap.core.findings import DoubtKind, Findings, counted, listing
 from noisemap.core.geometry import POLYGONS, Shapes, cut_overlaps, largest_of_each, only
 from noisemap.inputs.formats.layers import Features, GeoDataset, repair_polygons
 from noisemap.inputs.town.buildings import FLOOR_HEIGHT_M
@@ -216,7 +216,7 @@ def _report_crowding(
 
 
 def _doubt(
-    census: Layer, kind: str, which: Flags, counts: Floats, text: str, findings: Findings
+    census: Layer, kind: DoubtKind, which: Flags, counts: Floats, text: str, findings: Findings
 ) -> None:
     if which.any():
         places = census.clean["place"][which]

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from noisemap.core.arrays import Flags
-from noisemap.core.findings import Findings, listing
+from noisemap.core.findings import DoubtKind, Findings, listing
 
 
 def named(clean: pd.DataFrame, which: Flags) -> str:
@@ -21,7 +21,9 @@ def each_named(clean: pd.DataFrame, which: Flags) -> list[str]:
     ]
 
 
-def doubt(clean: pd.DataFrame, kind: str, which: Flags, text: str, findings: Findings) -> None:
+def doubt(
+    clean: pd.DataFrame, kind: DoubtKind, which: Flags, text: str, findings: Findings
+) -> None:
     if which.any():
         message = f"{named(clean, which)}: {text}"
         findings.doubt(kind, message, clean.geometry[which], each_named(clean, which))

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from noisemap.core.arrays import Flags, Floats, Records, Rows
-from noisemap.core.findings import LIKELY_WRONG, Findings, counted, listing
+from noisemap.core.findings import LIKELY_WRONG, DoubtKind, Findings, counted, listing
 from noisemap.core.geometry import as_lines, cut_at_lattice, straight_pieces
 from noisemap.engine.edges import BARRIER
 from noisemap.methods.cnossos.decks import BELOW_RAIL_M, THICKNESS_M, Spans
@@ -184,7 +184,7 @@ class _Report:
             "it. Draw each track as a line of its own, or correct track_spacing.",
         )
 
-    def _doubt(self, kind: str, affected: Flags, text: str) -> None:
+    def _doubt(self, kind: DoubtKind, affected: Flags, text: str) -> None:
         lengths_m = np.bincount(self.row, self.lengths_m * affected)
         pieces = np.flatnonzero(affected & (lengths_m[self.row] > _NEGLIGIBLE_M))
         if len(pieces):

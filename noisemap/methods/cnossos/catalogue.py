@@ -114,10 +114,14 @@ Favourable = Annotated[float | tuple[float, ...], BeforeValidator(_share_or_sect
 
 class CnossosSettings(Settings):
     catalogue: tuple[Path, ...] | None = None
+    """This names a national catalogue, as a folder, a file or a list of files."""
     reflection_order: Integer = Field(1, ge=0, le=1)
+    """With 0, walls reflect nothing."""
     wall_absorption: Annotated[
         tuple[Share, ...], _repeated(8), Field(min_length=8, max_length=8)
     ] = (0.1,) * 8
+    """This holds for walls and barriers without their own. Give one value, or one for each of the
+    eight octaves."""
     temperature_c: Number = Field(15.0, ge=-50, le=60)
     humidity_percent: Number = Field(70.0, ge=1, le=100)
     pressure_pa: Number = Field(101_325.0, ge=30_000, le=120_000)
@@ -126,11 +130,18 @@ class CnossosSettings(Settings):
         0.75,
         1.0,
     )
+    """These are the shares of the day, evening and night with favourable conditions. Each may be a
+    list of sectors."""
     interpolation: Literal["energy", "level"] = "energy"
+    """This says how roughness is read between the rows of a table."""
     body_reflections: Integer = Field(3, ge=0, le=20)
+    """Sound bounces this often between a train and a wall."""
     lateral_paths: bool = False
+    """With `true`, the sound of point sources also goes round obstacles."""
     bridge_transfer: spectra.BridgeTransfer | None = None
+    """This holds for bridges without their own. Write `plus10` or `plus15`."""
     building_height_m: Number = Field(9.0, gt=0, le=1000)
+    """This holds for footprints without a height."""
     vehicles: dict[str, Vehicle] = Field(default_factory=dict)
     track_types: dict[str, TrackType] = Field(default_factory=dict)
     directivities: dict[str, Directivity] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Finds the guesses about ground, weather and reach. docs/uncertainty.md has the evidence."""
+"""Finds the guesses about ground, weather and reach. docs/explanation/uncertainty.md has the evidence."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Finds the guesses about the traffic and the track. docs/uncertainty.md has the evidence."""
+"""Finds the guesses about the traffic and the track. docs/explanation/uncertainty.md has the evidence."""
 
 import numpy as np
 import pandas as pd

@@ -43,7 +43,11 @@ _NOTICED_DB, _LOUDER_DB = 3.0, 1.0
 
 
 class Plan(Summarised):
-    """Holds the chosen measures, and the runs that prove them. ``plan`` makes one."""
+    """Holds the chosen measures, and the runs that prove them. ``plan`` makes one.
+
+    ``project`` has the measures in place, and ``comparison`` is the proof. If the inputs are data
+    frames, ``write`` stores them in plan.gpkg, so that the plan's project file can be run.
+    """
 
     def __init__(self, files: PlanFiles) -> None:
         self._files = files
