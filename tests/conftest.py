@@ -38,5 +38,5 @@ def pytest_runtest_makereport(item, call):
 
 
 def pytest_collection_modifyitems(items):
-    # The tutorial takes longest by far. If it came last, the other cores would stand idle.
-    items.sort(key=lambda item: item.name != "test_tutorial")
+    # This tutorial takes longest by far. If it came last, the other cores would stand idle.
+    items.sort(key=lambda item: item.name != "test_two_downloads_to_a_map")

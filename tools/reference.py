@@ -8,9 +8,10 @@ import ast
 import inspect
 import math
 import re
+from enum import EnumType
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin, get_type_hints
 
 import tomli_w
 import typer.main
@@ -45,18 +46,15 @@ def _commands() -> str:
     for name, command in typer.main.get_command(app).commands.items():
         usage, rows = ["noisemap", name], []
         for given in command.params:
-            value = given.metavar or "|".join(getattr(given.type, "choices", [given.name.upper()]))
+            choices = _choices(get_type_hints(command.callback)[given.name])
+            value = given.metavar or "|".join(choices) or given.name.upper()
             if given.param_type_name == "argument":
                 written = value
             else:
                 written = given.opts[0] + f" {value}" * (not given.is_flag)
             usage += [written] * given.required
-            is_stated = given.required or given.default in (None, False)
-            default = (
-                ""
-                if is_stated
-                else f" Default: `{getattr(given.default, 'value', given.default)}`."
-            )
+            has_default = given.default not in (None, False, "", Path())
+            default = f" Default: `{given.default}`." * has_default
             rows.append([f"`{written}`".replace("|", "` or `"), given.help + default])
         parts = [f"## {name}", f"    {' '.join(usage)}", " ".join(command.help.split())]
         sections += [*parts, _table(["Argument", "Meaning"], rows)] if rows else parts
@@ -86,6 +84,8 @@ def _as_toml(value: object) -> str:
 def _choices(annotation: object) -> list[object]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
+    if isinstance(annotation, EnumType):
+        return list(annotation)
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 

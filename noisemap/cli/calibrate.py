@@ -39,7 +39,8 @@ def calibrate(
         ),
     ] = None,
     inversion: Annotated[
-        Inversion, typer.Option(help="The methods' own laws, or the paper's Eqs. 8 and 25.")
+        Inversion,
+        typer.Option(help="Invert the methods' own laws, or use the paper's Eqs. 8 and 25."),
     ] = Inversion.EXACT,
     rail_height: Annotated[
         float, typer.Option(metavar="M", min=0, max=200, help="Top of rail above the ground.")

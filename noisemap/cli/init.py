@@ -23,7 +23,7 @@ def init(
             help="An OpenStreetMap extract, GTFS feeds, GIS files, traffic tables, or folders of them.",
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the project.")] = Path(),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Default: the current folder.")] = Path(),
     crs: Annotated[
         str | None, typer.Option(metavar="CODE", help="The CRS of layers that do not state one.")
     ] = None,

@@ -1,4 +1,4 @@
-"""Finds the guesses about buildings, barriers and residents. docs/explanation/uncertainty.md has the evidence."""
+"""Finds the guesses about buildings, barriers and residents. The manual gives the evidence."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Follows docs/tutorial.md on Aachen, as a user would: every command is run and every snippet pasted."""
+"""Follows both tutorials as a user would: every command is run, and every snippet is pasted."""
 
 import json
 import re
@@ -13,10 +13,44 @@ from helpers import ROOT
 from shapely import box
 
 
-def steps():
-    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+def steps(tutorial):
+    text = (ROOT / "docs/tutorials" / tutorial).read_text(encoding="utf-8")
     for found in re.finditer(r"(?m)^    (\S[^\n]*)$|^```(\w*)\n([^`]*)```$", text):
         yield ("command", found[1]) if found[1] else (found[2], found[3])
+
+
+def typed(folder, line):
+    program, *arguments = shlex.split(line)
+    assert program == "noisemap"
+    outcome = folder.command(*arguments)
+    assert outcome.status == 0, outcome.err
+    return arguments[0], outcome
+
+
+def test_your_own_data_to_a_map(folder, monkeypatch):
+    shutil.copytree(ROOT / "sample_data/valley", folder / "valley")
+    monkeypatch.chdir(folder / "valley")
+    done = []
+    for kind, text in steps("own-data.md"):
+        if kind == "text":
+            assert text in Path("project.toml").read_text(encoding="utf-8")
+        elif kind == "toml":
+            Path("batch.toml").write_text(text, encoding="utf-8")
+        else:
+            done.append(typed(folder, text)[0])
+    assert done == ["methods", "init", "check", "run", "run", "compare", "batch"]
+
+    # The people are counted here from the houses' levels, and held to the tutorial's sentence.
+    people = []
+    for results in ("method1", "method2"):
+        houses = gpd.read_file(f"{results}/noisemap.gpkg", layer="buildings")
+        people.append(houses["residents"][houses["lden"] >= 55].sum())
+    tutorial = (ROOT / "docs/tutorials/own-data.md").read_text(encoding="utf-8")
+    first, second = (f"{round(count, -2):,.0f}" for count in people)
+    assert f"About {first} people live" in tutorial and f"about {second} by Method II" in tutorial
+    for name in re.findall(r"`((?:method1|towns)/[\w.]+)`", tutorial):
+        assert Path(name).stat().st_size
+    assert len(pd.read_csv("towns/summary.csv")) == 2
 
 
 def keep_to_one_block(project):
@@ -31,23 +65,19 @@ def keep_to_one_block(project):
 
 
 @pytest.mark.slow
-def test_tutorial(reference, folder, monkeypatch):
+def test_two_downloads_to_a_map(reference, folder, monkeypatch):
     monkeypatch.chdir(folder.path)
     for name in ("aachen.osm.pbf", "gtfs.zip"):
         shutil.copy(reference / "towns/aachen" / name, name)
     project, done = Path("aachen/project.toml"), []
-    for kind, text in steps():
-        if kind == "csv":
+    for kind, text in steps("downloads.md"):
+        if kind == "text":
             Path("aachen/services.csv").write_text(text, encoding="utf-8")
         elif kind == "toml":
             project.write_text(project.read_text(encoding="utf-8") + text, encoding="utf-8")
         else:
-            program, *arguments = shlex.split(text)
-            assert (kind, program) == ("command", "noisemap")
-            outcome = folder.command(*arguments)
-            assert outcome.status == 0, outcome.err
-            done.append(arguments[0])
-            if arguments[0] == "init":
+            done.append(typed(folder, text)[0])
+            if done == ["init"]:
                 check_the_town()
                 keep_to_one_block(project)
     assert done == ["init", "check", "run", "run", "explain"]
