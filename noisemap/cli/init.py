@@ -25,7 +25,11 @@ def init(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Default: the current folder.")] = Path(),
     crs: Annotated[
-        str | None, typer.Option(metavar="CODE", help="The CRS of layers that do not state one.")
+        str | None,
+        typer.Option(
+            metavar="CODE",
+            help="The CRS of layers that do not state one. An OpenStreetMap extract is converted to it.",
+        ),
     ] = None,
     counts: Annotated[
         Counts | None,

@@ -95,10 +95,9 @@ def overview(
     length = "" if tracks is None else f" ({tracks.length.sum() / 1000:,.1f} km)"
     read = [
         counted(counts["tracks"], "track") + length,
-        counted(counts["traffic_rows"], "traffic row"),
         *(
-            counted(counts[key], key[:-1])
-            for key in ("buildings", "barriers", "sources", "receivers")
+            counted(counts[key], key[:-1].replace("_", " "))
+            for key in ("traffic_rows", "buildings", "barriers", "sources", "receivers")
             if counts[key]
         ),
     ]

@@ -179,8 +179,8 @@ class LimitValues(Settings):
 
 class Limits(Settings):
     preset: Literal["who2018", "aly1999", "none"] | None = None
-    """The default is `who2018`, unless you give limits. Your own values replace a preset's one by
-    one."""
+    """Without any limit, `who2018` is used. If you give a limit, only yours count. To keep a
+    preset's other values, name it too."""
     source: str = ""
     """This names the law or the decision that your own values come from."""
     residential: LimitValues | None = None
@@ -208,12 +208,12 @@ class Outputs(Settings):
     title: str | None = None
     """The default names the area, the town on the base map, or the project."""
     credit: str = ""
-    """This stands on every map, after any credit that the layers carry. The default is the files'
+    """This appears on every map, after any credit that the layers carry. The default is the files'
     names."""
     sheet_scale: Integer | None = Field(None, ge=0, le=1_000_000)
     """10000 asks for a series of sheets at 1:10,000, and 0 for none."""
     language: str | Path = "en"
-    """Write `en`, `de`, `es`, `fr`, `it`, `nl`, `pl`, or the path of your own catalogue."""
+    """Write `en`, `de`, `es`, `fr`, `it`, `nl`, `pl`, or the path of your own translation."""
     font: Path | None = None
     """This TrueType file prints the letters that the maps' font lacks."""
 
@@ -314,8 +314,9 @@ class Reportnet(Settings):
     """Write `country`, `NUTS1`, `NUTS2`, `NUTS3` or `LAU`."""
     year: int | None = Field(None, ge=2000, le=2200)
     round_to_hundreds: bool = False
-    """The final templates may differ from ours in this setting and the next two."""
+    """With `true`, the counts are rounded to hundreds."""
     total_code: Literal["Lden", "LdenEqualHigher"] = "Lden"
+    """The final templates may differ from ours in this setting and the next."""
     geometry_column: str = "location"
 
     @field_validator("geometry_column")

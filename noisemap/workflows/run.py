@@ -23,10 +23,11 @@ def run(
 ) -> Result:
     """Compute the map of a project, or of a project file.
 
-    Files are written only if ``out`` names a folder. ``method`` replaces the project's, and
-    ``threads`` defaults to all cores. ``progress=True`` prints progress and warnings to standard
-    error; a function instead gets the name of each step, the parts done and their total.
-    ``workers`` starts a local Dask cluster, and ``scheduler`` joins one.
+    Files are written only if ``out`` names a folder, and only then can an interrupted run go on.
+    ``method`` replaces the project's, and ``threads`` defaults to all cores. ``progress=True``
+    prints progress and warnings to standard error. A function in its place gets the name of each
+    step, the parts done and their total. ``workers`` starts a local Dask cluster, and
+    ``scheduler`` joins one.
 
     ``earlier`` is a result, or its folder. The run then keeps or rescales its levels wherever the
     differences allow that, and traces the rest. If it cannot, it is a full run and warns of why.

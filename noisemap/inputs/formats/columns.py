@@ -77,7 +77,9 @@ _TRAINS = [
         zero_is_blank=True,
         meaning="The train's most numerous vehicle takes up the difference.",
     ),
-    Column("braking_share", high=1, meaning="You may also write a percentage with its sign."),
+    Column(
+        "braking_share", high=1, meaning="This share of the trains brakes here. Write 0.2 or 20 %."
+    ),
     *[
         Column(
             f"idle_{period}_h",
@@ -118,7 +120,8 @@ COLUMNS: dict[str, list[Column]] = {
             "id",
             "text",
             required=True,
-            meaning="The traffic refers to this. Features that share an id each carry all of its trains.",
+            meaning="The traffic refers to this. Features that share an id each carry all of its trains. "
+            'To use the feature numbers, write `columns = { id = "fid" }`.',
         ),
         Column(
             "rail_height",
@@ -139,10 +142,11 @@ COLUMNS: dict[str, list[Column]] = {
             "text",
             meaning="The default is `concrete_sleepers`. `noisemap methods` lists the others.",
         ),
-        *[
-            Column(name, "flag")
-            for name in ("jointed", "bridge", "crossing", "turnout", "embankment")
-        ],
+        Column("jointed", "flag", meaning="The rails are not welded."),
+        Column("bridge", "flag"),
+        Column("crossing", "flag", meaning="This piece is a level crossing, or crosses a track."),
+        Column("turnout", "flag", meaning="This piece is a switch. It squeals only with a radius."),
+        Column("embankment", "flag", meaning="Only `british` and `egyptian` use this."),
         Column("tunnel", "flag", meaning="The track is silent. Portals are not modelled."),
         Column("major", "flag", meaning="This is a major railway in the sense of the directive."),
         Column(
@@ -160,7 +164,9 @@ COLUMNS: dict[str, list[Column]] = {
             unit="dB",
             meaning="This is added to the emission, with every method.",
         ),
-        Column("cutting_depth", high=100, unit="m"),
+        Column(
+            "cutting_depth", high=100, unit="m", meaning="Only `british` and `egyptian` use this."
+        ),
         Column("joints_per_100m", high=100),
         Column(
             "bridge_transfer",
@@ -274,7 +280,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column(
             "use",
             "text",
-            meaning="Write `residential`, `school`, `hospital` or `other`. The default is residential.",
+            meaning="Write `residential`, `school`, `hospital` or `other`. Anything else counts as residential.",
         ),
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True, meaning="Each floor is 3 m high."),
@@ -295,7 +301,11 @@ COLUMNS: dict[str, list[Column]] = {
             also_called=("floor_space",),
             meaning="This is the floor space of the dwellings.",
         ),
-        Column("assignment", "text", meaning="This replaces the setting of that name."),
+        Column(
+            "assignment",
+            "text",
+            meaning="Write `median`, `most_exposed` or `facade_length`. An empty cell takes the setting.",
+        ),
         Column(
             "campus_id",
             "text",

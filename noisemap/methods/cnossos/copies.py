@@ -38,14 +38,18 @@ def without_copies(edges: Records, walls: Records, barriers: Layer, findings: Fi
     rise_m = (_top_z(edges[other], _share(edges[other], middles)) - top_z).round(2)
     rank = np.argsort(absorption[edges["material"]], kind="stable").argsort()
     is_copy = (rise_m > 0) | ((rise_m == 0) & (rank[other] < rank[one]))
+    own, theirs = edges["material"][one], edges["material"][other]
+    # A barrier on a party wall lines both of its sides, and the user has no copy to delete.
+    copied = np.unique(own[is_copy & ~((own == theirs) & np.isin(own, lined))])
     one, from_share, to_share = one[is_copy], from_share[is_copy], to_share[is_copy]
     if not len(one):
         return edges
-    findings.warn(
-        f"{listing(places[np.unique(edges['material'][one])], 3)}: the barrier lies on another. "
-        "There the taller one counts, and reflects once. Delete the copy.",
-        MINOR,
-    )
+    if len(copied):
+        findings.warn(
+            f"{listing(places[copied], 3)}: the barrier lies on another. "
+            "There the taller one counts, and reflects once. Delete the copy.",
+            MINOR,
+        )
     kept = [np.delete(edges, one)]
     for row in np.unique(one):
         kept += _outside(edges[row : row + 1], from_share[one == row], to_share[one == row])

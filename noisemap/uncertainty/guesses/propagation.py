@@ -22,7 +22,7 @@ from noisemap.uncertainty.guesses.model import (
 # These are the two middle classes of Table 2.5.a: gravel or compacted ground, and lawns or parks.
 _GROUND_FACTOR = (0.3, 0.7)
 _FAVOURABLE_FACTOR = (0.5, 1.0)
-# Annex II states its method for the first distance, and maps usually take the second.
+# The method's authors state it for the first distance, and maps usually take the second.
 _REACH_M = (800.0, 2000.0)
 # Sound from beyond the shorter reach is in doubt, but it is not absent.
 _DEEPEST_REACH_DB = 10.0

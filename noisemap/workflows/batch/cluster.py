@@ -126,7 +126,8 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[DaskCluster 
         from distributed import Client
     except ImportError:
         raise InputError(
-            '--workers and --scheduler need Dask. In noisemap\'s folder, run: pip install ".[cluster]"'
+            "--workers and --scheduler need Dask. In noisemap's folder, run: pipx install --force "
+            '--include-deps ".[cluster]". Without pipx, run: pip install ".[cluster]"'
         ) from None
     warnings.filterwarnings("ignore", "Sending large graph")
     with ExitStack() as stack:

@@ -199,6 +199,13 @@ def test_a_barrier_drawn_twice_counts_once(copy):
     assert mentions(result.warnings, "lies on another")
 
 
+def test_one_barrier_on_a_party_wall_is_not_called_a_copy():
+    houses = layer([box(-400, 10, 400, 15), box(-400, 15, 400, 20)], height=6)
+    result = run(along(), buildings=houses, barriers=along(15, height=3), **ACROSS)
+    assert mentions(result.assumptions, "lies on a facade")
+    assert not mentions(result.warnings, "lies on another")
+
+
 @pytest.mark.parametrize("wall_m", [9.9, 10, 10.1])
 @pytest.mark.parametrize("absorption", [0.1, 0.9])
 def test_a_barrier_on_a_facade_is_its_surface(wall_m, absorption):
