@@ -6,7 +6,7 @@ from helpers import lines, points, project, timetable
 import noisemap
 
 # These ranges hold the map's own value alone, which takes their guesses out.
-QUIET = {"reach_m": [2000, 2000], "ground_factor": [1, 1]}
+QUIET = {"max_distance_m": [2000, 2000], "ground_factor": [1, 1]}
 
 
 def weighed(tracks=None, traffic=None, inputs=None, ranges=None, **settings):

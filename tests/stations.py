@@ -1,4 +1,4 @@
-"""The German monitoring stations as a table of long-term levels, by the steps in measured/README.md."""
+"""The German monitoring stations as a table of long-term levels, by the steps that come with their data."""
 
 import pandas as pd
 

@@ -162,7 +162,7 @@ def test_check():
 def test_explain():
     tracks = lines([(-3000, 0), (3000, 0)], [(-3000, -50), (3000, -50)])
     found = noisemap.explain(project(tracks), *(ORIGIN + np.array([0, 25])))
-    assert found.parts["track"].tolist() == ["1", "2"] and found.parts[
+    assert found.parts["track_id"].tolist() == ["1", "2"] and found.parts[
         "share"
     ].sum() == pytest.approx(1, abs=1e-4)
     assert -found.parts["lden"].diff()[1] == pytest.approx(

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Rows
+from noisemap.core.indicators import BAND_RANGES_DB
 
-# The lowest band and the open top band of each mapped indicator.
-_RANGES_DB = {"lden": (45, 75), "lnight": (40, 70)}
-MAPPED_INDICATORS = tuple(_RANGES_DB)
+MAPPED_INDICATORS = tuple(BAND_RANGES_DB)
 
 
 class Band(NamedTuple):
@@ -22,7 +21,7 @@ class Band(NamedTuple):
 
 
 def bands_of(indicator: str, band_edges: str) -> list[Band]:
-    lowest, top = _RANGES_DB[indicator]
+    lowest, top = BAND_RANGES_DB[indicator]
     shift_db = -0.5 if band_edges == "rounded" else 0.0
     closed = [
         Band(f"{low}-{low + 4}", low + shift_db, low + 5 + shift_db)

@@ -7,6 +7,7 @@ import typer
 
 import noisemap
 from noisemap.cli.options import MethodName, ProjectFile, Threads
+from noisemap.cli.summary import say_summary
 from noisemap.core import console
 from noisemap.core.findings import counted
 
@@ -21,7 +22,7 @@ def check(
 ) -> None:
     """Read everything, list every problem and assumption, and rank the guesses, without making the map."""
     report = noisemap.check(project_file, method=method, threads=threads, progress=True)
-    console.say(f"{report:command}")
+    say_summary(report)
     if out:
         report.write(out)
         console.say(f"The tracks and {counted(len(report.findings), 'finding')} are in {out}.")

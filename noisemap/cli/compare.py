@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import noisemap
+from noisemap.cli.summary import say_summary
 from noisemap.core import console
 
 
@@ -18,4 +19,4 @@ def compare(
     comparison = noisemap.compare(before, after)
     comparison.write(out)
     console.report("warning", comparison.warnings)
-    console.say(f"{comparison:command}", f"Results are in {out}.")
+    say_summary(comparison, f"Results are in {out}.")

@@ -8,6 +8,7 @@ import typer
 
 import noisemap
 from noisemap.cli.options import MethodName, ProjectFile
+from noisemap.cli.summary import say_summary
 from noisemap.core import console
 from noisemap.core.errors import InputError
 
@@ -47,4 +48,7 @@ def explain(
         figure = found.plot()
         if figure.axes and (warning := save_new(figure, plot)):
             console.report("warning", [warning])
-    console.say(json.dumps(found.record, indent=2) if as_json else f"{found:command}")
+    if as_json:
+        console.say(json.dumps(found.record, indent=2))
+    else:
+        say_summary(found)

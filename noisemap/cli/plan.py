@@ -7,7 +7,7 @@ import typer
 
 import noisemap
 from noisemap.cli.options import MethodName, ProjectFile, Threads
-from noisemap.core import console
+from noisemap.cli.summary import say_summary
 
 
 def plan(
@@ -26,4 +26,4 @@ def plan(
     made = noisemap.plan(
         project_file, budget, out=out, method=method, threads=threads, progress=True
     )
-    console.say(f"{made:command}", f"The plan is in {out}.")
+    say_summary(made, f"The plan is in {out}.")

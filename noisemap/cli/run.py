@@ -15,7 +15,7 @@ from noisemap.cli.options import (
     Workers,
     default_out,
 )
-from noisemap.core import console
+from noisemap.cli.summary import say_summary
 
 Earlier = Annotated[
     Path | None,
@@ -51,4 +51,4 @@ def run(
         scheduler=scheduler,
         earlier=earlier,
     )
-    console.say(f"{result:command}", f"Results are in {out}.")
+    say_summary(result, f"Results are in {out}.")

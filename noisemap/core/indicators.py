@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Indicator = Literal["lday", "levening", "lnight", "lden"]
 INDICATORS: tuple[Indicator, ...] = ("lday", "levening", "lnight", "lden")
+# These are the lowest band and the open top band of each mapped indicator.
+BAND_RANGES_DB = {"lden": (45, 75), "lnight": (40, 70)}
 # These are the loudest pass-by, that of the night, and the night's pass-bys over a threshold.
 PEAK_LEVELS = ("lmax", "lmax_night")
 PEAKS = (*PEAK_LEVELS, "night_events")

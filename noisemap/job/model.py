@@ -20,7 +20,7 @@ from noisemap.tiling.tile_store import Levels, TileStore
 
 @dataclass(frozen=True)
 class Computed:
-    """Holds the levels on the grid and at the buildings, and the energies at named receivers."""
+    """Holds all that the propagation gives."""
 
     store: TileStore | None
     at_buildings: Levels | None

@@ -5,7 +5,7 @@ import pandas as pd
 
 from noisemap.core.arrays import Flags
 from noisemap.core.findings import counted
-from noisemap.core.indicators import INDICATORS, levels_db
+from noisemap.core.indicators import BAND_RANGES_DB, INDICATORS, levels_db
 from noisemap.job.model import Job
 from noisemap.job.points import at_points, in_groups
 from noisemap.job.storey_points import Storeys
@@ -16,8 +16,7 @@ from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import Levels
 from noisemap.tiling.tiles import point_groups
 
-# The lowest bands begin at these levels.
-_QUIET_LDEN_DB, _QUIET_LNIGHT_DB = 45.0, 40.0
+_QUIET_LDEN_DB, _QUIET_LNIGHT_DB = (float(BAND_RANGES_DB[name][0]) for name in ("lden", "lnight"))
 # A building's top is tried at every so many of its points, and must be this far under those levels.
 _TRIED_STRIDE, _MARGIN_DB = 3, 2.0
 

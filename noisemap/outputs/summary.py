@@ -50,15 +50,13 @@ class Summarised(ABC):
     def __repr__(self) -> str:
         return _as_text(self._with_warnings())
 
-    def __format__(self, style: str) -> str:
-        """Return the summary as text.
-
-        The style "command" leaves out the warnings, which a command prints to standard error.
-        """
-        return _as_text(self._summary()) if style == "command" else format(str(self), style)
-
     def _repr_html_(self) -> str:
         return render("summary.html", blocks=self._with_warnings())
+
+
+def summary_text(result: Summarised) -> str:
+    """Return the summary without the warnings, which a command prints to standard error."""
+    return _as_text(result._summary())
 
 
 def _as_text(summary: Summary) -> str:

@@ -265,7 +265,7 @@ class UncertaintySettings(Settings):
     enabled: bool | None = None
     emission_db: _Decibels | None = None
     speed_factor: _Factors | None = None
-    freight_trains: _Range[Annotated[Number, Field(ge=0, le=1000)]] | None = None
+    freight_trains_per_day: _Range[Annotated[Number, Field(ge=0, le=1000)]] | None = None
     bridge_db: _Decibels | None = None
     joints_factor: _Range[Annotated[Number, Field(ge=0, le=10)]] | None = None
     building_height_factor: _Factors | None = None
@@ -274,7 +274,7 @@ class UncertaintySettings(Settings):
     ground_factor: _Shares | None = None
     rail_height_change_m: _Range[Annotated[Number, Field(ge=-20, le=20)]] | None = None
     favourable_factor: _Range[Annotated[Number, Field(ge=0, le=10)]] | None = None
-    reach_m: _Range[Annotated[Number, Field(ge=1, le=100_000)]] | None = None
+    max_distance_m: _Range[Annotated[Number, Field(ge=1, le=100_000)]] | None = None
     residents_factor: _Factors | None = None
 
 

@@ -49,7 +49,9 @@ class Rescaler:
         """Return the changes under this emission of the tracks, or None if they must be traced."""
         after, field = track_energies(columns, self._hours), self._points.job.emission.field
         is_sounding = self._before[:, LDEN] > 0
-        if not (self._is_all_railway and is_sounding.any()):
+        # No factor turns silence into sound, as when freight is added to a night without trains.
+        ends_a_silence = ((self._before == 0) & (after > 0)).any()
+        if ends_a_silence or not (self._is_all_railway and is_sounding.any()):
             return None
         by_track = _change_db(self._before, after)[:, is_sounding]
         if np.ptp(by_track, axis=1).max() < 1e-3:

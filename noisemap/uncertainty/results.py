@@ -80,11 +80,11 @@ def table_of(found: Uncertainty) -> pd.DataFrame:
 def at_ends(found: Uncertainty, occupants: Occupants, point: Rows | slice) -> list[Occupants]:
     """Return the occupants at the low and the high end. Each receiver changes as its ``point`` does."""
     ends = []
-    for changes_db in (own[:, point] for own in found.changes_db):
-        peaks = occupants.peaks
+    for changes_db, peaks_db in zip(found.changes_db, found.peak_changes_db, strict=True):
+        levels, peaks = shifted(occupants.levels, changes_db[:, point]), occupants.peaks
         if peaks is not None:
-            peaks = peaks + np.vstack([changes_db[[LDEN, LNIGHT]], 0 * changes_db[LDEN]])
-        ends.append(replace(occupants, levels=shifted(occupants.levels, changes_db), peaks=peaks))
+            peaks = peaks + np.vstack([peaks_db[[LDEN, LNIGHT]], 0 * peaks_db[LDEN]])[:, point]
+        ends.append(replace(occupants, levels=levels, peaks=peaks))
     return ends
 
 

@@ -40,6 +40,8 @@ class Uncertainty:
     ranked: list[tuple[Guess, Worth]]
     # These are the changes at the low and at the high end of all guesses together.
     changes_db: tuple[Changes, Changes]
+    # These are the same for the guesses that move the peaks.
+    peak_changes_db: tuple[Changes, Changes]
     residents_factors: Ends
     # These are the places where a measurement of the emission would help most.
     sites: gpd.GeoDataFrame | None
@@ -97,19 +99,29 @@ def weigh_guesses(
     job: Job, computed: Computed, runner: Runner, is_update: bool = False
 ) -> Uncertainty:
     points, ranked, sites, factors = Points(job, computed), [], None, (1.0, 1.0)
-    falls, rises = np.zeros((2, *points.levels_db.shape), np.float32)
-    own_people, is_fresh = points.exposed(falls), not (is_update or job.project.propagation.exact)
+    # These are the squared falls and rises, of the mean levels and of the peaks.
+    squares, peak_squares = np.zeros((2, 2, *points.levels_db.shape), np.float32)
+    own_people = points.exposed(squares[0])
+    is_fresh = not (is_update or job.project.propagation.exact)
     for ends in ends_of(points, guesses_of(job), runner, is_fresh):
         guess, changes_db = ends[0].guess, _changes(job, ends)
         if not changes_db:
             continue
         ranked.append((guess, _worth(points, guess, changes_db, own_people)))
         least_db, most_db = np.minimum(*changes_db), np.maximum(*changes_db)
-        falls += np.minimum(least_db, 0) ** 2
-        rises += np.maximum(most_db, 0) ** 2
+        own_squares = np.stack([np.minimum(least_db, 0), np.maximum(most_db, 0)]) ** 2
+        squares += own_squares
+        if guess.moves_peaks:
+            peak_squares += own_squares
+        if guess.kind == "freight" and most_db.any() and job.project.peaks.enabled:
+            job.findings.warn(
+                "The peaks are those of the timetable's trains alone, and their plausible range has no "
+                "freight either. A freight train is often the loudest. Add any that run as services."
+            )
         if guess.vary is None:
             factors = min(guess.range.low, 1.0), max(guess.range.high, 1.0)
         if guess.kind == "emission":
             sites = measuring_sites(points, guess, least_db[LDEN], most_db[LDEN])
     ranked.sort(key=lambda row: row[1].size, reverse=True)
-    return Uncertainty(points, ranked, (-np.sqrt(falls), np.sqrt(rises)), factors, sites)
+    levels, peaks = ((-np.sqrt(falls), np.sqrt(rises)) for falls, rises in (squares, peak_squares))
+    return Uncertainty(points, ranked, levels, peaks, factors, sites)

@@ -1,4 +1,4 @@
-"""Works out the difference between two results, as after less before."""
+"""Works out the difference between two results, as after minus before."""
 
 from functools import partial
 from pathlib import Path
@@ -58,7 +58,7 @@ _BAND_ROWS = {
 
 
 class Comparison(Mapped):
-    """Holds the change from one result to another, as after less before. ``compare`` makes one.
+    """Holds the change from one result to another, as after minus before. ``compare`` makes one.
 
     ``lden``, ``lnight``, ``lday`` and ``levening`` are arrays in dB over the cells that both grids
     cover, with NaN where either has no level. ``buildings`` and ``exposure`` have both sides too.

@@ -54,7 +54,7 @@ class Explanation(Summarised):
         """This table has the levels of each track and train type, and its share of Lden energy."""
         parts = pd.DataFrame(
             self.record["by_track_and_train"], columns=["track", "train", *INDICATORS]
-        )
+        ).rename(columns={"track": "track_id"})
         parts = parts.astype(dict.fromkeys(INDICATORS, float))
         return parts.assign(share=10 ** ((parts["lden"] - self.lden) / 10))
 
@@ -67,7 +67,7 @@ class Explanation(Summarised):
 
         if not (self._has_paths or "pass_bys" in self.record):
             raise InputError(
-                f"--plot: {self._title} traces no paths to draw. Add --method cnossos, or set "
+                f"{self._title} traces no paths to draw. Choose the method cnossos, or set "
                 "enabled = true under [peaks] to draw the pass-bys."
             )
         return plot_explanation(self.record, self._has_paths)

@@ -34,7 +34,7 @@ def swiss_errors_db(reference, method):
     return (calculated_db(site, method) + 35.6 - rows["lae_db"]).groupby(rows["train"]).mean()
 
 
-# The figures that come with the data, in measured/README.md.
+# The figures that come with the data, in measured/README.md of the reference data.
 @pytest.mark.parametrize(
     ("method", "mean_db", "scatter_db", "swiss_db"),
     [

@@ -23,7 +23,7 @@ def by_cnossos(buildings=None, tracks=None, cnossos=SETTLED, train="emu", **inpu
     return weighed(
         straight(300) if tracks is None else tracks, timetable(train=train),
         {"buildings": buildings, **inputs},
-        {"reach_m": [2000, 2000], "rail_height_change_m": [0, 0]},
+        {"max_distance_m": [2000, 2000], "rail_height_change_m": [0, 0]},
         method="cnossos", cnossos=cnossos, propagation={"ground_factor": 0.5},
     )  # fmt: skip
 
@@ -31,7 +31,7 @@ def by_cnossos(buildings=None, tracks=None, cnossos=SETTLED, train="emu", **inpu
 def test_what_the_user_supplied_has_no_row():
     result = weighed(
         inputs={"buildings": homes()},
-        ranges={"reach_m": [2000, 2000]},
+        ranges={"max_distance_m": [2000, 2000]},
         propagation={"ground_factor": 0.7},
     )
     assert result.uncertainty["guess"].tolist() == ["all"]
@@ -90,8 +90,8 @@ def test_only_the_built_in_trains_of_a_line_are_varied():
     assert pd.isna(rows_of(result).loc["emission", "people_low"])
 
 
-def by_timetable(folder, tracks, ranges=None, **inputs):
-    starts = [f"{hour:02}:00" for hour in range(5, 23)]
+def by_timetable(folder, tracks, ranges=None, hours=range(5, 23), settings=(), **inputs):
+    starts = [f"{hour:02}:00" for hour in hours]
     tables = feeds.tables({"A": (-2900, 0), "B": (2900, 0)}, feeds.runs("R", "A B+6", starts))
     inputs |= {
         "tracks": tracks,
@@ -99,15 +99,41 @@ def by_timetable(folder, tracks, ranges=None, **inputs):
         "buildings": homes(),
     }
     uncertainty = {"enabled": ranges is not None, **QUIET, **(ranges or {})}
-    settings = {"grid": {"enabled": False}, "timetable": {"trains": {"rail": "intercity"}}}
-    return noisemap.run(noisemap.Project(inputs=inputs, uncertainty=uncertainty, **settings))
+    usual = {"grid": {"enabled": False}, "timetable": {"trains": {"rail": "intercity"}}}
+    return noisemap.run(
+        noisemap.Project(inputs=inputs, uncertainty=uncertainty, **usual, **dict(settings))
+    )
+
+
+ONLY_FREIGHT = {"emission_db": [0, 0], "speed_factor": [1, 1], "freight_trains_per_day": [0, 24]}
+
+
+@pytest.mark.parametrize("method", ["dutch", "cnossos"])
+def test_missing_freight_is_heard_in_a_night_without_trains(tmp_path, method):
+    tracks, settings = straight(max_speed_kmh=120), {"method": method}
+    ranges = ONLY_FREIGHT | {"favourable_factor": [1, 1], "rail_height_change_m": [0, 0]}
+    result = by_timetable(tmp_path, tracks, ranges, range(8, 22), settings)
+    goods = timetable(train="freight_composite", speed_kmh=100, day=12, evening=4, night=8)
+    full = by_timetable(tmp_path, tracks, None, range(8, 22), settings, traffic=goods)
+    for key in ("people_lnight_50", "highly_sleep_disturbed"):
+        assert full.record["summary"][key] > 5
+        expected = [0, full.record["summary"][key]]
+        assert result.record["uncertainty"]["ranges"][key] == approx(expected, rel=0.1)
+
+
+def test_missing_freight_does_not_raise_a_peak_as_it_raises_lnight(tmp_path):
+    settings = {"peaks": {"enabled": True}, "limits": {"residential": {"lmax_night_db": 75}}}
+    result = by_timetable(tmp_path, straight(max_speed_kmh=120), ONLY_FREIGHT, settings=settings)
+    over = 3 * (result.buildings["lmax_night"] > 75).sum()
+    assert over and result.record["uncertainty"]["ranges"]["people_over_limit"] == [over, over]
+    assert mentions(result.warnings, "The peaks", "no freight")
 
 
 def test_speeds_and_missing_freight_are_worth_what_full_runs_give(tmp_path):
     result = by_timetable(
         tmp_path,
         straight(max_speed_kmh=120),
-        {"speed_factor": [0.5, 1.3], "freight_trains": [0, 24]},
+        {"speed_factor": [0.5, 1.3], "freight_trains_per_day": [0, 24]},
     )
     rows, slower = rows_of(result), by_timetable(tmp_path, straight(max_speed_kmh=60))
     # No train runs faster than a limit that is known.
@@ -139,7 +165,7 @@ def test_joints_are_weighed_whether_or_not_the_map_has_them(are_found):
 def test_ground_that_a_polygon_states_is_not_varied():
     ground = layer([box(-3100, 0, 3100, 300)], ground_factor=1.0)
     inputs = {"receivers": points([(0, 200), (0, -200)]), "ground": ground}
-    result = weighed(inputs=inputs, ranges={"reach_m": [2000, 2000]})
+    result = weighed(inputs=inputs, ranges={"max_distance_m": [2000, 2000]})
     harder = noisemap.run(project(inputs=inputs, propagation={"ground_factor": 0.3})).receivers[
         "lden"
     ]
@@ -180,7 +206,7 @@ def test_a_range_that_the_method_cannot_compute_is_left_out_with_a_warning(monke
         raise noisemap.InputError("no such emission")
 
     monkeypatch.setattr("noisemap.uncertainty.changes.emitted", refuse)
-    result = weighed(inputs={"buildings": homes()}, ranges={"reach_m": [2000, 2000]})
+    result = weighed(inputs={"buildings": homes()}, ranges={"max_distance_m": [2000, 2000]})
     assert kinds(result) == set()
     assert mentions(result.warnings, "leaves out the guess 'ground'", "ground_factor = [0.3, 1]")
 

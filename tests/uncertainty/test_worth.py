@@ -123,7 +123,11 @@ def town(change_db=0, bridge_db=0, height_factor=1, barrier_factor=1, rail_m=0, 
 def test_each_end_of_each_row_is_within_a_tenth_of_a_full_run():
     result = noisemap.run(
         town(
-            uncertainty={"enabled": True, "reach_m": [300, 2000], "rail_height_change_m": [0, 1.5]}
+            uncertainty={
+                "enabled": True,
+                "max_distance_m": [300, 2000],
+                "rail_height_change_m": [0, 1.5],
+            }
         )
     )
     assert people(result) > 100

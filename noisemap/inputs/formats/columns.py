@@ -25,6 +25,8 @@ class Column:
     is_quiet: bool = False
     # The column must be there, but a cell may be empty.
     may_be_empty: bool = False
+    # A cell that cannot be read is left out with a warning, since older versions ignored the column.
+    is_lenient: bool = False
     # A column in whose presence this one is not required.
     unless: str = ""
     # This is its entry in the manual's reference.
@@ -223,6 +225,7 @@ COLUMNS: dict[str, list[Column]] = {
                 unit="km/h",
                 zero_is_blank=True,
                 is_quiet=True,
+                is_lenient=True,
                 meaning="These limit routed trains. Forward is the way in which the line is drawn.",
             )
             for way in ("forward", "backward")
@@ -280,7 +283,7 @@ COLUMNS: dict[str, list[Column]] = {
         Column(
             "use",
             "text",
-            meaning="Write `residential`, `school`, `hospital` or `other`. Anything else counts as residential.",
+            meaning="Write `residential`, `school`, `hospital` or `other`. Anything else is residential.",
         ),
         Column("height", high=1000, unit="m", zero_is_blank=True),
         Column("floors", high=300, zero_is_blank=True, meaning="Each floor is 3 m high."),
@@ -288,6 +291,7 @@ COLUMNS: dict[str, list[Column]] = {
             "min_height",
             high=1000,
             unit="m",
+            is_lenient=True,
             meaning="This is the underside of a roof or a walkway.",
         ),
         Column(

@@ -157,7 +157,11 @@ class Table:
             self.findings.error(f"{self.origin}: the same holds for {self._row_word}s {others}.")
 
     def refuse_cells(self, which: NDArray[np.bool_], name: str, problem: str) -> None:
-        self.refuse(which, lambda position: f"{self._quoted(name, position)} {problem}")
+        if not any(column.is_lenient for column in self.columns if column.name == name):
+            self.refuse(which, lambda position: f"{self._quoted(name, position)} {problem}")
+        elif which.any():
+            first = self._quoted(name, int(which.argmax()))
+            self.findings.warn(f"{self.rows(which)}: {first} {problem} Such cells are left out.")
 
     def _quoted(self, name: str, position: int) -> str:
         header = cells.text(self.frame.columns[self._positions[name]])

@@ -21,7 +21,7 @@ STEP_M = 4.0
 # Ends this near a line touch it. A loose end reaches farther, but never to a parallel track.
 _TOUCHING_M, _GAP_M, _GAP_BETWEEN_ENDS_M = 0.02, 1.0, 2.5
 # Lines whose Z differ by more than this are on different levels.
-_SAME_LEVEL_M = 2.0
+SAME_LEVEL_M = 2.0
 # Lines meet at less than 32°. At a wider angle one may pass over the other, even at a shared point.
 _IN_LINE_COSINE = 0.85
 # Stations keep this far apart, or the equations between them lose their precision.
@@ -124,7 +124,7 @@ class Chainage:
         station = np.rint(np.interp(at_m, self.at_m, np.arange(len(self.at_m)))).astype(np.intp)
         in_line = np.abs((outwards[end] * self.directions[station]).sum(axis=1)) > _IN_LINE_COSINE
         z = self.between_vertices(np.where(self.vertices[:, 2] == 0, np.nan, self.vertices[:, 2]))
-        in_line &= ~(np.abs(z[self.ends[end]] - z[station]) > _SAME_LEVEL_M)
+        in_line &= ~(np.abs(z[self.ends[end]] - z[station]) > SAME_LEVEL_M)
         own, theirs = (self.kinds[self.feature[at]] for at in (self.ends[end], station))
         at_portal = np.isin(station, self.ends[~goes_on_alike]) | (
             (own != TUNNEL) & (theirs != TUNNEL)

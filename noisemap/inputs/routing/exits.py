@@ -12,7 +12,7 @@ from noisemap.inputs.routing.network import Network
 _HEADING_M = 200.0
 # An extract cuts each track of a line at another place. Ends belong to one line if they head the
 # same way, are this near, and lie aside by no more than so much and this share of their distance.
-_ALIKE_COSINE, _STAGGER_M, _ASIDE_M, _ASIDE_SHARE = np.cos(np.radians(35)), 2000.0, 25.0, 0.15
+_ALIKE_COSINE, STAGGER_M, _ASIDE_M, _ASIDE_SHARE = np.cos(np.radians(35)), 2000.0, 25.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def exits_of(network: Network) -> Exits:
     is_flat = shapely.get_dimensions(lines.hull) < 2
     depth_m = np.zeros(len(piece)) if is_flat else shapely.distance(places, lines.hull.boundary)
 
-    one, other = shapely.STRtree(places).query(places, "dwithin", _STAGGER_M)
+    one, other = shapely.STRtree(places).query(places, "dwithin", STAGGER_M)
     step, axis = points[other] - points[one], headings[one] + headings[other]
     aside_m = np.abs(step[:, 0] * axis[:, 1] - step[:, 1] * axis[:, 0]) / np.maximum(
         np.hypot(*axis.T), 1e-9

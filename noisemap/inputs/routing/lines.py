@@ -28,7 +28,7 @@ SHARED_KINDS: dict[Mode, tuple[str, ...]] = {
     "metro": ("rail", "tram"),
     "tram": ("rail", "subway"),
 }
-_KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
+KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
 _SIDE_SERVICES = ("siding", "yard", "spur", "crossover")
 _SIDE_USAGES = ("industrial", "military", "test")
 _DIRECTIONS = {"forward": 1, "forward_only": 1, "backward": -1, "backward_only": -1, "both": 0}
@@ -161,7 +161,7 @@ def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray[np.int64]) -
             "number": numbers[row],
             "id": tracks["id"].to_numpy(object)[row],
             "from_m": lengths_m.groupby(row).cumsum() - lengths_m,
-            "kind": np.where(np.isin(kind, _KINDS), kind, ""),
+            "kind": np.where(np.isin(kind, KINDS), kind, ""),
             "is_running": is_running_line(tracks).to_numpy(bool)[row],
             "traffic_mode": traffic_mode,
             "direction": pd.Series(direction).map(_DIRECTIONS).astype(float),
@@ -181,7 +181,7 @@ def lines_of(shapes: Shapes, tracks: pd.DataFrame, numbers: NDArray[np.int64]) -
 def unknown_words(features: Features) -> list[str]:
     """Return warnings of values that routing cannot use. The columns may mean something else."""
     warnings = []
-    for name, known in (("railway", _KINDS), ("direction", tuple(_DIRECTIONS))):
+    for name, known in (("railway", KINDS), ("direction", tuple(_DIRECTIONS))):
         words = features.values[name]
         if (unknown := ~words.map(cells.loose_key).isin(["", *known]).to_numpy()).any():
             warnings.append(

@@ -62,6 +62,8 @@ class Guess:
     is_local: bool = False
     # It lowers no level by more than this.
     deepest_db: float = math.inf
+    # If this is set, the peaks are taken to change as the mean levels do.
+    moves_peaks: bool = True
 
 
 def range_of(job: Job, key: str, default: tuple[float, float], own: float) -> Range:

@@ -88,7 +88,8 @@ def reach(job: Job) -> Guess | None:
         phrase("Sound from far away"),
         f"Sound is followed for {own_m:,g} m, and the method is stated for {job.method.valid_to_m:,g} m.",
         "No data settle this. Ask your authority which max_distance_m it expects, and state it with the map.",
-        range_of(job, "reach_m", _REACH_M, own_m),
+        range_of(job, "max_distance_m", _REACH_M, own_m),
         vary,
         deepest_db=_DEEPEST_REACH_DB,
+        moves_peaks=False,
     )

@@ -99,11 +99,12 @@ def freight(job: Job) -> Guess | None:
         phrase("Missing freight"),
         f"No freight is counted on {track_length(job, tracks)} of main line, since a timetable has none.",
         "Ask the owner of the track for the freight trains, and add them as services. "
-        "If none run, set freight_trains = [0, 0] under [uncertainty].",
-        range_of(job, "freight_trains", _FREIGHT_TRAINS, 0.0),
+        "If none run, set freight_trains_per_day = [0, 0] under [uncertainty].",
+        range_of(job, "freight_trains_per_day", _FREIGHT_TRAINS, 0.0),
         vary,
         tracks,
         keeps_paths=True,
+        moves_peaks=False,
     )
 
 

@@ -12,13 +12,12 @@ from noisemap.inputs.gtfs.matching.hops import Rider
 from noisemap.inputs.gtfs.matching.outside import Outside
 from noisemap.inputs.gtfs.matching.trellis import Step, Trellis
 from noisemap.inputs.gtfs.matching.ways import Ways
+from noisemap.inputs.routing.exits import STAGGER_M
 
 _STEP_M = 25.0
 # Little is known of the lines beyond the data, so ways to different exits differ by this anyway.
 # It grows with the way outside, up to this length.
 _BEYOND_EXITS, _BEYOND_M = weights.Price(0.1, 0.15), 30_000.0
-# The other tracks of a line may go on this much farther than the one by which a train leaves.
-_STAGGER_M = 2000.0
 # Searches are shared between trips whose costs agree when they are rounded to this.
 _ROUND_M = 10.0
 
@@ -46,7 +45,7 @@ class Rivals:
 
     def _places(self, taken: Rows) -> Floats:
         ends = np.isin(self._exits.piece, [taken, taken ^ 1])
-        ahead_m = np.arange(0, _STAGGER_M, _STEP_M)[:, None, None]
+        ahead_m = np.arange(0, STAGGER_M, _STEP_M)[:, None, None]
         beyond = self._exits.points[ends] + ahead_m * self._exits.headings[ends]
         return np.vstack([self._ways.network.course(taken, _STEP_M)[0], beyond.reshape(-1, 2)])
 

@@ -9,13 +9,12 @@ import shapely
 
 from noisemap.core.arrays import Flags, Floats, Rows
 from noisemap.core.geometry import POINTS, Shapes, counting_up, simple_parts
+from noisemap.inputs.railway.chainage import SAME_LEVEL_M
 from noisemap.inputs.railway.layout.onward import Onward
 from noisemap.inputs.routing.lines import Lines
 
 # Annex II 2.3.2 spreads a joint's impact over this distance before and after it.
 IMPACT_REACH_M = 50.0
-# Tracks whose heights differ by more than this pass over each other.
-_SAME_LEVEL_M = 2.0
 # Lines that cross this near the end of one meet there, and the network already knows that.
 _AT_END_M = 2.5
 # Lines that cross at less than this are one track drawn twice. The flattest real crossings have 3°.
@@ -33,7 +32,7 @@ class Levels(NamedTuple):
             layer=self.tracks["layer"].replace("0", "")
         )
         heights_m = [self._heights_m(line, places) for line in (one, other)]
-        is_apart = (np.abs(np.subtract(*heights_m)) > _SAME_LEVEL_M).any(axis=0)
+        is_apart = (np.abs(np.subtract(*heights_m)) > SAME_LEVEL_M).any(axis=0)
         return (marks.to_numpy()[one] == marks.to_numpy()[other]).all(axis=1) & ~is_apart
 
     def _heights_m(self, line: Rows, places: Shapes) -> Floats:

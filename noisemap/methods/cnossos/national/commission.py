@@ -7,6 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from noisemap.methods.cnossos.national.contents import (
+    REFERENCES,
     Catalogue,
     is_placeholder,
     levels,
@@ -24,13 +25,6 @@ _TABLES = {
     "RailRoughness/Rail": "rail_roughness",
     "ImpactNoise/Impact": "impact_roughness",
     "BridgeConstant/Bridge": "bridge_transfer",
-}
-_REFERENCES = {
-    "wheel_roughness": "RefRoughness",
-    "contact_filter": "RefContact",
-    "wheel_transfer": "RefTransfer",
-    "traction": "RefTraction",
-    "aerodynamic": "RefAerodynamic",
 }
 
 
@@ -56,7 +50,7 @@ def read_into(found: Catalogue, files: Mapping[str, bytes]) -> None:
         if is_placeholder(vehicle.attrib["ID"], vehicle.get("Description")):
             continue
         references: dict[str, object] = {
-            ours: vehicle.get(theirs) for ours, theirs in _REFERENCES.items()
+            ours: vehicle.get(theirs) for ours, theirs in REFERENCES.items()
         }
         length = re.fullmatch(r"[\d.]+", vehicle.get("Length", "").strip())
         # A vehicle is named by its code, unless another has that already, and by its id.

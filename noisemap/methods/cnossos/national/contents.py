@@ -13,6 +13,14 @@ Entry = dict[str, Any]
 
 # The supplied catalogues begin each table with an empty, a least and a greatest entry.
 _PLACEHOLDER = re.compile(r"\b(empty|null|min|max|minimum|maximum|test|dummy)\b", re.IGNORECASE)
+# In both formats, a vehicle names its spectra by these keys.
+REFERENCES = {
+    "wheel_roughness": "RefRoughness",
+    "contact_filter": "RefContact",
+    "wheel_transfer": "RefTransfer",
+    "traction": "RefTraction",
+    "aerodynamic": "RefAerodynamic",
+}
 _NEEDED = ("wheel_roughness", "contact_filter", "wheel_transfer")
 
 

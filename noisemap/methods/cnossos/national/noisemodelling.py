@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from noisemap.methods.cnossos.national.contents import Catalogue, levels, two_heights
+from noisemap.methods.cnossos.national.contents import REFERENCES, Catalogue, levels, two_heights
 
 _TABLES = {
     "WheelRoughness": "wheel_roughness",
@@ -18,13 +18,6 @@ _TABLES = {
     "ImpactNoise": "impact_roughness",
     "BridgeConstant": "bridge_transfer",
     "BrgeConstant": "bridge_transfer",
-}
-_REFERENCES = {
-    "wheel_roughness": "RefRoughness",
-    "contact_filter": "RefContact",
-    "wheel_transfer": "RefTransfer",
-    "traction": "RefTraction",
-    "aerodynamic": "RefAerodynamic",
 }
 _TRAIN_SETS = re.compile(rb'\A\W*\{\s*"[^"]+"\s*:\s*\{\s*"[^"]+"\s*:\s*"?[\d.]+"?\s*[,}]')
 
@@ -56,7 +49,7 @@ def read_into(found: Catalogue, files: Mapping[str, bytes]) -> None:
             found.add(table, key, entry.get("Description"), _spectrum(table, entry))
     units = {key: unit for name in vehicles for key, unit in parsed[name].items()}
     for key, unit in units.items():
-        references = {ours: unit.get(theirs) for ours, theirs in _REFERENCES.items()}
+        references = {ours: unit.get(theirs) for ours, theirs in REFERENCES.items()}
         found.add_vehicle(key, unit.get("Description"), unit.get("NbAxlePerVeh"), references)
     sets = {key: {key: 1} for key in units}
     for name in sorted(parsed.keys() - {*spectra, *vehicles}):

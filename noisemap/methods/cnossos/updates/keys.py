@@ -8,6 +8,8 @@ from noisemap.core.keys import Keys, keys_of
 
 # A wall reflects at nearly any angle once it is this wide, so a longer one counts as the same.
 _WIDE_M = 20.0
+# With its width and its material, these fields say all about a wall that a path depends on.
+WALL_FIELDS = ("ax", "ay", "bx", "by", "za", "zb", "floor_z", "gap_share", "kind", "is_open")
 
 
 def source_keys(sources: Records) -> Keys:
@@ -17,10 +19,9 @@ def source_keys(sources: Records) -> Keys:
 
 
 def edge_keys(edges: Records, absorption: NDArray[np.floating]) -> Keys:
-    names = "ax ay bx by za zb floor_z gap_share kind is_open"
     if not len(edges):
         return np.empty(0, np.uint64)
     materials = (keys_of(absorption.T) >> np.uint64(12))[edges["material"]]
     return keys_of(
-        [*(edges[name] for name in names.split()), np.minimum(edges["width_m"], _WIDE_M), materials]
+        [*(edges[name] for name in WALL_FIELDS), np.minimum(edges["width_m"], _WIDE_M), materials]
     )

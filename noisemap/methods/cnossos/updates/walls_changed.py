@@ -22,7 +22,7 @@ from noisemap.engine.paths.work import Scratch, Workspace
 from noisemap.methods.base import FullRunNeededError
 from noisemap.methods.cnossos.field import PathField
 from noisemap.methods.cnossos.updates.hearings import Hearings, rows_of
-from noisemap.methods.cnossos.updates.keys import edge_keys, source_keys
+from noisemap.methods.cnossos.updates.keys import WALL_FIELDS, edge_keys, source_keys
 from noisemap.scene.landscape import edge_boxes, edge_lines
 from noisemap.scene.model import Receivers
 
@@ -33,20 +33,7 @@ _MOST_EDGES, _WIDEST_M = 4000, 12_000.0
 _CELL_M = 96.0
 # No source runs under this building.
 _GONE = -2
-_KEPT_FIELDS = (
-    "ax",
-    "ay",
-    "bx",
-    "by",
-    "za",
-    "zb",
-    "floor_z",
-    "gap_share",
-    "width_m",
-    "kind",
-    "material",
-    "is_open",
-)
+_KEPT_FIELDS = (*WALL_FIELDS, "width_m", "material")
 
 
 class WallTable(NamedTuple):

@@ -35,7 +35,7 @@ _HIGHER_THAN_A_HALL_M = 15.0
 _DAYLIGHT_M, _TELLING_CORE_SHARE = 8.0, 0.1
 # Other homes have more floors as buildings cover more of the land around them.
 _AROUND_M, _COVER, _FLOORS = 75.0, [0.2, 0.45], [2.0, 4.0]
-_FLATS_FLOORS, _ROW_HOUSE_FLOORS, _PARTY_WALL_M = 3.0, 2.5, 0.3
+_FLATS_FLOORS, _ROW_HOUSE_FLOORS = 3.0, 2.5
 
 
 def buildings(
@@ -137,7 +137,7 @@ def _usual_size(
     cover = np.array([areas_m2[near].sum() for near in around]) / (np.pi * _AROUND_M**2)
     floors = pd.Series(np.interp(cover, _COVER, _FLOORS))
     homes = footprints[kind.isin(uses.HOMES)]
-    one, other = homes.sindex.query(homes.geometry, "dwithin", distance=_PARTY_WALL_M)
+    one, other = homes.sindex.query(homes.geometry, "dwithin", distance=uses.PARTY_WALL_M)
     is_attached = footprints.index.isin(homes.index[one[one != other]])
     is_house = ~is_attached & (areas_m2 < _LARGEST_HOUSE_M2) & (kind != uses.TERRACE).to_numpy()
     floors = floors.mask(

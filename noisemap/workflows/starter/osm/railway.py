@@ -5,11 +5,10 @@ import numpy as np
 import pandas as pd
 
 from noisemap.core.findings import counted, listing
-from noisemap.inputs.routing.lines import lines_of
+from noisemap.inputs.routing.lines import KINDS, lines_of
 from noisemap.inputs.routing.network import has_track_beside
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, SPEED_UNITS, Extract, ids, tag
 
-KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram")
 LINES = f"railway IN {(*KINDS, 'platform')}"
 _KEPT_CLEAR = ("level_crossing", "crossing", "tram_level_crossing", "tram_crossing", "platform")
 _CLEAR_M = 8.0

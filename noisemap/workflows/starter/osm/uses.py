@@ -83,7 +83,7 @@ _MIXED_LAND, _MIXED_UP_TO_M2 = ("commercial", "retail", "farmyard"), 250.0
 # A shed is tiny or narrow; or small, with a building so many times its size this near.
 _TINY_M2, _NARROW_M, _SMALL_M2, _LARGER, _NEAR_M = 28.0, 4.0, 65.0, 1.6, 12.0
 # A small building is a house in a row from this size, if it adjoins two that are about as large.
-_ROW_HOUSE_M2, _PARTY_WALL_M = 35.0, 0.3
+_ROW_HOUSE_M2, PARTY_WALL_M = 35.0, 0.3
 # With a house number or an upper floor, even one of this size and width is a house.
 _SMALLEST_HOUSE_M2, _NARROWEST_HOUSE_M = 20.0, 3.0
 # A house that is larger than this, and so many times as long as deep, is a whole row of them.
@@ -209,7 +209,7 @@ def _by_shape(footprints: gpd.GeoDataFrame, floors: pd.Series) -> pd.Series:
         (one != other) & ~is_larger & (np.minimum(areas_m2[one], areas_m2[other]) >= _ROW_HOUSE_M2)
     )
     one, other = one[is_alike], other[is_alike]
-    adjoins = shapely.dwithin(shapes[one], shapes[other], _PARTY_WALL_M)
+    adjoins = shapely.dwithin(shapes[one], shapes[other], PARTY_WALL_M)
     row = components(len(shapes), one[adjoins], other[adjoins])
     is_in_a_row = (np.bincount(row)[row] >= 3) & (depth_m >= _NARROW_M) & (floors != 1).to_numpy()
     is_lived_in = ((tag(footprints, "addr:housenumber") != "") | (floors >= 2)).to_numpy()
