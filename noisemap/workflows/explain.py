@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _STRAY_M = 10_000.0
 _ROWS_SHOWN = 10
+# At four points in Porto, the tracks that brought less were up to 15 dB off, and the others 2.5 dB.
+_SURE_SHARE = 0.02
 _SHOWN_UNDER_PEAK_DB, _TIMES_SHOWN = 30.0, 400
 
 
@@ -206,6 +208,14 @@ def _taken_apart(job: Job, x: float, y: float, height_m: float | None, count: in
         )
     explanation = job.emission.explain(receiver, count)
     parts = explanation.parts[explanation.parts[list(PERIODS)].sum(axis=1) > 0]
+    by_source = parts.groupby("source")[list(PERIODS)].sum().sum(axis=1)
+    is_sampled = job.method.obstacles and not project.propagation.exact and len(job.scene.flows)
+    if is_sampled and (by_source < _SURE_SHARE * by_source.sum()).any():
+        findings.warn(
+            f"A track that brings under {_SURE_SHARE:.0%} of the sound is heard by only a few sampled "
+            "paths, so its own levels can be over 10 dB off. For those, set exact = true under "
+            "[propagation]."
+        )
 
     def levels(energies: pd.DataFrame) -> pd.DataFrame:
         values = levels_db(energies[list(PERIODS)].to_numpy(float).T, project.periods.hours)

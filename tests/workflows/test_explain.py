@@ -130,3 +130,15 @@ def test_points_off_the_map(folder, method):
     assert "No source is within reach" in explain(folder, place=ORIGIN + np.array([0, 4000])).out
     in_degrees = explain(folder, place=(24.9, 60.2))
     assert in_degrees.status == 2 and "EPSG:3067" in in_degrees.err
+
+
+@pytest.mark.parametrize(
+    ("settings", "far_trains", "is_warned"),
+    [("", 0.1, True), ("", 50, False), ("[propagation]\nexact = true", 0.1, False)],
+)
+def test_a_tiny_share_of_a_sample_is_called_rough(folder, settings, far_trains, is_warned):
+    lines([(-500, 0), (500, 0)], [(-500, -9), (500, -9)], id=[1, 2]).to_file(folder / "tracks.gpkg")
+    folder.write("traffic.csv", f"{HEADER}\n1,emu,80,50,0,0\n2,emu,80,{far_trains},0,0\n")
+    folder.project(settings, 'method = "cnossos"')
+    outcome = explain(folder, place=ORIGIN + np.array([0, 60]))
+    assert ("few sampled paths" in outcome.err) == is_warned

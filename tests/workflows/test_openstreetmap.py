@@ -113,6 +113,13 @@ def test_line_ends_stand_for_both_tracks(folder):
     assert trains_over(flows, (0, -2), (0, 2)) == trains_over(flows, (0, 2), (0, 6)) == [10, 2, 1]
 
 
+def test_the_number_of_a_platform_is_no_station(folder):
+    names = ["3B", "Gleis 12", "24 de Agosto", "Sé"]
+    stops = [([(99 * row, 1)], {"railway": "stop", "name": name}) for row, name in enumerate(names)]
+    init(folder, LINE, *stops)
+    assert set(read(folder, "stations")["name"]) == {"24 de Agosto", "Sé", "East end", "West end"}
+
+
 BUILDINGS = {
     "flats": (
         rectangle(0, 50, 30, 12),

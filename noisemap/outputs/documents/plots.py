@@ -51,6 +51,9 @@ def _draw_pass_bys(axes: Axes, record: Mapping[str, Any]) -> None:
         lines += axes.plot(one["times_s"], one["levels_db"])
         labels.append(printable(f"{one['train']}, track {one['track']}: {one['lmax']:.1f} dB"))
     axes.set(xlabel="Seconds from the peak", ylabel="Level, dB(A)")
+    # A train in a tunnel is silent, and would stretch the scale.
+    quietest_db = min(one["lmax"] for one in record["pass_bys"])
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], quietest_db - 35))
     axes.set_title("The loudest trains as they pass", loc="left", size=10)
     legend = axes.legend(
         lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9

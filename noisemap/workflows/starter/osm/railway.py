@@ -10,6 +10,9 @@ from noisemap.inputs.routing.network import has_track_beside
 from noisemap.workflows.starter.osm.extract import LENGTH_UNITS, SPEED_UNITS, Extract, ids, tag
 
 LINES = f"railway IN {(*KINDS, 'platform')}"
+_PLATFORM = (
+    r"(?i)((gleis|platform|track|voie|binario|vía|linha|spoor|peron|raide) )?\d{1,2} ?[a-z]?"
+)
 _KEPT_CLEAR = ("level_crossing", "crossing", "tram_level_crossing", "tram_crossing", "platform")
 _CLEAR_M = 8.0
 _NOT_A_TUNNEL = ("", "no", "building_passage", "covered", "avalanche_protector")
@@ -131,7 +134,11 @@ def stations(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFr
     )
     found = found[found["kind"].isin([*_STATIONS, "stop"]) & (found["name"] != "")]
     is_station = found["kind"].isin(_STATIONS[:3])
-    found = found[(found["kind"] != "stop") | ~found["name"].isin(found["name"][is_station])]
+    # Some stopping places have the number of their platform as a name, such as 3B.
+    is_spare = found["name"].isin(found["name"][is_station]) | found["name"].str.fullmatch(
+        _PLATFORM
+    )
+    found = found[(found["kind"] != "stop") | ~is_spare]
     return (
         found.set_geometry(found.centroid).sort_values("name", kind="stable").reset_index(drop=True)
     )
