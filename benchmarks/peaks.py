@@ -115,10 +115,7 @@ def storey_accuracy(job, computed) -> bool:
     off_db = np.nan_to_num(
         np.abs(levels[-1, rows] - levels_db(energies, job.project.periods.hours)[-1])
     )
-    show(
-        "  storeys left out as quiet, and interpolated",
-        f"{1 - len(storeys.storey) / len(job.storeys.storey):.0%}, {(off_db > 1e-3).mean():.1%}",
-    )
+    show("  storeys left out as quiet", f"{1 - len(storeys.storey) / len(job.storeys.storey):.0%}")
     return show(
         "  against a receiver put there, worst dB",
         f"{off_db.max():.2f}",

@@ -7,14 +7,13 @@ from noisemap.core.arrays import Flags
 from noisemap.core.findings import counted
 from noisemap.core.indicators import BAND_RANGES_DB, INDICATORS, levels_db
 from noisemap.job.model import Job
-from noisemap.job.points import at_points, in_groups
+from noisemap.job.points import at_points
 from noisemap.job.storey_points import Storeys
 from noisemap.project.model import own_limits_db
 from noisemap.scene.columns import PERIODS
-from noisemap.tiling.columns import column_task
+from noisemap.scene.model import Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import Levels
-from noisemap.tiling.tiles import point_groups
 
 _QUIET_LDEN_DB, _QUIET_LNIGHT_DB = (float(BAND_RANGES_DB[name][0]) for name in ("lden", "lnight"))
 # A building's top is tried at every so many of its points, and must be this far under those levels.
@@ -32,6 +31,11 @@ def _quiet_under_db(job: Job) -> tuple[float, float]:
     return lden_db, lnight_db
 
 
+def _levels(job: Job, receivers: Receivers, runner: Runner, label: str) -> Levels:
+    (energies,) = at_points(job.emission.field, receivers, runner, label, slice(0, len(PERIODS)))
+    return levels_db(energies, job.project.periods.hours)
+
+
 def _loud_buildings(job: Job, storeys: Storeys, at_buildings: Levels, runner: Runner) -> Flags:
     assert job.building_receivers is not None
     lden_db, lnight_db = (level_db - _MARGIN_DB for level_db in _quiet_under_db(job))
@@ -45,20 +49,15 @@ def _loud_buildings(job: Job, storeys: Storeys, at_buildings: Levels, runner: Ru
     tops = np.flatnonzero((np.diff(storeys.column, append=-1) != 0) & ~loud[storeys.building])
     tops = tops[storeys.receivers.height_m[tops] > job.project.grid.height_m]
     tops = tops[pd.Series(tops).groupby(storeys.building[tops]).cumcount() % _TRIED_STRIDE == 0]
-    (energies,) = at_points(
-        job.emission.field, storeys.receivers[tops], runner, "Top storeys", slice(0, len(PERIODS))
-    )
-    loud[storeys.building[tops[is_loud(levels_db(energies, job.project.periods.hours))]]] = True
+    is_loud_top = is_loud(_levels(job, storeys.receivers[tops], runner, "Top storeys"))
+    loud[storeys.building[tops[is_loud_top]]] = True
     return loud
 
 
 def levels_at_storeys(job: Job, at_buildings: Levels, runner: Runner) -> tuple[Storeys, Levels]:
     """Return the receivers of the buildings that are not quiet, and their levels."""
     assert job.storeys is not None
-    field, is_kept = (
-        job.emission.field,
-        _loud_buildings(job, job.storeys, at_buildings, runner)[job.storeys.building],
-    )
+    is_kept = _loud_buildings(job, job.storeys, at_buildings, runner)[job.storeys.building]
     if left_out := len(np.unique(job.storeys.building[~is_kept])):
         lden_db, lnight_db = _quiet_under_db(job)
         job.findings.assume(
@@ -66,15 +65,6 @@ def levels_at_storeys(job: Job, at_buildings: Levels, runner: Runner) -> tuple[S
             "up to the top, and get no levels by storey."
         )
     storeys = job.storeys.select(is_kept)
-    receivers, (_, bottom, column) = storeys.receivers, np.unique(storeys.column, True, True)
-    groups = [
-        np.flatnonzero(np.isin(column, columns))
-        for columns in point_groups(receivers[bottom], field.tile_cells)
-    ]
-    may_interpolate = job.method.obstacles and not job.project.propagation.exact
-    hours = job.project.periods.hours
-    energies = in_groups(
-        lambda group, name: column_task(field, receivers[group], column[group], may_interpolate, hours, name),
-        groups, receivers, len(PERIODS), field.tile_cells, runner, "Storeys",
-    )  # fmt: skip
-    return storeys, levels_db(energies, hours)
+    # The storeys of a wall share their tile, with its walls, sources and terrain. None is interpolated:
+    # in Porto that saved under 1 % of the work, and was 3 dB off between two storeys that agreed.
+    return storeys, _levels(job, storeys.receivers, runner, "Storeys")

@@ -36,7 +36,7 @@ def test_a_storey_has_the_level_of_a_receiver_put_there(tower, storey):
     assert set(own["height"]) == {3 * storey - 1.5}
     grid = {"enabled": False, "height_m": 3 * storey - 1.5}
     there = run(TOWER, {"barriers": BARRIER}, method="cnossos", grid=grid).facades
-    assert own[LEVELS].to_numpy() == pytest.approx(there[LEVELS].to_numpy(), abs=0.5)
+    assert own[LEVELS].to_numpy() == pytest.approx(there[LEVELS].to_numpy(), abs=0.01)
 
 
 def test_the_directives_tables_stay_and_a_second_counts_the_upper_storeys(tower):
