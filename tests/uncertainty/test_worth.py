@@ -119,7 +119,7 @@ def town(change_db=0, bridge_db=0, height_factor=1, barrier_factor=1, rail_m=0, 
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_each_end_of_each_row_is_within_a_tenth_of_a_full_run():
     result = noisemap.run(
         town(

@@ -105,7 +105,12 @@ def test_barriers_keep_clear(folder):
 
 
 @pytest.mark.parametrize(
-    "objective", ["highly_annoyed", "highly_sleep_disturbed", "people_over_limit"]
+    "objective",
+    [
+        pytest.param("highly_annoyed", marks=pytest.mark.long),
+        pytest.param("highly_sleep_disturbed", marks=pytest.mark.long),
+        "people_over_limit",
+    ],
 )
 def test_own_candidates_against_a_run_of_every_choice(folder, objective):
     own = lines(
@@ -137,6 +142,7 @@ def test_no_barrier_crosses_a_road_or_a_river_of_the_base_map(folder):
     assert ways.distance(barriers.union_all()).tolist() == pytest.approx([3, 3], abs=0.1)
 
 
+@pytest.mark.long
 def test_a_barrier_stands_at_the_edge_of_a_narrow_deck(folder):
     viaduct = straight(600, bridge=True, rail_height=8, deck_width=4.8, bridge_transfer="none")
     village(folder, tracks=viaduct)
@@ -147,6 +153,7 @@ def test_a_barrier_stands_at_the_edge_of_a_narrow_deck(folder):
     assert figures["predicted"] == pytest.approx(figures["relieved"], rel=0.1)
 
 
+@pytest.mark.long
 def test_a_plan_does_not_gain_from_sitting_just_past_a_threshold(folder):
     """An absorption of 0.81 switches the annex's bounces off, and one of 0.8 does not."""
     plans = {}

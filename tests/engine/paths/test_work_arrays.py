@@ -95,7 +95,7 @@ def test_explanations(monkeypatch, tmp_path):
     assert grown == ample and len(ample["contributions"][0]["section"]["ground"]) > 8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_barrier_that_is_tried_on_a_long_path(monkeypatch):
     """Each path crosses 2,200 strips of hard ground, and so more edges than any first size holds."""
     strips = layer(

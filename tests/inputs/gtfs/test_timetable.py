@@ -262,6 +262,7 @@ def flows_between(reference, folder, town, stops, half_width_m, train):
     return found[["day", "evening", "night"]].to_numpy()[order]
 
 
+@pytest.mark.long
 def test_helsinki(reference, folder):
     trains = flows_between(reference, folder, "helsinki", ["^Helsinki$", "^Pasila$"], 400, "emu")
     assert trains.sum(axis=0) == pytest.approx([358 + 360, 77 + 91, 74 + 65], rel=0.001)

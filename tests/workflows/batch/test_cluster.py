@@ -31,7 +31,9 @@ def test_our_cluster_listens_on_loopback_only(client):
     assert list(client.nthreads().values()) == [1, 1]
 
 
-@pytest.mark.parametrize(("method", "spacing_m"), [("dutch", 1), ("cnossos", 10)])
+@pytest.mark.parametrize(
+    ("method", "spacing_m"), [pytest.param("dutch", 1, marks=pytest.mark.long), ("cnossos", 10)]
+)
 @pytest.mark.slow
 def test_the_same_rasters_also_when_a_worker_is_killed(
     folder, client, monkeypatch, method, spacing_m
