@@ -27,6 +27,7 @@ def typed(folder, line):
     return arguments[0], outcome
 
 
+@pytest.mark.slow
 def test_your_own_data_to_a_map(folder, monkeypatch):
     shutil.copytree(ROOT / "sample_data/valley", folder / "valley")
     monkeypatch.chdir(folder / "valley")

@@ -138,6 +138,7 @@ def test_a_low_wall_gets_no_credit_for_the_top_of_a_tower():
     assert by_storey["people_3_db_quieter"] < 80 < at_4_m["people_3_db_quieter"]
 
 
+@pytest.mark.slow
 def test_a_batch_summary_has_the_night_events_and_the_storeys(folder):
     """Beside the track every freight train is an event. The far block has none, and is under 55 dB."""
     blocks = [shapely.box(-510, 20, -490, 32), shapely.box(490, 1900, 510, 1912)]

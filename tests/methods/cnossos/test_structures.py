@@ -128,6 +128,7 @@ def test_a_parallel_track_behind_the_barrier_is_reported(count, expected):
     assert kinds(result) == expected
 
 
+@pytest.mark.slow
 def test_explain_draws_the_deck_and_its_parapet(folder):
     along(rail_height=8, bridge=True, deck_width=10).to_file(folder / "tracks.gpkg")
     along(5, height=2).to_file(folder / "barriers.gpkg")
