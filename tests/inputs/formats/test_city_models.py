@@ -15,6 +15,8 @@ from solids import faces
 
 import noisemap
 
+pytestmark = pytest.mark.slow
+
 FLAT = level_ground()
 WEST, EAST, TOWER = box(-300, 20, -2, 32), box(0, 20, 200, 32), box(200, 20, 300, 32)
 # Each building is a list of its parts, and each part a list of its faces.

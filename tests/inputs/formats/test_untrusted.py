@@ -19,6 +19,8 @@ from pyproj import CRS
 
 from noisemap.inputs.formats.crs import horizontal
 
+pytestmark = pytest.mark.slow
+
 ROWS = [HEADER.split(","), [7, "freight", 80, 36.5, 8, 12], [8, "emu", 120.5, 100, 20.25, 4]]
 
 

@@ -9,6 +9,8 @@ from helpers import checked, crossing, mentions, straight, trains_at
 
 import noisemap
 
+pytestmark = pytest.mark.slow
+
 STOPS = {
     "A": (-2000, 0),
     "B": (2000, 0),

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from noisemap.inputs.gtfs.matching.trellis import Step, Trellis
 
+pytestmark = pytest.mark.slow
+
 ENDS = {"W": (-2800, 0), "A": (-2000, 0), "B": (2000, 0)}
 
 

@@ -10,6 +10,8 @@ from pytest import approx
 from rasterio.transform import Affine
 from shapely import box
 
+pytestmark = pytest.mark.slow
+
 BANK = {-150: 100, 9: 100, 15: 104, 21: 100, 150: 100}
 PLACES = [(0, 30), (0, 41), (35, 52), (-70, 63), (0, 94)]
 FOOT_M = 0.3048

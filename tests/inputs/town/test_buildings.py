@@ -15,6 +15,8 @@ from pytest import approx
 from shapely import Point, box
 from solids import faces, solid
 
+pytestmark = pytest.mark.slow
+
 FLAT = level_ground()
 BLOCK = box(-300, 20, 300, 32)
 
@@ -114,7 +116,6 @@ def test_a_large_footprint_of_unknown_height_before_a_home_is_a_finding(hall_m, 
     assert kinds(run(along(), buildings=buildings)) == expected
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("ids", [["a"] * 6 + ["b"] * 6, None, range(12)])
 @pytest.mark.parametrize("step", [1, -1])
 def test_a_row_for_each_face(ids, step):
