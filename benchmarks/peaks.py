@@ -17,9 +17,8 @@ from town import EXACT_RECEIVERS, each_town
 
 import noisemap
 from noisemap.core.findings import Findings
-from noisemap.core.indicators import levels_db
 from noisemap.job.peaks import peaks_at
-from noisemap.job.points import at_points
+from noisemap.job.points import at_points, levels_at
 from noisemap.job.propagation import propagate
 from noisemap.pipeline import prepare
 from noisemap.project.model import with_settings
@@ -111,10 +110,8 @@ def peak_accuracy(job, computed) -> bool:
 def storey_accuracy(job, computed) -> bool:
     storeys, levels = computed.at_storeys
     rows = np.random.default_rng(1).permutation(len(storeys.storey))[:5000]
-    (energies,) = at_points(job.emission.field, storeys.receivers[rows], RUNNER, "", slice(0, 3))
-    off_db = np.nan_to_num(
-        np.abs(levels[-1, rows] - levels_db(energies, job.project.periods.hours)[-1])
-    )
+    there_db = levels_at(job, storeys.receivers[rows], RUNNER, "")[-1]
+    off_db = np.nan_to_num(np.abs(levels[-1, rows] - there_db))
     show("  storeys left out as quiet", f"{1 - len(storeys.storey) / len(job.storeys.storey):.0%}")
     return show(
         "  against a receiver put there, worst dB",
@@ -130,8 +127,9 @@ def measure(name: str, project: Path) -> list[bool]:
     print(f"{name}: {len(job.building_receivers.receivers):,} facades, {runs:,} runs", flush=True)
     computed = timed(job)
     met = [whole_runs(job), peak_accuracy(job, computed), storey_accuracy(job, computed)]
-    timed(job := job_of(project, "dutch"))
-    return [*met, whole_runs(job)]
+    by_method_1 = job_of(project, "dutch")
+    timed(by_method_1)
+    return [*met, whole_runs(by_method_1)]
 
 
 def main(names=("lauf", "terraces", "hills", "narrow-terraces", "aachen", "porto")) -> bool:

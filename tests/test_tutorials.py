@@ -24,7 +24,7 @@ def typed(folder, line):
     assert program == "noisemap"
     outcome = folder.command(*arguments)
     assert outcome.status == 0, outcome.err
-    return arguments[0], outcome
+    return arguments[0]
 
 
 @pytest.mark.slow
@@ -38,7 +38,7 @@ def test_your_own_data_to_a_map(folder, monkeypatch):
         elif kind == "toml":
             Path("batch.toml").write_text(text, encoding="utf-8")
         else:
-            done.append(typed(folder, text)[0])
+            done.append(typed(folder, text))
     assert done == ["methods", "init", "check", "run", "run", "compare", "batch"]
 
     # The people are counted here from the houses' levels, and held to the tutorial's sentence.
@@ -77,7 +77,7 @@ def test_two_downloads_to_a_map(reference, folder, monkeypatch):
         elif kind == "toml":
             project.write_text(project.read_text(encoding="utf-8") + text, encoding="utf-8")
         else:
-            done.append(typed(folder, text)[0])
+            done.append(typed(folder, text))
             if done == ["init"]:
                 check_the_town()
                 keep_to_one_block(project)

@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats
+from noisemap.core.indicators import levels_db
+from noisemap.job.model import Job
 from noisemap.methods.base import SoundField
+from noisemap.scene.columns import PERIODS
 from noisemap.scene.model import Receivers
 from noisemap.tiling.runner import Runner
+from noisemap.tiling.tile_store import Levels
 from noisemap.tiling.tiles import point_groups, point_task, square_name
 
 
@@ -32,10 +36,14 @@ def at_points(
         point_task(field, receivers[group], wanted, name)
         for group, name in zip(groups, names, strict=True)
     )
-    out, outcomes = (
-        np.zeros((len(wanted), len(receivers))),
-        runner.compute(label, tasks, len(groups)),
-    )
+    outcomes = runner.compute(label, tasks, len(groups))
+    out = np.zeros((len(wanted), len(receivers)))
     for group, name, outcome in zip(groups, names, outcomes, strict=True):
         out[:, group] = values_of(outcome, runner, name)
     return np.split(out, np.cumsum(list(map(len, rows)))[:-1])
+
+
+def levels_at(job: Job, receivers: Receivers, runner: Runner, label: str) -> Levels:
+    """Return the levels of the job's own field at the receivers, with a row for each indicator."""
+    (energies,) = at_points(job.emission.field, receivers, runner, label, slice(0, len(PERIODS)))
+    return levels_db(energies, job.project.periods.hours)

@@ -10,7 +10,7 @@ from noisemap.core.indicators import levels_db
 from noisemap.job import quiet
 from noisemap.job.model import Computed, Job
 from noisemap.job.peaks import everywhere_sure, peaks_at
-from noisemap.job.points import at_points, values_of
+from noisemap.job.points import at_points, levels_at, values_of
 from noisemap.job.storeys import levels_at_storeys
 from noisemap.methods.base import SoundField, Update
 from noisemap.methods.peaks.field import PeakField
@@ -45,10 +45,8 @@ def propagate(job: Job, runner: Runner, update: Update | None = None) -> Compute
         rows, receivers = quiet.candidates(
             job.building_receivers, computed.at_buildings[-1], scene, job.project.grid.height_m
         )
-        (energies,) = at_points(field, receivers, runner, "Quiet facades", _PERIODS)
-        computed = replace(
-            computed, at_quiet_facades=(rows, levels_db(energies, job.project.periods.hours)[-1])
-        )
+        lden_db = levels_at(job, receivers, runner, "Quiet facades")[-1]
+        computed = replace(computed, at_quiet_facades=(rows, lden_db))
     computed = _with_receivers(job, computed, runner)
     if job.storeys and computed.at_buildings is not None:
         with job.stopwatch.stage("storeys"):

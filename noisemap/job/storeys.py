@@ -5,13 +5,11 @@ import pandas as pd
 
 from noisemap.core.arrays import Flags
 from noisemap.core.findings import counted
-from noisemap.core.indicators import BAND_RANGES_DB, INDICATORS, levels_db
+from noisemap.core.indicators import BAND_RANGES_DB, INDICATORS
 from noisemap.job.model import Job
-from noisemap.job.points import at_points
+from noisemap.job.points import levels_at
 from noisemap.job.storey_points import Storeys
 from noisemap.project.model import own_limits_db
-from noisemap.scene.columns import PERIODS
-from noisemap.scene.model import Receivers
 from noisemap.tiling.runner import Runner
 from noisemap.tiling.tile_store import Levels
 
@@ -31,11 +29,6 @@ def _quiet_under_db(job: Job) -> tuple[float, float]:
     return lden_db, lnight_db
 
 
-def _levels(job: Job, receivers: Receivers, runner: Runner, label: str) -> Levels:
-    (energies,) = at_points(job.emission.field, receivers, runner, label, slice(0, len(PERIODS)))
-    return levels_db(energies, job.project.periods.hours)
-
-
 def _loud_buildings(job: Job, storeys: Storeys, at_buildings: Levels, runner: Runner) -> Flags:
     assert job.building_receivers is not None
     lden_db, lnight_db = (level_db - _MARGIN_DB for level_db in _quiet_under_db(job))
@@ -49,7 +42,7 @@ def _loud_buildings(job: Job, storeys: Storeys, at_buildings: Levels, runner: Ru
     tops = np.flatnonzero((np.diff(storeys.column, append=-1) != 0) & ~loud[storeys.building])
     tops = tops[storeys.receivers.height_m[tops] > job.project.grid.height_m]
     tops = tops[pd.Series(tops).groupby(storeys.building[tops]).cumcount() % _TRIED_STRIDE == 0]
-    is_loud_top = is_loud(_levels(job, storeys.receivers[tops], runner, "Top storeys"))
+    is_loud_top = is_loud(levels_at(job, storeys.receivers[tops], runner, "Top storeys"))
     loud[storeys.building[tops[is_loud_top]]] = True
     return loud
 
@@ -67,4 +60,4 @@ def levels_at_storeys(job: Job, at_buildings: Levels, runner: Runner) -> tuple[S
     storeys = job.storeys.select(is_kept)
     # The storeys of a wall share their tile, with its walls, sources and terrain. None is interpolated:
     # in Porto that saved under 1 % of the work, and was 3 dB off between two storeys that agreed.
-    return storeys, _levels(job, storeys.receivers, runner, "Storeys")
+    return storeys, levels_at(job, storeys.receivers, runner, "Storeys")

@@ -217,42 +217,50 @@ def _at_receivers(
 
 
 @inline
-def list_planned(
+def list_near_round(
+    site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver
+) -> None:
+    """List a round of the near walls and one of the straight paths, each only if it is planned."""
+    pool, draw = work.pool, work.draw
+    straight, near = draw.families[STRAIGHT], draw.families[OFF_NEAR_WALL]
+    if near.rounds < near.planned:
+        look_around(site, scratch, pool, settings, receiver, near.rounds)
+        end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_NEAR_WALL))
+    if straight.rounds < straight.planned:
+        add_direct_candidates(site, scratch, pool, settings, receiver, near.rounds - 1)
+        end_round(site, scratch, pool, settings, receiver, draw, signed(STRAIGHT))
+
+
+@inline
+def list_far_round(
+    site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver, stride: int
+) -> None:  # fmt: skip
+    """List a round of the distant walls, with one in ``stride`` of their points."""
+    pool, draw = work.pool, work.draw
+    near, far = draw.families[OFF_NEAR_WALL], draw.families[OFF_FAR_WALL]
+    add_far_candidates(
+        site, scratch, pool, work.walls, settings, receiver, far.rounds, near.rounds - 1, stride
+    )
+    end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_FAR_WALL))
+
+
+@inline
+def _list_planned(
     site: Site, scratch: Scratch, work: Work, settings: KernelSettings, receiver: Receiver
 ) -> None:
     """List the candidates of the rounds that are planned."""
-    pool, draw = work.pool, work.draw
-    straight, near, far = (
-        draw.families[STRAIGHT],
-        draw.families[OFF_NEAR_WALL],
-        draw.families[OFF_FAR_WALL],
-    )
+    draw = work.draw
+    near, far = draw.families[OFF_NEAR_WALL], draw.families[OFF_FAR_WALL]
     while near.rounds < near.planned or far.rounds < far.planned:
-        if near.rounds < near.planned:
-            look_around(site, scratch, pool, settings, receiver, near.rounds)
-            end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_NEAR_WALL))
-        if straight.rounds < straight.planned:
-            add_direct_candidates(site, scratch, pool, settings, receiver, near.rounds - 1)
-            end_round(site, scratch, pool, settings, receiver, draw, signed(STRAIGHT))
+        list_near_round(site, scratch, work, settings, receiver)
         if far.rounds < far.planned:
             others = estimated_lden(settings, draw, STRAIGHT) + estimated_lden(
                 settings, draw, OFF_NEAR_WALL
             )
             stride = 1 if far.rounds else far_stride(others)
             if not far.rounds:
-                pool.faint[0] = others * _FAINT_SHARE
-            add_far_candidates(
-                site,
-                scratch,
-                pool,
-                work.walls,
-                settings,
-                receiver,
-                far.rounds,
-                near.rounds - 1,
-                stride,
-            )
-            end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_FAR_WALL))
+                work.pool.faint[0] = others * _FAINT_SHARE
+            list_far_round(site, scratch, work, settings, receiver, stride)
 
 
 @inline
@@ -266,7 +274,7 @@ def _add_sample(
     for family in draw.families:
         family.planned = 1
     while paths and not scratch.tally[0].is_full:
-        list_planned(site, scratch, work, settings, receiver)
+        _list_planned(site, scratch, work, settings, receiver)
         if paths < 0:
             fix_sizes(site, scratch, pool, draw)
             estimated = 0.0

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from noisemap.core.arrays import Floats, Records, Rows
 from noisemap.engine.jit import helper, inline, kernel, signed, unsigned
-from noisemap.engine.paths.candidates.far_walls import add_far_candidates
 from noisemap.engine.paths.candidates.pool import BINS, SHIFTS
-from noisemap.engine.paths.draw import IN_SIGHT, Draw, Drawn, begin, draw_more, end_round
+from noisemap.engine.paths.draw import IN_SIGHT, Draw, Drawn, begin, draw_more
 from noisemap.engine.paths.precision import Verdict, listing_variance, plan_more
-from noisemap.engine.paths.sampling import Work, list_planned
+from noisemap.engine.paths.sampling import Work, list_far_round, list_near_round
 from noisemap.engine.paths.site import (
     DIVERGENCE,
     FAMILIES,
@@ -106,19 +105,14 @@ def _list_one_round(
     """List the planned round, with fewer points on distant walls for a quiet receiver."""
     pool, draw = work.pool, work.draw
     near, far = draw.families[OFF_NEAR_WALL], draw.families[OFF_FAR_WALL]
-    is_far_due, far.planned = far.planned > far.rounds, far.rounds
-    list_planned(site, scratch, work, settings, receiver)
-    if not is_far_due:
-        return
-    others = draw.estimated[STRAIGHT, NIGHT] + draw.estimated[OFF_NEAR_WALL, NIGHT]
-    if not far.rounds:
-        pool.faint[0] = _FIRST_FAINT_SHARE * max(others, sure_from)
-    stride = _QUIET_FAR_STRIDE if others < sure_from else 1
-    add_far_candidates(
-        site, scratch, pool, work.walls, settings, receiver, far.rounds, near.rounds - 1, stride
-    )
-    end_round(site, scratch, pool, settings, receiver, draw, signed(OFF_FAR_WALL))
-    far.planned = far.rounds
+    if near.rounds < near.planned:
+        list_near_round(site, scratch, work, settings, receiver)
+    if far.rounds < far.planned:
+        others = draw.estimated[STRAIGHT, NIGHT] + draw.estimated[OFF_NEAR_WALL, NIGHT]
+        if not far.rounds:
+            pool.faint[0] = _FIRST_FAINT_SHARE * max(others, sure_from)
+        stride = _QUIET_FAR_STRIDE if others < sure_from else 1
+        list_far_round(site, scratch, work, settings, receiver, stride)
 
 
 @helper
